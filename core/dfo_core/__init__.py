@@ -1,0 +1,1 @@
+"""The core of dfo-plugins, which knows no host. Import from `dfo_plugins`: nothing here is public."""

@@ -1,0 +1,88 @@
+"""Evaluated points, in the coordinates of the method that reads them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dfo_core.arrays import EMPTY, Array
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Point:
+    """An evaluation. A failed one has the value inf, and no other is too large to square."""
+
+    x: Array
+    value: float = math.inf
+    constraints: Array = field(default_factory=lambda: EMPTY)  # nonlinear; feasible where all are <= 0
+    violation: float = 0.0  # the largest of them, or 0
+    number: int = -1  # its place in the run's history; -1 if no result came
+    asked_at: int = 0  # how long that history was when it was asked
+
+    @property
+    def failed(self) -> bool:
+        return self.value == math.inf
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Sorts feasible points by value, then infeasible ones by violation, then failures."""
+        return (math.inf if self.value == math.inf else self.violation, self.value)
+
+
+class Archive:
+    """Points in their order of arrival. The arrays are filled only when they are read, in amortized O(1) a point."""
+
+    def __init__(self, n: int) -> None:
+        self.points: list[Point] = []
+        self.best = Point(np.zeros(n))
+        self.constraint_count = 0
+        self._numbers: set[int] = set()
+        self._table, self._filled = np.empty((0, n + 1)), 0
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def add(self, point: Point) -> None:
+        if point.number < 0 or point.number in self._numbers:
+            return
+        self._numbers.add(point.number)
+        self.points.append(point)
+        self.constraint_count = max(self.constraint_count, point.constraints.size)
+        if point.rank < self.best.rank:
+            self.best = point
+
+    @property
+    def xs(self) -> Array:
+        return self._rows()[:, : self.best.x.size]
+
+    @property
+    def values(self) -> Array:
+        return self._rows()[:, self.best.x.size]
+
+    @property
+    def constraints(self) -> Array:
+        return self._rows()[:, self.best.x.size + 1 :]
+
+    def nearest(self, x: Array, count: int) -> list[Point]:
+        """The points that did not fail, nearest to x first, from among the recent ones."""
+        first = self.recent(count)
+        distance = np.where(np.isfinite(self.values[first:]), ((self.xs[first:] - x) ** 2).sum(axis=1), np.inf)
+        return [self.points[first + i] for i in np.argsort(distance, kind="stable")[:count] if distance[i] < np.inf]
+
+    def recent(self, count: int) -> int:
+        """Where a search for `count` neighbours begins, so that its cost does not grow with the run."""
+        return max(0, len(self.points) - max(1000, 3 * count))
+
+    def _rows(self) -> Array:
+        n, size = self.best.x.size, len(self.points)
+        width = n + 1 + self.constraint_count
+        if size > len(self._table) or width > self._table.shape[1]:
+            self._table, self._filled = np.zeros((2 * size, width)), 0
+        for row, point in enumerate(self.points[self._filled :], self._filled):
+            self._table[row, :n], self._table[row, n] = point.x, point.value
+            if point.constraints.size:
+                self._table[row, n + 1 :] = point.constraints
+        self._filled = size
+        return self._table[:size]

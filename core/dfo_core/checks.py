@@ -1,0 +1,47 @@
+"""Checks of options, with errors that name the argument, its value and the way out."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_range(name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False) -> None:
+    """Requires low < value < high, or low <= value < high if `closed`."""
+    if not (isinstance(value, Real) and (low < float(value) < high or (closed and value == low))):
+        raise ValueError(f"{name} must be a number in {'[' if closed else '('}{low:g}, {high:g}), not {value!r}")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def check_choice(kind: str, name: Any, known: Iterable[str]) -> None:
+    known = list(known)
+    if name not in known:
+        raise unknown(kind, name, known)
+
+
+def check_parts(owner: object, *names: str) -> None:
+    """Requires each named field to be an interchangeable part, which is callable, rather than a word or a number."""
+    for name in names:
+        if not callable(part := getattr(owner, name)) or isinstance(part, type):
+            raise ValueError(f"{name} must be an instance of a part, not {part!r}; see {type(owner).__name__}'s help")
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> ValueError:
+    known = list(known)
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    way_out = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(map(repr, known[:50]))}"
+    return ValueError(f"unknown {kind} {name!r}; {way_out}")
+
+
+def check_method(method: Any) -> None:
+    if isinstance(method, type) or not callable(getattr(method, "run", None)):
+        raise ValueError(f"method must be a method object, such as NelderMead() or METHODS['mads'], not {method!r}")

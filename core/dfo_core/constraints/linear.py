@@ -1,0 +1,80 @@
+"""Linear constraints in one standard form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from dfo_core.arrays import EMPTY, Array, as_floats
+from dfo_core.constraints.text import parse
+from dfo_core.constraints.variables import Variables
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """lower <= matrix @ x <= upper, with a label for each row that the user will recognise."""
+
+    matrix: Array
+    lower: Array
+    upper: Array
+    labels: tuple[str, ...]
+
+    def holds(self, x: Array, floor: Array) -> bool:
+        """Whether every row holds to a relative 5e-10; entries of x count as at least `floor` in size."""
+        if not self.labels:
+            return True
+        values, slack = self.matrix @ x, 5e-10 * (np.abs(self.matrix) @ np.maximum(np.abs(x), floor))
+        return bool(np.all((self.lower - slack <= values) & (values <= self.upper + slack)))
+
+
+def listed(constraints: Any) -> list[Any]:
+    """SciPy takes one constraint or a sequence of them."""
+    if constraints is None:
+        return []
+    single = isinstance(constraints, str | dict) or not np.iterable(constraints)
+    return [constraints] if single else list(constraints)
+
+
+def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
+    n = len(variables)
+    blocks, labels = [(np.empty((0, n)), EMPTY, EMPTY)], list[str]()
+    for index, constraint in enumerate(listed(constraints)):
+        name = f"constraints[{index}]"
+        if isinstance(constraint, str):
+            new = list(parse(constraint, variables.symbols, n))
+            labels += [repr(constraint)] * sum(len(matrix) for matrix, _, _ in new)
+        elif isinstance(constraint, LinearConstraint):
+            new = [_read_object(constraint, name, n)]
+            rows = len(new[0][0])
+            labels += [name] if rows == 1 else [f"row {row} of {name}" for row in range(rows)]
+        elif isinstance(constraint, NonlinearConstraint | dict):
+            raise ValueError(
+                f"{name} is a nonlinear constraint, which only minimize() evaluates; here, "
+                "tell its values with the objective's, or give it as text or a LinearConstraint if it is linear"
+            )
+        else:
+            raise ValueError(f"{name} must be text or one of SciPy's constraints, not {constraint!r}")
+        blocks += new
+    matrix, lower, upper = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    for row, column in np.argwhere((matrix != 0) & (variables.step > 0) & (variables.lower < variables.upper)):
+        raise ValueError(
+            f"constraint {labels[row]} involves {variables.name(column)}, an integer, stepped or categorical variable, "
+            "and might not hold after rounding; make the variable continuous, or give the constraint as a nonlinear one"
+        )
+    return LinearSystem(matrix, lower, upper, tuple(labels))
+
+
+def _read_object(constraint: LinearConstraint, name: str, n: int) -> tuple[Array, Array, Array]:
+    matrix = np.atleast_2d(as_floats(constraint.A.toarray() if sparse.issparse(constraint.A) else constraint.A, name))
+    if matrix.shape[1:] != (n,):
+        raise ValueError(f"{name}: A has the shape {matrix.shape}, but needs a column for each of {n} variables")
+    lower, upper = (np.broadcast_to(as_floats(side, name), len(matrix)) for side in (constraint.lb, constraint.ub))
+    if not np.isfinite(matrix).all() or np.isnan(lower).any() or np.isnan(upper).any():
+        raise ValueError(f"{name}: A must be finite, and lb and ub must not be NaN")
+    for row in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
+        raise ValueError(f"{name} is infeasible: in row {row}, lower {lower[row]} is above upper {upper[row]} or infinite")
+    return matrix, lower, upper

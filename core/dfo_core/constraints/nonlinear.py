@@ -1,0 +1,68 @@
+"""Nonlinear constraints: outputs of the black box, in the one form that the core knows, c <= 0."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint
+
+from dfo_core.arrays import Array, as_floats
+from dfo_core.checks import check_choice
+from dfo_core.constraints.linear import listed
+
+EQUALITY_TOLERANCE = 1e-6
+
+
+def band(residuals: Array, tolerance: float) -> Array:
+    """The equalities residuals = 0 as pairs of inequalities, which a point in floating point can meet."""
+    return np.concatenate([residuals - tolerance, -residuals - tolerance])
+
+
+@dataclass(frozen=True)
+class Nonlinear:
+    """lower <= function(x, *args) <= upper."""
+
+    function: Callable[..., Any]
+    lower: Array
+    upper: Array
+    args: tuple[Any, ...] = ()
+
+    def __call__(self, x: Array) -> Array:
+        values = as_floats(self.function(x, *self.args), "a constraint's value").ravel()
+        values, lower, upper = np.broadcast_arrays(values, self.lower, self.upper)
+        equal = lower == upper
+        below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+        equalities = band(values[equal] - lower[equal], EQUALITY_TOLERANCE)
+        return np.concatenate([lower[below] - values[below], values[above] - upper[above], equalities])
+
+
+def split(constraints: Any) -> tuple[list[Any], list[Nonlinear]]:
+    """The linear constraints as they were given, and the nonlinear ones."""
+    linear, nonlinear = [], []
+    for index, constraint in enumerate(listed(constraints)):
+        if isinstance(constraint, NonlinearConstraint | dict):
+            nonlinear.append(_read(constraint, f"constraints[{index}]"))
+        else:
+            linear.append(constraint)
+    return linear, nonlinear
+
+
+def _read(constraint: Any, name: str) -> Nonlinear:
+    if isinstance(constraint, dict):
+        kind = str(constraint.get("type")).lower()
+        check_choice(f"type of {name}", kind, ("eq", "ineq"))
+        function, args = constraint.get("fun"), tuple(constraint.get("args", ()))
+        sides = 0.0, 0.0 if kind == "eq" else np.inf
+    else:
+        function, args, sides = constraint.fun, (), (constraint.lb, constraint.ub)
+        if np.any(constraint.keep_feasible):
+            raise ValueError(f"{name}: keep_feasible cannot be kept for a nonlinear constraint; return NaN outside it")
+    lower, upper = (as_floats(side, name) for side in sides)
+    if not callable(function):
+        raise ValueError(f"{name}: 'fun' must be callable, not {function!r}")
+    if not np.all(lower <= upper):
+        raise ValueError(f"{name}: lower {lower} is above upper {upper}, or NaN")
+    return Nonlinear(function, lower, upper, args)

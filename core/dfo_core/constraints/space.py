@@ -1,0 +1,171 @@
+"""The map between the user's variables x and the reduced, scaled coordinates u in which methods work."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import null_space
+
+from dfo_core.arrays import EMPTY, Array, Mask, row_lengths
+from dfo_core.constraints.linear import LinearSystem
+from dfo_core.constraints.reduction import affine_hull
+from dfo_core.constraints.region import Region
+from dfo_core.constraints.scaling import BOX_SHARE, first_steps
+from dfo_core.constraints.variables import Variables
+
+
+class Space:
+    """u = 0 is the start, and a unit of u is a first step.
+
+    Fixed variables have no coordinate. A variable in no equality (`plain`) keeps one of its own; the others
+    (`tied`) share the null space of the equalities, which fills the last coordinates.
+    """
+
+    def __init__(self, variables: Variables, system: LinearSystem, x0: Array | None, unit: Array | None) -> None:
+        self.variables, self.system = variables, system
+        lower, upper = variables.lower, variables.upper
+        self._grid = np.flatnonzero(variables.step)
+        self._anchor = np.where(np.isfinite(lower), lower, 0.0)[self._grid]
+        # A linear constraint is not linear in logarithms, so its variables are searched as they are.
+        self._log = np.flatnonzero(variables.log & ~system.matrix.any(axis=0))
+        self._fixed = upper / 2 - lower / 2 <= np.maximum(1e-15 * np.abs(np.where(lower > -np.inf, lower, 0)), 1e-150)
+
+        self.start = self._snap(self._choose_start() if x0 is None else x0)
+        self.unit = self._choose_unit(x0) if unit is None else unit
+        self._plain, self._tied, self._basis = np.flatnonzero(~self._fixed), np.empty(0, int), np.empty((0, 0))
+        rows, limits = np.empty((0, self._plain.size)), EMPTY
+        if system.labels:
+            rows, limits = self._remove_equalities()
+        self._origin = self._warp(self.start)
+        free = np.full(self._basis.shape[1], np.inf)
+        with np.errstate(over="ignore"):
+            low, high = (((self._warp(side) - self._origin) / self.unit)[self._plain] for side in (lower, upper))
+        self.region = Region(np.append(low, -free), np.append(high, free), rows, limits)
+        self.n = self.region.n
+        self.categorical: Mask = np.append(variables.categorical[self._plain], np.zeros(free.size, bool))
+        self.discrete: Mask = np.append(variables.step[self._plain] > 0, np.zeros(free.size, bool))
+        self._moves_all = self._plain.size == len(variables)
+
+    def point(self, u: Array) -> Array:
+        """The user's point: on its grid, and exactly within its bounds."""
+        if self._moves_all:
+            x = self._origin + self.unit * u
+        else:
+            move = np.zeros(self.start.size)
+            move[self._plain], move[self._tied] = u[: self._plain.size], self._basis @ u[self._plain.size :]
+            x = self._origin + self.unit * move
+        if self._log.size:
+            unmoved = x[self._log] == self._origin[self._log]
+            x[self._log] = np.where(unmoved, self.start[self._log], np.exp(x[self._log]))
+        if self.region.has_bounds:  # Rounding must not leave a point that is on a bound just beside it.
+            for on_bound, side in ((u <= self.region.lower, self.variables.lower), (u >= self.region.upper, self.variables.upper)):
+                which = self._plain[on_bound[: self._plain.size]]
+                x[which] = side[which]
+        return self._snap(x)
+
+    def coordinates(self, x: Array) -> Array:
+        move = (self._warp(x) - self._origin) / self.unit
+        return np.append(move[self._plain], move[self._tied] @ self._basis)
+
+    def admits(self, x: Array) -> bool:
+        """Whether x is finite and meets the bounds, the grids and the linear constraints."""
+        variables = self.variables
+        if not (np.isfinite(x).all() and (variables.lower <= x).all() and (x <= variables.upper).all()):
+            return False
+        on_grid = not self._grid.size or (np.abs(self._snap(x) - x) <= 1e-6 * variables.step)[self._grid].all()
+        return bool(on_grid) and self.system.holds(x, np.minimum(1e-2 * self.unit, 1.0))
+
+    def shifted(self, u: Array, coordinate: int, count: int) -> Array:
+        """u, with a discrete coordinate moved by `count` places on its grid, as far as its bounds allow."""
+        x, variable, moved = self.point(u), self._plain[coordinate], u.copy()
+        x[variable] += count * self.variables.step[variable]
+        moved[coordinate] = self.coordinates(self._snap(x))[coordinate]
+        return moved
+
+    def spacing(self, u: Array) -> Array:
+        """The distance from u to the next place on each coordinate's grid; 0 where there is no grid."""
+        x = self.point(u)
+        return np.where(self.discrete, self.coordinates(x + self.variables.step) - self.coordinates(x), 0.0)
+
+    def _warp(self, x: Array) -> Array:
+        if not self._log.size:
+            return x
+        warped = x.copy()
+        warped[self._log] = np.log(np.maximum(x[self._log], 1e-300))
+        return warped
+
+    def _snap(self, x: Array) -> Array:
+        if self._grid.size:
+            x, step = x.copy(), self.variables.step[self._grid]
+            x[self._grid] = self._anchor + step * np.round((x[self._grid] - self._anchor) / step)
+        # Adding 0 turns -0 into 0, so that equal points have equal bytes.
+        return np.minimum(np.maximum(x, self.variables.lower), self.variables.upper) + 0.0
+
+    def _choose_start(self) -> Array:
+        variables = self.variables
+        with np.errstate(invalid="ignore"):
+            middle = self._warp(variables.lower) / 2 + self._warp(variables.upper) / 2
+        middle[self._log] = np.exp(middle[self._log])
+        start = np.where(np.isnan(variables.default), middle, variables.default)
+        for i in np.flatnonzero(~np.isfinite(start)):
+            raise ValueError(f"x0 is needed, because the bounds of {variables.name(i)} are not finite")
+        return start
+
+    def _choose_unit(self, x0: Array | None) -> Array:
+        variables, start = self.variables, self._warp(self.start)
+        lower, upper = self._warp(variables.lower), self._warp(variables.upper)
+        spread = np.where(variables.log, np.nan, variables.spread)
+        spread[self._log] = np.nan_to_num(variables.spread[self._log], nan=1.0)
+        if x0 is None:  # The middle of a box says nothing that the box does not.
+            spread = np.where(np.isnan(variables.default), 2 * BOX_SHARE * (upper / 2 - lower / 2), spread)
+        unit = np.maximum(first_steps(start, lower, upper, spread), self._warp(self.start + variables.step) - start)
+        return np.where(self._fixed | variables.categorical, 1.0, unit)
+
+    def _inequalities(self) -> tuple[Array, Array, Mask, list[str]]:
+        """Rows, and the bounds of the variables in them, as unit rows on (x - start) / unit."""
+        system, variables = self.system, self.variables
+        involved = np.flatnonzero(system.matrix.any(axis=0) & ~self._fixed)
+        matrix = np.vstack([system.matrix, involved[:, None] == np.arange(len(variables))])
+        lower, upper = np.append(system.lower, variables.lower[involved]), np.append(system.upper, variables.upper[involved])
+        labels = [*system.labels, *(f"the bounds of {variables.name(i)}" for i in involved)] * 2
+        values, scaled = matrix @ self.start, matrix * np.where(self._fixed, 0.0, self.unit)
+        sizes = np.where(scaled.any(axis=1), row_lengths(scaled), np.maximum(np.abs(values), 1.0))
+        rows = np.vstack([scaled, -scaled]) / np.tile(sizes, 2)[:, None]
+        with np.errstate(over="ignore"):
+            limits = np.append(upper - values, values - lower) / np.tile(sizes, 2)
+        equal = lower == upper
+        keep = (limits < 1e100) & np.append(np.ones_like(equal), ~equal)
+        return rows[keep], limits[keep], np.tile(equal, 2)[keep], [labels[i] for i in np.flatnonzero(keep)]
+
+    def _remove_equalities(self) -> tuple[Array, Array]:
+        """Sets the plain and tied variables and a feasible start; returns the inequalities that are left, on u."""
+        rows, limits, equal, labels = self._inequalities()
+        inside, equal = affine_hull(rows, limits, equal, labels)
+        tied = rows[equal].any(axis=0)
+        self._plain, self._tied = np.flatnonzero(~tied & ~self._fixed), np.flatnonzero(tied)
+        basis = np.eye(tied.size)[:, self._plain]
+        if tied.any():
+            inside -= np.linalg.lstsq(rows[equal], rows[equal] @ inside - limits[equal], rcond=1e-12)[0]
+            self._basis = null_space(rows[equal][:, tied], rcond=1e-12)
+            basis = np.hstack([basis, np.eye(tied.size)[:, tied] @ self._basis])
+        # The bounds of plain variables are the region's own box, and need no row.
+        own_bound = np.array([label not in self.system.labels for label in labels], bool) & ~rows[:, tied].any(axis=1)
+        cutting = ~equal & (row_lengths(rows @ basis) > 1e-11)
+        if not self.system.holds(self.start, np.zeros(tied.size)) or self._is_off(limits[equal]):
+            about_inside = Region.of_rows(rows[cutting] @ basis, np.maximum(limits - rows @ inside, 0)[cutting])
+            move = inside + basis @ about_inside.project(-inside @ basis)
+            self.start, limits = self._snap(self.start + self.unit * move), limits - rows @ move
+        left = Region.of_rows(rows[cutting & ~own_bound] @ basis, np.maximum(limits[cutting & ~own_bound], 0))
+        return left.rows, left.limits
+
+    @staticmethod
+    def _is_off(residuals: Array) -> bool:
+        """Every point inherits the start's residual in the equalities, so it must be mere rounding."""
+        return bool(np.abs(residuals).max(initial=0.0) > 1e-13)
+
+
+def build_space(variables: Variables, system: LinearSystem, x0: Array | None, unit: Array | None = None) -> Space:
+    """The space about x0, or about the nearest feasible point, which then sets the scale."""
+    space = Space(variables, system, x0, unit)
+    if x0 is not None and system.labels and not np.array_equal(space.start, x0):
+        return Space(variables, system, space.start, unit)
+    return space

@@ -1,0 +1,123 @@
+"""Linear constraints from text such as "0 <= x[1] - x[0] <= 0.01". The text is parsed, never evaluated."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from dfo_core.arrays import Array
+from dfo_core.checks import unknown
+
+# The interval in which left - right must lie.
+_RELATIONS = {ast.LtE: (-np.inf, 0.0), ast.GtE: (0.0, np.inf), ast.Eq: (0.0, 0.0)}
+
+
+def parse(text: str, symbols: Mapping[str, Any], n: int) -> Iterator[tuple[Array, Array, Array]]:
+    """For each comparison in the text, (A, lower, upper) with lower <= A x <= upper."""
+    try:
+        tree = ast.parse(text.strip(), mode="eval").body
+        if not isinstance(tree, ast.Compare):
+            raise ValueError("it needs a comparison: <=, >= or ==")
+        reader = _Reader(symbols, n)
+        sides = [reader.form(node) for node in (tree.left, *tree.comparators)]
+        for relation, (left, right) in zip(tree.ops, pairwise(sides), strict=True):
+            if type(relation) not in _RELATIONS:
+                raise ValueError("only <=, >= and == can compare its sides")
+            rows = (left - right).reshape(-1, n + 1)
+            if not np.isfinite(rows).all():
+                raise ValueError("its numbers must be finite")
+            low, high = _RELATIONS[type(relation)]
+            yield rows[:, :-1], low - rows[:, -1], high - rows[:, -1]
+    except SyntaxError as error:
+        raise ValueError(f"constraint {text!r} is malformed ({error.msg}); write it like 'x[0] + x[1] == 1'") from None
+    except (RecursionError, MemoryError, OverflowError):
+        raise ValueError(f"constraint {text[:40]!r}... is too large to read; give a LinearConstraint") from None
+    except ValueError as error:
+        raise ValueError(f"constraint {text!r}: {error}") from None
+
+
+class _Reader:
+    """Turns an expression into affine forms: arrays whose last axis holds n coefficients and the constant."""
+
+    def __init__(self, symbols: Mapping[str, Any], n: int) -> None:
+        self.symbols, self.n = symbols, n
+
+    def form(self, node: ast.expr) -> Array:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return np.append(np.zeros(self.n), float(number))
+            case ast.Name() | ast.Attribute() | ast.Subscript() | ast.Constant(value=str()):
+                indices = self._indices(node)
+                return (indices[..., None] == np.arange(self.n + 1)).astype(float)
+            case ast.List(elts=items) | ast.Tuple(elts=items) if items:
+                return np.stack([self.form(item) for item in items])
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return -self.form(operand) if isinstance(sign, ast.USub) else self.form(operand)
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return self._sum(node)
+            case ast.BinOp(op=ast.Mult() | ast.Div() | ast.MatMult()):
+                return self._product(node)
+            case ast.Call(func=ast.Name(id="sum"), args=[argument], keywords=[]):
+                return self.form(argument).reshape(-1, self.n + 1).sum(axis=0)
+        raise _not_linear(node)
+
+    def _sum(self, node: ast.expr) -> Array:
+        total = np.zeros(self.n + 1)
+        while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):  # Long sums nest deeply.
+            total = total + (1 if isinstance(node.op, ast.Add) else -1) * self.form(node.right)
+            node = node.left
+        return total + self.form(node)
+
+    def _product(self, node: ast.BinOp) -> Array:
+        form, factor = self.form(node.left), self.form(node.right)
+        if factor[..., :-1].any() and not isinstance(node.op, ast.Div):
+            form, factor = factor, form
+        if factor[..., :-1].any():
+            raise _not_linear(node)
+        if isinstance(node.op, ast.Mult):
+            return form * factor[..., -1:]
+        if isinstance(node.op, ast.MatMult):
+            if form.ndim != 2 or form.shape != factor.shape:
+                raise ValueError(f"@ needs two vectors of one length in {ast.unparse(node)!r}")
+            return factor[:, -1] @ form
+        if not factor[..., -1].all():
+            raise ValueError("it divides by zero")
+        return form / factor[..., -1:]
+
+    def _indices(self, node: ast.expr) -> Any:
+        name = str(node.value) if isinstance(node, ast.Constant) else ast.unparse(node)
+        if name in self.symbols:
+            return np.asarray(self.symbols[name])
+        if not isinstance(node, ast.Subscript):
+            raise unknown("variable", name, self.symbols)
+        whole = self._indices(node.value)
+        try:
+            return whole[_subscript(node.slice)]
+        except (IndexError, TypeError, ValueError):
+            raise ValueError(f"{name} is out of range or not a plain index: the shape is {whole.shape}") from None
+
+
+def _subscript(node: ast.expr | None) -> Any:
+    match node:
+        case None:
+            return None
+        case ast.Constant(value=int() as index):
+            return int(index)
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() as index)):
+            return -index
+        case ast.Slice():
+            return slice(_subscript(node.lower), _subscript(node.upper), _subscript(node.step))
+        case ast.Tuple():
+            return tuple(map(_subscript, node.elts))
+    raise IndexError
+
+
+def _not_linear(node: ast.expr) -> ValueError:
+    return ValueError(
+        f"{ast.unparse(node)!r} is not linear; text may use numbers, variables, +, -, *, /, @ and sum(). "
+        "A nonlinear constraint is given as an output of the evaluation"
+    )

@@ -1,0 +1,113 @@
+"""The variables of a problem, each with its bounds and its kind."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from dfo_core.arrays import Array, Mask, as_point, as_vector, broadcast
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One variable, as an adapter describes it. A category is an index from 0 to `upper`, with step 1."""
+
+    lower: float = -np.inf
+    upper: float = np.inf
+    step: float = 0.0  # of its grid, which starts at `lower`; 0 if it is continuous
+    log: bool = False
+    categorical: bool = False
+    default: float = np.nan  # where to start if there is neither an x0 nor an earlier point
+    spread: float = np.nan  # the size of a natural move, in logarithms on a log scale
+
+    @classmethod
+    def integer(cls, lower: float, upper: float, **others: Any) -> Variable:
+        return cls(float(np.ceil(lower)), float(np.floor(upper)), step=1.0, **others)
+
+    @classmethod
+    def category(cls, count: int, **others: Any) -> Variable:
+        return cls(0.0, count - 1.0, step=1.0, categorical=True, **others)
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The fields of `Variable` as arrays, and the names by which constraint text refers to them."""
+
+    lower: Array
+    upper: Array
+    step: Array
+    log: Mask
+    categorical: Mask
+    default: Array
+    spread: Array
+    symbols: Mapping[str, Any] = field(default_factory=dict)  # name -> index, or array of indices
+
+    def __post_init__(self) -> None:
+        empty = ~(self.lower <= self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
+        for i in np.flatnonzero(empty):
+            low, high = self.lower[i], self.upper[i]
+            if self.step[i]:
+                raise ValueError(f"bounds[{i}] holds no integer, but integrality[{i}] asks for one")
+            if low > high:
+                raise ValueError(f"bounds[{i}]: lower {low} is above upper {high}")
+            raise ValueError(f"bounds[{i}]: ({low}, {high}) holds no number; use None or inf for an open side, not NaN")
+
+    @classmethod
+    def of(cls, variables: Sequence[Variable], symbols: Mapping[str, Any] | None = None) -> Variables:
+        if not variables:
+            raise ValueError("there are no variables: x0 and bounds are empty")
+        columns = {
+            name: np.array([getattr(each, name) for each in variables], bool if kind.type == "bool" else float)
+            for name, kind in Variable.__dataclass_fields__.items()
+        }
+        return cls(**columns, symbols={"x": np.arange(len(variables))} if symbols is None else symbols)
+
+    def __len__(self) -> int:
+        return self.lower.size
+
+    def name(self, index: int) -> str:
+        for symbol, indices in self.symbols.items():
+            for place in np.argwhere(np.asarray(indices) == index):
+                return f"{symbol}{place.tolist()}" if place.size else symbol
+        return f"x[{index}]"
+
+
+def read_variables(x0: Any, bounds: Any, integrality: Any = None) -> Variables:
+    """From any of SciPy's forms. The labels of a pandas Series become names for constraint text."""
+    if isinstance(bounds, Variables):
+        return bounds
+    lower, upper = _read_bounds(bounds, None if x0 is None else as_point(x0, "x0").size)
+    n = lower.size
+    labels = x0.keys() if hasattr(x0, "keys") else ()
+    symbols = {"x": np.arange(n)} | {label: i for i, label in enumerate(labels) if isinstance(label, str)}
+    variables = Variables.of([Variable(*sides) for sides in zip(lower, upper, strict=True)], symbols)
+    if integrality is not None:
+        whole = broadcast(integrality, "integrality", n) != 0
+        lower, upper = np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
+        variables = replace(variables, lower=lower, upper=upper, step=whole.astype(float))
+    return variables
+
+
+def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
+    if bounds is None:
+        if n is None:
+            raise ValueError("give x0, or finite bounds from which to choose it")
+        return np.full(n, -np.inf), np.full(n, np.inf)
+    if isinstance(bounds, Bounds):
+        lows, highs = list(np.atleast_1d(bounds.lb)), list(np.atleast_1d(bounds.ub))
+    else:
+        try:
+            pairs = [(low, high) for low, high in (bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds)]
+        except (TypeError, ValueError):
+            raise ValueError(f"bounds must be a Bounds or one (lower, upper) for each variable, not {bounds!r}") from None
+        if n is not None and len(pairs) != n:
+            raise ValueError(f"bounds has {len(pairs)} pairs, but x0 has {n} entries")
+        lows, highs = [low for low, _ in pairs], [high for _, high in pairs]
+    lower = as_vector([-np.inf if low is None else low for low in lows], "bounds")
+    upper = as_vector([np.inf if high is None else high for high in highs], "bounds")
+    n = max(lower.size, upper.size) if n is None else n
+    return broadcast(lower, "bounds", n), broadcast(upper, "bounds", n)

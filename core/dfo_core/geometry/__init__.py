@@ -1,0 +1,1 @@
+"""Positive spanning sets, simplex gradients and tangent cones. Directions are the rows of an array."""

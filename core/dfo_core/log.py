@@ -1,0 +1,50 @@
+"""The log of asks and tells, which with the settings and the seed is the whole state of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+ASK, TELL, LOOK = "ask", "tell", "look"
+
+
+class Event(NamedTuple):
+    """Arrays are kept as the bytes of their doubles: exact, immutable and fit for keys.
+
+    A `look` is a question, such as whether the run has converged, that let the method go on without an ask.
+    """
+
+    kind: str
+    x: bytes = b""
+    value: float = 0.0
+    constraints: bytes = b""
+    asked: bytes = b""  # the open point that a tell answers, if it is not x
+
+
+class Log:
+    """Append-only. A copy shares the events, and costs O(1) until it and the original part ways."""
+
+    def __init__(self, events: Iterable[Event] = ()) -> None:
+        self._events = list(events)
+        self._length = len(self._events)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[Event]:
+        return islice(self._events, self._length)
+
+    def append(self, event: Event) -> None:
+        if len(self._events) > self._length:
+            self._events = self._events[: self._length]
+        self._events.append(event)
+        self._length += 1
+
+    def since(self, position: int) -> list[Event]:
+        return self._events[position : self._length]
+
+    def copy(self) -> Log:
+        twin = Log()
+        twin._events, twin._length = self._events, self._length
+        return twin

@@ -1,0 +1,1 @@
+"""Methods: generators that propose points. `table` names them, and `plan` wraps them for a run."""

@@ -1,0 +1,1 @@
+"""Methods that move a simplex or take its gradient."""

@@ -1,0 +1,83 @@
+"""Nonlinear constraints for any method, by the augmented Lagrangian of Powell, Hestenes and Rockafellar."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import EMPTY, Array
+from dfo_core.checks import check_method, check_range
+from dfo_core.methods.relaxation import restore, slopes
+from dfo_core.methods.subrun import Subrun, View
+from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.protocol import Context, Method, Steps
+
+MARGIN = 1e-7  # in first steps: multipliers lead to the boundary from outside, so it is moved in by this much
+LARGEST_PENALTY = 1e12
+
+
+@dataclass(frozen=True)
+class Lagrangian(View):
+    """f + Σ (max(0, λ + ρ c)² − λ²) / 2ρ, where each constraint has a penalty ρ in its own units."""
+
+    multipliers: Array
+    penalties: Array
+    margins: Array
+
+    def updated(self, point: Point) -> Array:
+        return np.maximum(0.0, self.multipliers + self.penalties * (point.constraints + self.margins))
+
+    def inward(self, point: Point) -> Point:
+        if point.failed or not point.constraints.size:
+            return replace(point, value=np.inf)
+        term = ((self.updated(point) ** 2 - self.multipliers**2) / (2 * self.penalties)).sum()
+        return replace(point, value=min(1e103, point.value + float(term)), constraints=EMPTY, violation=0.0)
+
+
+@dataclass(frozen=True)
+class AugmentedLagrangian:
+    """Runs `method` on a sequence of Lagrangians, to a tolerance that tightens (Lewis and Torczon, 2002).
+
+    Every point paid for is valued anew under each Lagrangian, so no subproblem starts cold.
+    """
+
+    method: Method = field(default_factory=TrustRegion)
+    penalty: float = 2.0  # the first one, with the objective and the constraints scaled to unit slopes
+    growth: float = 5.0  # of the penalty, when the violation has not halved
+
+    takes_constraints: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_method(self.method)
+        check_range("penalty", self.penalty, 0)
+        check_range("growth", self.growth, 1)
+
+    def run(self, context: Context) -> Steps[None]:
+        if not context.archive.constraint_count:
+            return (yield from self.method.run(context))
+        centre = yield from context.start()
+        slope, scales = yield from slopes(context, centre)
+        multipliers, penalty, error = np.zeros(scales.size), self.penalty, np.inf
+        step, tolerance = context.initial_step, 0.03 * context.initial_step
+        while penalty < LARGEST_PENALTY:
+            tolerance = max(tolerance, context.tolerance)
+            view = Lagrangian(multipliers, penalty * slope / scales**2, MARGIN * scales)
+            run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step, tolerance=tolerance)
+            yield from run.advance(lambda: run.evaluations > 200 * (context.n + 1))  # noqa: B023
+            if run.context.best.failed:
+                break
+            centre = next(point for point in context.archive.points if point.number == run.context.best.number)
+            multipliers = context.status.multipliers = view.updated(centre)
+            previous, error = error, float(np.max(np.abs(multipliers - view.multipliers) / view.penalties / scales))
+            if tolerance <= context.tolerance and error <= max(MARGIN, tolerance):
+                break
+            if error > max(0.5 * previous, 10 * tolerance) or tolerance <= context.tolerance:
+                penalty *= self.growth
+            if error > 0.1 * tolerance:
+                yield from restore(context, centre, scales)
+            step = min(context.initial_step, max(3 * error, 10 * tolerance))
+            tolerance *= 0.1 if error < 100 * tolerance else 1.0
+        yield from restore(context, centre, scales)

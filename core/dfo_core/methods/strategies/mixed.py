@@ -1,0 +1,102 @@
+"""Integers, grids and categories around a method that knows only real numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array, Mask
+from dfo_core.constraints.region import Region
+from dfo_core.constraints.space import Space
+from dfo_core.methods.subrun import Subrun, View
+from dfo_core.protocol import Context, Method, Steps, evaluate, in_turn
+
+STEP_AFTER_A_JUMP = 0.1  # at least: a new category or integer moves the best values of the other variables
+
+
+@dataclass(frozen=True)
+class Held(View):
+    """The problem in the free coordinates, with the others as they are in `anchor`."""
+
+    free: Mask
+    anchor: Array
+
+    def region(self, outer: Region) -> Region:
+        return outer.section(self.free)
+
+    def outward(self, x: Array) -> Array:
+        whole = self.anchor.copy()
+        whole[self.free] = x
+        return whole
+
+    def coordinates(self, outer_x: Array) -> Array:
+        return outer_x[self.free]
+
+    def inward(self, point: Point) -> Point | None:
+        matches = (self.free | (np.abs(point.x - self.anchor) < 1e-9)).all()
+        return replace(point, x=point.x[self.free]) if matches else None
+
+
+@dataclass(frozen=True)
+class Mixed:
+    """Alternates the method with polls of the variables that it holds still.
+
+    Categories are always held. An integer moves with the real variables, rounded, until the method's step is too
+    short to change it.
+    """
+
+    method: Method
+    space: Space
+
+    def run(self, context: Context) -> Steps[None]:
+        yield from context.start()
+        yield from self._poll(context, self.space.categorical)
+        step: float | None = context.initial_step
+        while step is not None:
+            step = yield from self._stage(context, step)
+
+    def _stage(self, context: Context, step: float) -> Steps[float | None]:
+        """Runs for as long as the same variables keep the same held values. Returns the step to go on with."""
+        spacing = self.space.spacing(context.best.x)
+        held = self.space.categorical | (spacing > 2 * step)
+        if held.all():
+            return max(step, STEP_AFTER_A_JUMP) if (yield from self._poll(context, held)) else None
+        view, too_short = Held(~held, context.best.x), 0.499 * spacing[~held].max()
+        run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step)
+        turn = max(4 * (run.context.n + 1), 3 * len(list(self._neighbours(context.best.x, held))))
+        while True:
+            pause = run.evaluations + turn
+            yield from run.advance(lambda: run.evaluations >= pause or run.step < too_short)  # noqa: B023
+            if too_short and (run.finished or run.step < too_short):
+                return too_short
+            yield from self._poll(context, held)
+            if not view.inward(context.best):
+                return min(context.initial_step, max(run.step, STEP_AFTER_A_JUMP))
+            if run.finished:
+                return None
+
+    def _poll(self, context: Context, held: Mask) -> Steps[bool]:
+        """Tries each held variable in turn: all other categories, or the two neighbours on the grid and onwards."""
+        start = context.best
+        for coordinate in np.flatnonzero(held):
+            centre, this = context.best, np.arange(context.n) == coordinate
+            later = self._neighbours(centre.x, held & (np.arange(context.n) > coordinate))
+            for request in in_turn(self._neighbours(centre.x, this), later):
+                point = yield request
+                if point.rank < centre.rank and not self.space.categorical[coordinate]:
+                    yield from self._stride(point, coordinate, 1 if point.x[coordinate] > centre.x[coordinate] else -1)
+                    break
+        return context.best is not start
+
+    def _stride(self, point: Point, coordinate: int, places: int) -> Steps[None]:
+        while (further := (yield from evaluate(self.space.shifted(point.x, coordinate, places)))).rank < point.rank:
+            point, places = further, 2 * places
+
+    def _neighbours(self, x: Array, which: Mask) -> Iterator[Array]:
+        region = self.space.region
+        for i in np.flatnonzero(which):
+            categories = range(round(region.lower[i] - x[i]), round(region.upper[i] - x[i]) + 1) if self.space.categorical[i] else None
+            yield from (self.space.shifted(x, i, places) for places in categories or (1, -1) if places)

@@ -1,0 +1,1 @@
+"""Trust regions: the tuned one, and the classical ones."""

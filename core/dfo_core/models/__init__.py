@@ -1,0 +1,1 @@
+"""Models of a function from its values, and their minimization in a trust region."""

@@ -1,0 +1,99 @@
+"""The subproblem under nonlinear constraints: quadratic models of all of them, in the unit ball."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from dfo_core.arrays import Array, length, row_lengths
+from dfo_core.constraints.region import Region
+from dfo_core.linalg import nonnegative_fit
+from dfo_core.models.quadratic import Quadratic
+
+NORMAL_SHARE = 0.8  # of the radius, for reducing the violation; the rest is kept for the objective
+
+
+@dataclass(frozen=True)
+class Quadratics:
+    """Several quadratics, stacked."""
+
+    constants: Array
+    gradients: Array
+    hessians: Array
+
+    @classmethod
+    def of(cls, models: Sequence[Quadratic], constants: Array) -> Quadratics:
+        return cls(constants, np.array([m.gradient for m in models]), np.array([m.hessian for m in models]))
+
+    def __call__(self, step: Array) -> Array:
+        return self.constants + (self.gradients + 0.5 * self.hessians @ step) @ step
+
+    def jacobian(self, step: Array) -> Array:
+        return self.gradients + self.hessians @ step
+
+    def ranges(self) -> Array:
+        """A bound on how much each changes within the unit ball."""
+        return row_lengths(self.gradients) + 0.5 * np.sqrt((self.hessians**2).sum(axis=(1, 2)))
+
+    def weighted(self, weights: Array) -> Quadratics:
+        """Each times its weight, without those whose weight is 0."""
+        keep = weights > 0
+        w = weights[keep]
+        return Quadratics(self.constants[keep] * w, self.gradients[keep] * w[:, None], self.hessians[keep] * w[:, None, None])
+
+
+def composite_step(objective: Quadratic, constraints: Quadratics, region: Region) -> tuple[Array, Array]:
+    """A step in the manner of Byrd and Omojokun, and the constraints' multipliers there.
+
+    It first reduces the violation, then minimizes the objective without giving any of that back.
+    """
+    normal = np.zeros(region.n)
+    if (excess := length(np.maximum(constraints.constants, 0))) > 0:
+        size = min(1.0, excess)
+
+        def violation(step: Array) -> tuple[float, Array]:
+            over = np.maximum(constraints(step), 0)
+            return (over @ over - excess**2) / (excess * size), 2 * over @ constraints.jacobian(step) / (excess * size)
+
+        normal = _minimize(violation, normal, None, region, NORMAL_SHARE, min(NORMAL_SHARE, 10 * size))
+    left = np.maximum(constraints(normal), 0)
+    relaxed = Quadratics(constraints.constants - left, constraints.gradients, constraints.hessians)
+    scale = length(objective.gradient) + float(np.linalg.norm(objective.hessian)) + 1e-300
+
+    def value(step: Array) -> tuple[float, Array]:
+        return -objective.decrease(step) / scale, (objective.gradient + objective.hessian @ step) / scale
+
+    step = _minimize(value, normal, relaxed, region, 1.0, 1.0)
+    if relaxed(step).max(initial=0.0) > 1e-3 * max(length(step), 1e-6):
+        step = normal
+    active, on_face = relaxed(step) > -1e-6, region.rows @ step > region.limits - 1e-6
+    normals = np.vstack([relaxed.jacobian(step)[active], region.rows[on_face], *[step] * (length(step) > 0.999)])
+    multipliers = np.zeros(active.size)
+    multipliers[active] = scale * nonnegative_fit(normals.T, -value(step)[1])[: np.count_nonzero(active)]
+    return step, multipliers
+
+
+def _minimize(function: Callable[[Array], tuple[float, Array]], start: Array, constraints: Quadratics | None, region: Region, radius: float, unit: float) -> Array:
+    """SLSQP in the ball and the region, on variables scaled by `unit`, the expected length of the step."""
+    none = Quadratics(np.empty(0), np.empty((0, region.n)), np.empty((0, region.n, region.n)))
+    curved = constraints or none
+
+    def scaled(y: Array) -> tuple[float, Array]:
+        value, gradient = function(unit * y)
+        return value, unit * gradient
+
+    def slacks(y: Array) -> Array:
+        step = unit * y
+        return np.concatenate([[0.5 * (radius**2 - step @ step)], region.limits - region.rows @ step, -curved(step)])
+
+    def slopes(y: Array) -> Array:
+        return -unit * np.vstack([unit * y, region.rows, curved.jacobian(unit * y)])
+
+    solution = minimize(scaled, start / unit, jac=True, method="SLSQP", constraints={"type": "ineq", "fun": slacks, "jac": slopes}, options={"ftol": 1e-13, "maxiter": 60})
+    step = unit * solution.x
+    if not np.isfinite(step).all():
+        return start
+    return region.project(step * min(1.0, radius / max(length(step), 1e-300)))

@@ -1,0 +1,47 @@
+"""What the user sees of a run while it lasts: the progress bar and the callback."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from tqdm import tqdm
+
+from dfo_core.run import Run
+
+
+class Monitor:
+    def __init__(self, callback: Callable[..., Any] | None, progress: bool) -> None:
+        if callback is not None and not callable(callback):
+            raise ValueError(f"callback must be callable, not {callback!r}")
+        self.stopped = False
+        self._callback, self._progress = callback, progress
+        self._takes_result = callback is not None and _takes_result(callback)
+        self._bar: Any = None
+
+    def begin(self, done: int, total: int | None) -> None:
+        if self._progress:  # A bar that is merely disabled would still start tqdm's thread.
+            self._bar = tqdm(initial=done, total=total, unit=" evals")
+
+    def update(self, run: Run) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"best={run.best().fun:.8g}, step={run.engine.status.step:.1e}", refresh=False)
+            self._bar.update()
+        if self._callback is not None and not self.stopped:
+            try:
+                self._callback(intermediate_result=run.best()) if self._takes_result else self._callback(run.best().x)
+            except StopIteration:
+                self.stopped = True
+
+    def end(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _takes_result(callback: Callable[..., Any]) -> bool:
+    """SciPy tells its two forms of callback apart by the name of the only parameter."""
+    try:
+        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except (TypeError, ValueError):
+        return False

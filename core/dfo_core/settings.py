@@ -1,0 +1,85 @@
+"""Everything that defines a run before its first evaluation, checked, and convertible to plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dfo_core.arrays import Array, as_point, broadcast
+from dfo_core.checks import check_count, check_range
+from dfo_core.constraints.linear import LinearSystem, read_linear
+from dfo_core.constraints.space import Space, build_space
+from dfo_core.constraints.variables import Variables, read_variables
+from dfo_core.methods.table import check_size
+from dfo_core.protocol import Method
+
+TOLERANCE = 1e-8  # in first steps: near a smooth minimum, smaller moves change the value by less than its rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    variables: Variables
+    system: LinearSystem
+    x0: Array | None
+    initial_step: Array | None
+    method: str | Method
+    seed: int
+    tol: float
+    workers: int
+
+    @classmethod
+    def read(cls, x0: Any, *, method: str | Method, bounds: Any, constraints: Any, seed: Any, tol: float | None = None, workers: int = 1, integrality: Any = None, initial_step: Any = None) -> Settings:
+        tol = TOLERANCE if tol is None else tol
+        check_range("tol", tol, 0, closed=True)
+        variables = read_variables(x0, bounds, integrality)
+        if initial_step is not None:
+            initial_step = broadcast(initial_step, "initial_step", len(variables))
+            check_range("initial_step", initial_step.min(), 0)
+            check_range("initial_step", initial_step.max(), 0)
+        settings = cls(
+            variables,
+            read_linear(constraints, variables),
+            None if x0 is None else as_point(x0, "x0", len(variables)),
+            initial_step,
+            method,
+            read_seed(seed),
+            max(float(tol), 1e-16),
+            check_count("workers", workers),
+        )
+        check_size(method, settings.space)
+        return settings
+
+    @cached_property
+    def space(self) -> Space:
+        return build_space(self.variables, self.system, self.x0, self.initial_step)
+
+    def to_data(self) -> dict[str, Any]:
+        """Built-in types alone, but for a method that was given as an object."""
+        symbols = {name: np.asarray(indices).tolist() for name, indices in self.variables.symbols.items()}
+        return _plain(self) | {"variables": _plain(self.variables) | {"symbols": symbols}, "system": _plain(self.system)}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Settings:
+        variables = Variables(**_arrays(data["variables"]))
+        system = _arrays(data["system"])
+        system["matrix"] = system["matrix"].reshape(-1, len(variables))
+        return cls(**_arrays(data) | {"variables": variables, "system": LinearSystem(**system)})
+
+
+def read_seed(seed: Any) -> int:
+    """A number that can be stored, also where the user gave none or gave a generator."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes((seed or np.random.default_rng()).bytes(4), "little")
+    return check_count("seed", seed, least=0)
+
+
+def _plain(instance: Any) -> dict[str, Any]:
+    values = {field.name: getattr(instance, field.name) for field in fields(instance)}
+    return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in values.items()}
+
+
+def _arrays(data: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.array(value) if isinstance(value, list) else value for name, value in data.items()}

@@ -1,0 +1,47 @@
+"""Ask and tell around a method."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+from dfo_core.arrays import EMPTY, Array, as_floats, as_point, as_value
+from dfo_core.protocol import Method
+from dfo_core.result import Result
+from dfo_core.run import Run
+from dfo_core.settings import Settings
+
+
+class Solver:
+    """A minimization that the caller drives: `ask` for a point, evaluate it anywhere, and `tell` its value.
+
+    Any number of asks may be open, answered in any order or never. The solver can be pickled or copied at any
+    moment. It is not thread-safe. The arguments are those of `minimize`, but `constraints` holds linear ones only.
+    """
+
+    def __init__(self, x0: Any = None, *, method: str | Method = "auto", bounds: Any = None, constraints: Any = (), seed: Any = None, workers: int = 1, tol: float | None = None, integrality: Any = None, initial_step: Any = None) -> None:
+        self._run = Run(Settings.read(x0, method=method, bounds=bounds, constraints=constraints, seed=seed, tol=tol, workers=workers, integrality=integrality, initial_step=initial_step))
+
+    def ask(self) -> Array:
+        """The next point to evaluate. It meets the bounds and linear constraints, and differs from every open one."""
+        return self._run.ask()
+
+    def tell(self, x: Any, value: Any, constraints: Any = None) -> None:
+        """Records an evaluation, of an asked point or of any other. NaN and ±inf mean that it failed.
+
+        `constraints` holds the values of the nonlinear constraints at x, each feasible at 0 or below.
+        """
+        outputs = EMPTY if constraints is None else as_floats(constraints, "constraints").ravel()
+        self._run.tell(as_point(x, "x", len(self._run.settings.variables)), as_value(value), outputs)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method has converged once. Further asks are served by restarts."""
+        return self._run.converged
+
+    def result(self) -> Result:
+        """The best point so far, with the fields that `minimize` returns."""
+        return self._run.result()
+
+    def __copy__(self) -> Solver:
+        return copy.deepcopy(self)

@@ -1,0 +1,2 @@
+from dfo_core.minimize import minimize
+from dfo_core.solver import Solver
