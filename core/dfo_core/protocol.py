@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, tee
@@ -38,8 +39,8 @@ Steps = Generator[Request, Point, T]
 class Method(Protocol):
     """A frozen set of options with one generator, which returns when it has converged.
 
-    Two attributes are optional: `takes_constraints`, True if the method reads nonlinear constraints itself, and
-    `max_variables`, the largest n that it can serve.
+    Three attributes are optional: `takes_constraints`, True if the method reads nonlinear constraints itself;
+    `max_variables`, the largest n that it can serve; and `check(space)`, which refuses options that do not fit.
     """
 
     def run(self, context: Context) -> Steps[None]: ...
@@ -146,3 +147,7 @@ def in_turn(points: Iterable[Array], spare: Iterable[Array] = ()) -> Iterator[Re
         remaining, ahead = tee(remaining)
         spare, extra = tee(spare)
         yield Request(x, chain(ahead, extra))
+
+
+def max_variables(method: Method) -> int:
+    return getattr(method, "max_variables", sys.maxsize)

@@ -13,7 +13,7 @@ from dfo_core.checks import check_count, check_range
 from dfo_core.constraints.linear import LinearSystem, read_linear
 from dfo_core.constraints.space import Space, build_space
 from dfo_core.constraints.variables import Variables, read_variables
-from dfo_core.methods.table import check_size
+from dfo_core.methods.table import check_fit
 from dfo_core.protocol import Method
 
 TOLERANCE = 1e-8  # in first steps: near a smooth minimum, smaller moves change the value by less than its rounding
@@ -49,7 +49,7 @@ class Settings:
             max(float(tol), 1e-16),
             check_count("workers", workers),
         )
-        check_size(method, settings.space)
+        check_fit(method, settings.space)
         return settings
 
     @cached_property

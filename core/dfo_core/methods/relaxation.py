@@ -6,6 +6,8 @@ import numpy as np
 
 from dfo_core.archive import Point
 from dfo_core.arrays import Array, length, row_lengths
+from dfo_core.geometry.gradients import simplex_gradient
+from dfo_core.geometry.stencils import linear_stencil
 from dfo_core.linalg import nonnegative_fit
 from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
 
@@ -37,10 +39,10 @@ def restore(context: Context, point: Point, scales: Array) -> Steps[None]:
 
 def _gradients(context: Context, centre: Point, size: float) -> Steps[Array]:
     """Simplex gradients of the objective and the constraints, as rows."""
-    points = yield from evaluate_all(centre.x + edge for edge in context.region.edges(centre.x, size))
+    points = yield from evaluate_all(linear_stencil(context.region, centre.x, size))
     sample = [centre, *(point for point in points if not point.failed)]
     outputs = np.array([np.append(point.value, point.constraints) for point in sample])
-    return np.linalg.lstsq(np.array([point.x - centre.x for point in sample]), outputs - outputs[0], rcond=None)[0].T
+    return simplex_gradient([point.x for point in sample], outputs).T
 
 
 def _shortest(rows: Array, limits: Array) -> Array | None:

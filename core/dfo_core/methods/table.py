@@ -1,5 +1,108 @@
+"""The names of the methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from types import MappingProxyType
+
+from dfo_core.checks import check_choice, check_method
+from dfo_core.constraints.space import Space
+from dfo_core.methods.direct_search.decoupled import DecoupledSearch
+from dfo_core.methods.direct_search.hooke_jeeves import HookeJeeves
+from dfo_core.methods.direct_search.loop import DirectSearch
+from dfo_core.methods.direct_search.orders import ByGradient, Cyclic
+from dfo_core.methods.direct_search.polling import Coordinates, Mesh, RandomDirections, Symmetric
+from dfo_core.methods.direct_search.polls import SecondOrder
+from dfo_core.methods.direct_search.relaxable import MeritSearch, ProgressiveBarrier
+from dfo_core.methods.direct_search.searches import QuadraticSearch, Speculative, SurrogateSearch
+from dfo_core.methods.direct_search.step_rules import Extrapolation
+from dfo_core.methods.direct_search.swarm import Swarm
+from dfo_core.methods.direct_search.walk import Forcing
+from dfo_core.methods.simplex.implicit_filtering import ImplicitFiltering
+from dfo_core.methods.simplex.multidirectional import Multidirectional
+from dfo_core.methods.simplex.nelder_mead import NelderMead
+from dfo_core.methods.strategies.auto import Auto
+from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
+from dfo_core.methods.strategies.multistart import Multistart
+from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
+from dfo_core.methods.trust_region.decoupled import DecoupledTrustRegion
+from dfo_core.methods.trust_region.fits import Regression, Sparse
+from dfo_core.methods.trust_region.stochastic import AdaptivelyAveraged, Averaged
 from dfo_core.methods.trust_region.tuned import TrustRegion
-METHODS={"trust-region":TrustRegion(),"auto":TrustRegion()}
-def resolve(c): return METHODS[c] if isinstance(c,str) else c
-def name_of(c): return str(c)
-def check_size(m,s): pass
+from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, SelfCorrecting, Upkeep
+from dfo_core.models.surrogates import cubic_rbf, kriging
+from dfo_core.protocol import Method, max_variables
+
+_plain = partial(replace, DirectSearch(Coordinates(), order=None, search=None))
+
+METHODS: Mapping[str, Method] = MappingProxyType(
+    {
+        "auto": Auto(),
+        "trust-region": TrustRegion(),
+        "trust-region-classic": ClassicalTrustRegion(Poised()),
+        "trust-region-self-correcting": ClassicalTrustRegion(SelfCorrecting()),
+        "trust-region-frobenius": ClassicalTrustRegion(Growing()),
+        "trust-region-sparse": ClassicalTrustRegion(Growing(), Sparse()),
+        "trust-region-regression": ClassicalTrustRegion(Growing(size=2.0, reach=20.0), Regression()),
+        "trust-region-random": ClassicalTrustRegion(RandomSample()),
+        "trust-region-second-order": ClassicalTrustRegion(Upkeep()),
+        "destress": DecoupledTrustRegion(),
+        "storm": ClassicalTrustRegion(Averaged()),
+        "astro-df": ClassicalTrustRegion(AdaptivelyAveraged()),
+        "direct-search": DirectSearch(),
+        "coordinate-search": _plain(),
+        "pattern-search": _plain(order=Cyclic()),
+        "sid-psm": _plain(order=ByGradient(), search=QuadraticSearch()),
+        "hooke-jeeves": HookeJeeves(),
+        "line-search": _plain(order=Cyclic(), forcing=Forcing(1e-6), step_rule=Extrapolation()),
+        "mads": _plain(polling=Mesh(), order=Cyclic(), search=Speculative()),
+        "probabilistic-descent": _plain(polling=RandomDirections(), forcing=Forcing()),
+        "symmetric-search": _plain(polling=Symmetric(), forcing=Forcing(power=3)),
+        "ahds": _plain(forcing=Forcing(power=3), poll=SecondOrder()),
+        "dsds": DecoupledSearch(),
+        "dsds-random": DecoupledSearch(RandomDirections()),
+        "nelder-mead": NelderMead(),
+        "nelder-mead-classic": NelderMead(None),
+        "nelder-mead-restart": NelderMead("restart"),
+        "nelder-mead-restricted": NelderMead("restricted"),
+        "nelder-mead-modified": NelderMead("modified"),
+        "multidirectional": Multidirectional(),
+        "implicit-filtering": ImplicitFiltering(),
+        "rbf-search": _plain(order=ByGradient(), search=SurrogateSearch(cubic_rbf)),
+        "kriging-search": _plain(order=ByGradient(), search=SurrogateSearch(kriging)),
+        "multistart": Multistart(),
+        "pswarm": _plain(order=Cyclic(), search=Swarm()),
+        "augmented-lagrangian": AugmentedLagrangian(),
+        "progressive-barrier": ProgressiveBarrier(),
+        "merit-search": MeritSearch(),
+    }
+)
+
+
+def resolve(choice: str | Method) -> Method:
+    if isinstance(choice, str):
+        check_choice("method", choice, METHODS)
+        return METHODS[choice]
+    check_method(choice)
+    return choice
+
+
+def name_of(choice: str | Method) -> str:
+    if isinstance(choice, str):
+        return choice
+    return next((name for name, method in METHODS.items() if method == choice), type(choice).__name__)
+
+
+def check_fit(choice: str | Method, space: Space) -> None:
+    """Refuses a method that cannot serve this space."""
+    method = resolve(choice)
+    if space.n > (limit := max_variables(method)):
+        able = [repr(name) for name in ("auto", "probabilistic-descent") if space.n <= max_variables(METHODS[name])]
+        raise ValueError(
+            f"method {name_of(choice)!r} serves up to {limit} free variables, but there are {space.n}; "
+            f"use {' or '.join(able) or 'fewer'}"
+        )
+    if check := getattr(method, "check", None):
+        check(space)

@@ -8,7 +8,8 @@ import numpy as np
 
 from dfo_core.archive import Point
 from dfo_core.arrays import Array, length
-from dfo_core.methods.trust_region.descent import Descent, tamed
+from dfo_core.methods.fitting import tamed
+from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import Quadratics, composite_step

@@ -11,6 +11,7 @@ from dfo_core.archive import Point
 from dfo_core.arrays import Array, length
 from dfo_core.constraints.region import Region
 from dfo_core.geometry.spanning import random_rotation
+from dfo_core.methods.fitting import tamed
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.wall import with_wall
 from dfo_core.models.quadratic import Quadratic
@@ -22,6 +23,7 @@ from dfo_core.tuning import P
 ACCEPTABLE, VERY_GOOD = 0.1, 0.7  # ratios of actual to predicted decrease
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
 ORDER_RATIOS = 1e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
+MOST_VARIABLES = 300
 MOST_NEIGHBOURS = 400  # unless 4 n is more; the fit's cost grows with the cube
 
 
@@ -146,15 +148,6 @@ class Descent:
     def _probes(self, x: Array, axes: Array, size: float) -> Iterator[Array]:
         matrix = self.frame.matrix
         return (x + self.context.region.step_along(x, sign * size * (matrix @ axis)) for sign in (1, -1) for axis in axes)
-
-
-def tamed(differences: Array) -> Array:
-    """The differences, growing only logarithmically beyond a million times their median size."""
-    sizes = np.abs(differences)
-    cap = max(P('cap',1e6) * np.partition(sizes, sizes.size // 2)[sizes.size // 2], 1e-100)
-    if differences.max() <= cap:
-        return differences
-    return np.minimum(differences, cap) + cap * (np.log(np.maximum(differences, cap)) - math.log(cap))
 
 
 def _covers(sample: Array, direction: Array) -> bool:

@@ -1,0 +1,28 @@
+"""Feasible sample points that determine a model. With x itself, they are poised by construction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from dfo_core.arrays import Array
+from dfo_core.constraints.region import Region
+
+
+def linear_stencil(region: Region, x: Array, size: float) -> Iterator[Array]:
+    """n points, for a gradient."""
+    return (x + edge for edge in region.edges(x, size))
+
+
+def central_stencil(region: Region, x: Array, size: float) -> Iterator[Array]:
+    """2n points, for the Hessian's diagonal too: each edge, then its opposite or, at a boundary, its half."""
+    edges = list(region.edges(x, size))
+    yield from (x + edge for edge in edges)
+    yield from (x - edge if region.contains(x - edge) else x + edge / 2 for edge in edges)
+
+
+def quadratic_stencil(region: Region, x: Array, size: float) -> Iterator[Array]:
+    """n (n + 3) / 2 points, for the whole Hessian: also the sum of each pair of edges or, at a boundary, its half."""
+    yield from central_stencil(region, x, size)
+    for one, other in combinations(region.edges(x, size), 2):
+        yield x + one + other if region.contains(x + one + other) else x + (one + other) / 2

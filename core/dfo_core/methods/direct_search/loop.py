@@ -1,0 +1,71 @@
+"""The search-and-poll loop (Kolda, Lewis and Torczon, 2003)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.arrays import Array
+from dfo_core.checks import check_parts, check_range
+from dfo_core.constraints.space import Space
+from dfo_core.methods.direct_search.orders import ByGradient, Order
+from dfo_core.methods.direct_search.polling import Directions, Polling
+from dfo_core.methods.direct_search.polls import Opportunistic, Poll
+from dfo_core.methods.direct_search.searches import Search
+from dfo_core.methods.direct_search.step_rules import Geometric, StepRule
+from dfo_core.methods.direct_search.tuned import Adapted, ModelSearch
+from dfo_core.methods.direct_search.walk import SIMPLE_DECREASE, Walk
+from dfo_core.protocol import Context, Steps
+
+MOST_VARIABLES = 1000  # where a poll set is a matrix
+
+
+@dataclass(frozen=True)
+class DirectSearch:
+    """A search step, and a poll if that fails. The defaults are the tuned method; `dfo_plugins.parts` has the others."""
+
+    polling: Polling = Adapted()
+    forcing: Callable[[float], float] = SIMPLE_DECREASE  # the decrease that counts as a success at a step size
+    expand: float = 2.0
+    shrink: float = 0.5
+    order: Order | None = ByGradient()  # None: as `polling` gives them
+    search: Search | None = ModelSearch()
+    poll: Poll = Opportunistic()
+    step_rule: StepRule = Geometric()
+
+    def __post_init__(self) -> None:
+        check_range("expand", self.expand, 1, closed=True)
+        check_range("shrink", self.shrink, 0, 1)
+        optional = [name for name in ("order", "search") if getattr(self, name) is not None]
+        check_parts(self, "polling", "forcing", "poll", "step_rule", *optional)
+
+    @property
+    def max_variables(self) -> int:
+        limits = [getattr(part, "max_variables", None) for part in (self.search, self.poll)]
+        limits += [getattr(self.polling, "max_variables", MOST_VARIABLES), self.order and MOST_VARIABLES]
+        return min(limit for limit in limits if isinstance(limit, int))
+
+    def check(self, space: Space) -> None:
+        if isinstance(self.polling, Directions):
+            self.polling.check(space.n)
+
+    def run(self, context: Context) -> Steps[None]:
+        centre = yield from context.start()
+        walk = Walk(context, centre, context.initial_step, self.forcing, self.expand, self.shrink)
+        while context.continues(walk.step):
+            walk.catch_up()
+            better = (yield from self.search(walk)) if self.search else None
+            if not better:
+                better = yield from self.poll(walk, poll_points(walk, self.polling, self.order))
+            walk.conclude((yield from self.step_rule(walk, better)))
+
+
+def poll_points(walk: Walk, polling: Polling, order: Order | None = None) -> Iterable[Array]:
+    directions = polling(walk)
+    if not getattr(polling, "conforms", False):
+        directions = walk.conforming(directions)
+    if order and (listed := list(directions)):
+        directions = order(walk, np.array(listed))
+    return walk.points(directions)

@@ -1,0 +1,55 @@
+"""Parts that carry out a poll. Each is called with the `Walk` and the points, and returns a success or None."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array
+from dfo_core.geometry.stencils import quadratic_stencil
+from dfo_core.methods.direct_search.walk import Walk
+from dfo_core.methods.fitting import local_sample
+from dfo_core.models.polynomial import minimum_frobenius
+from dfo_core.protocol import Steps, evaluate_all
+
+Poll = Callable[[Walk, Iterable[Array]], Steps[Point | None]]
+
+
+@dataclass(frozen=True)
+class Opportunistic:
+    """Stops at the first success."""
+
+    def __call__(self, walk: Walk, points: Iterable[Array]) -> Steps[Point | None]:
+        return walk.first_success(points)
+
+
+@dataclass(frozen=True)
+class Complete:
+    """Evaluates every point, and takes the best."""
+
+    def __call__(self, walk: Walk, points: Iterable[Array]) -> Steps[Point | None]:
+        best = min((yield from evaluate_all(points)), key=lambda point: point.value, default=walk.centre)
+        return best if best.value < walk.threshold else None
+
+
+@dataclass(frozen=True)
+class SecondOrder:
+    """If the poll fails, looks for negative curvature: AHDS (Gratton, Royer and Vicente, 2016)."""
+
+    max_variables: ClassVar[int] = 50
+
+    def __call__(self, walk: Walk, points: Iterable[Array]) -> Steps[Point | None]:
+        return (yield from walk.first_success(points)) or (yield from curvature_poll(walk))
+
+
+def curvature_poll(walk: Walk) -> Steps[Point | None]:
+    """Polls ±dᵢ and dᵢ + dⱼ, and then both ways along the least eigenvector of the Hessian that these give."""
+    centre = walk.centre
+    stencil = list(quadratic_stencil(walk.context.region, centre.x, walk.step))
+    if better := (yield from walk.first_success(stencil)):
+        return better
+    model = minimum_frobenius(*local_sample(centre, (yield from evaluate_all(stencil)), walk.step))
+    least = model.spectrum[1][:, 0]
+    return (yield from walk.first_success(centre.x + sign * walk.step * least for sign in (1, -1)))

@@ -1,0 +1,141 @@
+"""Direct search under nonlinear constraints that may be violated on the way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import chain
+from typing import ClassVar
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array, length
+from dfo_core.checks import check_parts, check_range
+from dfo_core.methods.direct_search.loop import MOST_VARIABLES, poll_points
+from dfo_core.methods.direct_search.orders import Cyclic
+from dfo_core.methods.direct_search.polling import Mesh, Polling, Rotated
+from dfo_core.methods.direct_search.walk import Forcing, Walk
+from dfo_core.methods.relaxation import restore, slopes
+from dfo_core.protocol import Context, Steps, in_turn
+
+
+@dataclass(frozen=True)
+class ProgressiveBarrier:
+    """MADS about the best feasible point and the best infeasible one under a falling barrier (Audet and Dennis, 2009)."""
+
+    polling: Polling = Mesh()
+
+    takes_constraints: ClassVar[bool] = True
+    max_variables: ClassVar[int] = MOST_VARIABLES
+
+    def __post_init__(self) -> None:
+        check_parts(self, "polling")
+
+    def run(self, context: Context) -> Steps[None]:
+        centre = yield from context.start()
+        _, scales = yield from slopes(context, centre)
+        walk, barrier = Walk(context, centre, context.initial_step), _Barrier(context, scales)
+        while context.continues(walk.step):
+            for walk.centre in barrier.incumbents():
+                if dominant := (yield from _poll(walk, self.polling, barrier.dominates)):
+                    break
+            if dominant:
+                walk.step *= walk.expand
+            elif not barrier.tighten():
+                walk.step *= walk.shrink
+            walk.conclude(dominant)
+        for centre in barrier.incumbents():
+            yield from restore(context, centre, scales)
+
+
+class _Barrier:
+    """The best feasible point, and the infeasible ones that no other beats in both value and violation."""
+
+    def __init__(self, context: Context, scales: Array) -> None:
+        self._context, self._scales, self._seen = context, scales, 0
+        self._front: list[tuple[float, Point]] = []  # by rising violation, and so by falling value
+        self._height, self._feasible = math.inf, math.inf
+
+    def incumbents(self) -> list[Point]:
+        self._update()
+        best = self._context.best
+        self._height = self._front[-1][0] if self._front else self._height
+        self._feasible = math.inf if best.violation else best.value
+        return [best] * (not best.violation or not self._front) + [point for _, point in self._front[-1:]]
+
+    def dominates(self, point: Point) -> bool:
+        if not point.violation:
+            return point.value < self._feasible
+        if not self._front:
+            return False
+        new, old = (_violation(point, self._scales), point.value), (self._height, self._front[-1][1].value)
+        return new[0] <= old[0] and new[1] <= old[1] and new != old
+
+    def tighten(self) -> bool:
+        """Lowers the barrier to just under the infeasible incumbent, if some point is less infeasible."""
+        self._update()
+        lower = [entry for entry in self._front if entry[0] < self._height < math.inf]
+        self._front = lower or self._front
+        return bool(lower)
+
+    def _update(self) -> None:
+        archive = self._context.archive
+        new = [(_violation(point, self._scales), point) for point in archive.points[self._seen :] if point.violation]
+        self._seen, entries, self._front = len(archive), self._front + new, []
+        for violation, point in sorted(entries, key=lambda entry: (entry[0], entry[1].value)):
+            if violation <= self._height and (not self._front or point.value < self._front[-1][1].value):
+                self._front.append((violation, point))
+
+
+@dataclass(frozen=True)
+class MeritSearch:
+    """Sufficient decrease of value + penalty · violation, with a restoration phase (Gratton and Vicente, 2014)."""
+
+    polling: Polling = Rotated()
+    penalty: float = 3.0  # the first one, with the objective and the constraints scaled to unit slopes
+
+    takes_constraints: ClassVar[bool] = True
+    max_variables: ClassVar[int] = MOST_VARIABLES
+
+    def __post_init__(self) -> None:
+        check_parts(self, "polling")
+        check_range("penalty", self.penalty, 0)
+
+    def run(self, context: Context) -> Steps[None]:
+        centre = yield from context.start()
+        slope, scales = yield from slopes(context, centre)
+        walk, penalty = Walk(context, context.best, context.initial_step, Forcing(1e-5)), self.penalty
+
+        def merit(point: Point) -> float:
+            return point.value / slope + penalty * _violation(point, scales)
+
+        def lowers_merit(point: Point) -> bool:
+            return merit(point) < merit(walk.centre) - walk.forcing(walk.step)
+
+        def restores(point: Point) -> bool:
+            return _violation(point, scales) < _violation(walk.centre, scales) - walk.forcing(walk.step)
+
+        while context.continues(walk.step):
+            walk.centre = context.best if lowers_merit(context.best) else walk.centre
+            better = yield from _poll(walk, self.polling, lowers_merit)
+            if not better and _violation(walk.centre, scales) > 10 * walk.step:
+                better = yield from _poll(walk, self.polling, restores)
+                penalty *= 2 if better else 1  # It was too low to keep the walk near the feasible set.
+            walk.step *= walk.expand if better else walk.shrink
+            walk.conclude(better)
+        yield from restore(context, walk.centre, scales)
+
+
+def _poll(walk: Walk, polling: Polling, succeeds: Callable[[Point], bool]) -> Steps[Point | None]:
+    """An opportunistic poll that first goes on in the direction of the last success."""
+    onward = [] if walk.heading is None or not walk.heading.any() else [walk.heading / length(walk.heading)]
+    for request in in_turn(chain(walk.points(onward), poll_points(walk, polling, Cyclic()))):
+        if not (point := (yield request)).failed and succeeds(point):
+            return point
+    return None
+
+
+def _violation(point: Point, scales: Array) -> float:
+    return length(np.maximum(point.constraints, 0) / scales) if point.violation else 0.0

@@ -1,0 +1,101 @@
+"""Search steps: parts that try their luck before the poll. Each is called with the `Walk`, and returns a success or None.
+
+The poll alone makes a direct search converge, so a search step that misleads costs evaluations and nothing else.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array, length
+from dfo_core.checks import check_parts
+from dfo_core.methods.direct_search.polling import mesh_size
+from dfo_core.methods.direct_search.walk import Walk
+from dfo_core.methods.fitting import local_region, local_sample
+from dfo_core.models.polynomial import minimum_frobenius, quadratic_size
+from dfo_core.models.subproblem import feasible_step
+from dfo_core.models.surrogates import Surrogate, cubic_rbf
+from dfo_core.protocol import Steps
+
+Search = Callable[[Walk], Steps[Point | None]]
+
+REACH = 2.0  # in steps: how far from the centre a model is trusted
+
+
+@dataclass(frozen=True)
+class Speculative:
+    """After a success, goes on in the same direction (Audet and Dennis, 2006).
+
+    After a failure, tries the line from an earlier centre, which follows a kink better than one move does.
+    """
+
+    def __call__(self, walk: Walk) -> Steps[Point | None]:
+        trail, x = walk.kept(_Trail).centres, walk.centre.x
+        if not trail or trail[-1] is not x:
+            trail.append(x)
+        if len(trail) < 2:
+            return None
+        move = x - trail[max(0, len(trail) - 1 - 2 ** (walk.failures % 5))]
+        cells = np.round(move * (walk.step / length(move) / mesh_size(walk)))
+        return (yield from walk.first_success([x + mesh_size(walk) * cells]))
+
+
+class _Trail:
+    def __init__(self, walk: Walk) -> None:
+        self.centres: list[Array] = []
+
+
+@dataclass(frozen=True)
+class QuadraticSearch:
+    """The minimizer of a quadratic of least Frobenius norm (Custódio, Rocha and Vicente, 2010)."""
+
+    max_variables: ClassVar[int] = 50
+
+    def __call__(self, walk: Walk) -> Steps[Point | None]:
+        context, centre, radius = walk.context, walk.centre, REACH * walk.step
+        nearby = context.archive.nearest(centre.x, quadratic_size(context.n))
+        if len(nearby) <= context.n + 1:
+            return None
+        model = minimum_frobenius(*local_sample(centre, nearby, radius))
+        step = feasible_step(model, local_region(context, centre, radius))
+        return (yield from walk.first_success([centre.x + radius * step] if length(step) > 1e-3 else []))
+
+
+@dataclass(frozen=True)
+class SurrogateSearch:
+    """The minimizer of a surrogate near the centre (Booker et al., 1999).
+
+    `fit(points, values)` gets the nearest points as rows, and returns a function from rows to predicted values.
+    """
+
+    fit: Callable[[Array, Array], Surrogate] = cubic_rbf
+
+    max_variables: ClassVar[int] = 100
+
+    def __post_init__(self) -> None:
+        check_parts(self, "fit")
+
+    def __call__(self, walk: Walk) -> Steps[Point | None]:
+        context, centre, radius = walk.context, walk.centre, REACH * walk.step
+        sample, values = local_sample(centre, context.archive.nearest(centre.x, 6 * context.n + 6), radius)
+        if len(sample) <= context.n + 1 or not values.any():
+            return None
+        step = self._lowest(self.fit(sample, values / np.abs(values).max()), walk, radius)
+        return (yield from walk.first_success([centre.x + radius * step] if length(step) > 0.02 else []))
+
+    def _lowest(self, surrogate: Surrogate, walk: Walk, radius: float) -> Array:
+        """Clouds of candidates that close in on the best one. A surrogate is cheapest on many rows at once."""
+        region, x, n = walk.context.region, walk.centre.x, walk.context.n
+        best, generators = np.zeros(n), np.array(list(walk.cone.generators())).reshape(-1, n)
+        for size in np.geomspace(0.7, 0.01, 12):
+            moves = np.vstack([np.zeros(n), generators, walk.context.rng.standard_normal((8 * n, n)) / np.sqrt(n)])
+            points = np.clip(x + radius * np.clip(best + size * moves, -1, 1), region.lower, region.upper)
+            feasible = (points @ region.rows.T <= region.limits + 1e-9 * radius).all(axis=1)
+            candidates = np.vstack([best, (points[feasible] - x) / radius])
+            best = candidates[np.argmin(np.nan_to_num(surrogate(candidates), nan=np.inf))]
+        return best

@@ -1,0 +1,55 @@
+"""The parts of the tuned direct search, which share the tuned trust region's model and metric."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array
+from dfo_core.geometry.spanning import random_rotation
+from dfo_core.methods.direct_search.walk import Walk
+from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
+from dfo_core.methods.trust_region.frame import Frame
+from dfo_core.protocol import Steps
+from dfo_core.tuning import P
+
+
+class _Model(Descent):
+    def __init__(self, walk: Walk) -> None:
+        super().__init__(walk.context, Frame(walk.context.n, walk.step))
+
+
+@dataclass(frozen=True)
+class ModelSearch:
+    """Trust-region steps on the tuned model, for as long as they succeed before their radius falls far below the step."""
+
+    max_variables: ClassVar[int] = MOST_VARIABLES
+
+    def __call__(self, walk: Walk) -> Steps[Point | None]:
+        context, descent = walk.context, walk.kept(_Model)
+        if not descent.iteration:
+            yield from descent.span()
+        elif descent.frame.radius < P('dlow',0.1) * walk.step and descent.ratio <= 0:
+            descent.resize(walk.step / descent.frame.radius)
+        for _ in range(int(P('dtry',4) + P('dtryn',0.5) * context.n)):
+            yield from descent.iterate()
+            if context.best.value < walk.threshold:
+                walk.step = descent.frame.radius / walk.expand  # The step rule will expand it again.
+                return context.best
+        walk.step = min(walk.step, P('dcap',30) * descent.frame.radius)
+        return None
+
+
+@dataclass(frozen=True)
+class Adapted:
+    """[Q −Q] in the metric that `ModelSearch` has learned: along its axes, and randomly turned after a failure."""
+
+    def __call__(self, walk: Walk) -> Iterable[Array]:
+        n = walk.context.n
+        turn = random_rotation(n, walk.context.rng) if walk.failures else np.eye(n)
+        directions = turn @ walk.kept(_Model).frame.metric.T
+        return np.vstack([directions, -directions])

@@ -1,0 +1,119 @@
+"""What keeps Nelder-Mead from stalling. Each run makes its own instance of one of these."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from dfo_core.arrays import length, row_lengths
+from dfo_core.methods.fitting import gradient_at
+from dfo_core.methods.simplex.simplex import Simplex
+from dfo_core.protocol import Steps, evaluate_all
+
+
+class Coefficients(NamedTuple):
+    expand: float = 2.0
+    contract: float = 0.5
+    shrink: float = 0.5
+
+
+class Safeguard:
+    """No safeguard: the method of Nelder and Mead (1965), as stated by Lagarias et al. (1998)."""
+
+    coefficients = Coefficients()
+
+    def __init__(self, simplex: Simplex) -> None:
+        self.simplex, self.context = simplex, simplex.context
+
+    def start(self) -> Steps[None]:
+        """Builds the first simplex, if the user gave none."""
+        yield from self.simplex.build((yield from self.context.start()), self.context.initial_step)
+
+    def allows(self, coefficient: float) -> bool:
+        """Whether the worst vertex may move to `simplex.along(coefficient)`."""
+        return True
+
+    def margin(self) -> float:
+        """By how much a new vertex must beat an old one."""
+        return 0.0
+
+    def instead_of_reflection(self) -> Steps[bool]:
+        """What to do when the reflection is not allowed. Says whether that ends the iteration."""
+        yield from ()
+        return False
+
+    def review(self) -> Steps[None]:
+        """Called after each iteration."""
+        yield from ()
+
+
+class Restricted(Safeguard):
+    """No expansion (Lagarias, Poonen and Wright, 2012)."""
+
+    def allows(self, coefficient: float) -> bool:
+        return coefficient <= 1
+
+
+class OrientedRestart(Safeguard):
+    """Restarts, smaller and downhill, when the mean value falls too little for the simplex gradient (Kelley, 1999)."""
+
+    SUFFICIENT = 1e-4
+
+    def __init__(self, simplex: Simplex) -> None:
+        super().__init__(simplex)
+        self._scale, self._needed, self._mean = 0.0, 0.0, math.inf
+
+    def review(self) -> Steps[None]:
+        simplex = self.simplex
+        fall = self._mean - np.mean([vertex.value for vertex in simplex.vertices])
+        if 0 < fall < self._needed and not simplex.touched:
+            size = 0.5 * row_lengths(simplex.xs[1:] - simplex.best.x).min()
+            moves = np.diag(np.where(gradient_at(simplex.best, simplex.vertices) > 0, -size, size))
+            x, region = simplex.best.x, self.context.region
+            simplex.set([simplex.best, *(yield from evaluate_all([x + region.step_along(x, move) for move in moves]))])
+        slope = length(gradient_at(simplex.best, simplex.vertices))
+        self._scale = self._scale or (simplex.radius() / slope if slope else 0.0)
+        self._needed = self.SUFFICIENT * self._scale * slope**2
+        self._mean = float(np.mean([vertex.value for vertex in simplex.vertices]))
+
+
+class VolumeControl(Safeguard):
+    """Keeps the normalized volume above a bound, and asks for sufficient decrease (Tseng, 1999).
+
+    This is Algorithm 8.2 of Conn, Scheinberg and Vicente (2009), with the classic test for when to expand.
+    """
+
+    THINNEST = 1e-3  # the bound is the first normalized volume, times this for each dimension but one
+    SUFFICIENT = 1e-5  # times the squared diameter
+
+    def __init__(self, simplex: Simplex) -> None:
+        super().__init__(simplex)
+        self.log_bound, self._builds = 0.0, -1
+
+    def allows(self, coefficient: float) -> bool:
+        simplex, n = self.simplex, self.context.n
+        xs = simplex.xs
+        diameter = pdist(xs).max()
+        if self._builds != simplex.builds:
+            self._builds = simplex.builds
+            self.log_bound = simplex.log_volume - n * np.log(diameter) + (n - 1) * math.log(self.THINNEST)
+        xs[-1] = simplex.along(coefficient)
+        after = pdist(xs).max()
+        if simplex.touched:  # A boundary has flattened it already, and `descend` answers for that.
+            return True
+        log_normalized = simplex.log_volume + math.log(abs(coefficient)) - n * np.log(after)
+        return bool(after <= 3 * diameter and log_normalized >= self.log_bound)
+
+    def margin(self) -> float:
+        return self.SUFFICIENT * float(pdist(self.simplex.xs).max()) ** 2
+
+    def instead_of_reflection(self) -> Steps[bool]:
+        """The safeguard rotation, which keeps the shape."""
+        simplex = self.simplex
+        rotated = yield from simplex.evaluate_all(simplex.about_best(-1.0))
+        if succeeded := min(point.value for point in rotated) < simplex.best.value - self.margin():
+            simplex.set([simplex.best, *rotated], simplex.log_volume)
+        return succeeded

@@ -1,0 +1,2 @@
+"""auto"""
+from dfo_core.methods.trust_region.tuned import TrustRegion as Auto

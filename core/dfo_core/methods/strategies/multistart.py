@@ -1,0 +1,68 @@
+"""A local method from spread-out starts, after multi-level single linkage (Rinnooy Kan and Timmer, 1987)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from scipy.stats import qmc
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array, length
+from dfo_core.checks import check_count, check_method
+from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.protocol import Context, Method, Steps, evaluate_all, max_variables
+
+ROUGH = 1e-3  # in first steps: the tolerance of a local run, but for the last one
+SAME_BASIN = 0.3  # in first steps: a run that comes this near to a known, better minimum is ended
+
+
+@dataclass(frozen=True)
+class Multistart:
+    """Runs `method` from the start, then from good points of a Sobol sample that lead to no basin already seen.
+
+    It has converged when `patience` rounds in a row have found no better basin.
+    """
+
+    method: Method = TrustRegion()
+    patience: int = 8
+
+    def __post_init__(self) -> None:
+        check_method(self.method)
+        check_count("patience", self.patience)
+
+    @property
+    def takes_constraints(self) -> bool:
+        return getattr(self.method, "takes_constraints", False)
+
+    @property
+    def max_variables(self) -> int:
+        return min(max_variables(self.method), qmc.Sobol.MAXDIM)
+
+    def run(self, context: Context) -> Steps[None]:
+        first = yield from context.start()
+        minima = [(yield from self._descend(context, first.x, [], warm=True))]
+        sobol = qmc.Sobol(context.n, seed=int(context.rng.integers(2**32)))
+        unused, idle = list[Point](), 0
+        while idle < self.patience:
+            lower, upper = context.region.window(minima[0].x, 5 * context.initial_step)
+            unused += yield from evaluate_all(lower + (upper - lower) * sobol.random(2 ** context.n.bit_length()))
+            reach, best = 0.15 * length(upper - lower), context.best
+            unused = [point for point in unused if not point.failed and not _leads_to(point, minima, reach)]
+            if unused:
+                unused.remove(start := min(unused, key=lambda point: point.rank))
+                minima.append((yield from self._descend(context, start.x, minima, warm=False)))
+            idle = 0 if length(context.best.x - best.x) > SAME_BASIN * context.initial_step else idle + 1
+        step = max(10 * ROUGH * context.initial_step, 2 * context.tolerance)
+        yield from Subrun(self.method, context, warm=True, origin=None, initial_step=step).advance()
+
+    def _descend(self, context: Context, x: Array, minima: list[Point], *, warm: bool) -> Steps[Point]:
+        tolerance = max(context.tolerance, ROUGH * context.initial_step)
+        run = Subrun(self.method, context, warm=warm, origin=x, tolerance=tolerance, restarts=context.restarts + len(minima))
+        near = SAME_BASIN * context.initial_step
+        yield from run.advance(lambda: run.evaluations > 0 and _leads_to(run.context.best, minima, near))
+        return run.context.best
+
+
+def _leads_to(point: Point, minima: list[Point], reach: float) -> bool:
+    return any(minimum.rank <= point.rank and length(minimum.x - point.x) < reach for minimum in minima)

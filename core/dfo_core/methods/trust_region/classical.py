@@ -1,0 +1,62 @@
+"""The loop of the classical trust regions (Conn, Scheinberg and Vicente, 2009, chapter 10)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from dfo_core.arrays import length
+from dfo_core.checks import check_parts, check_range
+from dfo_core.methods.trust_region.ball import Ball
+from dfo_core.methods.trust_region.fits import Fit, Frobenius
+from dfo_core.methods.trust_region.upkeep import Poised, Upkeep
+from dfo_core.protocol import Context, Steps
+from dfo_core.tuning import P
+
+MOST_VARIABLES = 50  # a quadratic then has 1326 coefficients
+
+
+@dataclass(frozen=True)
+class ClassicalTrustRegion:
+    """A model, a step and a ratio test, with the fit and the upkeep of the sample as parts.
+
+    Criticality is measured by the length of the model's step, not by its gradient. That covers curvature and
+    constraints, and does not depend on the objective's scale.
+    """
+
+    upkeep: Upkeep = Poised()
+    fit: Fit = Frobenius()
+    accept_above: float = 0.1  # ratio of actual to predicted decrease
+    expand_above: float = 0.7
+    expand: float = 2.0
+    shrink: float = 0.5
+    critical_below: float = 0.01  # a step's length in radii
+
+    max_variables: ClassVar[int] = MOST_VARIABLES
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.upkeep, Upkeep):
+            raise ValueError(f"upkeep must be a part such as Poised() or Growing(), not {self.upkeep!r}")
+        check_parts(self, "fit")
+        for name in ("accept_above", "expand_above", "shrink", "critical_below"):
+            check_range(name, getattr(self, name), 0, 1)
+        check_range("expand", self.expand, 1, closed=True)
+
+    def run(self, context: Context) -> Steps[None]:
+        ball = Ball(context, (yield from context.start()))
+        while context.continues(ball.radius):
+            self.upkeep.catch_up(ball)
+            yield from self.upkeep.prepare(ball)
+            model = ball.model(self.fit)
+            step = ball.step(model)
+            ball.critical, ratio, mended = length(step) < self.critical_below, -1.0, False
+            if step.any():
+                trial = yield from self.upkeep.trial(ball, step)
+                ratio = (ball.centre.value - trial.value) / model.decrease(step)
+                ball.centre = trial if ratio > 0 else ball.centre
+                mended = self.upkeep.absorb(ball, trial)
+
+            if ratio >= self.accept_above and not ball.critical:
+                ball.radius *= max(P('keep',1), self.expand * length(step)) if ratio >= self.expand_above else 1.0
+            elif not (mended or (yield from self.upkeep.mend(ball))):
+                ball.radius *= P('shr',self.shrink) ** (2 if ball.critical else 1)

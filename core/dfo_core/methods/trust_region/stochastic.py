@@ -1,0 +1,124 @@
+"""Upkeep for objectives that are random: every value is a mean, of more draws as the radius falls."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array
+from dfo_core.checks import check_range
+from dfo_core.geometry.stencils import central_stencil, quadratic_stencil
+from dfo_core.methods.trust_region.ball import Ball
+from dfo_core.methods.trust_region.upkeep import Upkeep
+from dfo_core.protocol import Steps, evaluate, evaluate_all
+
+MOST_GROWTH = 2.0  # of the number of draws, from one iteration to the next
+
+
+class Draws:
+    """What one run has drawn at each point, and what it knows of the noise."""
+
+    def __init__(self, ball: Ball) -> None:
+        self.run = ball.centre.number
+        self.deviation = math.nan  # of one draw, at the centre
+        self.curvature = math.inf  # the change in value over the last stencil, over its radius squared
+        self.count = 1
+        self._values: dict[bytes, list[float]] = {}
+
+    def at(self, point: Point) -> list[float]:
+        return self._values.setdefault(point.x.tobytes(), [point.value])
+
+    def add(self, point: Point, count: int) -> Steps[list[float]]:
+        """That many new draws at a point that has its first. A draw that fails is left out."""
+        new = []
+        for _ in range(count):
+            new.append((yield from evaluate(point.x, repeat=True)).value)
+        new = [value for value in new if value < math.inf]
+        self.at(point).extend(new)
+        return new
+
+    def mean(self, point: Point) -> Point:
+        return replace(point, value=float(np.mean(self.at(point))))
+
+
+@dataclass(frozen=True)
+class Averaged(Upkeep):
+    """STORM (Chen, Menickelly and Scheinberg, 2018): the same number of draws at each point, of the order of Δ⁻⁴.
+
+    The standard error is held at `accuracy` times the change in value across the region, which is of the order of
+    Δ². If three draws at the start agree, the objective is taken to be exact, and nothing is drawn twice.
+    """
+
+    accuracy: float = 0.2
+
+    def __post_init__(self) -> None:
+        check_range("accuracy", self.accuracy, 0)
+
+    def catch_up(self, ball: Ball) -> None:
+        """Only a value that luck cannot explain takes the centre away."""
+        best, deviation = ball.context.best, ball.kept(Draws).deviation
+        if best.value < ball.centre.value - 6 * deviation:
+            ball.centre = ball.kept(Draws).mean(best)
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        draws = ball.kept(Draws)
+        if draws.deviation:
+            yield from draws.add(ball.centre, max(3 - len(draws.at(ball.centre)), 0))
+            draws.deviation = float(np.std(values, ddof=1)) if np.ptp(values := draws.at(ball.centre)) else 0.0
+            wanted = min(draws.deviation / self._error(ball), 1e6) ** 2
+            draws.count = math.ceil(max(1, min(wanted, MOST_GROWTH * draws.count)))
+            self._settle(ball, (yield from self.estimate(ball, ball.centre)))
+        points = yield from evaluate_all(self.stencil(ball))
+        ball.points = [ball.centre]
+        for point in points:
+            ball.add(point if point.failed else (yield from self.estimate(ball, point)))
+        changes = [abs(point.value - ball.centre.value) for point in ball.points[1:]]
+        draws.curvature = float(np.mean(changes)) / ball.radius**2 if any(changes) else math.inf
+
+    def trial(self, ball: Ball, step: Array) -> Steps[Point]:
+        point = yield from ball.visit(step)
+        return point if point.failed else (yield from self.estimate(ball, point))
+
+    def stencil(self, ball: Ball) -> list[Array]:
+        return list(quadratic_stencil(ball.context.region, ball.centre.x, ball.radius))
+
+    def estimate(self, ball: Ball, point: Point) -> Steps[Point]:
+        draws = ball.kept(Draws)
+        if draws.deviation and point is ball.centre:  # The draws that made it the centre were lucky ones.
+            fresh = yield from draws.add(point, draws.count)
+            return replace(point, value=float(np.mean(fresh))) if fresh else point
+        yield from draws.add(point, draws.count - len(draws.at(point)))
+        return draws.mean(point)
+
+    def _error(self, ball: Ball) -> float:
+        return max(self.accuracy * ball.kept(Draws).curvature * ball.radius**2, 1e-200)
+
+    def _settle(self, ball: Ball, centre: Point) -> None:
+        draws, ball.centre = ball.kept(Draws), centre
+        if draws.deviation:
+            mean, error = draws.mean(centre).value, draws.deviation / math.sqrt(len(draws.at(centre)))
+            ball.context.status.estimates[draws.run] = mean + 2 * error, mean, centre.number
+
+
+@dataclass(frozen=True)
+class AdaptivelyAveraged(Averaged):
+    """ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018): draws at each point until its own standard error is small.
+
+    It keeps earlier draws, and samples 2n + 1 points, as Ha and Shashaani (2021) do.
+    """
+
+    def stencil(self, ball: Ball) -> list[Array]:
+        return list(central_stencil(ball.context.region, ball.centre.x, ball.radius))
+
+    def estimate(self, ball: Ball, point: Point) -> Steps[Point]:
+        draws = ball.kept(Draws)
+        values = draws.at(point)
+        least, most = max(2, draws.count // 4), 2 * draws.count
+        for _ in range(most - len(values) if draws.deviation else 0):
+            if len(values) >= least and np.std(values, ddof=1) / math.sqrt(len(values)) <= self._error(ball):
+                break
+            yield from draws.add(point, 1)
+        return draws.mean(point)

@@ -1,0 +1,160 @@
+"""Parts that look after the sample of a classical trust region."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array, row_lengths
+from dfo_core.checks import check_range
+from dfo_core.geometry.spanning import random_direction
+from dfo_core.geometry.stencils import central_stencil, linear_stencil, quadratic_stencil
+from dfo_core.methods.trust_region.ball import Ball
+from dfo_core.models.poisedness import best_exchange, lagrange_polynomials
+from dfo_core.models.polynomial import quadratic_size
+from dfo_core.protocol import Steps
+from dfo_core.tuning import P
+
+
+@dataclass(frozen=True)
+class Upkeep:
+    """The questions that the loop asks. As it stands, it gives each model a fresh, fully quadratic stencil."""
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        """Makes the sample ready for a model."""
+        yield from ball.resample(quadratic_stencil(ball.context.region, ball.centre.x, ball.radius))
+
+    def trial(self, ball: Ball, step: Array) -> Steps[Point]:
+        return ball.visit(step)
+
+    def absorb(self, ball: Ball, point: Point) -> bool:
+        """Offers a trial point to the sample, once the centre is settled. Says whether that mended the geometry."""
+        return False
+
+    def mend(self, ball: Ball) -> Steps[bool]:
+        """Improves the sample after a failure. Says whether it had to; if not, the radius is to blame."""
+        yield from ()
+        return False
+
+    def catch_up(self, ball: Ball) -> None:
+        if ball.context.best.value < ball.centre.value:
+            ball.centre = ball.context.best
+            self.absorb(ball, ball.centre)
+
+
+@dataclass(frozen=True)
+class Poised(Upkeep):
+    """A full interpolation set, kept Λ-poised through its Lagrange polynomials (Conn, Scheinberg and Vicente, 2009)."""
+
+    degree: int = 2
+    limit: float = 100.0  # on Λ
+    reach: float = 10.0  # in radii: a point beyond is replaced before the radius may shrink
+
+    def __post_init__(self) -> None:
+        if self.degree not in (1, 2):
+            raise ValueError(f"degree must be 1 or 2, not {self.degree!r}")
+        check_range("limit", self.limit, 1)
+        check_range("reach", self.reach, 1.5)
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        if len(ball.points) <= ball.context.n:
+            stencil = linear_stencil if self.degree == 1 else quadratic_stencil
+            yield from ball.resample(stencil(ball.context.region, ball.centre.x, ball.radius))
+
+    def absorb(self, ball: Ball, point: Point) -> bool:
+        if point.failed or self._has_room(ball):
+            return ball.add(point)
+        sizes, distances = self._sizes(ball, point), row_lengths(ball.offsets)
+        scores = sizes * np.maximum(distances, 1.0) ** 3
+        if point is ball.centre or scores.max() > 1:
+            ball.add(point, int(scores.argmax()))
+        return False
+
+    def mend(self, ball: Ball) -> Steps[bool]:
+        if len(ball.points) < 2:
+            return False
+        centre = int(row_lengths(ball.offsets).argmin())
+        exchange = best_exchange(ball.offsets, ball.region, self.limit, self.reach, keep=centre)
+        return exchange is not None and ball.add((yield from ball.visit(exchange[1])), exchange[0])
+
+    def _has_room(self, ball: Ball) -> bool:
+        return len(ball.points) < (ball.context.n + 1 if self.degree == 1 else quadratic_size(ball.context.n))
+
+    def _sizes(self, ball: Ball, point: Point) -> Array:
+        """|ℓⱼ(point)|: the factor on the sample's volume if the point replaces the j-th. It is 0 for the centre."""
+        offsets, z = ball.offsets, (point.x - ball.centre.x) / ball.radius
+        return np.array([abs(each(z)) for each in lagrange_polynomials(offsets)]) * offsets.any(axis=1)
+
+
+@dataclass(frozen=True)
+class SelfCorrecting(Poised):
+    """Failed trial points mend the sample, which is rebuilt only at a critical point (Scheinberg and Toint, 2010)."""
+
+    limit: float = 2.0
+    reach: float = 2.0
+
+    def absorb(self, ball: Ball, point: Point) -> bool:
+        if point.failed or point is ball.centre or self._has_room(ball):
+            return super().absorb(ball, point)
+        sizes, distances = self._sizes(ball, point), row_lengths(ball.offsets)
+        far = (distances > self.reach) & (sizes > 1e-6)
+        candidates = far if far.any() else sizes > self.limit
+        return bool(candidates.any()) and ball.add(point, int((candidates * sizes * distances**2).argmax()))
+
+    def mend(self, ball: Ball) -> Steps[bool]:
+        return (yield from Poised(self.degree).mend(ball)) if ball.critical else False
+
+
+@dataclass(frozen=True)
+class Growing(Upkeep):
+    """Starts with 2n + 1 points and takes in every trial; the farthest leave: DFO-TR (Bandeira et al., 2012).
+
+    The sample grows to `size` times what determines a quadratic. Above 1, the fit is a regression.
+    """
+
+    size: float = 1.0
+    reach: float = 100.0  # in radii: points beyond are dropped
+
+    def __post_init__(self) -> None:
+        check_range("size", self.size, 0)
+        check_range("reach", self.reach, 1.5)
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        if len(ball.points) == 1:
+            stencil = central_stencil if P('cen',0) else linear_stencil
+            yield from ball.resample(stencil(ball.context.region, ball.centre.x, ball.radius))
+        ball.drop_beyond(P('reach',self.reach))
+
+    def absorb(self, ball: Ball, point: Point) -> bool:
+        ball.add(point)
+        while len(ball.points) > max(ball.context.n + 2, self.size * quadratic_size(ball.context.n)):
+            del ball.points[int(row_lengths(ball.offsets).argmax())]
+        return False
+
+    def mend(self, ball: Ball) -> Steps[bool]:
+        if mended := (yield from ball.span(P('span',10))):
+            self.absorb(ball, ball.points[-1])
+        return mended
+
+
+@dataclass(frozen=True)
+class RandomSample(Upkeep):
+    """n new random points for each model, which is then fully linear with high probability (Bandeira et al., 2014).
+
+    The points of the last sample that are still near give it curvature.
+    """
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        context, x = ball.context, ball.centre.x
+        ball.drop_beyond(4.0)
+        old = ball.points[::-1]
+        moves = [ball.radius * random_direction(context.n, context.rng) for _ in range(context.n)]
+        yield from ball.resample([x + context.region.step_along(x, move) for move in moves])
+        for point in old[: quadratic_size(context.n) - len(ball.points)]:
+            ball.add(point)
+
+    def absorb(self, ball: Ball, point: Point) -> bool:
+        ball.add(point)
+        return False
