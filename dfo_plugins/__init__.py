@@ -1,2 +1,14 @@
+"""Derivative-free local methods for Optuna, Nevergrad, pymoo and SciPy. Importing this package imports no host."""
+
+from dfo_core.methods.direct_search.loop import DirectSearch
+from dfo_core.methods.simplex.nelder_mead import NelderMead
+from dfo_core.methods.table import METHODS
+from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.minimize import minimize
+from dfo_core.smoothing import smoothed_l1, smoothing_search
 from dfo_core.solver import Solver
+from dfo_plugins.comparison import Problem, compare
+
+__version__ = "0.1.0"
+
+__all__ = ["METHODS", "DirectSearch", "NelderMead", "Problem", "Solver", "TrustRegion", "compare", "minimize", "smoothed_l1", "smoothing_search"]

@@ -46,8 +46,9 @@ class Run:
 
     def tell(self, x: Array, value: float, constraints: Array = EMPTY, asked: Array | None = None) -> None:
         """`asked` is the open point that this answers, if the host may have altered it."""
-        key, expected = _key(x), self.engine.archive.constraint_count
-        if expected and constraints.size != expected and (constraints.size or np.isfinite(value)):
+        key, archive = _key(x), self.engine.archive
+        expected, is_settled = archive.constraint_count, archive.constraint_count or not archive.best.failed
+        if is_settled and constraints.size != expected and np.isfinite(value):
             raise ValueError(f"constraints has {constraints.size} values, but earlier points had {expected}")
         answers = b"" if asked is None or _key(asked) == key else _key(asked)
         event = Event(TELL, key, value, constraints.tobytes(), answers)
@@ -55,6 +56,13 @@ class Run:
             self.log.append(event)
             self._apply(engine, event)
         logger.debug("evaluation %d: %.10g at %s", len(self._tells), value, x)
+
+    def with_constraints(self, count: int) -> Run:
+        """A run that takes at least this many nonlinear constraints. Earlier points count as meeting the new ones."""
+        if count <= self.engine.archive.constraint_count or self.engine.archive.best.failed:
+            return self
+        events = (e._replace(constraints=e.constraints.ljust(8 * count, b"\0")) if e.kind == TELL else e for e in self.log)
+        return Run(self.settings, Log(events))
 
     @property
     def converged(self) -> bool:

@@ -1,0 +1,56 @@
+"""Smoothing direct search, for objectives whose kinks the user can round off (Garmanjani and Vicente, 2013)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dfo_core.arrays import Array, as_floats
+from dfo_core.checks import check_count, check_range
+from dfo_core.constraints.nonlinear import split
+from dfo_core.minimize import DEFAULT_BUDGET, minimize
+from dfo_core.protocol import Method
+from dfo_core.result import Outcome, Result
+from dfo_core.settings import TOLERANCE, Settings
+
+FALL = 0.1  # of mu, from one stage to the next
+
+
+def smoothing_search(fun: Callable[[Array, float], Any], x0: Any = None, *, mu: float = 1e-2, final_mu: float = 1e-7, method: str | Method = "direct-search", bounds: Any = None, constraints: Any = (), max_evals: int | None = None, seed: Any = None) -> Result:
+    """Minimizes `fun(x, mu)` while mu falls tenfold at a time to `final_mu`, each time until the step is below mu².
+
+    The other arguments and the result are those of `minimize`. The result also has `mu`, that of its value.
+    """
+    check_range("mu", mu, 0)
+    check_range("final_mu", final_mu, 0)
+    settings = Settings.read(x0, method=method, bounds=bounds, constraints=split(constraints)[0], seed=seed)
+    x, unit, step = settings.space.start, settings.space.unit, 1.0
+    left = DEFAULT_BUDGET * (x.size + 1) if max_evals is None else check_count("max_evals", max_evals)
+    stage = partial(minimize, fun, method=method, bounds=bounds, constraints=constraints, seed=settings.seed)
+    histories = []
+    while True:
+        tolerance = min(max(mu**2, TOLERANCE), 0.01 * step)
+        result = stage(x, args=(mu,), max_evals=left, initial_step=step * unit, tol=tolerance / step)
+        histories.append(result.history)
+        x, left, is_last = result.x, left - result.nfev, mu * FALL < 0.999 * final_mu
+        if is_last or not left or not result.success:
+            break
+        mu, step = mu * FALL, min(1.0, 10 * mu)
+    if not left and not (is_last and result.success):
+        result.ending(Outcome.UNFINISHED, f"The budget ran out at mu={mu:g}, before convergence.")
+    history = np.concatenate(histories).view(np.recarray)
+    result.update(history=history, nfev=len(history), mu=mu)
+    return result
+
+
+def smoothed_l1(residuals: Callable[[Array], Any]) -> Callable[[Array, float], float]:
+    """‖residuals(x)‖₁ as a function of (x, mu), with |t| rounded to t²/mu + mu/4 within mu/2 of 0 (Chen and Zhou, 2010)."""
+    return partial(_smoothed_l1, residuals)
+
+
+def _smoothed_l1(residuals: Callable[[Array], Any], x: Array, mu: float) -> float:
+    sizes = np.abs(as_floats(residuals(x), "the residuals"))
+    return float(sizes.sum() + ((np.maximum(mu / 2 - sizes, 0) ** 2).sum() / mu if mu else 0.0))

@@ -1,0 +1,87 @@
+"""Nevergrad's parametrization as the core's variables.
+
+Points are read and set as values, not as standardized data, in which bounds and constraints are not linear.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from nevergrad.parametrization import _datalayers as layers
+from nevergrad.parametrization import helpers
+from nevergrad.parametrization import parameter as p
+
+from dfo_core.arrays import Array
+from dfo_core.constraints.variables import Variable, Variables
+
+INSIDE = 1e-11  # a bound that passes through a transform is kept this far away, as it does not come back exactly
+
+
+def variables_of(parametrization: p.Parameter) -> Variables:
+    """Constraint text calls a leaf by its path in dicts, an argument x[0], x[1], ..., and all of them together x."""
+    variables, symbols = list[Variable](), dict[str, Any]()
+    for path, leaf in helpers.flatten(parametrization.copy()):
+        if isinstance(leaf, p.Data):
+            entries = _entries(leaf)
+            name = f"x[{path}]" if path.isdigit() else path or "x"
+            indices = len(variables) + np.arange(len(entries))
+            symbols[name] = indices.reshape(np.shape(leaf.value) if path or not isinstance(leaf, p.Scalar) else 1)
+            variables += entries
+    return Variables.of(variables, {"x": np.arange(len(variables))} | symbols)
+
+
+def to_candidate(x: Array, parametrization: p.Parameter) -> p.Parameter:
+    candidate, used = parametrization.spawn_child(), 0
+    for leaf in helpers.list_data(candidate):
+        shape = (len(leaf._value),) if _softmax(leaf) else np.shape(leaf.value)
+        values = x[used : (used := used + math.prod(shape))].reshape(shape)
+        leaf.value = values.astype(int) if _softmax(leaf) else values.copy() if shape else float(values)
+    return candidate
+
+
+def to_point(candidate: p.Parameter) -> Array:
+    return np.concatenate([np.ravel(leaf.value) for leaf in helpers.list_data(candidate)]).astype(float)
+
+
+def _softmax(leaf: p.Data) -> bool:
+    """Whether the leaf holds the weights of a `Choice`."""
+    return bool(layers.SoftmaxSampling.filter_from(leaf))
+
+
+def _entries(leaf: p.Data) -> list[Variable]:
+    if _softmax(leaf):
+        return [Variable.category(weights.size, default=float(weights.argmax())) for weights in leaf._value]
+    start = np.asarray(leaf.value, float)
+    operations = layers.ForwardableOperation.filter_from(leaf)
+    log = bool(operations) and isinstance(operations[-1], layers.Exponent)
+    lower, upper = _bounds(leaf, start, log)
+    # Sigma is in the units of the leaf's data. 1 is its default, and says nothing.
+    spread = np.where(np.equal(leaf.sigma.value, 1) | bool(operations), np.nan, leaf.sigma.value)
+    if log:
+        spread = leaf.sigma.value * abs(np.log(operations[-1].forward(1.0)))
+    spread = np.broadcast_to(spread if np.size(spread) in (1, start.size) else np.nan, start.shape or (1,))
+    kind = Variable.integer if leaf.integer else Variable
+    columns = (np.ravel(column).tolist() for column in (lower, upper, start, spread))
+    return [kind(low, high, log=log, default=x, spread=size) for low, high, x, size in zip(*columns, strict=True)]
+
+
+def _bounds(leaf: p.Data, start: Array, log: bool) -> tuple[Array, Array]:
+    operations = layers.ForwardableOperation.filter_from(leaf)
+    probe = np.array([1.0, 2.0]).reshape(2, *[1] * max(start.ndim, 1))
+    for operation in operations:
+        probe = operation.forward(probe)
+    sides = leaf.bounds[:: -1 if (probe[0] > probe[1]).all() else 1]  # A negative factor swaps them.
+    lower, upper = (
+        np.broadcast_to(open_side if side is None else side, start.shape or (1,)).astype(float)
+        for side, open_side in zip(sides, (1e-300, 1e300) if log else (-np.inf, np.inf), strict=True)
+    )
+    clips = all(getattr(each, "_method", "") in ("bouncing", "clipping") for each in layers.Bound.filter_from(leaf))
+    if clips and not operations and not layers.Modulo.filter_from(leaf):
+        return lower, upper
+    if leaf.integer:
+        return lower - INSIDE * np.abs(lower), upper + INSIDE * np.abs(upper)
+    width = 0.0 if log else np.nan_to_num(upper - lower, posinf=1.0)
+    low_gap, high_gap = (INSIDE * (width + np.nan_to_num(np.abs(side), posinf=0.0)) for side in (lower, upper))
+    return lower + low_gap, upper - high_gap

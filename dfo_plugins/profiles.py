@@ -1,0 +1,75 @@
+"""The outcome of a comparison, and its data and performance profiles (Moré and Wild, 2009)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.arrays import Array
+from dfo_core.checks import check_range
+
+Profile = tuple[Array, dict[str, Array]]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """A run is one problem with one seed. It reaches the target at f <= low + tolerance · (start − low)."""
+
+    histories: dict[str, list[Array]]  # for each method and run, the best feasible value after each evaluation
+    problems: list[str]  # this and the rest have an entry for each run
+    sizes: Array
+    starts: Array
+    optima: Array  # NaN where it is not known
+
+    def costs(self, tolerance: float = 1e-3) -> dict[str, Array]:
+        """For each method and run, the evaluations that it needed to reach the target; inf if it never did."""
+        check_range("tolerance", tolerance, 0, 1)
+        targets = [self._target(run, tolerance) for run in range(len(self.problems))]
+        return {
+            method: np.array([_first_at(history, target) for history, target in zip(runs, targets, strict=True)])
+            for method, runs in self.histories.items()
+        }
+
+    def data_profile(self, tolerance: float = 1e-3) -> Profile:
+        """Budgets in units of n + 1 evaluations, and for each method the share of runs solved within each."""
+        return _shares({method: cost / (self.sizes + 1) for method, cost in self.costs(tolerance).items()})
+
+    def performance_profile(self, tolerance: float = 1e-3) -> Profile:
+        """Ratios to the cost of a run's fastest method, and for each method the share of runs solved within each."""
+        costs = self.costs(tolerance)
+        least = np.nan_to_num(np.min(list(costs.values()), axis=0), posinf=1.0)
+        return _shares({method: cost / least for method, cost in costs.items()})
+
+    def table(self, tolerance: float = 1e-3) -> str:
+        """For each method: the share of runs that it solved, the share in which none was faster, and its median cost."""
+        costs = self.costs(tolerance)
+        least, width = np.min(list(costs.values()), axis=0), max(map(len, [*costs, "method"]))
+        lines = [f"{'method':{width}}  solved  fastest  median evaluations (tolerance {tolerance:g})"]
+        for method, cost in sorted(costs.items(), key=lambda item: (np.isinf(item[1]).sum(), np.median(item[1]))):
+            solved, median = np.isfinite(cost), f"{np.median(cost):g}".replace("inf", "-")
+            lines.append(f"{method:{width}}  {solved.mean():6.0%}  {(solved & (cost == least)).mean():7.0%}  {median:>18}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _target(self, run: int, tolerance: float) -> float:
+        """Where the start is infeasible, the worst of the first feasible values stands in for it."""
+        same = [i for i, name in enumerate(self.problems) if name == self.problems[run]]
+        values = np.concatenate([runs[i] for runs in self.histories.values() for i in same])
+        if not (values := values[np.isfinite(values)]).size:
+            return -np.inf
+        low = values.min() if np.isnan(self.optima[run]) else self.optima[run]
+        start = self.starts[run] if np.isfinite(self.starts[run]) else values.max()
+        return float(low + tolerance * max(start - low, 0.0))
+
+
+def _first_at(history: Array, target: float) -> float:
+    return float(np.argmax(history <= target) + 1) if history[-1] <= target else np.inf
+
+
+def _shares(costs: dict[str, Array]) -> Profile:
+    grid = np.unique(np.append(list(costs.values()), 1.0))
+    grid = grid[np.isfinite(grid)]
+    return grid, {method: (cost <= grid[:, None]).mean(axis=1) for method, cost in costs.items()}

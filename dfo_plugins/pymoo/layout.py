@@ -1,0 +1,60 @@
+"""A pymoo problem's variables as the core's. With `vars`, a design is a dict; without, an array."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+from pymoo.core.variable import Binary, Choice, Integer
+from scipy.optimize import Bounds
+
+from dfo_core.arrays import Array, as_vector
+from dfo_core.checks import check_choice
+from dfo_core.constraints.variables import Variable, Variables, read_variables
+
+
+def variables_of(problem: Problem) -> Variables:
+    if named := _named(problem):
+        return Variables.of([_variable(each) for each in named.values()], {name: i for i, name in enumerate(named)})
+    lower, upper = (0, 1) if problem.vtype is bool else (problem.xl, problem.xu)
+    bounds = Bounds(-np.inf if lower is None else lower, np.inf if upper is None else upper)
+    return read_variables(np.zeros(problem.n_var), bounds, integrality=_is_whole(problem))
+
+
+def to_design(x: Array, problem: Problem) -> Any:
+    if named := _named(problem):
+        return {name: _value(value, each) for value, (name, each) in zip(x, named.items(), strict=True)}
+    return x.astype(problem.vtype) if _is_whole(problem) else x
+
+
+def to_point(design: Any, problem: Problem, name: str) -> Array:
+    if not (named := _named(problem)):
+        return as_vector(design, name, problem.n_var)
+    if not isinstance(design, dict) or design.keys() != named.keys():
+        raise ValueError(f"{name} must be a dict with the keys {list(named)}, not {design!r}")
+    entries = []
+    for key, each in named.items():
+        if isinstance(each, Choice):
+            check_choice(f"option in {name}[{key!r}]", design[key], each.options)
+        entries.append(list(each.options).index(design[key]) if isinstance(each, Choice) else design[key])
+    return as_vector(entries, name)
+
+
+def _named(problem: Problem) -> dict[str, Any]:
+    return getattr(problem, "vars", None) or {}
+
+
+def _is_whole(problem: Problem) -> bool:
+    return isinstance(problem.vtype, type) and issubclass(problem.vtype, int | np.integer)
+
+
+def _variable(kind: Any) -> Variable:
+    if isinstance(kind, Choice | Binary):
+        return Variable.category(len(kind.options) if isinstance(kind, Choice) else 2)
+    lower, upper = -np.inf if kind.lb is None else kind.lb, np.inf if kind.ub is None else kind.ub
+    return Variable.integer(lower, upper) if isinstance(kind, Integer) else Variable(lower, upper)
+
+
+def _value(entry: float, kind: Any) -> Any:
+    return list(kind.options)[int(entry)] if isinstance(kind, Choice) else kind.vtype(entry)
