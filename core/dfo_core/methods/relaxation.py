@@ -22,7 +22,7 @@ def slopes(context: Context, centre: Point) -> Steps[tuple[float, Array]]:
 
 def restore(context: Context, point: Point, scales: Array) -> Steps[None]:
     """Newton steps from a nearly feasible point to just inside the constraints, where a host's strict test passes."""
-    gap = float((point.constraints / scales).max())
+    gap = float((point.constraints / scales).max(initial=0.0))
     if not 0 < gap < 0.1 or context.best.rank <= (0.0, point.value):
         return
     jacobian = (yield from _gradients(context, point, max(gap, 1e-6)))[1:] / scales[:, None]

@@ -25,7 +25,7 @@ class TaylorFit:
     variance for each row, in units of the prior variance), the value at the origin is estimated too.
     """
 
-    def __init__(self, sample: Array, outputs: Array, order_ratio: float, noise: Array | None = None) -> None:
+    def __init__(self, sample: Array, outputs: Array, order_ratio: float, noise: Array | None = None, axes: Array | None = None, prior: Array | None = None) -> None:
         (m, n), t = sample.shape, order_ratio
         self.sample, self.order_ratio = sample, t
         gram = sample @ sample.T
@@ -36,6 +36,10 @@ class TaylorFit:
         covariance += 0.25
         covariance *= gram
         covariance *= gram
+        self._axes = axes
+        if axes is not None:
+            self._along = (sample @ axes.T) ** 2
+            covariance += 0.25 * self._along @ self._along.T
         variances = covariance.diagonal() + (0.01 * t**3 / 36) * squares**5  # The last term: the rest of the series.
         self._weights = (variances if noise is None else variances + noise) ** -0.5
         covariance *= self._weights
@@ -45,7 +49,10 @@ class TaylorFit:
         self._has_level = noise is not None
         self._has_curvature = m > n + self._has_level
         basis = [sample, *[np.ones((m, 1))] * self._has_level, *[0.5 * squares[:, None]] * self._has_curvature]
-        p = n + self._has_level + self._has_curvature
+        self._prior = prior if m > n + 1 + self._has_level else None
+        if self._prior is not None:
+            basis.insert(-1, 0.5 * ((sample @ prior) * sample).sum(axis=1)[:, None])
+        p = n + self._has_level + self._has_curvature + (self._prior is not None)
         whitened = solve_lower(self._factor, np.concatenate([*basis, outputs], axis=1) * self._weights[:, None])
         stacked = np.zeros((m + p, whitened.shape[1]), order="F")
         stacked[:m] = whitened
@@ -56,6 +63,14 @@ class TaylorFit:
         self._residuals = whitened[:, p:] - whitened[:, :p] @ self._coefficients
         # The prior variance of each output that makes the data most likely.
         self.variances = np.maximum((self._residuals**2).sum(axis=0) / max(self.spare, 1), 1e-100)
+
+    def keep_likeliest(self, handicaps: Array) -> int:
+        """Takes the outputs for rivals, and keeps the one whose log variance plus handicap is least."""
+        self.kept = int(np.argmin(np.nan_to_num(np.log(self.variances) + handicaps, nan=np.inf)))
+        one = slice(self.kept, self.kept + 1)
+        self._coefficients, self._residuals = self._coefficients[:, one], self._residuals[:, one]
+        self.variances = self.variances[one] * np.exp(handicaps[one])
+        return self.kept
 
     def deviance(self, variance: float | None = None) -> float:
         """Minus twice the restricted log likelihood, at the given prior variance or else at the most likely ones."""
@@ -72,6 +87,10 @@ class TaylorFit:
         models = []
         for coefficients, dual in zip(self._coefficients.T, duals.T, strict=True):
             hessian = (sample.T * dual) @ sample
+            if self._axes is not None:
+                hessian += (self._axes.T * (dual @ self._along)) @ self._axes
+            if self._prior is not None:
+                hessian += coefficients[-2] * self._prior
             if self._has_curvature:
                 hessian.flat[:: n + 1] += coefficients[-1]
             usable = math.isfinite(coefficients.sum() + hessian.sum())

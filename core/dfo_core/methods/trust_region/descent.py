@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dfo_core.archive import Point
-from dfo_core.arrays import Array, length
+from dfo_core.arrays import Array, length, row_lengths
 from dfo_core.constraints.region import Region
 from dfo_core.geometry.spanning import random_rotation
 from dfo_core.methods.fitting import tamed
@@ -17,6 +17,7 @@ from dfo_core.methods.trust_region.wall import with_wall
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit
+from dfo_core.models.warps import Warps
 from dfo_core.protocol import Context, Steps, evaluate
 from dfo_core.tuning import P
 
@@ -36,7 +37,8 @@ class Descent:
         self.centre = context.best
         self.neighbour_count = max(4 * n, min(int(P('nb',.75) * (n + 1) * (n + 2)), MOST_NEIGHBOURS))
         self.order_ratio = P('t0',1e-2)
-        self.iteration = 0
+        self.iteration, self.misses = 0, 0.0
+        self.warps, self.hessian, self.dg = None, None, P('dg',100) * n**P('dgn',0)
         self.ratio = 1.0  # of the last step
 
     def span(self) -> Steps[None]:
@@ -50,6 +52,8 @@ class Descent:
             if len(sample) > i and _covers(sample, direction):
                 continue
             yield from self.explore(direction, self._probes(self.centre.x, axes[i + 1 :], 1.0))
+        if not self.iteration:
+            self.frame.radius *= P('r1',1.5) * n**P('r1n',0)
 
     def iterate(self) -> Steps[None]:
         self.iteration += 1
@@ -60,7 +64,8 @@ class Descent:
             return (yield from self.span())
         fit = self.fit(sample, rows)
         model = yield from self.move(fit)
-        self.frame.adapt(model)
+        if fit.spare > P('asp',0):  # Before, the Hessian's shape is mere rounding.
+            self.frame.adapt(model)
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
         """Takes a step and sets the radius. Returns the model whose curvature the metric should follow."""
@@ -70,7 +75,10 @@ class Descent:
         ratio = -1.0
         if predicted > 1e-15 * abs(value) and length(step) > 1e-10:
             trial = yield from self.take(step, self.spare(fit, step))
-            ratio = (value - trial.value) / predicted
+            change = trial.value - value
+            if self.warps and fit.kept:
+                change = self.warps(np.array([change]))[0][0, fit.kept]
+            ratio = -change / predicted
             if ratio > 0:
                 self.centre = trial
         yield from self.adjust(fit, ratio, length(step))
@@ -78,14 +86,21 @@ class Descent:
 
     def adjust(self, fit: TaylorFit, ratio: float, step_length: float) -> Steps[None]:
         self.ratio = ratio
-        if ratio >= VERY_GOOD:
-            self.resize(max(P('a1',0.5), P('a2',2) * step_length))
+        self.misses += P('mr',0.15) * ((ratio < ACCEPTABLE) - self.misses)
+        n = self.context.n
+        least = 0.0
+        if P('fl',1.5) and self.misses > P('mth',-1) and step_length > P('fls',0) and self.frame.radius < P('flr',1e9):
+            least = 0.5 ** (1 / (P('fl',1.5) * n**P('fln',1)))
+        if abs(ratio - 1) < P('ex',0.05) and step_length > 0.9:
+            self.resize(P('a9',5))
+        elif ratio >= VERY_GOOD:
+            self.resize(max(least, P('a1',0.5), P('a2',2.5) * step_length))
         elif ratio >= ACCEPTABLE:
-            self.resize(max(P('a3',0.5), P('a4',1)*step_length))
+            self.resize(max(least, P('a3',0.5), P('a4',1)*step_length))
         elif fit.doubt[0] <= P('pp',POORLY_POISED):
-            self.resize(max(P('a5',0.1), P('a6',0.7) * step_length))
+            self.resize(max(least, P('a5',0.1), P('a6',0.7) * step_length))
         else:
-            self.resize(max(P('a7',0.5), P('a8',0.9) * step_length))
+            self.resize(max(least, P('a7',0.5), P('a8',0.9) * step_length))
             yield from self.explore(P('gl',1)*fit.doubt[1], self._probes(self.centre.x, np.eye(self.context.n), 0.5))
 
     def recentre(self) -> None:
@@ -125,13 +140,40 @@ class Descent:
 
     def fit(self, sample: Array, rows: Array) -> TaylorFit:
         """Now and then it tries another order ratio, up and down in turn, and keeps the more likely."""
-        outputs = self.outputs(rows)
-        fit = TaylorFit(sample, outputs, self.order_ratio)
+        outputs, self.warps = self.outputs(rows), None
+        spare = len(sample) - self.context.n - 1
+        if outputs.shape[1] == 1 and spare >= P('wmin',2) and P('warp',1):
+            self.warps = Warps.plausible(self.centre.value, outputs[:, 0])
+            outputs, slopes = self.warps(outputs[:, 0])
+            handicaps = -2 * slopes + (P('wh',2) / spare + P('wh0',0)) * (self.warps.powers != 1)
+        axes = self.frame.metric / row_lengths(self.frame.metric)[:, None] if P('dg',100) else None
+        n = self.context.n
+        prior = None
+        if P('old',0) and self.hessian is not None and n > P('oldn',1):
+            prior = self.frame.metric.T @ self.hessian @ self.frame.metric
+            prior = prior - np.eye(n) * np.trace(prior) / n
+            prior = prior / np.abs(prior).max() if np.abs(prior).max() > 0 else None
+
+        def fitted(ratio, dg):
+            fit = TaylorFit(sample, outputs, ratio, axes=None if axes is None else axes * dg**0.25, prior=prior)
+            fit.dg = dg
+            if self.warps:
+                fit.keep_likeliest(handicaps)
+            return fit
+
+        fit = fitted(self.order_ratio, self.dg)
         every = int(P('every',1))
         if fit.spare > 1 and self.iteration % every == 0:
-            rival = TaylorFit(sample, outputs, self.order_ratio * (P('tf',4.0) if self.iteration // every % 2 else 1/P('tf',4.0)))
+            turn = self.iteration // every
+            factor = P('tf',4.0) if turn % 2 else 1/P('tf',4.0)
+            if P('dga',0) and turn % 4 >= 2:
+                rival = fitted(self.order_ratio, min(max(self.dg * factor**P('dga',0), 0.1), P('dgmax',1e4)))
+            else:
+                rival = fitted(self.order_ratio * factor, self.dg)
             fit = min(fit, rival, key=TaylorFit.deviance)
-            self.order_ratio = fit.order_ratio
+            self.order_ratio, self.dg = fit.order_ratio, fit.dg
+        if P('old',0):
+            self.hessian = self.frame._inverse.T @ fit.models[0].hessian @ self.frame._inverse
         return fit
 
     def spare(self, fit: TaylorFit, step: Array) -> Iterator[Array]:

@@ -1,0 +1,79 @@
+"""Objectives with known minima, and a recorder of the points at which one is called."""
+
+import numpy as np
+
+SHARE_WEIGHTS = np.array([1.0, 2.0, 4.0, 8.0])  # Σ wᵢxᵢ² with Σ xᵢ = 1 is least at 1 / Σ (1 / wᵢ) = 8/15
+MCKINNON_SIMPLEX = [[0, 0], [1, 1], [(1 + 33**0.5) / 8, (1 - 33**0.5) / 8]]
+
+
+class Recorded:
+    def __init__(self, fun):
+        self.fun, self.calls = fun, []
+
+    def __call__(self, x, *args):
+        self.calls.append(np.array(x, float))
+        return self.fun(x, *args)
+
+    @property
+    def xs(self):
+        return np.array(self.calls)
+
+
+def bowl(x):
+    return float((x[0] - 1) ** 2 + (x[1] - 2) ** 2)
+
+
+def shares(x):
+    return float(SHARE_WEIGHTS @ np.square(x))
+
+
+def rosenbrock(x):
+    x = np.asarray(x)
+    return float(np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2))
+
+
+def mckinnon(x):
+    """−0.25 at (0, −0.5)."""
+    return (360 if x[0] <= 0 else 6) * x[0] ** 2 + x[1] + x[1] ** 2
+
+
+def dennis_woods(x):
+    """1 at the origin."""
+    c = np.array([1.0, -1.0])
+    return 0.5 * max((x - c) @ (x - c), (x + c) @ (x + c))
+
+
+def saddle(x):
+    """0 at its saddle, the origin, and −0.5 at ±(1, 10)."""
+    return (9 * x[0] - x[1]) * (11 * x[0] - x[1]) + x[0] ** 4 / 2
+
+
+def hartmann6(x):
+    """−3.32237 in the unit cube, with a second basin at −3.2032."""
+    a = [[10, 3, 17, 3.5, 1.7, 8], [0.05, 10, 17, 0.1, 8, 14], [3, 3.5, 1.7, 10, 17, 8], [17, 8, 0.05, 10, 0.1, 14]]
+    p = [[1312, 1696, 5569, 124, 8283, 5886], [2329, 4135, 8307, 3736, 1004, 9991], [2348, 1451, 3522, 2883, 3047, 6650], [4047, 8828, 8732, 5743, 1091, 381]]
+    return -float(np.array([1.0, 1.2, 3.0, 3.2]) @ np.exp(-(np.array(a) * (x - 1e-4 * np.array(p)) ** 2).sum(axis=1)))
+
+
+def separable_mixed(rate, depth, kind):
+    """0 at rate 0.003, depth 7 and kind "b"."""
+    return np.log10(rate / 0.003) ** 2 + 0.05 * (depth - 7) ** 2 + {"a": 1.0, "b": 0.0, "c": 0.5}[kind]
+
+
+def noisy(fun, deviation, seed=0):
+    rng = np.random.default_rng(seed)
+    return lambda x: fun(x) + deviation * rng.standard_normal()
+
+
+def drive(solver, fun, count):
+    """Asks and tells that many times, and returns the points."""
+    xs = []
+    for _ in range(count):
+        xs.append(solver.ask())
+        solver.tell(xs[-1], fun(xs[-1]))
+    return np.array(xs)
+
+
+def evaluations_to(result, target):
+    reached = result.history.fun <= target
+    return int(reached.argmax()) + 1 if reached.any() else np.inf
