@@ -82,7 +82,7 @@ class DFOOptimizer(base.Optimizer):
             return self._run.tell(x, np.nan)
         self._run = self._run.with_constraints(self._violations.size)
         missing = self._run.engine.archive.constraint_count - self._violations.size
-        self._run.tell(x, float(candidate.loss), np.append(self._violations, np.zeros(missing)))
+        self._run.tell(x, float(candidate.loss), np.append(self._violations, np.zeros(max(missing, 0))))
 
     def _num_objectives_set_callback(self) -> None:
         if self.num_objectives > 1:

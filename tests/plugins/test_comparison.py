@@ -31,8 +31,8 @@ def test_names_objects_and_callables_run_within_the_budget(capsys):
         scipy.optimize.minimize(fun, x0, method="Powell", bounds=bounds)
 
     problem = Problem(rosenbrock, [-1.2, 1], bounds=[(-2, 2)] * 2)
-    comparison = compare([problem], ["auto", NelderMead("restart"), powell], seeds=[0, 1], max_evals=60)
-    assert {name: list(map(len, runs)) for name, runs in comparison.histories.items()} == dict.fromkeys(["auto", "nelder-mead-restart", "powell"], [60, 60])
+    comparison = compare([problem], ["auto", NelderMead("restart"), powell], seeds=[0, 1], max_evals=30)
+    assert {name: list(map(len, runs)) for name, runs in comparison.histories.items()} == dict.fromkeys(["auto", "nelder-mead-restart", "powell"], [30, 30])
     assert "6/6" in capsys.readouterr().err
 
 

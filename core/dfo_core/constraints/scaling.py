@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dfo_core.arrays import Array
+from dfo_core.tuning import P
 
 BOX_SHARE = 0.2  # of the width: five steps cross the box
 START_SHARE = 0.5  # of |x0|: long enough to see curvature, short enough to keep the sign
@@ -19,8 +20,7 @@ def first_steps(start: Array, lower: Array, upper: Array, spread: Array) -> Arra
     size = np.abs(start)
     # A start that is 0, or rounding residue beside the other variables and its own box, is no scale.
     zero = size <= np.maximum(1e-12 * np.minimum(size.max(), width), 1e-150)
-    natural = np.where(np.isnan(spread), START_SHARE * np.where(zero, 1.0, size), spread)
+    natural = np.where(np.isnan(spread), np.where(zero, 1.0, START_SHARE * size), spread)
     # Nor is a start that lies next to 0 in a box of everyday size.
     uninformed = np.isnan(spread) & np.where(zero, width < VAST, size < 1e-4 * np.where(width < 1e3, width, 0))
-    from dfo_core.tuning import P
     return P("jit",1)*np.where((width / LOOSE < natural) | uninformed, P("box",BOX_SHARE) * width, natural*P("st",1))

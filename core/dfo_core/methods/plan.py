@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import count
 
 from dfo_core.constraints.space import Space
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.mixed import Mixed
-from dfo_core.methods.strategies.restarts import restart_point
+from dfo_core.methods.strategies.restarts import is_outclassed, restart_point
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.table import name_of, resolve
 from dfo_core.protocol import ANY_NEW_POINT, Context, Method, Steps
@@ -22,7 +23,7 @@ def plan(choice: str | Method, space: Space, context: Context) -> Steps[None]:
     run = Subrun(method, context, warm=True)
     for restarts in count(1):
         status.label = name_of(choice)
-        yield from run.advance()
+        yield from run.advance(partial(is_outclassed, run, context) if restarts > 1 else lambda: False)
         status.converged = True
         if not run.evaluations:
             yield ANY_NEW_POINT

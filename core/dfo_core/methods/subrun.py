@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -58,9 +59,10 @@ class Subrun:
         self._answer: Any = None
         self._idle, self._equal = 0, 0
 
-    def advance(self, until: Callable[[], bool] = lambda: False) -> Steps[None]:
-        status, view = self._outer.status, self._view
-        while not self.finished and not until():
+    def advance(self, until: Callable[[], bool] = lambda: False, at_most: float = math.inf) -> Steps[None]:
+        """Goes on until the run has finished, the condition holds, or it has spent `at_most` more evaluations."""
+        status, view, pause = self._outer.status, self._view, self.evaluations + at_most
+        while not self.finished and self.evaluations < pause and not until():
             self._catch_up()
             status.step = self.step
             try:

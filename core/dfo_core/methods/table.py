@@ -45,7 +45,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "trust-region-self-correcting": ClassicalTrustRegion(SelfCorrecting()),
         "trust-region-frobenius": ClassicalTrustRegion(Growing()),
         "trust-region-sparse": ClassicalTrustRegion(Growing(), Sparse()),
-        "trust-region-regression": ClassicalTrustRegion(Growing(size=2.0, reach=20.0), Regression()),
+        "trust-region-regression": ClassicalTrustRegion(Growing(size=2.0, reach=30.0), Regression()),
         "trust-region-random": ClassicalTrustRegion(RandomSample()),
         "trust-region-second-order": ClassicalTrustRegion(Upkeep()),
         "destress": DecoupledTrustRegion(),

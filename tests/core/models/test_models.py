@@ -92,10 +92,9 @@ def test_lagrange_polynomials_are_one_at_their_point_and_zero_at_the_others(coun
 
 
 def test_the_textbook_set_goes_from_5324_to_near_one():
-    """Conn, Scheinberg and Vicente (2009), Figure 6.1, in the least ball about the origin that holds the set."""
-    radius = np.linalg.norm(BADLY_POISED, axis=1).max()
-    assert models.poisedness(BADLY_POISED, radius) == pytest.approx(5324, rel=1e-3)
-    assert models.poisedness(models.improve_poisedness(BADLY_POISED, radius), radius) <= 1.1
+    """Conn, Scheinberg and Vicente (2009), chapter 6."""
+    assert models.poisedness(BADLY_POISED) == pytest.approx(5324, abs=0.5)
+    assert models.poisedness(models.improve_poisedness(BADLY_POISED)) <= 1.1
 
 
 @pytest.mark.parametrize("points", [np.zeros((6, 2)), np.outer(np.linspace(-1, 1, 6), [0.6, 0.8]), np.outer([0, 0.5, 1], [1, 0])])

@@ -29,25 +29,29 @@ REACH = 2.0  # in steps: how far from the centre a model is trusted
 
 @dataclass(frozen=True)
 class Speculative:
-    """After a success, goes on in the same direction (Audet and Dennis, 2006).
+    """After a success, goes on in the same direction, on the mesh (Audet and Dennis, 2006).
 
-    After a failure, tries the line from an earlier centre, which follows a kink better than one move does.
+    After a failure, it continues a line from an earlier centre. Centres that were left with a short step lie close
+    to a kink, if there is one, so the line from such a centre follows it.
     """
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        trail, x = walk.kept(_Trail).centres, walk.centre.x
-        if not trail or trail[-1] is not x:
-            trail.append(x)
-        if len(trail) < 2:
+        trail, x = walk.kept(_Trail).steps, walk.centre.x
+        trail[walk.centre] = walk.step
+        if walk.heading is None or not walk.heading.any():
             return None
-        move = x - trail[max(0, len(trail) - 1 - 2 ** (walk.failures % 5))]
+        move = walk.heading
+        if walk.failures:
+            earlier = [centre for centre in list(trail)[-100:] if (centre.x != x).any()]
+            earlier.sort(key=lambda centre: trail[centre] / length(x - centre.x))
+            move = x - earlier[(walk.failures - 1) % min(3, len(earlier))].x
         cells = np.round(move * (walk.step / length(move) / mesh_size(walk)))
         return (yield from walk.first_success([x + mesh_size(walk) * cells]))
 
 
 class _Trail:
     def __init__(self, walk: Walk) -> None:
-        self.centres: list[Array] = []
+        self.steps: dict[Point, float] = {}  # the last step size at each centre
 
 
 @dataclass(frozen=True)

@@ -6,27 +6,29 @@ import math
 
 import numpy as np
 
-from dfo_core.arrays import length
+from dfo_core.arrays import Array, length, unit_rows
 from dfo_core.methods.fitting import local_sample
 from dfo_core.methods.simplex.safeguards import Coefficients, Safeguard
-from dfo_core.methods.simplex.simplex import Simplex
+from dfo_core.methods.simplex.simplex import Simplex, by_value
 from dfo_core.models.subproblem import feasible_step
-from dfo_core.models.taylor import TaylorFit
+from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.protocol import Steps, evaluate
-from dfo_core.tuning import P
 
 MODEL_UP_TO = 30  # variables; beyond, a fit costs more than the iterations between two of them
+STILL = 5  # times n + 1: iterations without a new best vertex, after which the simplex is rebuilt
+THINNEST = 1e-3  # a leap's region is at least this share as wide as it is long
+REACHES = 0.5, 4.0  # of a leap, in widths of the simplex
 
 
 class Adaptive(Safeguard):
     """Coefficients that adapt to n (Gao and Han, 2012), a rebuild when the best vertex stands still, and leaps.
 
-    A leap moves the worst vertex to the minimizer of a quadratic, fitted in the simplex's own coordinates.
+    A leap tries the minimizer of a quadratic that is fitted in the simplex's own coordinates.
     """
 
     def __init__(self, simplex: Simplex) -> None:
         super().__init__(simplex)
-        n = max(2.0, P('gn',1) * simplex.context.n)
+        n = max(2.0, simplex.context.n / 2)  # Their formulas at n itself are too timid beside the leaps.
         self.coefficients = Coefficients(1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n)
         self._lowest, self._still = math.inf, 0
         self._wait, self._reach = 0.0, 2.0
@@ -37,42 +39,49 @@ class Adaptive(Safeguard):
         first = yield from context.start()
         if not context.region.is_box:
             return (yield from simplex.build(first, context.initial_step))
-        points, edges = [first], list(context.region.edges(first.x, context.initial_step))
+        points, edges = [first], np.array(list(context.region.edges(first.x, context.initial_step)))
         for i, edge in enumerate(edges):
-            x = min(points, key=lambda point: point.value).x
-            points.append((yield from evaluate(x + edge, x + np.array(edges[i:]))))
+            x = min(points, key=by_value).x
+            points.append((yield from evaluate(x + edge, map(x.__add__, edges[i:]))))
         simplex.set(points)
 
     def review(self) -> Steps[None]:
         simplex, n = self.simplex, self.context.n
         self._wait -= 1
         if self._wait <= 0 and n <= MODEL_UP_TO:
-            self._wait = 1 if (yield from self._leap()) else P('nw',0.5) * n + P('nw0',1)
+            self._wait = 1 if (yield from self._leap()) else n / 2 + 1
         self._still = 0 if simplex.best.value < self._lowest else self._still + 1
         self._lowest = simplex.best.value
-        if self._still > P('still',5) * (n + 1):
+        if self._still > STILL * (n + 1):
             self._still = 0
-            yield from simplex.build(simplex.best, P('rb',0.5) * simplex.radius())
+            yield from simplex.build(simplex.best, simplex.radius() / 2)
 
     def _leap(self) -> Steps[bool]:
-        simplex, n, best = self.simplex, self.context.n, self.simplex.best
-        _, widths, axes = np.linalg.svd(simplex.xs - simplex.xs.mean(axis=0), full_matrices=False)
-        if not widths[0] > 0:
+        simplex, best = self.simplex, self.simplex.best
+        if (move := self._model_step()) is None:
             return False
-        frame = self._reach * axes.T * np.maximum(widths, P('thin',1e-3) * widths[0])
-        count = min((n + 1) * (n + 2) * 3 // 4, 150)
+        point = yield from simplex.evaluate(best.x + move)
+        if succeeded := point.value < best.value:
+            # Replacing a vertex multiplies the volume by the point's barycentric coordinate for it.
+            weights = np.linalg.lstsq((simplex.xs[1:] - best.x).T, point.x - best.x, rcond=None)[0]
+            factors = np.abs(np.append(1 - weights.sum(), weights))
+            out = int(np.argmax(factors * np.linspace(1, 2, factors.size)))
+            simplex.set([point, *simplex.vertices[:out], *simplex.vertices[out + 1 :]])
+        self._reach = min(max(self._reach * (2.0 if succeeded else 0.5), REACHES[0]), REACHES[1])
+        return succeeded
+
+    def _model_step(self) -> Array | None:
+        xs, n, best = self.simplex.xs, self.context.n, self.simplex.best
+        _, widths, axes = np.linalg.svd(xs - xs.mean(axis=0), full_matrices=False)
+        if not widths[0] > 0:
+            return None
+        widths, count = self._reach * np.maximum(widths, THINNEST * widths[0]), min((n + 1) * (n + 2) * 3 // 4, 150)
         offsets, values = local_sample(best, self.context.archive.points[-2 * count :], 1.0)
-        sample = np.linalg.solve(frame, offsets.T).T
+        sample, frame = offsets @ axes.T / widths, axes.T * widths
         squares = (sample**2).sum(axis=1)
         nearest = [i for i in np.argsort(squares)[: count + 1] if 1e-12 < squares[i] < 1e12]
         if len(nearest) <= n:
-            return False
-        model = TaylorFit(sample[nearest], values[nearest, None], P('nt',0.1)).models[0]
+            return None
+        model = TaylorFit(TaylorSample(sample[nearest], unit_rows(frame)), values[nearest, None], 0.01).models[0]
         step = feasible_step(model, self.context.region.around(best.x, frame))
-        if not length(step) > 0.01:
-            return False
-        point = yield from simplex.evaluate(best.x + frame @ step)
-        if succeeded := point.value < best.value:
-            simplex.replace_worst(point)
-        self._reach = min(max(self._reach * (2.0 if succeeded else 0.5), P('rlo',0.5)), P('rhi',4))
-        return succeeded
+        return frame @ step if length(step) > 0.01 else None

@@ -66,7 +66,7 @@ class AugmentedLagrangian:
             tolerance = max(tolerance, context.tolerance)
             view = Lagrangian(multipliers, penalty * slope / scales**2, MARGIN * scales)
             run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step, tolerance=tolerance)
-            yield from run.advance(lambda: run.evaluations > 200 * (context.n + 1))  # noqa: B023
+            yield from run.advance(at_most=200 * (context.n + 1))
             if run.context.best.failed:
                 break
             centre = next(point for point in context.archive.points if point.number == run.context.best.number)

@@ -68,8 +68,7 @@ class Mixed:
         run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step)
         turn = max(4 * (run.context.n + 1), 3 * len(list(self._neighbours(context.best.x, held))))
         while True:
-            pause = run.evaluations + turn
-            yield from run.advance(lambda: run.evaluations >= pause or run.step < too_short)  # noqa: B023
+            yield from run.advance(lambda: run.step < too_short, at_most=turn)
             if too_short and (run.finished or run.step < too_short):
                 return too_short
             yield from self._poll(context, held)

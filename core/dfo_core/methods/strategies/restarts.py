@@ -1,4 +1,4 @@
-"""Where to begin again after a run has converged."""
+"""Where to begin again after a run has converged, and when to give a new run up."""
 
 from __future__ import annotations
 
@@ -7,8 +7,11 @@ import math
 from scipy.spatial.distance import cdist
 
 from dfo_core.arrays import Array
+from dfo_core.methods.subrun import Subrun
 from dfo_core.protocol import Context
+from dfo_core.tuning import P
 
+SETTLED = 1e-3  # in first steps: a run with shorter steps has chosen its basin
 CANDIDATES = 5  # more would push every restart into a corner of the box
 
 
@@ -23,3 +26,9 @@ def restart_point(context: Context, restarts: int) -> Array:
     if restarts == 1:
         return best
     return region.project(rng.uniform(*region.window(best, math.sqrt(restarts - 1))))
+
+
+def is_outclassed(run: Subrun, context: Context) -> bool:
+    """Whether a restart has settled in a basin that is no better than the best, and is not worth polishing."""
+    own = run.context.best
+    return run.step < P('settled',SETTLED) and not own.violation and own.value > context.best.value

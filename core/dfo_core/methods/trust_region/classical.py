@@ -11,7 +11,6 @@ from dfo_core.methods.trust_region.ball import Ball
 from dfo_core.methods.trust_region.fits import Fit, Frobenius
 from dfo_core.methods.trust_region.upkeep import Poised, Upkeep
 from dfo_core.protocol import Context, Steps
-from dfo_core.tuning import P
 
 MOST_VARIABLES = 50  # a quadratic then has 1326 coefficients
 
@@ -43,7 +42,7 @@ class ClassicalTrustRegion:
         check_range("expand", self.expand, 1, closed=True)
 
     def run(self, context: Context) -> Steps[None]:
-        ball = Ball(context, (yield from context.start()))
+        ball, repairs = Ball(context, (yield from context.start())), 0
         while context.continues(ball.radius):
             self.upkeep.catch_up(ball)
             yield from self.upkeep.prepare(ball)
@@ -57,6 +56,10 @@ class ClassicalTrustRegion:
                 mended = self.upkeep.absorb(ball, trial)
 
             if ratio >= self.accept_above and not ball.critical:
-                ball.radius *= max(P('keep',1), self.expand * length(step)) if ratio >= self.expand_above else 1.0
-            elif not (mended or (yield from self.upkeep.mend(ball))):
-                ball.radius *= P('shr',self.shrink) ** (2 if ball.critical else 1)
+                ball.radius *= max(1.0, self.expand * length(step)) if ratio >= self.expand_above else 1.0
+                repairs = 0
+            elif repairs < len(ball.points) and (mended or (yield from self.upkeep.mend(ball))):
+                repairs += 1  # More than one for each point would be a cycle.
+            else:
+                ball.radius *= self.shrink ** (2 if ball.critical else 1)
+                repairs = 0

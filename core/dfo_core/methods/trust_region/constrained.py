@@ -15,7 +15,8 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import Quadratics, composite_step
 from dfo_core.models.taylor import TaylorFit
 from dfo_core.protocol import Context, Steps
-from dfo_core.tuning import P
+
+MARGIN = 1e-10  # in first steps
 
 
 class ConstrainedDescent(Descent):
@@ -25,8 +26,7 @@ class ConstrainedDescent(Descent):
         super().__init__(context, frame)
         count = context.archive.constraint_count
         self._weights, self._penalty = np.zeros(count), 0.0
-        self._errors = np.zeros(count)  # of the constraints' models at the last step, over its length cubed
-        self._seen, self._leader = len(context.archive), context.best
+        self._seen = len(context.archive)
 
     def recentre(self) -> None:
         archive = self.context.archive
@@ -47,7 +47,7 @@ class ConstrainedDescent(Descent):
         responds = ranges > 1e-13 * np.abs(centre.constraints) + 1e-200
         self._weights = np.where(responds, radius / np.where(responds, ranges, 1.0), 0.0)
         # Aim just inside, so that the last steps pass a host's strict test.
-        margins = ranges * P('marg',1e-10) / radius * max(1.0, length(centre.x)) + P('merr',0.0)*np.minimum(self._errors, 1e-3*ranges)
+        margins = ranges * MARGIN / radius * max(1.0, length(centre.x))
         weights = np.where(centre.constraints + margins + ranges > 0, self._weights / radius, 0.0)
         aimed = replace(models, constants=centre.constraints + margins).weighted(weights)
         step, multipliers = composite_step(objective, aimed, self.region())
@@ -56,17 +56,15 @@ class ConstrainedDescent(Descent):
         recovery = self._violation(centre.constraints) - self._violation(models(step))
         needed = max(length(multipliers) / radius, -gain / recovery if recovery > 0 else 0.0)
         floor = 1e-3 * length(objective.gradient) / radius + 1e-100
-        self._penalty = max(P('pen',2) * needed, floor, P('pdec',0.5) * self._penalty)
+        self._penalty = max(2 * needed, floor, 0.5 * self._penalty)
         predicted, ratio = gain + self._penalty * recovery, -1.0
         if (predicted > 1e-15 * abs(centre.value) or (recovery > 0 and not models(step).max() > 0)) and length(step) > 1e-12:
             trial = yield from self.take(step, self.spare(fit, step))
             ratio = (self._merit(centre) - self._merit(trial)) / max(predicted, 1e-300)
-            if not trial.failed:
-                self._errors = np.abs(trial.constraints - models(step))
         self.recentre()
         yield from self.adjust(fit, ratio, length(step))
         curvature = objective.hessian + np.tensordot(multipliers, aimed.hessians, 1)
-        return Quadratic(0.0, objective.gradient, curvature + P('reg',0.0)*length(objective.gradient)*np.eye(step.size))
+        return Quadratic(0.0, objective.gradient, curvature)
 
     def _violation(self, constraints: Array) -> float:
         return length(self._weights * np.maximum(constraints, 0))

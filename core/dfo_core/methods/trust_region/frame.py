@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from dfo_core.arrays import Array, length
+from dfo_core.arrays import Array
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.tuning import P
 
-LEARNING_RATE = 0.15  # the power of the curvature ratios that the metric takes up in one iteration
+LEARNING_RATE = 0.2  # the power of the curvature ratios that the metric takes up in one iteration
 LOG_CLIP = math.log(10)  # one poor Hessian must not ruin the metric
 WORST_CONDITION = 1e8
 
@@ -33,9 +33,9 @@ class Frame:
         """Moves the metric a little towards the one in which the model's Hessian is round."""
         eigenvalues, vectors = model.spectrum
         sizes = np.abs(eigenvalues)
-        logs = np.log(np.maximum(sizes, max(P('efl',1e-12) * max(sizes[0], sizes[-1]), P('gfl',0)*length(model.gradient), 1e-300)))
+        logs = np.log(np.maximum(sizes, max(1e-12 * max(sizes[0], sizes[-1]), 1e-300)))
         logs = np.minimum(np.maximum(logs - logs.sum() / logs.size, -LOG_CLIP), LOG_CLIP)
-        stretch = np.exp(-P('lr',.2) * (logs - logs.sum() / logs.size))
+        stretch = np.exp(-P('lr',LEARNING_RATE) * (logs - logs.sum() / logs.size))
         metric, inverse = self.metric @ (vectors * stretch), (vectors / stretch).T @ self._inverse
         if np.vdot(metric, metric) * np.vdot(inverse, inverse) < WORST_CONDITION**2:
             self.metric, self._inverse = metric, inverse

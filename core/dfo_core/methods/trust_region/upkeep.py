@@ -10,12 +10,11 @@ from dfo_core.archive import Point
 from dfo_core.arrays import Array, row_lengths
 from dfo_core.checks import check_range
 from dfo_core.geometry.spanning import random_direction
-from dfo_core.geometry.stencils import central_stencil, linear_stencil, quadratic_stencil
+from dfo_core.geometry.stencils import linear_stencil, quadratic_stencil
 from dfo_core.methods.trust_region.ball import Ball
 from dfo_core.models.poisedness import best_exchange, lagrange_polynomials
 from dfo_core.models.polynomial import quadratic_size
 from dfo_core.protocol import Steps
-from dfo_core.tuning import P
 
 
 @dataclass(frozen=True)
@@ -109,34 +108,36 @@ class SelfCorrecting(Poised):
 
 @dataclass(frozen=True)
 class Growing(Upkeep):
-    """Starts with 2n + 1 points and takes in every trial; the farthest leave: DFO-TR (Bandeira et al., 2012).
+    """Starts with n + 1 points and takes in every trial; the farthest leave: DFO-TR (Bandeira et al., 2012).
 
     The sample grows to `size` times what determines a quadratic. Above 1, the fit is a regression.
     """
 
     size: float = 1.0
-    reach: float = 100.0  # in radii: points beyond are dropped
+    reach: float = 100.0  # in radii: points beyond are dropped, and those within a tenth of it must span the space
 
     def __post_init__(self) -> None:
         check_range("size", self.size, 0)
-        check_range("reach", self.reach, 1.5)
+        check_range("reach", self.reach, 15)
 
     def prepare(self, ball: Ball) -> Steps[None]:
         if len(ball.points) == 1:
-            stencil = central_stencil if P('cen',0) else linear_stencil
-            yield from ball.resample(stencil(ball.context.region, ball.centre.x, ball.radius))
-        ball.drop_beyond(P('reach',self.reach))
+            yield from ball.resample(linear_stencil(ball.context.region, ball.centre.x, ball.radius))
+        ball.drop_beyond(self.reach)
 
     def absorb(self, ball: Ball, point: Point) -> bool:
         ball.add(point)
-        while len(ball.points) > max(ball.context.n + 2, self.size * quadratic_size(ball.context.n)):
-            del ball.points[int(row_lengths(ball.offsets).argmax())]
+        self._trim(ball, row_lengths(ball.offsets))
         return False
 
     def mend(self, ball: Ball) -> Steps[bool]:
-        if mended := (yield from ball.span(P('span',10))):
-            self.absorb(ball, ball.points[-1])
+        if mended := (yield from ball.span(self.reach / 10)):
+            self._trim(ball, row_lengths(ball.offsets)[:-1])
         return mended
+
+    def _trim(self, ball: Ball, distances: Array) -> None:
+        if len(ball.points) > max(ball.context.n + 2, self.size * quadratic_size(ball.context.n)):
+            del ball.points[int(distances.argmax())]
 
 
 @dataclass(frozen=True)
@@ -148,11 +149,11 @@ class RandomSample(Upkeep):
 
     def prepare(self, ball: Ball) -> Steps[None]:
         context, x = ball.context, ball.centre.x
-        ball.drop_beyond(4.0)
-        old = ball.points[::-1]
+        ball.drop_beyond(10.0)
+        old = sorted(ball.points, key=lambda point: -point.number)
         moves = [ball.radius * random_direction(context.n, context.rng) for _ in range(context.n)]
         yield from ball.resample([x + context.region.step_along(x, move) for move in moves])
-        for point in old[: quadratic_size(context.n) - len(ball.points)]:
+        for point in old[: quadratic_size(context.n)]:
             ball.add(point)
 
     def absorb(self, ball: Ball, point: Point) -> bool:

@@ -1,0 +1,54 @@
+"""Finds the scale of a variable whose start, such as 1e-6, says nothing of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfo_core.archive import Point
+from dfo_core.arrays import Array, axis, length, row_lengths
+from dfo_core.constraints.region import Region
+from dfo_core.methods.subrun import View
+from dfo_core.protocol import Context, Steps, evaluate
+
+GROWTH = 100.0
+FELT = 1e-4  # of the size of an output: a step that changes none by more is too short
+
+
+@dataclass(frozen=True)
+class Stretched(View):
+    """The problem with each coordinate's unit multiplied by a factor."""
+
+    factors: Array
+
+    def region(self, outer: Region) -> Region:
+        sizes = row_lengths(rows := outer.rows * self.factors)
+        return Region(outer.lower / self.factors, outer.upper / self.factors, rows / sizes[:, None], outer.limits / sizes)
+
+    def outward(self, x: Array) -> Array:
+        return x * self.factors
+
+    def coordinates(self, outer_x: Array) -> Array:
+        return outer_x / self.factors
+
+    def inward(self, point: Point) -> Point:
+        return replace(point, x=point.x / self.factors)
+
+
+def find_scales(context: Context, centre: Point) -> Steps[View]:
+    """Lengthens each first step that is tiny in the user's units, for as long as it is not felt and there is room."""
+    factors, region, x = np.ones(context.n), context.region, centre.x
+    user_x, outputs = context.to_user(x), np.append(centre.value, centre.constraints)
+
+    def may_grow(move: Array) -> bool:
+        longer = region.step_along(x, GROWTH * move)
+        return length(longer) > 0.9 * GROWTH * length(move) and length(context.to_user(x + longer) - user_x) <= 1
+
+    for i in range(context.n):
+        while may_grow(move := axis(context.n, i, factors[i])):
+            point = yield from evaluate(x + region.step_along(x, move))
+            if point.failed or (np.abs(np.append(point.value, point.constraints) - outputs) > FELT * np.abs(outputs)).any():
+                break
+            factors[i] *= GROWTH
+    return Stretched(factors) if factors.max() > 1 else View()
