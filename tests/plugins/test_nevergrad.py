@@ -3,10 +3,12 @@ from concurrent.futures import ThreadPoolExecutor
 import nevergrad as ng
 import numpy as np
 import pytest
+from nevergrad.functions import ArtificialFunction
 from nevergrad.optimization import optimizerlib
 
 from dfo_plugins import METHODS
 from dfo_plugins.nevergrad import DFO, ConfiguredDFO
+from examples.nevergrad_benchmark import experiment_class
 from tests.problems import Recorded, bowl, separable_mixed
 
 
@@ -111,8 +113,5 @@ def test_several_losses_are_refused():
 
 
 def test_the_benchmark_machinery_runs_a_registered_name():
-    from nevergrad.benchmark import Experiment
-    from nevergrad.functions import ArtificialFunction
-
-    ours, theirs = (Experiment(ArtificialFunction("sphere", block_dimension=4), name, budget=50, seed=0).run() for name in ("DFO", "OnePlusOne"))
+    ours, theirs = (experiment_class()(ArtificialFunction("sphere", block_dimension=4), name, budget=50, seed=0).run() for name in ("DFO", "OnePlusOne"))
     assert not ours["error"] and ours["loss"] < 1e-8 < theirs["loss"]

@@ -12,9 +12,9 @@ from pymoo.termination import get_termination
 from pymoo.termination.collection import TerminationCollection
 
 from dfo_plugins.pymoo import DFO
+from examples.pymoo_g14 import BALANCES
 from tests.problems import Recorded, bowl, noisy, separable_mixed
 
-G14_BALANCES = ["x[0] + 2*x[1] + 2*x[2] + x[5] + x[9] == 2", "x[3] + 2*x[4] + x[5] + x[6] == 1", "x[2] + x[6] + x[7] + 2*x[8] + x[9] == 1"]
 
 
 def square(fun=bowl, **options):
@@ -47,7 +47,7 @@ def test_a_batch_goes_to_a_parallel_runner():
 
 
 def test_g14_is_solved_with_its_balances_as_linear_equalities():
-    result = minimize(get_problem("g14"), DFO(constraints=G14_BALANCES), ("n_eval", 1000), seed=0)
+    result = minimize(get_problem("g14"), DFO(constraints=BALANCES), ("n_eval", 1000), seed=0)
     assert result.F < -47.75 and result.CV == 0
 
 

@@ -1,0 +1,23 @@
+"""A method's own time for each evaluation, over that of SciPy's COBYQA on the same problems in the same run."""
+
+import argparse
+
+from benchmarks.peers import PEERS
+from benchmarks.runs import ours, run
+from benchmarks.suites import SUITES
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", nargs="+", choices=list(SUITES))
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--every", type=int, default=4, help="take every so many problems")
+    args = parser.parse_args()
+    for suite in args.suite:
+        pairs = [(run(ours(args.method), p), run(PEERS["cobyqa"], p)) for p in SUITES[suite]()[:: args.every]]
+        own, peer = (1e3 * sum(r.seconds for r in runs) / sum(r.evaluations for r in runs) for runs in zip(*pairs, strict=True))
+        print(f"{suite}: {args.method} {own:.2f} ms, COBYQA {peer:.2f} ms, ratio {own / peer:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""Tables 3.2 and 5.1 of Royer (2016), with its settings: first step 1, expand 2, shrink 0.5, forcing 1e-3 step²."""
+
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize as with_gradients
+
+from benchmarks.runs import run
+from benchmarks.suites import Problem, cutest
+from dfo_plugins import METHODS, minimize, parts
+
+N, RUNS = 40, 10
+INDEX = np.arange(1, N + 1)
+GRID = INDEX / (N + 1)
+
+
+def integreq(x):
+    cubes = (x + GRID + 1) ** 3
+    below, above = np.cumsum(GRID * cubes), np.cumsum(((1 - GRID) * cubes)[::-1])[::-1] - (1 - GRID) * cubes
+    return np.sum((x + ((1 - GRID) * below + GRID * above) / (2 * (N + 1))) ** 2)
+
+
+def freuroth(x):
+    a, b = x[:-1], x[1:]
+    return np.sum((a + ((5 - b) * b - 2) * b - 13) ** 2 + (a + ((b + 1) * b - 14) * b - 29) ** 2)
+
+
+# CUTEst's problems as array formulas, with their starts. The linear ones have 2n residuals.
+FUNCTIONS = {
+    "arglina": (lambda x: np.sum((np.append(x, np.zeros(N)) - x.sum() / N - 1) ** 2), np.ones(N)),
+    "arglinb": (lambda x: np.sum((np.arange(1, 2 * N + 1) * (INDEX @ x) - 1) ** 2), np.ones(N)),
+    "broydn3d": (lambda x: np.sum(((3 - 2 * x) * x - np.append(0, x[:-1]) - 2 * np.append(x[1:], 0) + 1) ** 2), -np.ones(N)),
+    "dqrtic": (lambda x: np.sum((x - INDEX) ** 4), np.full(N, 2.0)),
+    "engval1": (lambda x: np.sum((x[:-1] ** 2 + x[1:] ** 2) ** 2 - 4 * x[:-1] + 3), np.full(N, 2.0)),
+    "freuroth": (freuroth, np.append([0.5, -2], np.zeros(N - 2))),
+    "integreq": (integreq, GRID * (GRID - 1)),
+    "nondquar": (lambda x: np.sum((x[:-2] + x[1:-1] + x[-1]) ** 4) + (x[0] - x[1]) ** 2 + (x[-2] - x[-1]) ** 2, -((-1.0) ** INDEX)),
+    "sinquad": (
+        lambda x: (x[0] - 1) ** 4 + np.sum(np.sin(x[1:-1] - x[-1]) - x[0] ** 2 + x[1:-1] ** 2) + (x[-1] ** 2 - x[0] ** 2) ** 2,
+        np.full(N, 0.1),
+    ),
+    "vardim": (lambda x: np.sum((x - 1) ** 2) + (INDEX @ (x - 1)) ** 2 + (INDEX @ (x - 1)) ** 4, 1 - INDEX / N),
+}
+
+search = partial(replace, METHODS["probabilistic-descent"])
+POLLINGS = {
+    "D": search(polling=parts.Coordinates(), order=parts.Cyclic()),
+    "QD": search(polling=parts.Rotated(fresh=False), order=parts.Cyclic()),
+    "QkD": search(polling=parts.Rotated()),
+    **{str(m): search(polling=parts.RandomDirections(m)) for m in (2 * N, N + 1, N // 2, N // 4, 2, 1)},
+}
+
+
+def row_of_table_3_2(name):
+    """Mean evaluations to 1e-3 of the gap, over the least such mean. A column that misses once has no entry."""
+    problem = Problem(name, *FUNCTIONS[name], gradients=2000 * N // (N + 1))
+    lowest = with_gradients(problem.fun, problem.x0, method="BFGS", jac="3-point").fun
+    target = lowest + 1e-3 * (problem.fun(problem.x0) - lowest)
+
+    def mean_cost(label, method):
+        costs = []
+        for seed in range(1 if label == "D" else RUNS):
+            options = {"method": method, "initial_step": 1, "tol": 1e-10, "max_evals": 2000 * N, "seed": seed}
+            record = run(lambda f, p, options=options: minimize(f, p.x0, **options), problem, target)
+            if record.trace[-1][1] > target:
+                return np.inf
+            costs.append(record.evaluations)
+        return np.mean(costs)
+
+    means = np.array([mean_cost(*pair) for pair in POLLINGS.items()])
+    return f"{name:9}" + "".join(f"{ratio:7.2f}" for ratio in means / means.min()).replace("inf", "  -")
+
+
+def row_of_table_5_1(name):
+    """Mean evaluations until the step is below 1e-6, and the mean final value."""
+    [p], cells = cutest(name), []
+    for variant in ("permuted", "sampled", "subspace"):
+        options = {"constraints": p.constraints, "initial_step": 1, "tol": 1e-6, "max_evals": 2000 * p.x0.size}
+        method = search(polling=parts.RandomDirections(variant=variant))
+        results = [minimize(p.fun, p.x0, method=method, seed=seed, **options) for seed in range(RUNS)]
+        cells.append(f"{np.mean([r.nfev for r in results]):7.0f} {np.mean([r.fun for r in results]):8.1e}")
+    return f"{name:9}" + "".join(cells)
+
+
+def main():
+    with ProcessPoolExecutor() as pool:
+        print("Table 5.1: dspfd-0, dspfd-1, dspfd-2")
+        names = ["BT3", "HS9", "HS28", "HS48", "HS49", "HS50", "HS51", "HS52"]
+        print(*pool.map(row_of_table_5_1, names), sep="\n", flush=True)
+        print("Table 3.2" + "".join(label.rjust(7) for label in POLLINGS))
+        for row in pool.map(row_of_table_3_2, FUNCTIONS):
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from dfo_plugins.optuna import DFOSampler
+
+__all__ = ["DFOSampler"]

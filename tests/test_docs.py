@@ -1,0 +1,74 @@
+"""Runs every Python block of the README and the manual, and every example on a small budget."""
+
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import optuna
+import pytest
+from matplotlib import pyplot
+
+from dfo_plugins import METHODS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"```python\n(.*?)```", re.DOTALL)
+PUBLIC = ["", ".parts", ".models", ".geometry", ".plotting", ".optuna", ".pymoo", ".scipy"]
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
+
+
+def can_run(code):
+    return "set_constraint" not in code or hasattr(optuna.Trial, "set_constraint")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_the_blocks_of_a_page_run_in_order(page):
+    """A line that ends in `# prints TEXT` must print that."""
+    code = "\n".join(filter(can_run, BLOCK.findall(page.read_text())))
+    printed = []
+    exec(compile(code, page.name, "exec"), {"__name__": __name__, "print": lambda *items: printed.append(" ".join(map(str, items)))})
+    assert set(re.findall(r"# prints (.*)", code)) <= set(printed)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_an_example_runs_and_reports(path, capsys):
+    if not can_run(path.read_text()):
+        pytest.skip("needs Optuna 5")
+    importlib.import_module(f"examples.{path.stem}").main(budget=12)
+    assert len(capsys.readouterr().out.splitlines()) >= 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_lists_every_method_and_public_name():
+    methods, api = ((ROOT / "docs" / name).read_text() for name in ("methods.md", "api.md"))
+    names = [name for module in PUBLIC for name in importlib.import_module(f"dfo_plugins{module}").__all__]
+    assert [name for name in METHODS if f"| `{name}` |" not in methods] == []
+    assert [name for name in names if f"`{name}" not in api] == []
+
+
+def test_importing_the_package_imports_no_host_and_a_missing_one_names_its_extra():
+    script = """
+import importlib, sys, dfo_plugins
+assert not {"optuna", "nevergrad", "pymoo", "matplotlib"} & set(sys.modules)
+for module, package in [("optuna", "optuna"), ("nevergrad", "nevergrad"), ("pymoo", "pymoo"), ("plotting", "matplotlib")]:
+    sys.modules[package] = None
+    try:
+        importlib.import_module("dfo_plugins." + module)
+    except ImportError as error:
+        print(error)
+"""
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert re.findall(r"dfo-plugins\[(\w+)\]", output) == ["optuna", "nevergrad", "pymoo", "plot"]
