@@ -20,7 +20,7 @@ from dfo_core.tuning import P
 
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
 # user's own axes has this many times the prior variance of the Hessian's other entries.
-OWN_CURVATURE = 100.0
+OWN_CURVATURE = 30.0
 
 
 class TaylorSample:

@@ -61,7 +61,7 @@ class NoiseWatch:
     def look(self) -> Steps[Noise | None]:
         descent, context = self._descent, self._descent.context
         radius = descent.frame.radius
-        suspect = radius < P('sus',SUSPECT_BELOW) * context.initial_step or descent.rule.patient_steps > P('susp',1) * context.n
+        suspect = radius < P('sus',SUSPECT_BELOW) * context.initial_step or descent.rule.patient_steps > P('susp',3) * context.n
         if descent.ratio >= RadiusRule.ACCEPTABLE or not suspect or CLOSER * radius > self._radius:
             return None
         changes = np.abs(context.archive.values[descent.neighbours()[1][: 2 * context.n + 2]] - context.best.value)
@@ -70,5 +70,5 @@ class NoiseWatch:
         if not self._measured:
             self._measured = True
             return (yield from measure_noise(context, context.best, 1e-5 * spread))
-        is_rough = descent.rule.is_patient and 2 * before > spread > max(P('rough',0.6) * before, 1e-9 * abs(context.best.value))
+        is_rough = descent.rule.is_patient and radius < P('rr',1e-2) and 2 * before > spread > max(P('rough',0.6) * before, 1e-9 * abs(context.best.value))
         return Noise(spread, abs(context.best.value), additive=True, repeats=True, radius=wider) if is_rough else None
