@@ -40,6 +40,7 @@ class Descent:
         self.centre = context.best
         self.neighbour_count = max(4 * n, min(int(P('nb',.75) * (n + 1) * (n + 2)), MOST_NEIGHBOURS))
         self.order_ratio = P('t0',1e-2)
+        self.trials = _Trials()
         self.power = 1.0  # the model is of the objective to this power
         self.iteration = 0
         self.ratio = 1.0  # of the last step
@@ -137,12 +138,12 @@ class Descent:
         if outputs.shape[1] == 1 and spare > 1 and self.centre.value > 1e-100:
             outputs, slopes = warped(outputs[:, 0], self.centre.value)
             handicaps = (POWERS != 1) * (WARP_HANDICAP / spare) - 2 * slopes
-        ratios, (turn, skipped) = [self.order_ratio], divmod(self.iteration, int(P('every',1)))
-        if spare > 1 and not skipped:
-            ratios.append(self.order_ratio * (P('tf',4.0) if turn % 2 else 1/P('tf',4.0)))
+        ratios = [self.order_ratio]
+        if spare > 1 and self.trials.is_due():
+            ratios.append(self.order_ratio * self.trials.factor)
         fits = [TaylorFit(sample, outputs, ratio) for ratio in ratios]
         powers = [POWERS[fit.keep_likeliest(handicaps)] if handicaps.size > 1 else 1.0 for fit in fits]
-        better = int(len(fits) > 1 and fits[1].deviance() < fits[0].deviance())
+        better = int(len(fits) > 1 and self.trials.note(fits[1].deviance() < fits[0].deviance()))
         self.order_ratio, self.power = ratios[better], powers[better]
         return fits[better]
 
@@ -160,6 +161,23 @@ class Descent:
     def _probes(self, x: Array, axes: Array, size: float) -> Iterator[Array]:
         matrix = self.frame.matrix
         return (x + self.context.region.step_along(x, sign * size * (matrix @ axis)) for sign in (1, -1) for axis in axes)
+
+
+class _Trials:
+    """When to try another order ratio: on in the same direction while that wins, and rarely once both have lost."""
+
+    def __init__(self) -> None:
+        self.factor, self._losses, self._wait = P('tf',4.0), 0, 0
+
+    def is_due(self) -> bool:
+        self._wait -= 1
+        return self._wait < 0
+
+    def note(self, has_won: bool) -> bool:
+        self._losses = 0 if has_won else self._losses + 1
+        if not has_won:
+            self.factor, self._wait = 1 / self.factor, min(self._losses - 1, int(P('every',4)))
+        return has_won
 
 
 def _covers(sample: Array, direction: Array, least_count: int) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfo_core.archive import Point
-from dfo_core.arrays import Array, length
+from dfo_core.arrays import Array, row_lengths
 from dfo_core.methods.fitting import tamed
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.radius import RadiusRule
@@ -20,6 +20,7 @@ from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.tuning import P
 
 SUSPECT_BELOW = 0.05  # of the first radius: smooth objectives rarely fail a step this short
+ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending
 CLOSER = 8.0  # at a kink, the values spread this many times less over a region this many times smaller
 NUDGE = 1e-11  # in first steps: too small to change a smooth value, yet a new point for a host that shuns repeats
 
@@ -55,20 +56,25 @@ class NoiseWatch:
     """Measures once, when steps begin to fail. After that it looks for roughness, which a repeat cannot show."""
 
     def __init__(self, descent: Descent) -> None:
-        self._descent, self._measured = descent, False
-        self._radius, self._spread = math.inf, 0.0  # at the last look for roughness
+        self._descent = descent
+        self._radius, self._reach, self._spread = math.inf, 0.0, 0.0  # at the last look
 
     def look(self) -> Steps[Noise | None]:
         descent, context = self._descent, self._descent.context
         radius = descent.frame.radius
-        suspect = radius < P('sus',SUSPECT_BELOW) * context.initial_step or descent.rule.patient_steps > P('susp',3) * context.n
+        suspect = radius < SUSPECT_BELOW * context.initial_step or descent.rule.patient_steps > 3 * context.n
         if descent.ratio >= RadiusRule.ACCEPTABLE or not suspect or CLOSER * radius > self._radius:
             return None
-        changes = np.abs(context.archive.values[descent.neighbours()[1][: 2 * context.n + 2]] - context.best.value)
-        spread = float(np.median(changes)) if changes.size else 0.0
-        wider, before, self._radius, self._spread = self._radius, self._spread, radius, spread
-        if not self._measured:
-            self._measured = True
+        points, rows = (each[: 2 * context.n + 2] for each in descent.neighbours())
+        if not rows.size:
+            return None
+        spread = float(np.median(np.abs(context.archive.values[rows] - context.best.value)))
+        reach = radius * float(np.median(row_lengths(points)))
+        is_first, wider, before = self._radius == math.inf, self._reach, self._spread
+        self._radius, self._reach, self._spread = radius, reach, spread
+        if is_first:
             return (yield from measure_noise(context, context.best, 1e-5 * spread))
-        is_rough = descent.rule.is_patient and radius < P('rr',1e-2) and 2 * before > spread > max(P('rough',0.6) * before, 1e-9 * abs(context.best.value))
-        return Noise(spread, abs(context.best.value), additive=True, repeats=True, radius=wider) if is_rough else None
+        has_stayed = CLOSER * reach < 2 * wider and 2 * before > spread > max(0.6 * before, 1e-9 * abs(context.best.value))
+        if has_stayed and descent.rule.is_patient and reach < ROUGH_BELOW:
+            return Noise(spread, abs(context.best.value), additive=True, repeats=True, radius=wider)
+        return None

@@ -53,7 +53,7 @@ class NoisyDescent(Descent):
         outputs, noise = tamed(values - self.centre.value)[:, None], self.noise.at(values) ** 2 + 1e-200
         if not self._variance:
             self._variance = max(float(np.median(outputs[: 4 * self.context.n] ** 2)), self.noise.deviation**2)
-        every = int(P('nevery',1)); turn = self.iteration // every
+        every = int(P('nevery',3)); turn = self.iteration // every
         factor = 4.0 if turn % 2 else 0.25
         settings = [(self.order_ratio, self._variance)]
         if self.iteration % every == 0:

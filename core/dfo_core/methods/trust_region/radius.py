@@ -14,6 +14,7 @@ class RadiusRule:
 
     ACCEPTABLE, VERY_GOOD = 0.1, 0.7  # ratios of actual to predicted decrease
     EXACT = 0.05  # a ratio this near to 1 earns a leap
+    SHORT = 0.02  # in radii: a model that asks for no more has found its minimum, and has not failed
     MEMORY = 0.15  # the weight of the latest step in the share of failures
     PATIENCE = 1.5  # times n: the steps that a halving takes at a kink
 
@@ -28,6 +29,7 @@ class RadiusRule:
 
     def factor(self, ratio: float, step_length: float, poorly_poised: bool, telling: bool) -> float:
         """On the radius, after a step of this length in radii."""
+        telling = telling and step_length > P('tl',self.SHORT)
         self._failing += P('mr',self.MEMORY) * ((telling and ratio < self.ACCEPTABLE) - self._failing)
         self.patient_steps += self.is_patient
         least = self._slowest if self.is_patient and telling else 0.0
