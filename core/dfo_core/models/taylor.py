@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from dfo_core.arrays import Array
+from dfo_core.arrays import Array, row_lengths
 from dfo_core.linalg import correlation_factor, eigen, solve_lower
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.tuning import P
@@ -109,11 +109,18 @@ class TaylorFit:
             models.append(Quadratic(level, coefficients[:n], hessian) if usable else Quadratic(0.0, np.zeros(n), np.zeros((n, n))))
         return models
 
-    @cached_property
-    def doubt(self) -> tuple[float, Array]:
-        """The largest standard deviation of the gradient under a unit prior variance, and its direction, downhill."""
-        n = self.sample.points.shape[1]
-        root = solve_lower(self._triangle.T, np.eye(len(self._triangle), n))
+    def doubt(self, walls: Array) -> tuple[float, Array]:
+        """The largest standard deviation of the gradient under a unit prior variance, and its direction, downhill.
+
+        `walls` are the outward unit normals of the faces at the origin. One that the gradient surely presses
+        against will not be left, so only the directions along it count.
+        """
+        gradient = self.models[0].gradient
+        root = solve_lower(self._triangle.T, np.eye(len(self._triangle), gradient.size))
+        if len(walls) and self.spare > 1:
+            deviations = row_lengths(walls @ root.T) * math.sqrt(self.variances[0])
+            walls = walls[walls @ gradient < -P('sure',2) * deviations]
+            root = root - root @ np.linalg.pinv(walls) @ walls
         variances, vectors = eigen(root.T @ root)
         direction = vectors[:, -1]
-        return math.sqrt(max(variances[-1], 0.0)), -direction if self.models[0].gradient @ direction > 0 else direction
+        return math.sqrt(max(variances[-1], 0.0)), -direction if gradient @ direction > 0 else direction

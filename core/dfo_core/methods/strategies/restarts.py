@@ -19,8 +19,8 @@ def restart_point(context: Context, restarts: int) -> Array:
     """In a snug box, the least explored of a few random points. Elsewhere, the best point or one near it."""
     region, rng, best = context.region, context.rng, context.best.x
     lower, upper = region.window(best, 0.0)
-    if P('hop',0) and restarts % 2 == P('hopp',1):
-        return region.project(best + P('hop',0) * rng.standard_normal(context.n))
+    if P('hop',.3) and restarts % 2 == P('hopp',1):
+        return region.project(best + P('hop',.3) * rng.standard_normal(context.n))
     if (lower < upper).all():
         candidates = rng.uniform(lower, upper, (CANDIDATES, context.n))
         seen = [point.x for point in context.archive.points[:: 1 + len(context.archive) // 200]] or [best]

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from dfo_core.archive import Point
-from dfo_core.arrays import Array, length, unit_rows
+from dfo_core.arrays import EMPTY, Array, length, unit_rows
 from dfo_core.constraints.region import Region
 from dfo_core.geometry.spanning import random_rotation
 from dfo_core.methods.fitting import tamed
@@ -28,6 +28,7 @@ MOST_NEIGHBOURS = 400  # unless 4 n is more; the fit's cost grows with the cube
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
 ORDER_RATIOS = 1e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
 FIRST_RADIUS = 1.5  # in first steps: the points of the start are spread over more than one
+NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
 WARP_HANDICAP = 2.0  # in deviance, as for one more parameter
 
 
@@ -58,7 +59,7 @@ class Descent:
             if len(context.archive) > i + 1 and _covers(self.neighbours()[0], direction, i + 1):
                 continue
             before = context.best
-            yield from self.explore(sign * direction, self._probes(self.centre.x, sign * axes[i + 1 :], 1.0))
+            yield from self.take(self._first_move(sign * direction), self._probes(self.centre.x, sign * axes[i + 1 :], 1.0))
             sign = -sign if context.best is before else sign
         if not self.iteration:
             self.frame.radius *= P('r1',FIRST_RADIUS)
@@ -92,10 +93,15 @@ class Descent:
     def adjust(self, fit: TaylorFit, ratio: float, step_length: float, *, telling: bool = False) -> Steps[None]:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
         self.ratio = ratio
-        poorly_poised = ratio < RadiusRule.ACCEPTABLE and fit.doubt[0] > P('pp',POORLY_POISED)
+        deviation, direction = self.doubt(fit) if ratio < RadiusRule.ACCEPTABLE else (0.0, EMPTY)
+        poorly_poised = deviation > POORLY_POISED
         self.resize(self.rule.factor(ratio, step_length, poorly_poised, telling))
         if poorly_poised:
-            yield from self.explore(fit.doubt[1], self._probes(self.centre.x, np.eye(self.context.n), 0.5))
+            yield from self.explore(direction, self._probes(self.centre.x, np.eye(self.context.n), 0.5))
+
+    def doubt(self, fit: TaylorFit) -> tuple[float, Array]:
+        region = self.context.region.around(self.centre.x, self.frame.matrix)
+        return fit.doubt(region.rows[(region.limits < 1e-6) & (len(fit.models) == 1)])
 
     def recentre(self) -> None:
         self.centre = self.context.best
@@ -150,13 +156,22 @@ class Descent:
     def spare(self, fit: TaylorFit, step: Array) -> Iterator[Array]:
         """For idle workers: the gradient at the trial point, which the next model needs, and steps of other sizes."""
         centre, matrix, size = self.centre.x, self.frame.matrix, length(step)
-        axes = np.vstack([fit.doubt[1], fit.models[0].spectrum[1].T[::-1]])
+        axes = np.vstack([fit.doubt(np.empty((0, step.size)))[1], fit.models[0].spectrum[1].T[::-1]])
         probes = self._probes(centre + matrix @ step, axes, 0.3 * size)
         for factor in (2.5, 0.4 * size, 6.0) if size > 0.9 else (0.4 * size,):
             region = self.context.region.around(centre, factor * matrix)
             yield centre + factor * matrix @ feasible_step(fit.models[0].scaled(factor), region)
             yield from islice(probes, 3)
         yield from probes
+
+    def _first_move(self, direction: Array) -> Array:
+        """A face that is near the start is often active at the end, so the move goes to it."""
+        far = P('near',NEAR_FACE)
+        region, origin = self.context.region.around(self.centre.x, far * self.frame.matrix), np.zeros(direction.size)
+        moves = [region.reach(origin, sign * direction) * far * sign for sign in (1, -1)]
+        if (towards := [move for move in moves if 0.2 < abs(move) < far]) and not self.context.restarts:
+            return np.clip(min(towards, key=abs), -P('nl',9), P('nl',9)) * direction
+        return region.step_along(origin, direction / far) * far
 
     def _probes(self, x: Array, axes: Array, size: float) -> Iterator[Array]:
         matrix = self.frame.matrix

@@ -84,7 +84,7 @@ class NoisyDescent(Descent):
         """While the ratio test means nothing, model steps alternate with steps that improve the sample."""
         self.ratio, spare = 0.0, self._probes(self.centre.x, fit.models[0].spectrum[1].T, 1.0)
         if self.iteration % 2:
-            yield from self.explore(fit.doubt[1], spare)
+            yield from self.explore(self.doubt(fit)[1], spare)
         elif (trial := (yield from self.take(step, spare))).value < acceptable:
             self.centre = trial
 

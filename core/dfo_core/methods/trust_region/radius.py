@@ -36,5 +36,5 @@ class RadiusRule:
         if abs(ratio - 1) < P('ex',self.EXACT) and step_length > 0.9:
             return P('a9',5.0)
         if ratio >= self.ACCEPTABLE:
-            return max(least, P('a1',0.5), (P('a2',2.0) if ratio >= self.VERY_GOOD else P('a4',1.0)) * step_length)
+            return max(least, P('a1',0.5), (P('a2',2.5) if ratio >= self.VERY_GOOD else P('a4',1.0)) * step_length)
         return max(least, 0.5, 0.9 * step_length) if poorly_poised else max(least, P('a5',0.1), P('a6',0.7) * step_length)
