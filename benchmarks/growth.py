@@ -37,7 +37,9 @@ def near_both_ends(loop, *arguments):
 
 def length():
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    beyond_optuna = near_both_ends(in_optuna, DFOSampler(seed=0)) - near_both_ends(in_optuna, optuna.samplers.RandomSampler(0))
+    beyond_optuna = near_both_ends(in_optuna, DFOSampler(seed=0)) - near_both_ends(
+        in_optuna, optuna.samplers.RandomSampler(0)
+    )
     for name, (early, late) in {"minimize": near_both_ends(in_minimize), "Optuna": beyond_optuna}.items():
         print(f"{name}: {early:.2f} ms at {EARLY}, {late:.2f} ms at {LATE}, ratio {late / early:.2f}")
 

@@ -15,7 +15,9 @@ def main():
     args = parser.parse_args()
     for suite in args.suite:
         pairs = [(run(ours(args.method), p), run(PEERS["cobyqa"], p)) for p in SUITES[suite]()[:: args.every]]
-        own, peer = (1e3 * sum(r.seconds for r in runs) / sum(r.evaluations for r in runs) for runs in zip(*pairs, strict=True))
+        own, peer = (
+            1e3 * sum(r.seconds for r in runs) / sum(r.evaluations for r in runs) for runs in zip(*pairs, strict=True)
+        )
         print(f"{suite}: {args.method} {own:.2f} ms, COBYQA {peer:.2f} ms, ratio {own / peer:.2f}", flush=True)
 
 

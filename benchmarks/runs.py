@@ -64,6 +64,15 @@ def run(solve, p: Problem, enough: float = -np.inf) -> Record:
 
 def ours(method):
     def solve(f, p):
-        minimize(f, p.x0, method=method, bounds=p.bounds, constraints=p.constraints, max_evals=p.budget, restart=True, seed=p.seed)
+        minimize(
+            f,
+            p.x0,
+            method=method,
+            bounds=p.bounds,
+            constraints=p.constraints,
+            max_evals=p.budget,
+            restart=True,
+            seed=p.seed,
+        )
 
     return solve

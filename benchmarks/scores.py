@@ -43,10 +43,20 @@ def plot(table, gradients, path):
     budgets, ax = np.geomspace(1, gradients, 200), pyplot.subplots(figsize=(7, 3.6), layout="constrained")[1]
     ranked = sorted(table, key=lambda name: -recorded.score(table[name], gradients))
     for name in dict.fromkeys([*ranked[:5], *{"nelder-mead", "cma-es"} & set(ranked)]):
-        style = {"color": "black", "linewidth": 2.5} if name.startswith("*") else {"linestyle": "--" if " " in name else "-"}
+        style = (
+            {"color": "black", "linewidth": 2.5}
+            if name.startswith("*")
+            else {"linestyle": "--" if " " in name else "-"}
+        )
         label = name.replace("* ", "dfo-plugins ").replace("best of peers", "best of peers, with hindsight")
         ax.plot(budgets, (np.asarray(table[name])[..., None] <= budgets).mean(axis=(0, 1)), label=label, **style)
-    ax.set(xscale="log", xlim=(1, gradients), ylim=(0, 1), xlabel="budget, in units of n + 1 evaluations", ylabel="targets reached")
+    ax.set(
+        xscale="log",
+        xlim=(1, gradients),
+        ylim=(0, 1),
+        xlabel="budget, in units of n + 1 evaluations",
+        ylabel="targets reached",
+    )
     ax.xaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     ax.legend(frameon=False)
@@ -68,7 +78,9 @@ def main():
                 return list(pool.map(partial(costs_of, suite, solver, is_peer), range(count)))
 
             for peer in args.record:
-                recorded.store_peer(suite, peer, dict(zip((p.name for p in problems), measure(peer, True), strict=True)))
+                recorded.store_peer(
+                    suite, peer, dict(zip((p.name for p in problems), measure(peer, True), strict=True))
+                )
             table = {f"* {name}": measure(name, False) for name in (METHODS if "all" in args.method else args.method)}
         recorded.show(suite, table := table | recorded.peer_costs(suite), problems[0].gradients)
         if args.plot:

@@ -31,14 +31,22 @@ def freuroth(x):
 FUNCTIONS = {
     "arglina": (lambda x: np.sum((np.append(x, np.zeros(N)) - x.sum() / N - 1) ** 2), np.ones(N)),
     "arglinb": (lambda x: np.sum((np.arange(1, 2 * N + 1) * (INDEX @ x) - 1) ** 2), np.ones(N)),
-    "broydn3d": (lambda x: np.sum(((3 - 2 * x) * x - np.append(0, x[:-1]) - 2 * np.append(x[1:], 0) + 1) ** 2), -np.ones(N)),
+    "broydn3d": (
+        lambda x: np.sum(((3 - 2 * x) * x - np.append(0, x[:-1]) - 2 * np.append(x[1:], 0) + 1) ** 2),
+        -np.ones(N),
+    ),
     "dqrtic": (lambda x: np.sum((x - INDEX) ** 4), np.full(N, 2.0)),
     "engval1": (lambda x: np.sum((x[:-1] ** 2 + x[1:] ** 2) ** 2 - 4 * x[:-1] + 3), np.full(N, 2.0)),
     "freuroth": (freuroth, np.append([0.5, -2], np.zeros(N - 2))),
     "integreq": (integreq, GRID * (GRID - 1)),
-    "nondquar": (lambda x: np.sum((x[:-2] + x[1:-1] + x[-1]) ** 4) + (x[0] - x[1]) ** 2 + (x[-2] - x[-1]) ** 2, -((-1.0) ** INDEX)),
+    "nondquar": (
+        lambda x: np.sum((x[:-2] + x[1:-1] + x[-1]) ** 4) + (x[0] - x[1]) ** 2 + (x[-2] - x[-1]) ** 2,
+        -((-1.0) ** INDEX),
+    ),
     "sinquad": (
-        lambda x: (x[0] - 1) ** 4 + np.sum(np.sin(x[1:-1] - x[-1]) - x[0] ** 2 + x[1:-1] ** 2) + (x[-1] ** 2 - x[0] ** 2) ** 2,
+        lambda x: (
+            (x[0] - 1) ** 4 + np.sum(np.sin(x[1:-1] - x[-1]) - x[0] ** 2 + x[1:-1] ** 2) + (x[-1] ** 2 - x[0] ** 2) ** 2
+        ),
         np.full(N, 0.1),
     ),
     "vardim": (lambda x: np.sum((x - 1) ** 2) + (INDEX @ (x - 1)) ** 2 + (INDEX @ (x - 1)) ** 4, 1 - INDEX / N),

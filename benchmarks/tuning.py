@@ -50,12 +50,17 @@ def elastic_net_diabetes(t):
 
 
 def svr_diabetes(t):
-    return loss(SVR(C=log(t, "C", 1e-2, 1e2), gamma=log(t, "gamma", 1e-4, 10), epsilon=log(t, "epsilon", 1e-3, 2)), "diabetes")
+    return loss(
+        SVR(C=log(t, "C", 1e-2, 1e2), gamma=log(t, "gamma", 1e-4, 10), epsilon=log(t, "epsilon", 1e-3, 2)), "diabetes"
+    )
 
 
 def neighbours_diabetes(t):
     weights = t.suggest_categorical("weights", ["uniform", "distance"])
-    return loss(KNeighborsRegressor(t.suggest_int("k", 1, 100, log=True), weights=weights, p=t.suggest_int("p", 1, 2)), "diabetes")
+    return loss(
+        KNeighborsRegressor(t.suggest_int("k", 1, 100, log=True), weights=weights, p=t.suggest_int("p", 1, 2)),
+        "diabetes",
+    )
 
 
 def tree_diabetes(t):
@@ -67,7 +72,9 @@ def tree_diabetes(t):
 def sgd_cancer(t):
     penalty = {"penalty": "elasticnet", "alpha": log(t, "alpha", 1e-6, 1), "l1_ratio": t.suggest_float("l1", 0, 1)}
     rate = {"learning_rate": "invscaling", "eta0": log(t, "eta", 1e-4, 10), "power_t": t.suggest_float("power", 0, 1)}
-    return loss(SGDClassifier(**penalty, **rate, max_iter=t.suggest_int("epochs", 1, 30), random_state=0), "breast_cancer")
+    return loss(
+        SGDClassifier(**penalty, **rate, max_iter=t.suggest_int("epochs", 1, 30), random_state=0), "breast_cancer"
+    )
 
 
 def boosting_diabetes(t):
@@ -85,7 +92,15 @@ def boosting_diabetes(t):
     return loss(model, "diabetes")
 
 
-TASKS = [svc_digits, elastic_net_diabetes, svr_diabetes, neighbours_diabetes, tree_diabetes, sgd_cancer, boosting_diabetes]
+TASKS = [
+    svc_digits,
+    elastic_net_diabetes,
+    svr_diabetes,
+    neighbours_diabetes,
+    tree_diabetes,
+    sgd_cancer,
+    boosting_diabetes,
+]
 
 
 def best_values(job):
@@ -105,7 +120,9 @@ def main():
     print("task".ljust(22), *(f"{name} {count}".rjust(11) for count, name in product(TRIALS, samplers)))
     with ProcessPoolExecutor() as pool:
         for task in TASKS:
-            medians = [np.median(list(pool.map(best_values, product([task], [name], SEEDS))), axis=0) for name in samplers]
+            medians = [
+                np.median(list(pool.map(best_values, product([task], [name], SEEDS))), axis=0) for name in samplers
+            ]
             print(task.__name__.ljust(22), *(f"{value:11.5f}" for value in np.transpose(medians).ravel()), flush=True)
 
 

@@ -11,4 +11,15 @@ from dfo_plugins.comparison import Problem, compare
 
 __version__ = "0.1.0"
 
-__all__ = ["METHODS", "DirectSearch", "NelderMead", "Problem", "Solver", "TrustRegion", "compare", "minimize", "smoothed_l1", "smoothing_search"]
+__all__ = [
+    "METHODS",
+    "DirectSearch",
+    "NelderMead",
+    "Problem",
+    "Solver",
+    "TrustRegion",
+    "compare",
+    "minimize",
+    "smoothed_l1",
+    "smoothing_search",
+]

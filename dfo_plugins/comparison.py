@@ -36,7 +36,14 @@ class Problem:
     optimum: float | None = None
 
 
-def compare(problems: Iterable[Problem], methods: Iterable[Any] | Mapping[str, Any], *, max_evals: int | None = None, seeds: Iterable[int] = (0,), progress: bool = True) -> Comparison:
+def compare(
+    problems: Iterable[Problem],
+    methods: Iterable[Any] | Mapping[str, Any],
+    *,
+    max_evals: int | None = None,
+    seeds: Iterable[int] = (0,),
+    progress: bool = True,
+) -> Comparison:
     """Runs each method on each problem with each seed. Only feasible points count, and no run passes the budget.
 
     A method is a name, a method object, or any callable `solve(fun, x0)`. A callable also gets those of the
@@ -78,8 +85,12 @@ class _Case:
             raise ValueError(f"each of problems must be a Problem(fun, x0, ...), not {problem!r}")
         linear, self._nonlinear = split(problem.constraints)
         self.problem = problem
-        self.space = Settings.read(problem.x0, method="probabilistic-descent", bounds=problem.bounds, constraints=linear, seed=0).space
-        self._budget = GRADIENTS * (self.space.start.size + 1) if max_evals is None else check_count("max_evals", max_evals)
+        self.space = Settings.read(
+            problem.x0, method="probabilistic-descent", bounds=problem.bounds, constraints=linear, seed=0
+        ).space
+        self._budget = (
+            GRADIENTS * (self.space.start.size + 1) if max_evals is None else check_count("max_evals", max_evals)
+        )
 
     def value(self, x: Array) -> float:
         value = as_value(self.problem.fun(x.copy()))
@@ -96,7 +107,12 @@ class _Case:
             values.append(value if np.isfinite(value) and self._is_feasible(x) else np.inf)
             return value
 
-        keywords = {"bounds": problem.bounds, "constraints": problem.constraints, "max_evals": self._budget, "seed": seed}
+        keywords = {
+            "bounds": problem.bounds,
+            "constraints": problem.constraints,
+            "max_evals": self._budget,
+            "seed": seed,
+        }
         if _is_ours(method):
             minimize(fun, problem.x0, method=method, restart=True, **keywords)
         else:
@@ -108,7 +124,12 @@ class _Case:
     def _is_feasible(self, x: Array) -> bool:
         variables, system = self.space.variables, self.space.system
         rows, sizes = system.matrix @ x, 1 + np.abs(system.matrix) @ np.abs(x)
-        excess = [variables.lower - x, x - variables.upper, (system.lower - rows) / sizes, (rows - system.upper) / sizes]
+        excess = [
+            variables.lower - x,
+            x - variables.upper,
+            (system.lower - rows) / sizes,
+            (rows - system.upper) / sizes,
+        ]
         return bool(np.concatenate([*excess, *(each(x.copy()) for each in self._nonlinear)]).max() <= NEARLY_FEASIBLE)
 
 

@@ -5,4 +5,15 @@ from dfo_core.models.polynomial import interpolation, least_change, minimum_frob
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import solve_subproblem
 
-__all__ = ["Quadratic", "improve_poisedness", "interpolation", "lagrange_polynomials", "least_change", "minimum_frobenius", "minimum_l1", "poisedness", "regression", "solve_subproblem"]
+__all__ = [
+    "Quadratic",
+    "improve_poisedness",
+    "interpolation",
+    "lagrange_polynomials",
+    "least_change",
+    "minimum_frobenius",
+    "minimum_l1",
+    "poisedness",
+    "regression",
+    "solve_subproblem",
+]

@@ -2,7 +2,15 @@
 
 from dfo_core.archive import Point
 from dfo_core.methods.direct_search.orders import ByGradient, Cyclic, Shuffled
-from dfo_core.methods.direct_search.polling import Coordinates, Directions, Mesh, Minimal, RandomDirections, Rotated, Symmetric
+from dfo_core.methods.direct_search.polling import (
+    Coordinates,
+    Directions,
+    Mesh,
+    Minimal,
+    RandomDirections,
+    Rotated,
+    Symmetric,
+)
 from dfo_core.methods.direct_search.polls import Complete, Opportunistic, SecondOrder
 from dfo_core.methods.direct_search.searches import QuadraticSearch, Speculative, SurrogateSearch
 from dfo_core.methods.direct_search.space_mapping import SpaceMapping
@@ -19,4 +27,46 @@ from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, 
 from dfo_core.protocol import Context, Steps, evaluate, evaluate_all, first_below
 
 __all__ = [
-"Adapted", "AdaptivelyAveraged", "AugmentedLagrangian", "Averaged", "ByGradient", "ClassicalTrustRegion", "Complete", "Context", "Coordinates", "Cyclic", "Directions", "Extrapolation", "Forcing", "Frobenius", "Geometric", "Growing", "Mesh", "Minimal", "ModelSearch", "Multistart", "Opportunistic", "Point", "Poised", "QuadraticSearch", "RandomDirections", "RandomSample", "Regression", "Rotated", "SecondOrder", "SelfCorrecting", "Shuffled", "SpaceMapping", "Sparse", "Speculative", "Steps", "SurrogateSearch", "Swarm", "Symmetric", "Walk", "evaluate", "evaluate_all", "first_below"]
+    "Adapted",
+    "AdaptivelyAveraged",
+    "AugmentedLagrangian",
+    "Averaged",
+    "ByGradient",
+    "ClassicalTrustRegion",
+    "Complete",
+    "Context",
+    "Coordinates",
+    "Cyclic",
+    "Directions",
+    "Extrapolation",
+    "Forcing",
+    "Frobenius",
+    "Geometric",
+    "Growing",
+    "Mesh",
+    "Minimal",
+    "ModelSearch",
+    "Multistart",
+    "Opportunistic",
+    "Point",
+    "Poised",
+    "QuadraticSearch",
+    "RandomDirections",
+    "RandomSample",
+    "Regression",
+    "Rotated",
+    "SecondOrder",
+    "SelfCorrecting",
+    "Shuffled",
+    "SpaceMapping",
+    "Sparse",
+    "Speculative",
+    "Steps",
+    "SurrogateSearch",
+    "Swarm",
+    "Symmetric",
+    "Walk",
+    "evaluate",
+    "evaluate_all",
+    "first_below",
+]

@@ -23,7 +23,9 @@ __all__ = ["plot_convergence", "plot_data_profile", "plot_path", "plot_performan
 _DASHES = ("-", "--", "-.", ":")  # so that curves can be told apart without colour
 
 
-def plot_convergence(results: OptimizeResult | Mapping[str, OptimizeResult], *, optimum: float | None = None, ax: Axes | None = None) -> Axes:
+def plot_convergence(
+    results: OptimizeResult | Mapping[str, OptimizeResult], *, optimum: float | None = None, ax: Axes | None = None
+) -> Axes:
     """The best feasible value against evaluations, for a result or for several by label.
 
     With `optimum`, it is the gap to that value, on a log scale.
@@ -48,10 +50,19 @@ def plot_data_profile(comparison: Comparison, tolerance: float = 1e-3, *, ax: Ax
 
 def plot_performance_profile(comparison: Comparison, tolerance: float = 1e-3, *, ax: Axes | None = None) -> Axes:
     """The share of runs that each method solves, against its cost over that of the fastest method."""
-    return _profile(_axes(ax), comparison.performance_profile(tolerance), "evaluations over the fewest needed", tolerance)
+    return _profile(
+        _axes(ax), comparison.performance_profile(tolerance), "evaluations over the fewest needed", tolerance
+    )
 
 
-def plot_path(fun: Callable[[Array], Any], result: OptimizeResult, *, bounds: Any = None, resolution: int = 80, ax: Axes | None = None) -> Axes:
+def plot_path(
+    fun: Callable[[Array], Any],
+    result: OptimizeResult,
+    *,
+    bounds: Any = None,
+    resolution: int = 80,
+    ax: Axes | None = None,
+) -> Axes:
     """A run in two variables over the contours of `fun`, which is called resolution² times.
 
     `bounds` is a (lower, upper) for each variable. The default is the least box that holds the run.
@@ -88,7 +99,13 @@ def _profile(ax: Axes, profile: Profile, label: str, tolerance: float) -> Axes:
     grid = np.append(grid, 1.2 * grid[-1])
     for (method, share), dashes in zip(shares.items(), cycle(_DASHES), strict=False):
         ax.step(grid, np.append(share, share[-1]), dashes, where="post", label=method)
-    ax.set(xscale="log", xlim=(grid[0], grid[-1]), ylim=(0, 1.02), xlabel=label, ylabel=f"solved to {tolerance:g} of the first gap")
+    ax.set(
+        xscale="log",
+        xlim=(grid[0], grid[-1]),
+        ylim=(0, 1.02),
+        xlabel=label,
+        ylabel=f"solved to {tolerance:g} of the first gap",
+    )
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())

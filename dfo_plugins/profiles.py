@@ -48,7 +48,9 @@ class Comparison:
         lines = [f"{'method':{width}}  solved  fastest  median evaluations (tolerance {tolerance:g})"]
         for method, cost in sorted(costs.items(), key=lambda item: (np.isinf(item[1]).sum(), np.median(item[1]))):
             solved, median = np.isfinite(cost), f"{np.median(cost):g}".replace("inf", "-")
-            lines.append(f"{method:{width}}  {solved.mean():6.0%}  {(solved & (cost == least)).mean():7.0%}  {median:>18}")
+            lines.append(
+                f"{method:{width}}  {solved.mean():6.0%}  {(solved & (cost == least)).mean():7.0%}  {median:>18}"
+            )
         return "\n".join(lines)
 
     def __repr__(self) -> str:

@@ -34,13 +34,28 @@ def scipy_method(method: str | Method = "auto") -> Callable[..., OptimizeResult]
 class _ScipyMethod:
     method: str | Method
 
-    def __call__(self, fun: Callable[..., Any], x0: Any, args: Any = (), *, jac: Any = None, hess: Any = None, hessp: Any = None, bounds: Any = None, constraints: Any = (), callback: Callable[..., Any] | None = None, **options: Any) -> OptimizeResult:
+    def __call__(
+        self,
+        fun: Callable[..., Any],
+        x0: Any,
+        args: Any = (),
+        *,
+        jac: Any = None,
+        hess: Any = None,
+        hessp: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        callback: Callable[..., Any] | None = None,
+        **options: Any,
+    ) -> OptimizeResult:
         for name in options:
             check_choice("option", name, [*_RENAMED, *_SAME])
         if any(callable(derivative) for derivative in (jac, hess, hessp)):
             warnings.warn("this method does not use jac, hess or hessp", RuntimeWarning, stacklevel=3)
         options = {_RENAMED.get(name, name): value for name, value in options.items()}
-        result = minimize(fun, x0, method=self.method, args=args, bounds=bounds, constraints=constraints, callback=callback, **options)
+        result = minimize(
+            fun, x0, method=self.method, args=args, bounds=bounds, constraints=constraints, callback=callback, **options
+        )
         result.nit = result.nfev
         return result
 

@@ -13,7 +13,9 @@ def experiment_class():
     try:
         from nevergrad.benchmark import Experiment
     except ImportError:
-        sys.modules["nevergrad.benchmark"] = importlib.util.module_from_spec(importlib.util.find_spec("nevergrad.benchmark"))
+        sys.modules["nevergrad.benchmark"] = importlib.util.module_from_spec(
+            importlib.util.find_spec("nevergrad.benchmark")
+        )
         from nevergrad.benchmark.xpbase import Experiment
     return Experiment
 
@@ -22,7 +24,9 @@ def main(budget=150):
     experiment, names = experiment_class(), ["DFO", "DFONelderMead", "DFOMads", "OnePlusOne", "TwoPointsDE"]
     print(f"Nevergrad {budget:<4}", *(f"{name:>14}" for name in names))
     for function in ("sphere", "ellipsoid", "rosenbrock"):
-        runs = [experiment(ArtificialFunction(function, 4, rotation=True), name, budget, seed=0).run() for name in names]
+        runs = [
+            experiment(ArtificialFunction(function, 4, rotation=True), name, budget, seed=0).run() for name in names
+        ]
         print(f"  {function:12}", *(f"{run['loss']:14.2e}" for run in runs))
 
 

@@ -34,7 +34,10 @@ def test_the_blocks_of_a_page_run_in_order(page):
     """A line that ends in `# prints TEXT` must print that."""
     code = "\n".join(filter(can_run, BLOCK.findall(page.read_text())))
     printed = []
-    exec(compile(code, page.name, "exec"), {"__name__": __name__, "print": lambda *items: printed.append(" ".join(map(str, items)))})
+    exec(
+        compile(code, page.name, "exec"),
+        {"__name__": __name__, "print": lambda *items: printed.append(" ".join(map(str, items)))},
+    )
     assert set(re.findall(r"# prints (.*)", code)) <= set(printed)
 
 

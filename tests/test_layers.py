@@ -20,7 +20,9 @@ LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names.sp
 
 def imports():
     for path in CORE.rglob("[!_]*.py"):
-        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)]
+        nodes = [
+            node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)
+        ]
         names = {getattr(node, "module", None) or node.names[0].name for node in nodes}
         yield ".".join(path.relative_to(CORE.parent).with_suffix("").parts), names
 

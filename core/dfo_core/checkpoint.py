@@ -102,7 +102,11 @@ def _record(before: list[Event], tell: Event) -> dict[str, Any]:
     if tell.constraints:
         record["constraints"] = _numbers(np.frombuffer(tell.constraints))
     # A look just before an ask changes nothing that the ask would not.
-    needed = [event for event, after in zip(before, [*before[1:], tell], strict=False) if event.kind == ASK or after.kind != ASK]
+    needed = [
+        event
+        for event, after in zip(before, [*before[1:], tell], strict=False)
+        if event.kind == ASK or after.kind != ASK
+    ]
     if needed != [Event(ASK, tell.x)]:
         record["asked"] = [_numbers(np.frombuffer(event.x)) if event.kind == ASK else None for event in needed]
     return record

@@ -108,7 +108,9 @@ class Engine:
         space = self.space
         origin = np.zeros(space.n) if self._settings.x0 is not None or self.archive.best.failed else None
         rng = np.random.default_rng(self._settings.seed)
-        return Context(space.region, self.archive, rng, self._settings.tol, self.status, space.point, space.coordinates, origin)
+        return Context(
+            space.region, self.archive, rng, self._settings.tol, self.status, space.point, space.coordinates, origin
+        )
 
     def _take(self, request: Request) -> None:
         self._requested_at, self._offer = self.status.evaluations, None
@@ -162,7 +164,9 @@ class Engine:
     def _scattered(self) -> _Ask:
         """A new random point: within a step of the method's own if there is one, and else ever farther away."""
         space, centre = self.space, (self._wanted.u if self._wanted else self.archive.best.x)
-        rng = np.random.default_rng([self._settings.seed, self.status.evaluations, len(self._open) + len(self._overdue)])
+        rng = np.random.default_rng(
+            [self._settings.seed, self.status.evaluations, len(self._open) + len(self._overdue)]
+        )
         size, fallback = min(self.status.step, 1e6), _Ask(space.start.tobytes(), np.zeros(space.n))
         for attempt in range(10 if self.exhausted else EXHAUSTED):
             if size < 3 and not self.exhausted:
@@ -174,7 +178,11 @@ class Engine:
             ask = self._prepare(u)
             if ask and self._is_new(ask):
                 return ask
-            if ask and not self._is_open(ask.key) and (self._is_open(fallback.key) or not self._answers[ask.key].failed):
+            if (
+                ask
+                and not self._is_open(ask.key)
+                and (self._is_open(fallback.key) or not self._answers[ask.key].failed)
+            ):
                 fallback = ask
             size = min(2 * size + 1e-12, 3.0)
         self.exhausted = True

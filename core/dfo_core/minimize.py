@@ -26,7 +26,26 @@ DEFAULT_BUDGET = 1000  # times n + 1: a guard against an endless run, and more t
 Outputs = tuple[float, Array]
 
 
-def minimize(fun: Callable[..., Any], x0: Any = None, *, method: str | Method = "auto", bounds: Any = None, constraints: Any = (), args: Any = (), max_evals: int | None = None, tol: float | None = None, restart: bool = False, seed: Any = None, callback: Callable[..., Any] | None = None, progress: bool = False, workers: int = 1, executor: Executor | None = None, checkpoint: str | os.PathLike[str] | None = None, integrality: Any = None, initial_step: Any = None) -> Result:
+def minimize(
+    fun: Callable[..., Any],
+    x0: Any = None,
+    *,
+    method: str | Method = "auto",
+    bounds: Any = None,
+    constraints: Any = (),
+    args: Any = (),
+    max_evals: int | None = None,
+    tol: float | None = None,
+    restart: bool = False,
+    seed: Any = None,
+    callback: Callable[..., Any] | None = None,
+    progress: bool = False,
+    workers: int = 1,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    integrality: Any = None,
+    initial_step: Any = None,
+) -> Result:
     """Minimizes `fun(x, *args)` without derivatives, and never evaluates it outside bounds or linear constraints.
 
     Parameters
@@ -76,8 +95,20 @@ def minimize(fun: Callable[..., Any], x0: Any = None, *, method: str | Method = 
     if executor is not None and not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     linear, nonlinear = split(constraints)
-    settings = Settings.read(x0, method=method, bounds=bounds, constraints=linear, seed=seed, tol=tol, workers=workers, integrality=integrality, initial_step=initial_step)
-    budget = DEFAULT_BUDGET * (len(settings.variables) + 1) if max_evals is None else check_count("max_evals", max_evals)
+    settings = Settings.read(
+        x0,
+        method=method,
+        bounds=bounds,
+        constraints=linear,
+        seed=seed,
+        tol=tol,
+        workers=workers,
+        integrality=integrality,
+        initial_step=initial_step,
+    )
+    budget = (
+        DEFAULT_BUDGET * (len(settings.variables) + 1) if max_evals is None else check_count("max_evals", max_evals)
+    )
     monitor = Monitor(callback, progress)
     file = None if checkpoint is None else Checkpoint(checkpoint, settings, seed is None, len(nonlinear))
     loop = _Loop(file.run if file else Run(settings), budget, restart, monitor, file)

@@ -61,7 +61,9 @@ class Run:
         """A run that takes at least this many nonlinear constraints. Earlier points count as meeting the new ones."""
         if count <= self.engine.archive.constraint_count or self.engine.archive.best.failed:
             return self
-        events = (e._replace(constraints=e.constraints.ljust(8 * count, b"\0")) if e.kind == TELL else e for e in self.log)
+        events = (
+            e._replace(constraints=e.constraints.ljust(8 * count, b"\0")) if e.kind == TELL else e for e in self.log
+        )
         return Run(self.settings, Log(events))
 
     @property

@@ -31,7 +31,19 @@ class Settings:
     workers: int
 
     @classmethod
-    def read(cls, x0: Any, *, method: str | Method, bounds: Any, constraints: Any, seed: Any, tol: float | None = None, workers: int = 1, integrality: Any = None, initial_step: Any = None) -> Settings:
+    def read(
+        cls,
+        x0: Any,
+        *,
+        method: str | Method,
+        bounds: Any,
+        constraints: Any,
+        seed: Any,
+        tol: float | None = None,
+        workers: int = 1,
+        integrality: Any = None,
+        initial_step: Any = None,
+    ) -> Settings:
         tol = TOLERANCE if tol is None else tol
         check_range("tol", tol, 0, closed=True)
         variables = read_variables(x0, bounds, integrality)
@@ -59,7 +71,10 @@ class Settings:
     def to_data(self) -> dict[str, Any]:
         """Built-in types alone, but for a method that was given as an object."""
         symbols = {name: np.asarray(indices).tolist() for name, indices in self.variables.symbols.items()}
-        return _plain(self) | {"variables": _plain(self.variables) | {"symbols": symbols}, "system": _plain(self.system)}
+        return _plain(self) | {
+            "variables": _plain(self.variables) | {"symbols": symbols},
+            "system": _plain(self.system),
+        }
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Settings:

@@ -19,7 +19,18 @@ from dfo_core.settings import TOLERANCE, Settings
 FALL = 0.1  # of mu, from one stage to the next
 
 
-def smoothing_search(fun: Callable[[Array, float], Any], x0: Any = None, *, mu: float = 1e-2, final_mu: float = 1e-7, method: str | Method = "direct-search", bounds: Any = None, constraints: Any = (), max_evals: int | None = None, seed: Any = None) -> Result:
+def smoothing_search(
+    fun: Callable[[Array, float], Any],
+    x0: Any = None,
+    *,
+    mu: float = 1e-2,
+    final_mu: float = 1e-7,
+    method: str | Method = "direct-search",
+    bounds: Any = None,
+    constraints: Any = (),
+    max_evals: int | None = None,
+    seed: Any = None,
+) -> Result:
     """Minimizes `fun(x, mu)` while mu falls tenfold at a time to `final_mu`, each time until the step is below mu².
 
     The other arguments and the result are those of `minimize`. The result also has `mu`, that of its value.

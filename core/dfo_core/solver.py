@@ -19,8 +19,32 @@ class Solver:
     moment. It is not thread-safe. The arguments are those of `minimize`, but `constraints` holds linear ones only.
     """
 
-    def __init__(self, x0: Any = None, *, method: str | Method = "auto", bounds: Any = None, constraints: Any = (), seed: Any = None, workers: int = 1, tol: float | None = None, integrality: Any = None, initial_step: Any = None) -> None:
-        self._run = Run(Settings.read(x0, method=method, bounds=bounds, constraints=constraints, seed=seed, tol=tol, workers=workers, integrality=integrality, initial_step=initial_step))
+    def __init__(
+        self,
+        x0: Any = None,
+        *,
+        method: str | Method = "auto",
+        bounds: Any = None,
+        constraints: Any = (),
+        seed: Any = None,
+        workers: int = 1,
+        tol: float | None = None,
+        integrality: Any = None,
+        initial_step: Any = None,
+    ) -> None:
+        self._run = Run(
+            Settings.read(
+                x0,
+                method=method,
+                bounds=bounds,
+                constraints=constraints,
+                seed=seed,
+                tol=tol,
+                workers=workers,
+                integrality=integrality,
+                initial_step=initial_step,
+            )
+        )
 
     def ask(self) -> Array:
         """The next point to evaluate. It meets the bounds and linear constraints, and differs from every open one."""

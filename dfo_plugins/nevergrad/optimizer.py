@@ -38,7 +38,9 @@ class ConfiguredDFO(base.ConfiguredOptimizer):
 
 
 class DFOOptimizer(base.Optimizer):
-    def __init__(self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: ConfiguredDFO) -> None:
+    def __init__(
+        self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: ConfiguredDFO
+    ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         bounds = variables_of(self.parametrization)
         self._run = Run(Settings.read(None, bounds=bounds, seed=0, workers=self.num_workers, **config.config()))
@@ -47,7 +49,9 @@ class DFOOptimizer(base.Optimizer):
         self._violations = EMPTY  # of the candidate that is being told
         self._penalize_cheap_violations = True  # Makes `ask` report the points that a cheap constraint rejects.
 
-    def tell(self, candidate: p.Parameter, loss: Any, constraint_violation: Any = None, penalty_style: Any = None) -> None:
+    def tell(
+        self, candidate: p.Parameter, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
+    ) -> None:
         if constraint_violation is not None:
             self._violations = as_floats(constraint_violation, "constraint_violation").ravel()
         try:
@@ -78,7 +82,11 @@ class DFOOptimizer(base.Optimizer):
     def _internal_tell_candidate(self, candidate: p.Parameter, loss: float) -> None:
         """`loss` may hold a penalty that changes over time, so the candidate's own is read."""
         x = self._points.pop(candidate.uid) if candidate.uid in self._points else to_point(candidate)
-        if candidate.loss is None or candidate.loss >= FAILED or not candidate.satisfies_constraints(self.parametrization):
+        if (
+            candidate.loss is None
+            or candidate.loss >= FAILED
+            or not candidate.satisfies_constraints(self.parametrization)
+        ):
             return self._run.tell(x, np.nan)
         self._run = self._run.with_constraints(self._violations.size)
         missing = self._run.engine.archive.constraint_count - self._violations.size

@@ -86,7 +86,7 @@ class Ledger:
         used = tuple(i for i, name in enumerate(self._space) if name in trial.params)
         outputs = self._outputs(trial)
         if asked is None and (not used or (np.isnan(outputs[0]) and len(used) < len(self._space))):
-            return
+            return None
         try:
             x = to_point(trial.params, self._space, self._run.settings.space.start if asked is None else asked)
         except ValueError:  # A choice that this space does not offer.
@@ -100,7 +100,9 @@ class Ledger:
         if trial.state != TrialState.COMPLETE or trial.value is None:
             return np.nan, EMPTY
         constraints = constraints_of(trial)
-        return self._survey.sign * trial.value, np.array([constraints.get(key, 0.0) for key in self._survey.constraint_keys], float)
+        return self._survey.sign * trial.value, np.array(
+            [constraints.get(key, 0.0) for key in self._survey.constraint_keys], float
+        )
 
     def _skip_twins(self) -> None:
         """Answers the points that differ from an earlier trial only in parameters that it did not use."""

@@ -49,7 +49,16 @@ class DFOSampler(BaseSampler):
         For parameters outside the search space. The default draws them at random.
     """
 
-    def __init__(self, method: str | Method = "auto", *, search_space: Mapping[str, BaseDistribution] | None = None, x0: Mapping[str, Any] | None = None, constraints: Any = (), seed: int | None = None, independent_sampler: BaseSampler | None = None) -> None:
+    def __init__(
+        self,
+        method: str | Method = "auto",
+        *,
+        search_space: Mapping[str, BaseDistribution] | None = None,
+        x0: Mapping[str, Any] | None = None,
+        constraints: Any = (),
+        seed: int | None = None,
+        independent_sampler: BaseSampler | None = None,
+    ) -> None:
         resolve(method)
         for name, value in (("x0", x0), ("search_space", search_space)):
             if value is not None and not hasattr(value, "keys"):
@@ -87,7 +96,9 @@ class DFOSampler(BaseSampler):
         x = self._around_fixed(np.array(list(record["x"].values())), trial, search_space)
         return {name: to_param(value, each) for value, (name, each) in zip(x, search_space.items(), strict=True)}
 
-    def sample_independent(self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution) -> Any:
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
         _refuse_many_objectives(study)
         proposal, alone = record_of(trial).get("x", {}), {param_name: param_distribution}
         if param_name in proposal:  # Its range has changed.
@@ -97,7 +108,9 @@ class DFOSampler(BaseSampler):
             return to_param(read_start(self._x0, alone)[0], param_distribution)
         if is_start and self._independent_sampler is None:
             return to_param(middle_of(alone)[0], param_distribution)
-        sampler = self._independent_sampler or RandomSampler(zlib.crc32(f"{self._seed} {trial.number} {param_name}".encode()))
+        sampler = self._independent_sampler or RandomSampler(
+            zlib.crc32(f"{self._seed} {trial.number} {param_name}".encode())
+        )
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
@@ -116,7 +129,9 @@ class DFOSampler(BaseSampler):
 
     def _settings(self, space: SearchSpace) -> Settings:
         x0 = read_start(self._x0, space) if self._x0 else None
-        return Settings.read(x0, method=self._method, bounds=variables_of(space), constraints=self._constraints, seed=self._seed)
+        return Settings.read(
+            x0, method=self._method, bounds=variables_of(space), constraints=self._constraints, seed=self._seed
+        )
 
     def _surveyed(self, study: Study) -> Survey:
         while self._survey is None or not self._survey.refresh(study):
@@ -128,8 +143,15 @@ class DFOSampler(BaseSampler):
         if self._ledger is None or problem != self._problem:
             settings = self._settings(space)
             method = name_of(self._method), "" if isinstance(self._method, str) else self._method
-            text = re.sub(r" at 0x\w+", "", repr((problem, method, settings.space.start.round(9).tolist(), settings.system.labels)))
-            self._problem, self._ledger = problem, Ledger(hashlib.sha256(text.encode()).hexdigest()[:12], space, settings, survey)
+            text = re.sub(
+                r" at 0x\w+",
+                "",
+                repr((problem, method, settings.space.start.round(9).tolist(), settings.system.labels)),
+            )
+            self._problem, self._ledger = (
+                problem,
+                Ledger(hashlib.sha256(text.encode()).hexdigest()[:12], space, settings, survey),
+            )
         return self._ledger
 
     def _around_fixed(self, x: Array, trial: FrozenTrial, space: SearchSpace) -> Array:
@@ -137,7 +159,9 @@ class DFOSampler(BaseSampler):
         if self._constraints and (fixed := trial.system_attrs.get("fixed_params")):
             with suppress(ValueError):  # The user's own values leave no feasible point.
                 settings = self._settings(space)
-                lower, upper = (to_point(fixed, space, side) for side in (settings.variables.lower, settings.variables.upper))
+                lower, upper = (
+                    to_point(fixed, space, side) for side in (settings.variables.lower, settings.variables.upper)
+                )
                 return build_space(replace(settings.variables, lower=lower, upper=upper), settings.system, x).start
         return x
 
@@ -148,7 +172,9 @@ class DFOSampler(BaseSampler):
         self._problem: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_survey", "_ledger", "_problem")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_lock", "_survey", "_ledger", "_problem")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -157,4 +183,6 @@ class DFOSampler(BaseSampler):
 
 def _refuse_many_objectives(study: Study) -> None:
     if len(study.directions) > 1:
-        raise ValueError(f"DFOSampler takes a single objective, but this is a multi-objective study with {len(study.directions)}")
+        raise ValueError(
+            f"DFOSampler takes a single objective, but this is a multi-objective study with {len(study.directions)}"
+        )

@@ -17,7 +17,9 @@ SearchSpace = dict[str, BaseDistribution]
 
 
 def variables_of(space: SearchSpace) -> Variables:
-    return Variables.of([_variable(name, each) for name, each in space.items()], {name: i for i, name in enumerate(space)})
+    return Variables.of(
+        [_variable(name, each) for name, each in space.items()], {name: i for i, name in enumerate(space)}
+    )
 
 
 def middle_of(space: SearchSpace) -> Array:

@@ -48,7 +48,15 @@ class DFO(Algorithm):
         Those of pymoo's `Algorithm`.
     """
 
-    def __init__(self, method: str | Method = "auto", *, x0: Any = None, constraints: Any = (), batch_size: int = 1, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        method: str | Method = "auto",
+        *,
+        x0: Any = None,
+        constraints: Any = (),
+        batch_size: int = 1,
+        **kwargs: Any,
+    ) -> None:
         resolve(method)
         for name in kwargs:
             check_choice("option", name, [*signature(Algorithm).parameters, "x0", "constraints", "batch_size"])
@@ -59,7 +67,9 @@ class DFO(Algorithm):
 
     def setup(self, problem: Problem, **kwargs: Any) -> Algorithm:
         if problem.n_obj != 1:
-            raise ValueError(f"DFO takes a single objective, but this is a multi-objective problem with {problem.n_obj}")
+            raise ValueError(
+                f"DFO takes a single objective, but this is a multi-objective problem with {problem.n_obj}"
+            )
         termination = kwargs.pop("termination", None) or self.termination or Convergence()
         return super().setup(problem, termination=termination, **{"verbose": self.verbose} | kwargs)
 
@@ -74,7 +84,16 @@ class DFO(Algorithm):
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
         x0 = None if self.x0 is None else to_point(getattr(self.x0, "X", self.x0), problem, "x0")
-        self._run = Run(Settings.read(x0, method=self.method, bounds=variables_of(problem), constraints=self.constraints, seed=self.random_state, workers=self.batch_size))
+        self._run = Run(
+            Settings.read(
+                x0,
+                method=self.method,
+                bounds=variables_of(problem),
+                constraints=self.constraints,
+                seed=self.random_state,
+                workers=self.batch_size,
+            )
+        )
         self._best = None
 
     def _infill(self) -> Population:

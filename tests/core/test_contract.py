@@ -22,14 +22,18 @@ def test_a_start_on_the_upper_bounds_reaches_the_minimum(method):
 
 def test_an_objective_that_raises_outside_its_box_is_never_called_there(method):
     fun = Recorded(lambda x: math.sqrt(x[0]) + (x[1] - 0.5) ** 2)
-    result = minimize(fun, [0.02, 0.9], method=method, bounds=[(0, 1)] * 2, constraints="x[0] + x[1] <= 1", seed=0, max_evals=600)
+    result = minimize(
+        fun, [0.02, 0.9], method=method, bounds=[(0, 1)] * 2, constraints="x[0] + x[1] <= 1", seed=0, max_evals=600
+    )
     assert fun.xs.min() >= 0 and fun.xs.sum(axis=1).max() <= 1 + 1e-9
     assert result.fun < 1e-3
 
 
 def test_shares_sum_to_one_at_every_evaluation(method):
     fun = Recorded(shares)
-    result = minimize(fun, [1, 1, 0, 0], method=method, bounds=[(0, 1)] * 4, constraints="sum(x) == 1", seed=0, tol=1e-4)
+    result = minimize(
+        fun, [1, 1, 0, 0], method=method, bounds=[(0, 1)] * 4, constraints="sum(x) == 1", seed=0, tol=1e-4
+    )
     assert fun.xs.min() >= 0 and np.abs(fun.xs.sum(axis=1) - 1).max() <= 1e-9
     assert result.fun == pytest.approx(8 / 15, abs=1e-4)
 
@@ -37,7 +41,10 @@ def test_shares_sum_to_one_at_every_evaluation(method):
 def test_sides_of_very_different_size_cost_what_the_unit_box_costs(method):
     def cost(sides):
         bounds = [(0, side) for side in sides]
-        return evaluations_to(minimize(lambda x: bowl(x / sides * 3.3), method=method, bounds=bounds, seed=0, max_evals=500, tol=1e-4), 1e-4)
+        return evaluations_to(
+            minimize(lambda x: bowl(x / sides * 3.3), method=method, bounds=bounds, seed=0, max_evals=500, tol=1e-4),
+            1e-4,
+        )
 
     assert cost(np.array([1e-6, 1e4])) <= 1.5 * cost(np.ones(2)) < np.inf
 
@@ -70,7 +77,14 @@ def test_a_budget_is_kept_exactly_and_the_best_point_is_returned(method, budget)
 
 @pytest.mark.parametrize("failure", [np.nan, -np.inf])
 def test_failures_on_part_of_the_space_are_walked_around(method, failure):
-    result = minimize(lambda x: failure if x[0] > 1.2 or x[1] < 0.2 else bowl(x), [0.9, 0.3], method=method, seed=0, tol=1e-5, max_evals=1500)
+    result = minimize(
+        lambda x: failure if x[0] > 1.2 or x[1] < 0.2 else bowl(x),
+        [0.9, 0.3],
+        method=method,
+        seed=0,
+        tol=1e-5,
+        max_evals=1500,
+    )
     assert result.fun == pytest.approx(0, abs=1e-3)
 
 
@@ -150,7 +164,9 @@ def test_a_better_foreign_point_becomes_the_centre(method):
     assert solver.result().fun < -4.99
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda solver: pickle.loads(pickle.dumps(solver))], ids=["copy", "pickle"])
+@pytest.mark.parametrize(
+    "clone", [copy.deepcopy, lambda solver: pickle.loads(pickle.dumps(solver))], ids=["copy", "pickle"]
+)
 def test_a_copy_with_an_open_ask_goes_on_with_the_same_points(method, clone):
     solver = Solver([-1.2, 1], method=method, bounds=[(-2, 2)] * 2)
     drive(solver, rosenbrock, 12)

@@ -53,13 +53,17 @@ def test_bad_input_is_refused_by_name_before_any_evaluation(arguments, cause):
     assert not fun.calls
 
 
-@pytest.mark.parametrize("make", [lambda: DirectSearch(shrink=1), lambda: DirectSearch(polling="mads"), lambda: NelderMead("modifed")])
+@pytest.mark.parametrize(
+    "make", [lambda: DirectSearch(shrink=1), lambda: DirectSearch(polling="mads"), lambda: NelderMead("modifed")]
+)
 def test_bad_options_are_refused_at_construction(make):
     with pytest.raises(ValueError, match="shrink|polling|did you mean 'modified'"):
         make()
 
 
-@pytest.mark.parametrize("x0", [[0, 0], (0, 0), np.zeros(2, int), np.zeros(2, np.float32), pd.Series([0, 0], index=["a", "b"])])
+@pytest.mark.parametrize(
+    "x0", [[0, 0], (0, 0), np.zeros(2, int), np.zeros(2, np.float32), pd.Series([0, 0], index=["a", "b"])]
+)
 @pytest.mark.parametrize("bounds", [Bounds(-5, 5), [(None, 5), (-5, None)], np.array([[-5, 5]] * 2)])
 def test_every_form_of_input_works(x0, bounds):
     row = LinearConstraint(sparse.csr_array([[1, 1]]), ub=1)
@@ -110,13 +114,18 @@ def test_a_run_is_shown_by_a_bar_a_log_and_a_short_summary(capsys, caplog):
 
 
 def test_without_a_feasible_point_the_least_violation_is_reported():
-    result = minimize(bowl, [2, 2], constraints=NonlinearConstraint(lambda x: x @ x + 1, -np.inf, 0), max_evals=200, seed=0)
+    result = minimize(
+        bowl, [2, 2], constraints=NonlinearConstraint(lambda x: x @ x + 1, -np.inf, 0), max_evals=200, seed=0
+    )
     assert not result.success and "No feasible point" in result.message
     assert result.maxcv == pytest.approx(1, abs=1e-3)
 
 
 def test_scipy_dicts_are_feasible_at_or_above_zero():
-    constraints = [{"type": "ineq", "fun": lambda x, top: top - x[1], "args": (1,)}, {"type": "eq", "fun": lambda x: x[0] ** 2 - 4}]
+    constraints = [
+        {"type": "ineq", "fun": lambda x, top: top - x[1], "args": (1,)},
+        {"type": "eq", "fun": lambda x: x[0] ** 2 - 4},
+    ]
     assert minimize(bowl, [1, 0], constraints=constraints, seed=0).x == pytest.approx([2, 1], abs=1e-5)
 
 
@@ -143,7 +152,9 @@ def test_a_dask_cluster_is_an_executor():
     from distributed import Client
 
     with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
-        result = minimize(lambda x: float((x - 1) @ (x - 1)), [4, 4], workers=2, executor=client.get_executor(), max_evals=30)
+        result = minimize(
+            lambda x: float((x - 1) @ (x - 1)), [4, 4], workers=2, executor=client.get_executor(), max_evals=30
+        )
     assert result.fun < 1e-6
 
 

@@ -17,7 +17,9 @@ def objective(x):
 class Machine(RuleBasedStateMachine):
     def __init__(self, method):
         super().__init__()
-        self.solver = Solver(method=method, bounds=[(0, 1)] * 3, constraints=["sum(x) == 1", "x[0] - x[1] <= 0.3"], seed=1, workers=2)
+        self.solver = Solver(
+            method=method, bounds=[(0, 1)] * 3, constraints=["sum(x) == 1", "x[0] - x[1] <= 0.3"], seed=1, workers=2
+        )
         self.open, self.dropped, self.lowest = [], [], np.inf
 
     def record(self, x, value):

@@ -22,8 +22,15 @@ def test_profiles_are_those_of_more_and_wild(by_hand):
     budgets, data = by_hand.data_profile(0.1)
     ratios, performance = by_hand.performance_profile(0.1)
     assert (budgets.tolist(), data["near"].tolist(), data["far"].tolist()) == ([1, 2], [0.5, 0.5], [0.5, 1])
-    assert (ratios.tolist(), performance["near"].tolist(), performance["far"].tolist()) == ([1, 2], [0.5, 0.5], [0.5, 1])
-    assert [line.split() for line in by_hand.table(0.1).splitlines()[1:]] == [["far", "100%", "50%", "3"], ["near", "50%", "50%", "-"]]
+    assert (ratios.tolist(), performance["near"].tolist(), performance["far"].tolist()) == (
+        [1, 2],
+        [0.5, 0.5],
+        [0.5, 1],
+    )
+    assert [line.split() for line in by_hand.table(0.1).splitlines()[1:]] == [
+        ["far", "100%", "50%", "3"],
+        ["near", "50%", "50%", "-"],
+    ]
 
 
 def test_names_objects_and_callables_run_within_the_budget(capsys):
@@ -32,7 +39,9 @@ def test_names_objects_and_callables_run_within_the_budget(capsys):
 
     problem = Problem(rosenbrock, [-1.2, 1], bounds=[(-2, 2)] * 2)
     comparison = compare([problem], ["auto", NelderMead("restart"), powell], seeds=[0, 1], max_evals=30)
-    assert {name: list(map(len, runs)) for name, runs in comparison.histories.items()} == dict.fromkeys(["auto", "nelder-mead-restart", "powell"], [30, 30])
+    assert {name: list(map(len, runs)) for name, runs in comparison.histories.items()} == dict.fromkeys(
+        ["auto", "nelder-mead-restart", "powell"], [30, 30]
+    )
     assert "6/6" in capsys.readouterr().err
 
 

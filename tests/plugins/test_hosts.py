@@ -24,7 +24,9 @@ class Optuna:
     space = {name: optuna.distributions.FloatDistribution(0, 1) for name in "abcd"}
 
     def __init__(self, method, workers=1):
-        self.study = optuna.create_study(sampler=DFOSampler(method, search_space=self.space, constraints="a + b + c + d == 1", seed=0))
+        self.study = optuna.create_study(
+            sampler=DFOSampler(method, search_space=self.space, constraints="a + b + c + d == 1", seed=0)
+        )
 
     def ask(self):
         trial = self.study.ask(self.space)
@@ -87,7 +89,11 @@ def test_every_method_works_with_workers_and_a_copy_goes_on_alike(host, method):
     original = host(method, workers=2)
     early, waiting = rounds(original, 8, workers=2), original.ask()
     futures = []
-    for each, [(handle, x)] in [pickle.loads(pickle.dumps((original, waiting))), copy.deepcopy((original, waiting)), (original, waiting)]:
+    for each, [(handle, x)] in [
+        pickle.loads(pickle.dumps((original, waiting))),
+        copy.deepcopy((original, waiting)),
+        (original, waiting),
+    ]:
         each.tell(handle, shares(x))
         futures.append(rounds(each, 5))
     assert np.array_equal(futures[0], futures[2]) and np.array_equal(futures[1], futures[2])
@@ -96,7 +102,14 @@ def test_every_method_works_with_workers_and_a_copy_goes_on_alike(host, method):
 
 def test_every_method_works_in_scipy(method):
     fun = Recorded(shares)
-    scipy.optimize.minimize(fun, [0.5] * 4, method=scipy_method(method), bounds=[(0, 1)] * 4, constraints="sum(x) == 1", options={"maxfev": 100, "seed": 0})
+    scipy.optimize.minimize(
+        fun,
+        [0.5] * 4,
+        method=scipy_method(method),
+        bounds=[(0, 1)] * 4,
+        constraints="sum(x) == 1",
+        options={"maxfev": 100, "seed": 0},
+    )
     assert_solved(fun.xs, 0.05)
 
 
@@ -108,5 +121,7 @@ def test_repeated_draws_pass_through_the_host(host, name):
 
 
 def test_pymoo_minimize_solves_the_mixture_in_forty_evaluations():
-    result = pymoo_minimize(FunctionalProblem(4, shares, xl=0, xu=1), DFO(constraints="sum(x) == 1"), ("n_eval", 40), seed=0)
-    assert result.F == pytest.approx(8 / 15, abs=1e-6)
+    result = pymoo_minimize(
+        FunctionalProblem(4, shares, xl=0, xu=1), DFO(constraints="sum(x) == 1"), ("n_eval", 40), seed=0
+    )
+    assert pytest.approx(8 / 15, abs=1e-6) == result.F

@@ -30,7 +30,10 @@ def test_every_method_is_registered():
         2,
         ng.p.Array(init=[4.0, 4.0]),
         ng.p.Array(init=[4.0, 4.0]).set_bounds(0, 5),
-        *(ng.p.Array(init=[4.0, 4.0]).set_bounds(0, 5, method=kind) for kind in ("clipping", "arctan", "tanh", "constraint")),
+        *(
+            ng.p.Array(init=[4.0, 4.0]).set_bounds(0, 5, method=kind)
+            for kind in ("clipping", "arctan", "tanh", "constraint")
+        ),
         ng.p.Array(init=[4.0, 4.0]).set_mutation(exponent=2).set_bounds(0.1, 50),
         -ng.p.Array(init=[-4.0, -4.0], lower=-5, upper=0),
         ng.p.Tuple(ng.p.Scalar(), ng.p.Log(lower=0.01, upper=10)),
@@ -38,17 +41,23 @@ def test_every_method_is_registered():
 )
 def test_each_kind_of_parameter_is_searched(space):
     recommendation = make(space, 60).minimize(bowl)
-    assert recommendation.value == pytest.approx([1, 2], abs=1e-3) and recommendation.loss == pytest.approx(bowl(recommendation.value))
+    assert recommendation.value == pytest.approx([1, 2], abs=1e-3) and recommendation.loss == pytest.approx(
+        bowl(recommendation.value)
+    )
 
 
-@pytest.mark.parametrize("space", [ng.p.Log(lower=0.001, upper=10), ng.p.Scalar(init=1).set_bounds(0, 10, method="arctan")])
+@pytest.mark.parametrize(
+    "space", [ng.p.Log(lower=0.001, upper=10), ng.p.Scalar(init=1).set_bounds(0, 10, method="arctan")]
+)
 def test_a_bound_behind_a_transform_is_reached_and_not_passed(space):
     make(space, 20).minimize(fun := Recorded(lambda x: -x))
     assert 10 - 1e-8 < fun.xs.max() <= 10
 
 
 def test_constraint_text_names_arguments_and_keys():
-    space = ng.p.Instrumentation(ng.p.Scalar(lower=0, upper=3), "fixed", w=ng.p.Array(shape=(2,)), more=ng.p.Dict(b=ng.p.Scalar()))
+    space = ng.p.Instrumentation(
+        ng.p.Scalar(lower=0, upper=3), "fixed", w=ng.p.Array(shape=(2,)), more=ng.p.Dict(b=ng.p.Scalar())
+    )
     configured = ConfiguredDFO(constraints=["x[0] + sum(w) == 3", "more.b >= w[1] + 1"])
     best = make(space, 40, configured).minimize(lambda a, _, w, more: a**2 + w @ w + more["b"] ** 2)
     assert [best.args[0], *best.kwargs["w"], best.kwargs["more"]["b"]] == pytest.approx([1.4, 1.4, 0.2, 1.2], abs=1e-5)
@@ -56,7 +65,11 @@ def test_constraint_text_names_arguments_and_keys():
 
 @pytest.mark.parametrize("choice", [ng.p.Choice, ng.p.TransitionChoice])
 def test_integers_and_choices_are_searched(choice):
-    space = ng.p.Dict(rate=ng.p.Log(lower=1e-5, upper=1), depth=ng.p.Scalar(lower=1, upper=20).set_integer_casting(), kind=choice(["a", "c", "b"]))
+    space = ng.p.Dict(
+        rate=ng.p.Log(lower=1e-5, upper=1),
+        depth=ng.p.Scalar(lower=1, upper=20).set_integer_casting(),
+        kind=choice(["a", "c", "b"]),
+    )
     seen = []
     best = make(space, 80).minimize(lambda given: seen.append(str(given)) or separable_mixed(**given))
     assert separable_mixed(**best.value) < 1e-3 and len(set(seen)) == 80
@@ -103,7 +116,9 @@ def test_constraint_violations_are_modelled(only_when_violated):
         x = (candidate := optimizer.ask()).value
         optimizer.tell(candidate, bowl(x), None if only_when_violated and x @ x <= 1 else [x @ x - 1])
     best = optimizer.recommend()
-    assert best.value @ best.value <= 1 and best.loss == pytest.approx((5**0.5 - 1) ** 2, abs=1e-2 if only_when_violated else 1e-6)
+    assert best.value @ best.value <= 1 and best.loss == pytest.approx(
+        (5**0.5 - 1) ** 2, abs=1e-2 if only_when_violated else 1e-6
+    )
 
 
 def test_several_losses_are_refused():
@@ -113,5 +128,8 @@ def test_several_losses_are_refused():
 
 
 def test_the_benchmark_machinery_runs_a_registered_name():
-    ours, theirs = (experiment_class()(ArtificialFunction("sphere", block_dimension=4), name, budget=50, seed=0).run() for name in ("DFO", "OnePlusOne"))
+    ours, theirs = (
+        experiment_class()(ArtificialFunction("sphere", block_dimension=4), name, budget=50, seed=0).run()
+        for name in ("DFO", "OnePlusOne")
+    )
     assert not ours["error"] and ours["loss"] < 1e-8 < theirs["loss"]

@@ -84,14 +84,20 @@ def test_failures_neither_stall_the_run_nor_come_again(outcome):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_log_float_an_integer_and_a_category_are_solved_in_eighty_trials(seed):
     def fun(trial):
-        return separable_mixed(trial.suggest_float("rate", 1e-5, 1, log=True), trial.suggest_int("depth", 1, 20), trial.suggest_categorical("kind", ["a", "b", "c"]))
+        return separable_mixed(
+            trial.suggest_float("rate", 1e-5, 1, log=True),
+            trial.suggest_int("depth", 1, 20),
+            trial.suggest_categorical("kind", ["a", "b", "c"]),
+        )
 
     study = run(fun, 80, seed=seed)
     assert study.best_value < 1e-3 and distinct(study) == 80
 
 
 def test_grids_are_searched_without_repeats():
-    study = run(lambda trial: bowl([trial.suggest_float("x", 0, 3, step=0.1), trial.suggest_int("y", 1, 64, log=True)]), 60)
+    study = run(
+        lambda trial: bowl([trial.suggest_float("x", 0, 3, step=0.1), trial.suggest_int("y", 1, 64, log=True)]), 60
+    )
     assert study.best_value < 1e-20 and distinct(study) == 60
 
 
@@ -166,7 +172,9 @@ def test_the_best_trial_meets_its_constraint_strictly(name):
 
 
 def test_optunahub_loads_the_sampler_and_its_pickles_are_portable():
-    module = optunahub.load_local_module("samplers/dfo_plugins", registry_root=str(ROOT / "optunahub_registry" / "package"))
+    module = optunahub.load_local_module(
+        "samplers/dfo_plugins", registry_root=str(ROOT / "optunahub_registry" / "package")
+    )
     study = optuna.create_study(sampler=module.DFOSampler(seed=0))
     study.optimize(objective, 15)
     assert study.best_value < 1e-8 and b"optunahub" not in pickle.dumps(study.sampler)

@@ -37,7 +37,13 @@ def postgres():
             shutil.chown(home, user)
 
         def call(program, *arguments):
-            subprocess.run([folder / program, "-D", f"{home}/data", *arguments], check=True, user=user, cwd=home, stdout=subprocess.DEVNULL)
+            subprocess.run(
+                [folder / program, "-D", f"{home}/data", *arguments],
+                check=True,
+                user=user,
+                cwd=home,
+                stdout=subprocess.DEVNULL,
+            )
 
         call("initdb", "--auth=trust", "--username=optuna", "--no-sync")
         call("pg_ctl", "start", "--wait", "-o", f"-h 127.0.0.1 -p {port} -k {home} -F")

@@ -16,14 +16,20 @@ from examples.pymoo_g14 import BALANCES
 from tests.problems import Recorded, bowl, noisy, separable_mixed
 
 
-
 def square(fun=bowl, **options):
     return FunctionalProblem(2, fun, xl=0, xu=5, **options)
 
 
 class Mixed(ElementwiseProblem):
     def __init__(self):
-        super().__init__(vars={"log": Real(bounds=(-5, 0)), "depth": Integer(bounds=(1, 20)), "kind": Choice(options=["a", "c", "b"]), "flag": Binary()})
+        super().__init__(
+            vars={
+                "log": Real(bounds=(-5, 0)),
+                "depth": Integer(bounds=(1, 20)),
+                "kind": Choice(options=["a", "c", "b"]),
+                "flag": Binary(),
+            }
+        )
 
     def _evaluate(self, x, out, *args, **kwargs):
         out["F"] = separable_mixed(10 ** x["log"], x["depth"], x["kind"]) + (not x["flag"])
@@ -34,7 +40,9 @@ def test_without_a_termination_it_stops_at_convergence():
     assert result.F < 1e-10 and 31 < result.algorithm.evaluator.n_eval < 600 and result.success
 
 
-@pytest.mark.parametrize("limit", [("n_eval", 200), TerminationCollection(get_termination("n_eval", 200), get_termination("n_gen", 999))])
+@pytest.mark.parametrize(
+    "limit", [("n_eval", 200), TerminationCollection(get_termination("n_eval", 200), get_termination("n_gen", 999))]
+)
 def test_a_given_termination_is_run_to_its_end_and_never_exceeded(limit):
     minimize(square(fun := Recorded(bowl)), DFO(batch_size=7), limit, seed=0)
     assert len(np.unique(fun.xs, axis=0)) == len(fun.calls) == 200
@@ -63,7 +71,10 @@ def test_without_a_feasible_point_the_result_says_so():
     problem = square(constr_ieq=[lambda x: 1 + bowl(x)])
     result = minimize(problem, DFO(), ("n_eval", 50), seed=0)
     assert result.X is None and not result.success and "least violation is 1" in result.message
-    assert pytest.approx([1, 2], abs=1e-2) == minimize(problem, DFO(return_least_infeasible=True), ("n_eval", 50), seed=0).X
+    assert (
+        pytest.approx([1, 2], abs=1e-2)
+        == minimize(problem, DFO(return_least_infeasible=True), ("n_eval", 50), seed=0).X
+    )
 
 
 def test_nan_is_never_the_optimum():

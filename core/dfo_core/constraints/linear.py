@@ -76,5 +76,7 @@ def _read_object(constraint: LinearConstraint, name: str, n: int) -> tuple[Array
     if not np.isfinite(matrix).all() or np.isnan(lower).any() or np.isnan(upper).any():
         raise ValueError(f"{name}: A must be finite, and lb and ub must not be NaN")
     for row in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf)):
-        raise ValueError(f"{name} is infeasible: in row {row}, lower {lower[row]} is above upper {upper[row]} or infinite")
+        raise ValueError(
+            f"{name} is infeasible: in row {row}, lower {lower[row]} is above upper {upper[row]} or infinite"
+        )
     return matrix, lower, upper

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from dfo_core.arrays import Array
-from dfo_core.tuning import P
 
 BOX_SHARE = 0.2  # of the width: five steps cross the box
 START_SHARE = 0.5  # of |x0|: long enough to see curvature, short enough to keep the sign
@@ -23,4 +22,4 @@ def first_steps(start: Array, lower: Array, upper: Array, spread: Array) -> Arra
     natural = np.where(np.isnan(spread), np.where(zero, 1.0, START_SHARE * size), spread)
     # Nor is a start that lies next to 0 in a box of everyday size.
     uninformed = np.isnan(spread) & np.where(zero, width < VAST, size < 1e-4 * np.where(width < 1e3, width, 0))
-    return P("jit",1)*np.where((width / LOOSE < natural) | uninformed, P("box",BOX_SHARE) * width, natural*P("st",1))
+    return np.where((width / LOOSE < natural) | uninformed, BOX_SHARE * width, natural)

@@ -57,7 +57,10 @@ class Space:
             unmoved = x[self._log] == self._origin[self._log]
             x[self._log] = np.where(unmoved, self.start[self._log], np.exp(x[self._log]))
         if self.region.has_bounds:  # Rounding must not leave a point that is on a bound just beside it.
-            for on_bound, side in ((u <= self.region.lower, self.variables.lower), (u >= self.region.upper, self.variables.upper)):
+            for on_bound, side in (
+                (u <= self.region.lower, self.variables.lower),
+                (u >= self.region.upper, self.variables.upper),
+            ):
                 which = self._plain[on_bound[: self._plain.size]]
                 x[which] = side[which]
         return self._snap(x)
@@ -125,7 +128,10 @@ class Space:
         system, variables = self.system, self.variables
         involved = np.flatnonzero(system.matrix.any(axis=0) & ~self._fixed)
         matrix = np.vstack([system.matrix, involved[:, None] == np.arange(len(variables))])
-        lower, upper = np.append(system.lower, variables.lower[involved]), np.append(system.upper, variables.upper[involved])
+        lower, upper = (
+            np.append(system.lower, variables.lower[involved]),
+            np.append(system.upper, variables.upper[involved]),
+        )
         labels = [*system.labels, *(f"the bounds of {variables.name(i)}" for i in involved)] * 2
         values, scaled = matrix @ self.start, matrix * np.where(self._fixed, 0.0, self.unit)
         sizes = np.where(scaled.any(axis=1), row_lengths(scaled), np.maximum(np.abs(values), 1.0))

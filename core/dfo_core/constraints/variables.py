@@ -103,7 +103,9 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
         try:
             pairs = [(low, high) for low, high in (bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds)]
         except (TypeError, ValueError):
-            raise ValueError(f"bounds must be a Bounds or one (lower, upper) for each variable, not {bounds!r}") from None
+            raise ValueError(
+                f"bounds must be a Bounds or one (lower, upper) for each variable, not {bounds!r}"
+            ) from None
         if n is not None and len(pairs) != n:
             raise ValueError(f"bounds has {len(pairs)} pairs, but x0 has {n} entries")
         lows, highs = [low for low, _ in pairs], [high for _, high in pairs]

@@ -42,7 +42,9 @@ class Quadratics:
         """Each times its weight, without those whose weight is 0."""
         keep = weights > 0
         w = weights[keep]
-        return Quadratics(self.constants[keep] * w, self.gradients[keep] * w[:, None], self.hessians[keep] * w[:, None, None])
+        return Quadratics(
+            self.constants[keep] * w, self.gradients[keep] * w[:, None], self.hessians[keep] * w[:, None, None]
+        )
 
 
 def composite_step(objective: Quadratic, constraints: Quadratics, region: Region) -> tuple[Array, Array]:
@@ -76,7 +78,14 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
     return step, multipliers
 
 
-def _minimize(function: Callable[[Array], tuple[float, Array]], start: Array, constraints: Quadratics | None, region: Region, radius: float, unit: float) -> Array:
+def _minimize(
+    function: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    constraints: Quadratics | None,
+    region: Region,
+    radius: float,
+    unit: float,
+) -> Array:
     """SLSQP in the ball and the region, on variables scaled by `unit`, the expected length of the step."""
     none = Quadratics(np.empty(0), np.empty((0, region.n)), np.empty((0, region.n, region.n)))
     curved = constraints or none
@@ -92,7 +101,14 @@ def _minimize(function: Callable[[Array], tuple[float, Array]], start: Array, co
     def slopes(y: Array) -> Array:
         return -unit * np.vstack([unit * y, region.rows, curved.jacobian(unit * y)])
 
-    solution = minimize(scaled, start / unit, jac=True, method="SLSQP", constraints={"type": "ineq", "fun": slacks, "jac": slopes}, options={"ftol": 1e-13, "maxiter": 60})
+    solution = minimize(
+        scaled,
+        start / unit,
+        jac=True,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": slacks, "jac": slopes},
+        options={"ftol": 1e-13, "maxiter": 60},
+    )
     step = unit * solution.x
     if not np.isfinite(step).all():
         return start

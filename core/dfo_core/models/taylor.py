@@ -16,7 +16,6 @@ from scipy.linalg import lapack
 from dfo_core.arrays import Array, row_lengths
 from dfo_core.linalg import correlation_factor, eigen, solve_lower
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tuning import P
 
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
 # user's own axes has this many times the prior variance of the Hessian's other entries.
@@ -30,7 +29,7 @@ class TaylorSample:
         self.points, self.axes = points, axes
         self.gram = points @ points.T
         self.squares = self.gram.diagonal().copy()
-        self.along = math.sqrt(P('dg',OWN_CURVATURE)) * (points @ axes.T) ** 2
+        self.along = math.sqrt(OWN_CURVATURE) * (points @ axes.T) ** 2
         self.gram_squared, self.own = self.gram * self.gram, 0.25 * (self.along @ self.along.T)
 
     def covariance(self, t: float) -> Array:
@@ -43,7 +42,7 @@ class TaylorSample:
         return covariance
 
     def hessian(self, duals: Array) -> Array:
-        own = math.sqrt(P('dg',OWN_CURVATURE)) * (duals @ self.along)
+        own = math.sqrt(OWN_CURVATURE) * (duals @ self.along)
         return (self.points.T * duals) @ self.points + (self.axes.T * own) @ self.axes
 
 
@@ -66,7 +65,11 @@ class TaylorFit:
 
         self._has_level = noise is not None
         self._has_curvature = m > n + self._has_level
-        basis = [sample.points, *[np.ones((m, 1))] * self._has_level, *[0.5 * sample.squares[:, None]] * self._has_curvature]
+        basis = [
+            sample.points,
+            *[np.ones((m, 1))] * self._has_level,
+            *[0.5 * sample.squares[:, None]] * self._has_curvature,
+        ]
         p = n + self._has_level + self._has_curvature
         whitened = solve_lower(self._factor, np.concatenate([*basis, outputs], axis=1) * self._weights[:, None])
         stacked = np.zeros((m + p, whitened.shape[1]), order="F")
@@ -77,7 +80,9 @@ class TaylorFit:
         self._coefficients = lapack.dtrtrs(self._triangle, triangle[:p, p:])[0]
         self._residuals = whitened[:, p:] - whitened[:, :p] @ self._coefficients
         # The prior variance of each output that makes the data most likely.
-        self.variances = np.maximum(np.einsum("ij,ij->j", self._residuals, self._residuals) / max(self.spare, 1), 1e-100)
+        self.variances = np.maximum(
+            np.einsum("ij,ij->j", self._residuals, self._residuals) / max(self.spare, 1), 1e-100
+        )
 
     def keep_likeliest(self, handicaps: Array) -> int:
         """Takes the outputs for rivals, and keeps the one whose log variance plus handicap is least."""
@@ -89,7 +94,9 @@ class TaylorFit:
 
     def deviance(self, variance: float | None = None) -> float:
         """Minus twice the restricted log likelihood, at the given prior variance or else at the most likely ones."""
-        log_det = 2 * (np.log(self._factor.diagonal() / self._weights).sum() + np.log(np.abs(self._triangle.diagonal())).sum())
+        log_det = 2 * (
+            np.log(self._factor.diagonal() / self._weights).sum() + np.log(np.abs(self._triangle.diagonal())).sum()
+        )
         if variance is None:
             return float(log_det + self.spare * np.log(self.variances).sum() / self.variances.size)
         return float(log_det + self.spare * (math.log(variance) + self.variances[0] / variance))
@@ -106,7 +113,9 @@ class TaylorFit:
                 hessian.flat[:: n + 1] += coefficients[-1]
             usable = math.isfinite(coefficients.sum() + hessian.sum())
             level = coefficients[n] if self._has_level else 0.0
-            models.append(Quadratic(level, coefficients[:n], hessian) if usable else Quadratic(0.0, np.zeros(n), np.zeros((n, n))))
+            models.append(
+                Quadratic(level, coefficients[:n], hessian) if usable else Quadratic(0.0, np.zeros(n), np.zeros((n, n)))
+            )
         return models
 
     def doubt(self, walls: Array) -> tuple[float, Array]:
@@ -119,7 +128,7 @@ class TaylorFit:
         root = solve_lower(self._triangle.T, np.eye(len(self._triangle), gradient.size))
         if len(walls) and self.spare > 1:
             deviations = row_lengths(walls @ root.T) * math.sqrt(self.variances[0])
-            walls = walls[walls @ gradient < -P('sure',2) * deviations]
+            walls = walls[walls @ gradient < -2 * deviations]
             root = root - root @ np.linalg.pinv(walls) @ walls
         variances, vectors = eigen(root.T @ root)
         direction = vectors[:, -1]

@@ -26,7 +26,9 @@ def test_text_gives_its_rows(text, rows):
     assert np.vstack([np.column_stack([low, a, high]) for a, low, high in parse(text, SYMBOLS, 3)]).tolist() == rows
 
 
-@pytest.mark.parametrize("text", ["a ** 2 <= 1", "1 / a <= 1", "abs(a) <= 1", "a < 1", "a + b", "x[3] <= 1", "a / 0 <= 1", "a = 1", ""])
+@pytest.mark.parametrize(
+    "text", ["a ** 2 <= 1", "1 / a <= 1", "abs(a) <= 1", "a < 1", "a + b", "x[3] <= 1", "a / 0 <= 1", "a = 1", ""]
+)
 def test_other_text_is_refused(text):
     with pytest.raises(ValueError, match="constraint"):
         list(parse(text, SYMBOLS, 3))
@@ -38,14 +40,26 @@ def test_text_is_never_evaluated(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@given(st.integers(0, 10_000), st.integers(2, 6), st.integers(0, 2), st.integers(0, 8), st.sampled_from(["auto", "nelder-mead", "mads"]))
+@given(
+    st.integers(0, 10_000),
+    st.integers(2, 6),
+    st.integers(0, 2),
+    st.integers(0, 8),
+    st.sampled_from(["auto", "nelder-mead", "mads"]),
+)
 def test_no_point_leaves_a_random_polyhedron(seed, n, equalities, inequalities, method):
     rng = np.random.default_rng(seed)
     scales = 10.0 ** rng.integers(-3, 4, n)
     inside, matrix = scales * rng.uniform(0.1, 0.9, n), rng.standard_normal((equalities + inequalities + 1, n)) / scales
     upper = matrix @ inside + np.append(np.zeros(equalities), rng.choice([0.0, 0.1, 1.0], inequalities + 1))
     lower = np.append(upper[:equalities], np.full(inequalities + 1, -np.inf))
-    solver = Solver(scales * rng.uniform(-1, 2, n), method=method, bounds=Bounds(0, scales), constraints=LinearConstraint(matrix, lower, upper), seed=seed)
+    solver = Solver(
+        scales * rng.uniform(-1, 2, n),
+        method=method,
+        bounds=Bounds(0, scales),
+        constraints=LinearConstraint(matrix, lower, upper),
+        seed=seed,
+    )
     xs = drive(solver, lambda x: float(np.sum((x / scales - 1.5) ** 2)), 25)
     rows, slack = xs @ matrix.T, 1e-9 * (1 + np.abs(xs) @ np.abs(matrix.T))
     assert (xs >= 0).all() and (xs <= scales).all() and (rows <= upper + slack).all() and (rows >= lower - slack).all()
@@ -53,7 +67,11 @@ def test_no_point_leaves_a_random_polyhedron(seed, n, equalities, inequalities, 
 
 @pytest.mark.parametrize(
     "constraints",
-    [["sum(x) == 1", "2 * sum(x) == 2"], ["sum(x) <= 1", "sum(x) >= 1"], ["sum(x) == 1", "x[0] <= x[1]", "x[1] <= x[2]", "x[2] <= x[0]"]],
+    [
+        ["sum(x) == 1", "2 * sum(x) == 2"],
+        ["sum(x) <= 1", "sum(x) >= 1"],
+        ["sum(x) == 1", "x[0] <= x[1]", "x[1] <= x[2]", "x[2] <= x[0]"],
+    ],
     ids=["redundant", "implied", "implied by a cycle"],
 )
 def test_hidden_equalities_are_removed(constraints):

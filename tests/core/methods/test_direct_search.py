@@ -30,12 +30,25 @@ def test_mads_stays_on_its_mesh():
     assert len(xs) > 30 and np.abs(xs * 4**6 - np.round(xs * 4**6)).max() < 1e-6
 
 
-@pytest.mark.parametrize("polling", [parts.Minimal(), parts.Minimal(uniform=False), parts.Rotated(), parts.Rotated(fresh=False), parts.Directions([[1, 0], [0, 2], [-1, -1]])])
+@pytest.mark.parametrize(
+    "polling",
+    [
+        parts.Minimal(),
+        parts.Minimal(uniform=False),
+        parts.Rotated(),
+        parts.Rotated(fresh=False),
+        parts.Directions([[1, 0], [0, 2], [-1, -1]]),
+    ],
+)
 @pytest.mark.parametrize("order", [None, parts.Cyclic(), parts.Shuffled(), parts.ByGradient()])
-@pytest.mark.parametrize(("poll", "forcing"), [(parts.Opportunistic(), parts.Forcing()), (parts.Complete(), parts.Forcing(0))])
+@pytest.mark.parametrize(
+    ("poll", "forcing"), [(parts.Opportunistic(), parts.Forcing()), (parts.Complete(), parts.Forcing(0))]
+)
 def test_any_parts_make_a_pattern_search_that_converges(polling, order, poll, forcing):
     method = replace(PLAIN, polling=polling, order=order, poll=poll, forcing=forcing)
-    assert minimize(bowl, [4.1, 4.3], method=method, bounds=[(1.5, 5), (0, 5)], seed=0, tol=1e-5).x == pytest.approx([1.5, 2], abs=1e-3)
+    assert minimize(bowl, [4.1, 4.3], method=method, bounds=[(1.5, 5), (0, 5)], seed=0, tol=1e-5).x == pytest.approx(
+        [1.5, 2], abs=1e-3
+    )
 
 
 def test_directions_that_do_not_span_are_refused():
@@ -44,7 +57,9 @@ def test_directions_that_do_not_span_are_refused():
 
 
 def test_sid_psm_needs_fewer_evaluations_than_pattern_search():
-    sid, plain = (evaluations_to(minimize(ellipse, np.ones(4), method=name), 1e-6) for name in ("sid-psm", "pattern-search"))
+    sid, plain = (
+        evaluations_to(minimize(ellipse, np.ones(4), method=name), 1e-6) for name in ("sid-psm", "pattern-search")
+    )
     assert sid < plain / 2
 
 
@@ -54,7 +69,9 @@ def test_hooke_jeeves_repeats_a_successful_move():
 
 
 def test_line_search_doubles_along_a_successful_direction():
-    xs = minimize(lambda x: (x[0] - 9) ** 2 + x[1] ** 2, [0, 0], method="line-search", initial_step=1, max_evals=6).history.x
+    xs = minimize(
+        lambda x: (x[0] - 9) ** 2 + x[1] ** 2, [0, 0], method="line-search", initial_step=1, max_evals=6
+    ).history.x
     assert xs.tolist() == [[0, 0], [1, 0], [2, 0], [4, 0], [8, 0], [16, 0]]
 
 
@@ -74,15 +91,29 @@ def test_symmetric_search_polls_both_signs_of_each_direction():
 
 def test_two_random_directions_beat_the_coordinates_in_forty_variables():
     def cost(name):
-        return evaluations_to(minimize(lambda x: np.sum((x - np.linspace(2, 3, 40)) ** 2), np.ones(40), method=name, seed=0, max_evals=2000), 0.1)
+        return evaluations_to(
+            minimize(
+                lambda x: np.sum((x - np.linspace(2, 3, 40)) ** 2), np.ones(40), method=name, seed=0, max_evals=2000
+            ),
+            0.1,
+        )
 
     assert cost("probabilistic-descent") < cost("coordinate-search")
 
 
-@pytest.mark.parametrize("polling", [parts.RandomDirections(3), *(parts.RandomDirections(variant=v) for v in ("subspace", "sampled", "permuted"))])
+@pytest.mark.parametrize(
+    "polling",
+    [parts.RandomDirections(3), *(parts.RandomDirections(variant=v) for v in ("subspace", "sampled", "permuted"))],
+)
 def test_each_variant_of_probabilistic_descent_finds_an_active_face(polling):
     method = replace(METHODS["probabilistic-descent"], polling=polling)
-    result = minimize(lambda x: np.sum((x - [1, 0.6, -1, 0.2]) ** 2), method=method, bounds=[(0, 1)] * 4, constraints="sum(x) == 1", seed=0)
+    result = minimize(
+        lambda x: np.sum((x - [1, 0.6, -1, 0.2]) ** 2),
+        method=method,
+        bounds=[(0, 1)] * 4,
+        constraints="sum(x) == 1",
+        seed=0,
+    )
     assert result.x == pytest.approx([0.7, 0.3, 0, 0], abs=1e-3)
 
 
@@ -97,7 +128,10 @@ def test_random_polling_builds_no_matrix(bounds):
 
 @pytest.mark.parametrize("name", ["rbf-search", "kriging-search"])
 def test_a_surrogate_saves_evaluations(name):
-    ours, plain = (evaluations_to(minimize(ellipse, np.ones(4), method=each, seed=0, max_evals=600), 1e-4) for each in (name, "pattern-search"))
+    ours, plain = (
+        evaluations_to(minimize(ellipse, np.ones(4), method=each, seed=0, max_evals=600), 1e-4)
+        for each in (name, "pattern-search")
+    )
     assert ours < plain
 
 
@@ -110,7 +144,10 @@ def test_a_surrogate_that_misleads_cannot_stop_convergence(name):
 
 def test_a_shifted_coarse_model_saves_most_evaluations():
     mapped = replace(PLAIN, search=parts.SpaceMapping(lambda x: 0.8 * rosenbrock(x + [0.15, -0.1]) + 3))
-    steered, alone = (evaluations_to(minimize(rosenbrock, [-1.2, 1], method=each, max_evals=300), 1e-5) for each in (mapped, "trust-region"))
+    steered, alone = (
+        evaluations_to(minimize(rosenbrock, [-1.2, 1], method=each, max_evals=300), 1e-5)
+        for each in (mapped, "trust-region")
+    )
     assert steered < alone / 3
 
 

@@ -25,7 +25,9 @@ def watch(monkeypatch, name, look):
 @pytest.mark.parametrize("n", [2, 5])
 def test_the_classic_method_takes_the_same_points_as_scipy(n):
     simplex, theirs = np.random.default_rng(0).standard_normal((n + 1, n)), Recorded(rosenbrock)
-    optimize.minimize(theirs, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 120, "xatol": 0})
+    optimize.minimize(
+        theirs, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 120, "xatol": 0}
+    )
     ours = minimize(rosenbrock, simplex[0], method=NelderMead(None, simplex), max_evals=120)
     assert ours.history.x == pytest.approx(theirs.xs[:120], abs=1e-8)
 
@@ -42,7 +44,11 @@ def test_a_safeguard_solves_mckinnon(safeguard):
 
 def test_the_restricted_method_never_expands(monkeypatch):
     volumes = []
-    watch(monkeypatch, "restricted", lambda guard: volumes.append(np.linalg.det(guard.simplex.xs[1:] - guard.simplex.xs[0])))
+    watch(
+        monkeypatch,
+        "restricted",
+        lambda guard: volumes.append(np.linalg.det(guard.simplex.xs[1:] - guard.simplex.xs[0])),
+    )
     minimize(lambda x: (x - 30) @ (x - 30), [1, 1], method="nelder-mead-restricted", tol=1e-3)
     assert len(volumes) > 50 and (np.abs(volumes[1:]) <= (1 + 1e-6) * np.abs(volumes[:-1])).all()
 
@@ -67,7 +73,9 @@ def test_the_volume_is_updated_in_logarithms_and_does_not_underflow(monkeypatch)
     minimize(lambda x: np.sum(np.arange(1, 101) * (x - 1) ** 2), tiny[0], method=NelderMead(None, tiny), max_evals=400)
     assert len(slogdet.calls) == 1
     xs = simplices[-1].xs
-    assert simplices[-1].log_volume == pytest.approx(slogdet(xs[1:] - xs[0])[1]) and np.exp(simplices[-1].log_volume) == 0
+    assert (
+        simplices[-1].log_volume == pytest.approx(slogdet(xs[1:] - xs[0])[1]) and np.exp(simplices[-1].log_volume) == 0
+    )
 
 
 def test_spare_workers_get_the_expansion_and_the_contractions():
@@ -81,17 +89,26 @@ def test_spare_workers_get_the_expansion_and_the_contractions():
 @pytest.mark.parametrize("x0", [[0, 0, 0], [1, 1, 0], [0.3, 0.3, 0.3]])
 @pytest.mark.parametrize(
     ("target", "expected"),
-    [([0.9, 0.9, 0.8], [0.7, 0.7, 0.6]), ([0.05, 0.6, -2], [0.05, 0.6, 0]), ([2, 0.8, 0.8], [1, 0.5, 0.5]), ([3, -1, 2], [1, 0, 1])],
+    [
+        ([0.9, 0.9, 0.8], [0.7, 0.7, 0.6]),
+        ([0.05, 0.6, -2], [0.05, 0.6, 0]),
+        ([2, 0.8, 0.8], [1, 0.5, 0.5]),
+        ([3, -1, 2], [1, 0, 1]),
+    ],
     ids=["face", "bound", "edge", "vertex"],
 )
 def test_minimizers_on_the_boundary_are_reached(name, x0, target, expected):
-    result = minimize(lambda x: np.sum((x - target) ** 2), x0, method=name, bounds=[(0, 1)] * 3, constraints="sum(x) <= 2", tol=1e-5)
+    result = minimize(
+        lambda x: np.sum((x - target) ** 2), x0, method=name, bounds=[(0, 1)] * 3, constraints="sum(x) <= 2", tol=1e-5
+    )
     assert result.success and result.x == pytest.approx(expected, abs=1e-3)
 
 
 def test_multidirectional_search_keeps_the_shape_of_its_simplex(monkeypatch):
     shapes, original = [], Simplex.set
-    monkeypatch.setattr(Simplex, "set", lambda self, *given: original(self, *given) or shapes.append(np.sort(pdist(self.xs))))
+    monkeypatch.setattr(
+        Simplex, "set", lambda self, *given: original(self, *given) or shapes.append(np.sort(pdist(self.xs)))
+    )
     minimize(rosenbrock, [-1.2, 1, 0.5], method="multidirectional", max_evals=200)
     ratios = np.array(shapes) / np.array(shapes)[:, :1]
     assert len(ratios) > 20 and np.ptp(ratios, axis=0).max() < 1e-6

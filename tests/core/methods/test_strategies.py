@@ -26,7 +26,12 @@ def test_auto_gets_past_a_kink():
 
 
 def test_auto_descends_a_staircase():
-    assert minimize(lambda x: np.floor(4 * np.abs(x - [1, 2, 3])).sum(), [6, 6, 6], seed=0, max_evals=300, restart=True).fun == 0
+    assert (
+        minimize(
+            lambda x: np.floor(4 * np.abs(x - [1, 2, 3])).sum(), [6, 6, 6], seed=0, max_evals=300, restart=True
+        ).fun
+        == 0
+    )
 
 
 def test_auto_sees_through_roughness_that_repeats_exactly():

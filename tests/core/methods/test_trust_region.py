@@ -9,7 +9,10 @@ VARIANTS = [
     parts.ClassicalTrustRegion(parts.Growing(), parts.Frobenius(least_change=True)),
     parts.ClassicalTrustRegion(parts.Growing(size=2), parts.Regression(1e-6)),
 ]
-NAMES = ["trust-region" + kind for kind in ("", "-classic", "-self-correcting", "-frobenius", "-sparse", "-regression", "-random", "-second-order")]
+NAMES = [
+    "trust-region" + kind
+    for kind in ("", "-classic", "-self-correcting", "-frobenius", "-sparse", "-regression", "-random", "-second-order")
+]
 
 
 @pytest.mark.parametrize("name", [*NAMES, "destress"])
@@ -48,17 +51,28 @@ def test_averaging_goes_below_the_noise_where_interpolation_stalls(name):
 
 @pytest.mark.parametrize("name", ["trust-region", "auto"])
 def test_additive_noise_near_zero_is_averaged(name):
-    gaps = [bowl(minimize(noisy(bowl, 0.01, seed), [4, 4], method=name, max_evals=200, seed=seed).x) for seed in range(5)]
+    gaps = [
+        bowl(minimize(noisy(bowl, 0.01, seed), [4, 4], method=name, max_evals=200, seed=seed).x) for seed in range(5)
+    ]
     assert np.median(gaps) < 0.01 / 2
 
 
 def test_a_hidden_wall_is_followed_to_the_minimum_on_it():
-    result = minimize(lambda x: np.nan if x[0] + x[1] > 2 else bowl(x), [-2, 1], method="trust-region", seed=0, max_evals=300)
+    result = minimize(
+        lambda x: np.nan if x[0] + x[1] > 2 else bowl(x), [-2, 1], method="trust-region", seed=0, max_evals=300
+    )
     assert result.fun == pytest.approx(0.5, abs=1e-2)
 
 
 def test_constraints_are_modelled_on_the_same_points():
     """Problem 71 of Hock and Schittkowski (1981)."""
     constraints = [{"type": "ineq", "fun": lambda x: x.prod() - 25}, {"type": "eq", "fun": lambda x: x @ x - 40}]
-    result = minimize(lambda x: x[0] * x[3] * x[:3].sum() + x[2], [1, 5, 5, 1], bounds=[(1, 5)] * 4, constraints=constraints, max_evals=80, seed=0)
+    result = minimize(
+        lambda x: x[0] * x[3] * x[:3].sum() + x[2],
+        [1, 5, 5, 1],
+        bounds=[(1, 5)] * 4,
+        constraints=constraints,
+        max_evals=80,
+        seed=0,
+    )
     assert result.maxcv == 0 and result.fun == pytest.approx(17.0140173, abs=1e-5)

@@ -13,7 +13,12 @@ def random_quadratic(rng, n):
     return models.Quadratic(rng.standard_normal(), rng.standard_normal(n), half + half.T)
 
 
-@given(st.integers(0, 10_000), st.integers(1, 8), st.sampled_from(["random", "hard", "nearly hard", "singular", "flat"]), st.floats(1e-3, 1e3))
+@given(
+    st.integers(0, 10_000),
+    st.integers(1, 8),
+    st.sampled_from(["random", "hard", "nearly hard", "singular", "flat"]),
+    st.floats(1e-3, 1e3),
+)
 def test_the_subproblem_meets_its_optimality_conditions(seed, n, case, radius):
     model = random_quadratic(np.random.default_rng(seed), n)
     g, h, (values, vectors) = model.gradient, model.hessian, np.linalg.eigh(model.hessian)
@@ -31,7 +36,13 @@ def test_the_subproblem_meets_its_optimality_conditions(seed, n, case, radius):
 
 @pytest.mark.parametrize(
     ("fit", "count", "order"),
-    [(models.interpolation, 4, 2), (models.minimum_frobenius, 7, 2), (models.minimum_l1, 7, 2), (models.interpolation, 10, 3), (models.regression, 30, 3)],
+    [
+        (models.interpolation, 4, 2),
+        (models.minimum_frobenius, 7, 2),
+        (models.minimum_l1, 7, 2),
+        (models.interpolation, 10, 3),
+        (models.regression, 30, 3),
+    ],
 )
 def test_errors_fall_with_the_order_of_their_bound(fit, count, order):
     rng = np.random.default_rng(1)
@@ -97,7 +108,9 @@ def test_the_textbook_set_goes_from_5324_to_near_one():
     assert models.poisedness(models.improve_poisedness(BADLY_POISED)) <= 1.1
 
 
-@pytest.mark.parametrize("points", [np.zeros((6, 2)), np.outer(np.linspace(-1, 1, 6), [0.6, 0.8]), np.outer([0, 0.5, 1], [1, 0])])
+@pytest.mark.parametrize(
+    "points", [np.zeros((6, 2)), np.outer(np.linspace(-1, 1, 6), [0.6, 0.8]), np.outer([0, 0.5, 1], [1, 0])]
+)
 def test_a_singular_set_is_repaired(points):
     assert np.isfinite(models.interpolation(points, points[:, 0]).hessian).all()
     assert models.poisedness(points) > 1e6

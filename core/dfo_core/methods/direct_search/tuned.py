@@ -15,7 +15,9 @@ from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.protocol import Steps
-from dfo_core.tuning import P
+
+RESET_BELOW = 0.1  # of the poll's step: a model that still fails at such a radius starts again from the step
+LONGEST_POLL = 30.0  # in radii: where the model needs short steps, far longer ones fail too
 
 
 class _Model(Descent):
@@ -25,7 +27,7 @@ class _Model(Descent):
 
 @dataclass(frozen=True)
 class ModelSearch:
-    """Trust-region steps on the tuned model, for as long as they succeed before their radius falls far below the step."""
+    """Up to 4 + n/2 steps of the tuned trust region, which end at the first success."""
 
     max_variables: ClassVar[int] = MOST_VARIABLES
 
@@ -33,14 +35,14 @@ class ModelSearch:
         context, descent = walk.context, walk.kept(_Model)
         if not descent.iteration:
             yield from descent.span()
-        elif descent.frame.radius < P('dlow',0.1) * walk.step and descent.ratio <= 0:
+        elif descent.frame.radius < RESET_BELOW * walk.step and descent.ratio <= 0:
             descent.resize(walk.step / descent.frame.radius)
-        for _ in range(int(P('dtry',4) + P('dtryn',0.5) * context.n)):
+        for _ in range(4 + context.n // 2):
             yield from descent.iterate()
             if context.best.value < walk.threshold:
                 walk.step = descent.frame.radius / walk.expand  # The step rule will expand it again.
                 return context.best
-        walk.step = min(walk.step, P('dcap',30) * descent.frame.radius)
+        walk.step = min(walk.step, LONGEST_POLL * descent.frame.radius)
         return None
 
 

@@ -14,7 +14,6 @@ from dfo_core.methods.memory import Memory
 from dfo_core.protocol import Context, Steps, first_below
 
 
-
 @dataclass(frozen=True)
 class Forcing:
     """A success must lower the value by more than constant · step^power. A constant of 0 is simple decrease."""

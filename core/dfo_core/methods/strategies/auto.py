@@ -15,11 +15,12 @@ from dfo_core.methods.strategies.subspace import SubspaceDescent
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.protocol import Context, Method, Steps
-from dfo_core.tuning import P
 
 FULL_MODEL_UP_TO = 200  # variables
 TURN = 15  # times n + 1: the evaluations that a partner gets to find a better point
 KINK_STEP = 1e-2  # of the first step: the size of the simplex at a kink
+PLATEAU_STEP = 0.1  # of the first step: shorter polls would stay on the plateau
+PLATEAU_SEARCH = DirectSearch(Rotated(), order=None, search=None, shrink=0.3)
 
 
 @dataclass(frozen=True)
@@ -43,20 +44,31 @@ class Auto:
 
         def turn_of(method: Method, label: str, step: float, tolerance: float = 0.0) -> Subrun:
             context.status.label = label
-            return Subrun(method, context, view, warm=True, origin=None, initial_step=step, tolerance=max(tolerance, context.tolerance))
+            return Subrun(
+                method,
+                context,
+                view,
+                warm=True,
+                origin=None,
+                initial_step=step,
+                tolerance=max(tolerance, context.tolerance),
+            )
 
         while True:
             model = _Watched()
             run = turn_of(model, "trust-region", step)
             yield from run.advance(lambda: _is_on_plateau(run.context))  # noqa: B023
             if not run.finished:
-                partner = turn_of(DirectSearch(Rotated(), order=None, search=None, shrink=P('psh',0.3)), "direct-search", P('pst',1)*context.initial_step, max(run.step, P('ptol',0.1)) * context.initial_step)
-            elif model.met_kink and P('kink',1):
+                shortest = max(run.step, PLATEAU_STEP) * context.initial_step
+                partner = turn_of(PLATEAU_SEARCH, "direct-search", context.initial_step, shortest)
+            elif model.met_kink:
                 partner = turn_of(NelderMead(), "nelder-mead", KINK_STEP * context.initial_step)
             else:
                 return
             before = context.best
-            yield from partner.advance(lambda: context.best.value < before.value - 1e-6 * abs(before.value), at_most=TURN * (context.n + 1))  # noqa: B023
+            yield from partner.advance(
+                lambda: context.best.value < before.value - 1e-6 * abs(before.value), at_most=TURN * (context.n + 1)
+            )  # noqa: B023
             if context.best is before or length(context.best.x - before.x) < 1e4 * context.tolerance:
                 return
             step = min(partner.step, context.initial_step)
@@ -78,4 +90,4 @@ def _is_on_plateau(context: Context) -> bool:
     if context.archive.constraint_count or len(context.archive) <= count or context.status.step < 1e-4:
         return False
     recent = context.archive.points[-2 * count :]
-    return sum(point.value == best.value and length(point.x - best.x) > 1e-5 for point in recent) >= P('ties',1) * count
+    return sum(point.value == best.value and length(point.x - best.x) > 1e-5 for point in recent) >= count

@@ -97,5 +97,9 @@ class Mixed:
     def _neighbours(self, x: Array, which: Mask) -> Iterator[Array]:
         region = self.space.region
         for i in np.flatnonzero(which):
-            categories = range(round(region.lower[i] - x[i]), round(region.upper[i] - x[i]) + 1) if self.space.categorical[i] else None
+            categories = (
+                range(round(region.lower[i] - x[i]), round(region.upper[i] - x[i]) + 1)
+                if self.space.categorical[i]
+                else None
+            )
             yield from (self.space.shifted(x, i, places) for places in categories or (1, -1) if places)

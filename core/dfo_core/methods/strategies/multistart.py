@@ -58,7 +58,9 @@ class Multistart:
 
     def _descend(self, context: Context, x: Array, minima: list[Point], *, warm: bool) -> Steps[Point]:
         tolerance = max(context.tolerance, ROUGH * context.initial_step)
-        run = Subrun(self.method, context, warm=warm, origin=x, tolerance=tolerance, restarts=context.restarts + len(minima))
+        run = Subrun(
+            self.method, context, warm=warm, origin=x, tolerance=tolerance, restarts=context.restarts + len(minima)
+        )
         near = SAME_BASIN * context.initial_step
         yield from run.advance(lambda: run.evaluations > 0 and _leads_to(run.context.best, minima, near))
         return run.context.best

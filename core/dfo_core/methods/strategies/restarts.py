@@ -9,28 +9,29 @@ from scipy.spatial.distance import cdist
 from dfo_core.arrays import Array
 from dfo_core.methods.subrun import Subrun
 from dfo_core.protocol import Context
-from dfo_core.tuning import P
 
 SETTLED = 1e-3  # in first steps: a run with shorter steps has chosen its basin
+HOP = 0.3  # in first steps, as a standard deviation
 CANDIDATES = 5  # more would push every restart into a corner of the box
 
 
 def restart_point(context: Context, restarts: int) -> Array:
-    """In a snug box, the least explored of a few random points. Elsewhere, the best point or one near it."""
+    """Every other time, a hop from the best point, since good basins tend to lie together.
+
+    Between hops it is the least explored of a few random points in a snug box, and elsewhere ever further out.
+    """
     region, rng, best = context.region, context.rng, context.best.x
+    if restarts % 2:
+        return region.project(best + HOP * rng.standard_normal(context.n))
     lower, upper = region.window(best, 0.0)
-    if P('hop',.3) and restarts % 2 == P('hopp',1):
-        return region.project(best + P('hop',.3) * rng.standard_normal(context.n))
     if (lower < upper).all():
         candidates = rng.uniform(lower, upper, (CANDIDATES, context.n))
         seen = [point.x for point in context.archive.points[:: 1 + len(context.archive) // 200]] or [best]
         return region.project(candidates[cdist(candidates, seen).min(axis=1).argmax()])
-    if restarts == 1:
-        return best
     return region.project(rng.uniform(*region.window(best, math.sqrt(restarts - 1))))
 
 
 def is_outclassed(run: Subrun, context: Context) -> bool:
     """Whether a restart has settled in a basin that is no better than the best, and is not worth polishing."""
     own = run.context.best
-    return run.step < P('settled',SETTLED) and not own.violation and own.value > context.best.value
+    return run.step < SETTLED and not own.violation and own.value > context.best.value

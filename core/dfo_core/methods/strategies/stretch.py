@@ -24,7 +24,9 @@ class Stretched(View):
 
     def region(self, outer: Region) -> Region:
         sizes = row_lengths(rows := outer.rows * self.factors)
-        return Region(outer.lower / self.factors, outer.upper / self.factors, rows / sizes[:, None], outer.limits / sizes)
+        return Region(
+            outer.lower / self.factors, outer.upper / self.factors, rows / sizes[:, None], outer.limits / sizes
+        )
 
     def outward(self, x: Array) -> Array:
         return x * self.factors
@@ -48,7 +50,10 @@ def find_scales(context: Context, centre: Point) -> Steps[View]:
     for i in range(context.n):
         while may_grow(move := axis(context.n, i, factors[i])):
             point = yield from evaluate(x + region.step_along(x, move))
-            if point.failed or (np.abs(np.append(point.value, point.constraints) - outputs) > FELT * np.abs(outputs)).any():
+            if (
+                point.failed
+                or (np.abs(np.append(point.value, point.constraints) - outputs) > FELT * np.abs(outputs)).any()
+            ):
                 break
             factors[i] *= GROWTH
     return Stretched(factors) if factors.max() > 1 else View()

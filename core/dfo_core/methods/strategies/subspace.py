@@ -54,7 +54,15 @@ class SubspaceDescent:
             directions.append(context.region.project(centre.x - step * gradient / (length(gradient) or 1.0)) - centre.x)
             if (basis := orth(unit_rows(np.array(directions)).T)).size:
                 origin, tolerance = np.zeros(basis.shape[1]), 1e-2 * step
-                inner = Subrun(TrustRegion(), context, Plane(centre.x, basis), warm=False, origin=origin, initial_step=step, tolerance=tolerance)
+                inner = Subrun(
+                    TrustRegion(),
+                    context,
+                    Plane(centre.x, basis),
+                    warm=False,
+                    origin=origin,
+                    initial_step=step,
+                    tolerance=tolerance,
+                )
                 yield from inner.advance(at_most=context.n)
             directions.append(context.best.x - centre.x)
             step = max(0.5 * length(directions[-1]), 0.1 * step)

@@ -66,7 +66,9 @@ class Ball(Memory):
         return True
 
     def drop_beyond(self, reach: float) -> None:
-        self.points = [p for p, distance in zip(self.points, row_lengths(self.offsets), strict=True) if distance <= reach]
+        self.points = [
+            p for p, distance in zip(self.points, row_lengths(self.offsets), strict=True) if distance <= reach
+        ]
 
     def span(self, reach: float) -> Steps[bool]:
         """Adds a point in a direction that those within `reach` hardly cover. Says whether there was one to add."""

@@ -58,7 +58,9 @@ class ConstrainedDescent(Descent):
         floor = 1e-3 * length(objective.gradient) / radius + 1e-100
         self._penalty = max(2 * needed, floor, 0.5 * self._penalty)
         predicted, ratio = gain + self._penalty * recovery, -1.0
-        if (predicted > 1e-15 * abs(centre.value) or (recovery > 0 and not models(step).max() > 0)) and length(step) > 1e-12:
+        if (predicted > 1e-15 * abs(centre.value) or (recovery > 0 and not models(step).max() > 0)) and length(
+            step
+        ) > 1e-12:
             trial = yield from self.take(step, self.spare(fit, step))
             ratio = (self._merit(centre) - self._merit(trial)) / max(predicted, 1e-300)
         self.recentre()

@@ -21,12 +21,12 @@ from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.warps import POWERS, warp, warped
 from dfo_core.protocol import Context, Steps, evaluate
-from dfo_core.tuning import P
 
 MOST_VARIABLES = 300
 MOST_NEIGHBOURS = 400  # unless 4 n is more; the fit's cost grows with the cube
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
 ORDER_RATIOS = 1e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
+FIRST_ORDER_RATIO = 1e-2  # nearly a quadratic, until the likelihood says otherwise
 FIRST_RADIUS = 1.5  # in first steps: the points of the start are spread over more than one
 NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
 WARP_HANDICAP = 2.0  # in deviance, as for one more parameter
@@ -39,8 +39,8 @@ class Descent:
         n = context.n
         self.context, self.frame, self.rule = context, frame, RadiusRule(n)
         self.centre = context.best
-        self.neighbour_count = max(4 * n, min(int(P('nb',.75) * (n + 1) * (n + 2)), MOST_NEIGHBOURS))
-        self.order_ratio = P('t0',1e-2)
+        self.neighbour_count = max(4 * n, min(3 * (n + 1) * (n + 2) // 4, MOST_NEIGHBOURS))
+        self.order_ratio = FIRST_ORDER_RATIO
         self.trials = _Trials()
         self.power = 1.0  # the model is of the objective to this power
         self.iteration = 0
@@ -59,10 +59,12 @@ class Descent:
             if len(context.archive) > i + 1 and _covers(self.neighbours()[0], direction, i + 1):
                 continue
             before = context.best
-            yield from self.take(self._first_move(sign * direction), self._probes(self.centre.x, sign * axes[i + 1 :], 1.0))
+            yield from self.take(
+                self._first_move(sign * direction), self._probes(self.centre.x, sign * axes[i + 1 :], 1.0)
+            )
             sign = -sign if context.best is before else sign
         if not self.iteration:
-            self.frame.radius *= P('r1',FIRST_RADIUS)
+            self.frame.radius *= FIRST_RADIUS
 
     def iterate(self) -> Steps[None]:
         self.iteration += 1
@@ -108,7 +110,7 @@ class Descent:
 
     def resize(self, factor: float) -> None:
         self.frame.radius *= factor
-        self.order_ratio = min(max(self.order_ratio * factor**2, P('tlo',ORDER_RATIOS[0])), P('thi',ORDER_RATIOS[1]))
+        self.order_ratio = min(max(self.order_ratio * factor**2, ORDER_RATIOS[0]), ORDER_RATIOS[1])
 
     def region(self) -> Region:
         """Where a step in z may go: within the constraints, and on this side of the failures nearby."""
@@ -120,7 +122,9 @@ class Descent:
 
     def explore(self, direction: Array, spare: Iterator[Array]) -> Steps[None]:
         """A step that is meant to improve the sample."""
-        step = self.context.region.around(self.centre.x, self.frame.matrix).step_along(np.zeros(direction.size), direction)
+        step = self.context.region.around(self.centre.x, self.frame.matrix).step_along(
+            np.zeros(direction.size), direction
+        )
         if length(step) > 1e-3:
             yield from self.take(step, spare)
 
@@ -166,23 +170,27 @@ class Descent:
 
     def _first_move(self, direction: Array) -> Array:
         """A face that is near the start is often active at the end, so the move goes to it."""
-        far = P('near',NEAR_FACE)
+        far = NEAR_FACE
         region, origin = self.context.region.around(self.centre.x, far * self.frame.matrix), np.zeros(direction.size)
         moves = [region.reach(origin, sign * direction) * far * sign for sign in (1, -1)]
         if (towards := [move for move in moves if 0.2 < abs(move) < far]) and not self.context.restarts:
-            return np.clip(min(towards, key=abs), -P('nl',9), P('nl',9)) * direction
+            return min(towards, key=abs) * direction
         return region.step_along(origin, direction / far) * far
 
     def _probes(self, x: Array, axes: Array, size: float) -> Iterator[Array]:
         matrix = self.frame.matrix
-        return (x + self.context.region.step_along(x, sign * size * (matrix @ axis)) for sign in (1, -1) for axis in axes)
+        return (
+            x + self.context.region.step_along(x, sign * size * (matrix @ axis)) for sign in (1, -1) for axis in axes
+        )
 
 
 class _Trials:
     """When to try another order ratio: on in the same direction while that wins, and rarely once both have lost."""
 
+    LONGEST_WAIT = 4  # iterations; each trial costs a second factorization
+
     def __init__(self) -> None:
-        self.factor, self._losses, self._wait = P('tf',4.0), 0, 0
+        self.factor, self._losses, self._wait = 4.0, 0, 0
 
     def is_due(self) -> bool:
         self._wait -= 1
@@ -191,7 +199,7 @@ class _Trials:
     def note(self, has_won: bool) -> bool:
         self._losses = 0 if has_won else self._losses + 1
         if not has_won:
-            self.factor, self._wait = 1 / self.factor, min(self._losses - 1, int(P('every',4)))
+            self.factor, self._wait = 1 / self.factor, min(self._losses - 1, self.LONGEST_WAIT)
         return has_won
 
 

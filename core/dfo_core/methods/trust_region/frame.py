@@ -8,7 +8,6 @@ import numpy as np
 
 from dfo_core.arrays import Array
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tuning import P
 
 LEARNING_RATE = 0.2  # the power of the curvature ratios that the metric takes up in one iteration
 LOG_CLIP = math.log(10)  # one poor Hessian must not ruin the metric
@@ -35,7 +34,7 @@ class Frame:
         sizes = np.abs(eigenvalues)
         logs = np.log(np.maximum(sizes, max(1e-12 * max(sizes[0], sizes[-1]), 1e-300)))
         logs = np.minimum(np.maximum(logs - logs.sum() / logs.size, -LOG_CLIP), LOG_CLIP)
-        stretch = np.exp(-P('lr',LEARNING_RATE) * (logs - logs.sum() / logs.size))
+        stretch = np.exp(-LEARNING_RATE * (logs - logs.sum() / logs.size))
         metric, inverse = self.metric @ (vectors * stretch), (vectors / stretch).T @ self._inverse
         if np.vdot(metric, metric) * np.vdot(inverse, inverse) < WORST_CONDITION**2:
             self.metric, self._inverse = metric, inverse

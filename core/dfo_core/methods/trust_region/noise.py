@@ -3,21 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from dfo_core.archive import Point
 from dfo_core.arrays import Array, row_lengths
-from dfo_core.methods.fitting import tamed
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.radius import RadiusRule
-from dfo_core.models.quadratic import Quadratic
-from dfo_core.models.subproblem import feasible_step
-from dfo_core.models.taylor import TaylorFit
 from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
-from dfo_core.tuning import P
 
 SUSPECT_BELOW = 0.05  # of the first radius: smooth objectives rarely fail a step this short
 ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending
@@ -74,7 +68,9 @@ class NoiseWatch:
         self._radius, self._reach, self._spread = radius, reach, spread
         if is_first:
             return (yield from measure_noise(context, context.best, 1e-5 * spread))
-        has_stayed = CLOSER * reach < 2 * wider and 2 * before > spread > max(0.6 * before, 1e-9 * abs(context.best.value))
+        has_stayed = CLOSER * reach < 2 * wider and 2 * before > spread > max(
+            0.6 * before, 1e-9 * abs(context.best.value)
+        )
         if has_stayed and descent.rule.is_patient and reach < ROUGH_BELOW:
             return Noise(spread, abs(context.best.value), additive=True, repeats=True, radius=wider)
         return None

@@ -7,7 +7,6 @@ from collections import deque
 
 import numpy as np
 
-from dfo_core.archive import Point
 from dfo_core.arrays import Array, length
 from dfo_core.methods.fitting import tamed
 from dfo_core.methods.trust_region.descent import Descent
@@ -15,8 +14,13 @@ from dfo_core.methods.trust_region.noise import Noise, measure_noise
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
-from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
-from dfo_core.tuning import P
+from dfo_core.protocol import Steps
+
+MOST_NEIGHBOURS = 300  # more would average better, but the fit's cost grows with the cube
+TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
+TELLING = 3.0  # in deviations: a smaller change of value may be luck
+FAINT = 10.0  # in deviations: a region in which the model varies less is too small to learn from
+STALL = 30  # times n + 1: the iterations without progress that end the run
 
 
 class NoisyDescent(Descent):
@@ -25,10 +29,10 @@ class NoisyDescent(Descent):
     def __init__(self, quiet: Descent, noise: Noise) -> None:
         super().__init__(quiet.context, quiet.frame)
         self.noise, self.order_ratio = noise, quiet.order_ratio
-        self.neighbour_count = max(self.neighbour_count, min(int(P('nn',3) * self.neighbour_count), int(P('nmax',300))))
+        self.neighbour_count = max(self.neighbour_count, min(3 * self.neighbour_count, MOST_NEIGHBOURS))
         self._variance = 0.0  # of the prior
         self._remeasure_below = 0.0 if noise.repeats else noise.size / 10
-        self._lowest = deque([math.inf], maxlen=int(P('stall',30)) * (self.context.n + 1))
+        self._lowest = deque([math.inf], maxlen=STALL * (self.context.n + 1))
         self._seen = len(self.context.archive)
         self.resize(max(1.0, noise.radius / self.frame.radius))
 
@@ -53,11 +57,15 @@ class NoisyDescent(Descent):
         outputs, noise = tamed(values - self.centre.value)[:, None], self.noise.at(values) ** 2 + 1e-200
         if not self._variance:
             self._variance = max(float(np.median(outputs[: 4 * self.context.n] ** 2)), self.noise.deviation**2)
-        every = int(P('nevery',3)); turn = self.iteration // every
+        turn, wait = divmod(self.iteration, TRIAL_EVERY)
         factor = 4.0 if turn % 2 else 0.25
         settings = [(self.order_ratio, self._variance)]
-        if self.iteration % every == 0:
-            settings.append((self.order_ratio * factor, self._variance) if turn % 4 < 2 else (self.order_ratio, self._variance * factor))
+        if not wait:
+            settings.append(
+                (self.order_ratio * factor, self._variance)
+                if turn % 4 < 2
+                else (self.order_ratio, self._variance * factor)
+            )
         fits = [(TaylorFit(sample, outputs, ratio, noise / variance), variance) for ratio, variance in settings]
         fit, variance = min(fits, key=lambda pair: pair[0].deviance(pair[1]))
         self.order_ratio, self._variance = min(max(fit.order_ratio, 1e-4), 100), max(variance, 1e-6 * noise.min())
@@ -68,14 +76,13 @@ class NoisyDescent(Descent):
         step, value = feasible_step(model, self.region()), self.centre.value + model.constant
         deviation = float(self.noise.at(value))
         self._note_progress(value, deviation)
-        if model.decrease(step) >= P('n3',3) * deviation:
+        if model.decrease(step) >= TELLING * deviation:
             yield from super().move(fit)
         else:
-            yield from self._gather(fit, step, value + P('nacc',3) * deviation)
-            if length(model.gradient) + 0.5 * np.abs(model.spectrum[0]).max() < P('n10',10) * deviation and self.frame.radius < 10:
+            yield from self._gather(fit, step, value + TELLING * deviation)
+            signal = length(model.gradient) + 0.5 * np.abs(model.spectrum[0]).max()
+            if signal < FAINT * deviation and self.frame.radius < 10:
                 self.resize(1.3)
-            elif length(model.gradient) + 0.5 * np.abs(model.spectrum[0]).min() > P('nshr',1e30) * deviation:
-                self.resize(0.8)
         if abs(value) < self._remeasure_below and self.ratio < 0.1:
             yield from self._remeasure()
         return model
@@ -92,15 +99,19 @@ class NoisyDescent(Descent):
         """Once the values have fallen far, a second measurement tells additive noise from relative."""
         old, new = self.noise, (yield from measure_noise(self.context, self.centre, 0.0))
         if new and new.size < old.size and new.deviation / old.deviation > math.sqrt(new.size / old.size):
-            deviation = new.deviation if new.deviation < old.deviation / 4 else math.hypot(new.deviation, old.deviation) / math.sqrt(2)
+            deviation = (
+                new.deviation
+                if new.deviation < old.deviation / 4
+                else math.hypot(new.deviation, old.deviation) / math.sqrt(2)
+            )
             self.noise = Noise(deviation, new.size, additive=True)
             self._remeasure_below = new.size / 100 if new.size > 100 * deviation else 0.0
         elif new:
             share = math.hypot(new.deviation / new.size, old.deviation / old.size) / math.sqrt(2)
-            self.noise, self._remeasure_below = Noise(share * new.size, new.size), new.size / P('rem',100)
+            self.noise, self._remeasure_below = Noise(share * new.size, new.size), new.size / 100
         else:
             self._remeasure_below = 0.0
 
     def _note_progress(self, value: float, deviation: float) -> None:
         self._lowest.append(min(self._lowest[-1], value))
-        self.stalled = self._lowest[0] - self._lowest[-1] < P('stalld',0.3) * deviation
+        self.stalled = self._lowest[0] - self._lowest[-1] < 0.3 * deviation

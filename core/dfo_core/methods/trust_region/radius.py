@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dfo_core.tuning import P
-
 
 class RadiusRule:
     """The classical rule, but patient while most steps fail.
@@ -14,27 +12,29 @@ class RadiusRule:
 
     ACCEPTABLE, VERY_GOOD = 0.1, 0.7  # ratios of actual to predicted decrease
     EXACT = 0.05  # a ratio this near to 1 earns a leap
+    GROWTH, LEAP = 2.5, 5.0  # after a very good step, and after an exact one
     SHORT = 0.02  # in radii: a model that asks for no more has found its minimum, and has not failed
     MEMORY = 0.15  # the weight of the latest step in the share of failures
-    PATIENCE = 1.5  # times n: the steps that a halving takes at a kink
+    KINK = 0.5  # a share of failures that smooth objectives rarely reach
+    PATIENCE = 1.5  # times n, up to 12: the steps that a halving takes at a kink
 
     def __init__(self, n: int) -> None:
-        self._slowest = 0.5 ** (1 / (P('fl',self.PATIENCE) * min(n, P('fmax',12))))
+        self._slowest = 0.5 ** (1 / (self.PATIENCE * min(n, 12)))
         self._failing = 0.0
         self.patient_steps = 0
 
     @property
     def is_patient(self) -> bool:
-        return self._failing > P('mth',0.5)
+        return self._failing > self.KINK
 
     def factor(self, ratio: float, step_length: float, poorly_poised: bool, telling: bool) -> float:
         """On the radius, after a step of this length in radii."""
-        telling = telling and step_length > P('tl',self.SHORT)
-        self._failing += P('mr',self.MEMORY) * ((telling and ratio < self.ACCEPTABLE) - self._failing)
+        telling = telling and step_length > self.SHORT
+        self._failing += self.MEMORY * ((telling and ratio < self.ACCEPTABLE) - self._failing)
         self.patient_steps += self.is_patient
         least = self._slowest if self.is_patient and telling else 0.0
-        if abs(ratio - 1) < P('ex',self.EXACT) and step_length > 0.9:
-            return P('a9',5.0)
+        if abs(ratio - 1) < self.EXACT and step_length > 0.9:
+            return self.LEAP
         if ratio >= self.ACCEPTABLE:
-            return max(least, P('a1',0.5), (P('a2',2.5) if ratio >= self.VERY_GOOD else P('a4',1.0)) * step_length)
-        return max(least, 0.5, 0.9 * step_length) if poorly_poised else max(least, P('a5',0.1), P('a6',0.7) * step_length)
+            return max(least, 0.5, (self.GROWTH if ratio >= self.VERY_GOOD else 1.0) * step_length)
+        return max(least, 0.5, 0.9 * step_length) if poorly_poised else max(least, 0.1, 0.7 * step_length)
