@@ -35,9 +35,7 @@ def main():
     for column, workers in itertools.islice(enumerate(WORKERS), 1, None):
         both = np.isfinite(table[:, [0, column]]).all(axis=1)
         mean = np.exp(np.log(table[both, 0] / table[both, column]).mean())
-        print(
-            f"smooth, tau = 1e-5, {workers:2} workers: geometric mean speed-up {mean:.2f} on the {both.sum()} solved by both"
-        )
+        print(f"smooth, tau = 1e-5, {workers:2} workers: geometric mean {mean:.2f} on {both.sum()} problems")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,12 +13,14 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from dfo_core.arrays import Array, as_value
-from dfo_core.checks import check_count
+from dfo_core.arrays import Array, as_point, as_value
+from dfo_core.checks import check_budget, check_count
+from dfo_core.constraints.linear import read_linear
 from dfo_core.constraints.nonlinear import split
+from dfo_core.constraints.space import build_space
+from dfo_core.constraints.variables import read_variables
 from dfo_core.methods.table import check_fit, name_of
 from dfo_core.minimize import minimize
-from dfo_core.settings import Settings
 from dfo_plugins.profiles import Comparison
 
 GRADIENTS = 100  # the default budget, in units of n + 1
@@ -56,6 +59,9 @@ def compare(
     seeds = [check_count("a seed", seed, least=0) for seed in seeds]
     if not (cases and labelled and seeds):
         raise ValueError("compare needs at least one problem, one method and one seed")
+    names = [case.problem.name or f"problem {i}" for i, case in enumerate(cases)]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"two problems are named {twice[0]!r}; give each a name of its own, or none")
     for case, method in product(cases, labelled.values()):
         if _is_ours(method):
             check_fit(method, case.space)
@@ -68,7 +74,7 @@ def compare(
     starts = [case.value(case.space.start) for case in cases]
     return Comparison(
         histories,
-        problems=[case.problem.name or f"problem {i}" for i, case in runs],
+        problems=[names[i] for i, _ in runs],
         sizes=np.array([case.space.start.size for _, case in runs]),
         starts=np.array([starts[i] for i, _ in runs]),
         optima=np.array([np.nan if case.problem.optimum is None else case.problem.optimum for _, case in runs]),
@@ -85,12 +91,10 @@ class _Case:
             raise ValueError(f"each of problems must be a Problem(fun, x0, ...), not {problem!r}")
         linear, self._nonlinear = split(problem.constraints)
         self.problem = problem
-        self.space = Settings.read(
-            problem.x0, method="probabilistic-descent", bounds=problem.bounds, constraints=linear, seed=0
-        ).space
-        self._budget = (
-            GRADIENTS * (self.space.start.size + 1) if max_evals is None else check_count("max_evals", max_evals)
-        )
+        variables = read_variables(problem.x0, problem.bounds)
+        x0 = None if problem.x0 is None else as_point(problem.x0, "x0")
+        self.space = build_space(variables, read_linear(linear, variables), x0)
+        self._budget = check_budget(max_evals, GRADIENTS * (len(variables) + 1))
 
     def value(self, x: Array) -> float:
         value = as_value(self.problem.fun(x.copy()))

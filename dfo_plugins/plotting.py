@@ -1,4 +1,4 @@
-"""Pictures of runs and comparisons. Each function draws on the axes that it is given, or on new ones, and returns them."""
+"""Pictures of runs and comparisons. Each function draws on the given axes, or on new ones, and returns them."""
 
 from __future__ import annotations
 

@@ -42,7 +42,7 @@ class Comparison:
         return _shares({method: cost / least for method, cost in costs.items()})
 
     def table(self, tolerance: float = 1e-3) -> str:
-        """For each method: the share of runs that it solved, the share in which none was faster, and its median cost."""
+        """For each method: the share of runs solved, the share in which none was faster, and the median cost."""
         costs = self.costs(tolerance)
         least, width = np.min(list(costs.values()), axis=0), max(map(len, [*costs, "method"]))
         lines = [f"{'method':{width}}  solved  fastest  median evaluations (tolerance {tolerance:g})"]

@@ -66,7 +66,7 @@ def test_importing_the_package_imports_no_host_and_a_missing_one_names_its_extra
     script = """
 import importlib, sys, dfo_plugins
 assert not {"optuna", "nevergrad", "pymoo", "matplotlib"} & set(sys.modules)
-for module, package in [("optuna", "optuna"), ("nevergrad", "nevergrad"), ("pymoo", "pymoo"), ("plotting", "matplotlib")]:
+for module, package in dict(optuna="optuna", nevergrad="nevergrad", pymoo="pymoo", plotting="matplotlib").items():
     sys.modules[package] = None
     try:
         importlib.import_module("dfo_plugins." + module)

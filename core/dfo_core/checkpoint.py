@@ -98,7 +98,7 @@ def _problem(settings: Settings) -> dict[str, Any]:
 
 
 def _record(before: list[Event], tell: Event) -> dict[str, Any]:
-    record = {"x": _numbers(np.frombuffer(tell.x)), "value": _numbers([tell.value])[0]}
+    record: dict[str, Any] = {"x": _numbers(np.frombuffer(tell.x)), "value": _numbers([tell.value])[0]}
     if tell.constraints:
         record["constraints"] = _numbers(np.frombuffer(tell.constraints))
     # A look just before an ask changes nothing that the ask would not.

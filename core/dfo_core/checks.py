@@ -22,6 +22,10 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def check_budget(max_evals: Any, default: int) -> int:
+    return default if max_evals is None else check_count("max_evals", max_evals)
+
+
 def check_choice(kind: str, name: Any, known: Iterable[str]) -> None:
     known = list(known)
     if name not in known:

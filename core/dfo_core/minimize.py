@@ -13,7 +13,7 @@ import numpy as np
 
 from dfo_core.arrays import EMPTY, Array, as_value
 from dfo_core.checkpoint import Checkpoint
-from dfo_core.checks import check_count
+from dfo_core.checks import check_budget
 from dfo_core.constraints.nonlinear import Nonlinear, split
 from dfo_core.monitor import Monitor
 from dfo_core.protocol import Method
@@ -106,9 +106,7 @@ def minimize(
         integrality=integrality,
         initial_step=initial_step,
     )
-    budget = (
-        DEFAULT_BUDGET * (len(settings.variables) + 1) if max_evals is None else check_count("max_evals", max_evals)
-    )
+    budget = check_budget(max_evals, DEFAULT_BUDGET * (len(settings.variables) + 1))
     monitor = Monitor(callback, progress)
     file = None if checkpoint is None else Checkpoint(checkpoint, settings, seed is None, len(nonlinear))
     loop = _Loop(file.run if file else Run(settings), budget, restart, monitor, file)

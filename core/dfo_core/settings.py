@@ -81,7 +81,9 @@ class Settings:
         variables = Variables(**_arrays(data["variables"]))
         system = _arrays(data["system"])
         system["matrix"] = system["matrix"].reshape(-1, len(variables))
-        return cls(**_arrays(data) | {"variables": variables, "system": LinearSystem(**system)})
+        arguments = _arrays(data)
+        arguments.update(variables=variables, system=LinearSystem(**system))
+        return cls(**arguments)
 
 
 def read_seed(seed: Any) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dfo_core.arrays import Array, as_floats
-from dfo_core.checks import check_count, check_range
+from dfo_core.checks import check_budget, check_range
 from dfo_core.constraints.nonlinear import split
 from dfo_core.minimize import DEFAULT_BUDGET, minimize
 from dfo_core.protocol import Method
@@ -39,7 +39,7 @@ def smoothing_search(
     check_range("final_mu", final_mu, 0)
     settings = Settings.read(x0, method=method, bounds=bounds, constraints=split(constraints)[0], seed=seed)
     x, unit, step = settings.space.start, settings.space.unit, 1.0
-    left = DEFAULT_BUDGET * (x.size + 1) if max_evals is None else check_count("max_evals", max_evals)
+    left = check_budget(max_evals, DEFAULT_BUDGET * (x.size + 1))
     stage = partial(minimize, fun, method=method, bounds=bounds, constraints=constraints, seed=settings.seed)
     histories = []
     while True:
@@ -58,7 +58,10 @@ def smoothing_search(
 
 
 def smoothed_l1(residuals: Callable[[Array], Any]) -> Callable[[Array, float], float]:
-    """‖residuals(x)‖₁ as a function of (x, mu), with |t| rounded to t²/mu + mu/4 within mu/2 of 0 (Chen and Zhou, 2010)."""
+    """‖residuals(x)‖₁ as a function of (x, mu).
+
+    Within mu/2 of 0, |t| is rounded to t²/mu + mu/4 (Chen and Zhou, 2010).
+    """
     return partial(_smoothed_l1, residuals)
 
 

@@ -82,15 +82,13 @@ class DFOOptimizer(base.Optimizer):
     def _internal_tell_candidate(self, candidate: p.Parameter, loss: float) -> None:
         """`loss` may hold a penalty that changes over time, so the candidate's own is read."""
         x = self._points.pop(candidate.uid) if candidate.uid in self._points else to_point(candidate)
-        if (
-            candidate.loss is None
-            or candidate.loss >= FAILED
-            or not candidate.satisfies_constraints(self.parametrization)
-        ):
-            return self._run.tell(x, np.nan)
+        value = FAILED if candidate.loss is None else float(candidate.loss)
+        if value >= FAILED or not candidate.satisfies_constraints(self.parametrization):
+            self._run.tell(x, np.nan)
+            return
         self._run = self._run.with_constraints(self._violations.size)
         missing = self._run.engine.archive.constraint_count - self._violations.size
-        self._run.tell(x, float(candidate.loss), np.append(self._violations, np.zeros(max(missing, 0))))
+        self._run.tell(x, value, np.append(self._violations, np.zeros(max(missing, 0))))
 
     def _num_objectives_set_callback(self) -> None:
         if self.num_objectives > 1:

@@ -86,11 +86,13 @@ class Ledger:
         used = tuple(i for i, name in enumerate(self._space) if name in trial.params)
         outputs = self._outputs(trial)
         if asked is None and (not used or (np.isnan(outputs[0]) and len(used) < len(self._space))):
-            return None
+            return
         try:
             x = to_point(trial.params, self._space, self._run.settings.space.start if asked is None else asked)
         except ValueError:  # A choice that this space does not offer.
-            return None if asked is None else self._run.tell(asked, np.nan)
+            if asked is not None:
+                self._run.tell(asked, np.nan)
+            return
         self._run.tell(x, *outputs, asked=asked)
         if asked is not None and 0 < len(used) < len(self._space) and trial.state == TrialState.COMPLETE:
             self._partial[used][x[list(used)].tobytes()] = outputs
@@ -100,9 +102,8 @@ class Ledger:
         if trial.state != TrialState.COMPLETE or trial.value is None:
             return np.nan, EMPTY
         constraints = constraints_of(trial)
-        return self._survey.sign * trial.value, np.array(
-            [constraints.get(key, 0.0) for key in self._survey.constraint_keys], float
-        )
+        values = [constraints.get(key, 0.0) for key in self._survey.constraint_keys]
+        return self._survey.sign * trial.value, np.array(values, float)
 
     def _skip_twins(self) -> None:
         """Answers the points that differ from an earlier trial only in parameters that it did not use."""

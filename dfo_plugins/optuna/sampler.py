@@ -49,6 +49,11 @@ class DFOSampler(BaseSampler):
         For parameters outside the search space. The default draws them at random.
     """
 
+    # These are rebuilt from the trials, and never pickled.
+    _survey: Survey | None
+    _ledger: Ledger | None
+    _problem: Any
+
     def __init__(
         self,
         method: str | Method = "auto",
@@ -142,16 +147,7 @@ class DFOSampler(BaseSampler):
         problem = list(space.items()), survey.constraint_keys if survey.constraints_vary else []
         if self._ledger is None or problem != self._problem:
             settings = self._settings(space)
-            method = name_of(self._method), "" if isinstance(self._method, str) else self._method
-            text = re.sub(
-                r" at 0x\w+",
-                "",
-                repr((problem, method, settings.space.start.round(9).tolist(), settings.system.labels)),
-            )
-            self._problem, self._ledger = (
-                problem,
-                Ledger(hashlib.sha256(text.encode()).hexdigest()[:12], space, settings, survey),
-            )
+            self._problem, self._ledger = problem, Ledger(_epoch(problem, settings), space, settings, survey)
         return self._ledger
 
     def _around_fixed(self, x: Array, trial: FrozenTrial, space: SearchSpace) -> Array:
@@ -167,9 +163,7 @@ class DFOSampler(BaseSampler):
 
     def _forget(self) -> None:
         self._lock = threading.Lock()
-        self._survey: Survey | None = None
-        self._ledger: Ledger | None = None
-        self._problem: Any = None
+        self._survey = self._ledger = self._problem = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -179,6 +173,13 @@ class DFOSampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._forget()
+
+
+def _epoch(problem: Any, settings: Settings) -> str:
+    """A name for the run that every process arrives at, so it holds no address of an object."""
+    method = name_of(settings.method), "" if isinstance(settings.method, str) else settings.method
+    text = repr((problem, method, settings.space.start.round(9).tolist(), settings.system.labels))
+    return hashlib.sha256(re.sub(r" at 0x\w+", "", text).encode()).hexdigest()[:12]
 
 
 def _refuse_many_objectives(study: Study) -> None:

@@ -69,7 +69,7 @@ class Variables:
     def __len__(self) -> int:
         return self.lower.size
 
-    def name(self, index: int) -> str:
+    def name(self, index: int | np.integer) -> str:
         for symbol, indices in self.symbols.items():
             for place in np.argwhere(np.asarray(indices) == index):
                 return f"{symbol}{place.tolist()}" if place.size else symbol

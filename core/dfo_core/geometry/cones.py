@@ -48,7 +48,7 @@ class Axes:
         return axis(self.n, self.indices[row], self.sizes[row])
 
     def __rmatmul__(self, weights: Array) -> Array:
-        return np.bincount(self.indices, weights * self.sizes, self.n)
+        return np.asarray(np.bincount(self.indices, weights * self.sizes, self.n), float)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def cone_at(region: Region, x: Array, step: float) -> Cone:
     basis, edges = _lines_and_rays(rows[near])
     # Moving back along the edge that leaves a face approaches that face alone.
     inverse = np.linalg.pinv(rows[near], rcond=FLAT).T
-    approaches = unit_rows(inverse[slack[near] > FLAT])
+    approaches = unit_rows(np.asarray(inverse[slack[near] > FLAT], float))
     return Cone(basis, np.vstack([edges, approaches]))
 
 
@@ -99,7 +99,7 @@ def _lines_and_rays(normals: Array) -> tuple[Array, Array]:
     if not normals.any():
         return np.eye(n), np.empty((0, n))
     _, triangle, order = qr(normals.T, mode="economic", pivoting=True)
-    rank = np.count_nonzero(np.abs(triangle.diagonal()) > FLAT)
+    rank = int(np.count_nonzero(np.abs(triangle.diagonal()) > FLAT))
     normals = normals[order]
     rays = unit_rows(-np.linalg.pinv(normals[:rank]).T)
     for done in range(rank, len(normals)):

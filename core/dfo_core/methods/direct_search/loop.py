@@ -24,7 +24,7 @@ MOST_VARIABLES = 1000  # where a poll set is a matrix
 
 @dataclass(frozen=True)
 class DirectSearch:
-    """A search step, and a poll if that fails. The defaults are the tuned method; `dfo_plugins.parts` has the others."""
+    """A search step, and a poll if that fails. The defaults are the tuned method; `dfo_plugins.parts` has others."""
 
     polling: Polling = Adapted()
     forcing: Callable[[float], float] = SIMPLE_DECREASE  # the decrease that counts as a success at a step size

@@ -1,4 +1,4 @@
-"""Parts that choose the directions of a poll. Each is called with the `Walk`, and gives directions of about unit length.
+"""Parts that choose the directions of a poll. Each takes the `Walk`, and gives directions of about unit length.
 
 The loop adds the generators of the tangent cone near a boundary, unless the part says that it `conforms` itself.
 """

@@ -23,7 +23,7 @@ from dfo_core.protocol import Context, Steps, in_turn
 
 @dataclass(frozen=True)
 class ProgressiveBarrier:
-    """MADS about the best feasible point and the best infeasible one under a falling barrier (Audet and Dennis, 2009)."""
+    """MADS about the best feasible and infeasible points, under a falling barrier (Audet and Dennis, 2009)."""
 
     polling: Polling = Mesh()
 

@@ -1,4 +1,4 @@
-"""Search steps: parts that try their luck before the poll. Each is called with the `Walk`, and returns a success or None.
+"""Search steps: parts that try their luck before the poll. Each takes the `Walk`, and returns a success or None.
 
 The poll alone makes a direct search converge, so a search step that misleads costs evaluations and nothing else.
 """

@@ -30,6 +30,7 @@ class Simplex:
         self.vertices: list[Point] = []
         self.touched = False  # whether a boundary has bent a move since the simplex was last built
         self.builds = 0
+        self._log_volume = math.nan
 
     @property
     def best(self) -> Point:

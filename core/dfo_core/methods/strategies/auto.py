@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
+from dfo_core.archive import Point
 from dfo_core.arrays import length
 from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.direct_search.polling import Rotated
@@ -44,20 +46,13 @@ class Auto:
 
         def turn_of(method: Method, label: str, step: float, tolerance: float = 0.0) -> Subrun:
             context.status.label = label
-            return Subrun(
-                method,
-                context,
-                view,
-                warm=True,
-                origin=None,
-                initial_step=step,
-                tolerance=max(tolerance, context.tolerance),
-            )
+            tolerance = max(tolerance, context.tolerance)
+            return Subrun(method, context, view, warm=True, origin=None, initial_step=step, tolerance=tolerance)
 
         while True:
             model = _Watched()
             run = turn_of(model, "trust-region", step)
-            yield from run.advance(lambda: _is_on_plateau(run.context))  # noqa: B023
+            yield from run.advance(partial(_is_on_plateau, run.context))
             if not run.finished:
                 shortest = max(run.step, PLATEAU_STEP) * context.initial_step
                 partner = turn_of(PLATEAU_SEARCH, "direct-search", context.initial_step, shortest)
@@ -66,9 +61,7 @@ class Auto:
             else:
                 return
             before = context.best
-            yield from partner.advance(
-                lambda: context.best.value < before.value - 1e-6 * abs(before.value), at_most=TURN * (context.n + 1)
-            )  # noqa: B023
+            yield from partner.advance(partial(_has_beaten, context, before), at_most=TURN * (context.n + 1))
             if context.best is before or length(context.best.x - before.x) < 1e4 * context.tolerance:
                 return
             step = min(partner.step, context.initial_step)
@@ -82,6 +75,10 @@ class _Watched:
     def run(self, context: Context) -> Steps[None]:
         descent = yield from TrustRegion().descend(context)
         self.met_kink = descent.rule.patient_steps > 10 * context.n and not descent.stalled
+
+
+def _has_beaten(context: Context, point: Point) -> bool:
+    return context.best.value < point.value - 1e-6 * abs(point.value)
 
 
 def _is_on_plateau(context: Context) -> bool:

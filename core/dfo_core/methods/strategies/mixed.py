@@ -80,7 +80,7 @@ class Mixed:
     def _poll(self, context: Context, held: Mask) -> Steps[bool]:
         """Tries each held variable in turn: all other categories, or the two neighbours on the grid and onwards."""
         start = context.best
-        for coordinate in np.flatnonzero(held):
+        for coordinate in np.flatnonzero(held).tolist():
             centre, this = context.best, np.arange(context.n) == coordinate
             later = self._neighbours(centre.x, held & (np.arange(context.n) > coordinate))
             for request in in_turn(self._neighbours(centre.x, this), later):
@@ -96,10 +96,8 @@ class Mixed:
 
     def _neighbours(self, x: Array, which: Mask) -> Iterator[Array]:
         region = self.space.region
-        for i in np.flatnonzero(which):
-            categories = (
-                range(round(region.lower[i] - x[i]), round(region.upper[i] - x[i]) + 1)
-                if self.space.categorical[i]
-                else None
-            )
-            yield from (self.space.shifted(x, i, places) for places in categories or (1, -1) if places)
+        for i in np.flatnonzero(which).tolist():
+            moves = [1, -1]
+            if self.space.categorical[i]:
+                moves = list(range(round(region.lower[i] - x[i]), round(region.upper[i] - x[i]) + 1))
+            yield from (self.space.shifted(x, i, places) for places in moves if places)

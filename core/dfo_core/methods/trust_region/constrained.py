@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dfo_core.archive import Point
-from dfo_core.arrays import Array, length
+from dfo_core.arrays import Array, Indices, length
 from dfo_core.methods.fitting import tamed
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.frame import Frame
@@ -36,7 +36,7 @@ class ConstrainedDescent(Descent):
             self.centre = min([self.centre, *archive.points[self._seen :]], key=self._merit)
         self._seen = len(archive)
 
-    def outputs(self, rows: Array) -> Array:
+    def outputs(self, rows: Indices) -> Array:
         differences = self.context.archive.constraints[rows] - self.centre.constraints
         return np.column_stack([super().outputs(rows), *map(tamed, differences.T)])
 

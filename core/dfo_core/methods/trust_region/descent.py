@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from dfo_core.archive import Point
-from dfo_core.arrays import EMPTY, Array, length, unit_rows
+from dfo_core.arrays import EMPTY, Array, Indices, length, unit_rows
 from dfo_core.constraints.region import Region
 from dfo_core.geometry.spanning import random_rotation
 from dfo_core.methods.fitting import tamed
@@ -128,7 +128,7 @@ class Descent:
         if length(step) > 1e-3:
             yield from self.take(step, spare)
 
-    def neighbours(self, least_distance: float = 1e-6) -> tuple[Array, Array]:
+    def neighbours(self, least_distance: float = 1e-6) -> tuple[Array, Indices]:
         """The nearest points that did not fail, in z, and their rows in the archive."""
         archive = self.context.archive
         first = archive.recent(self.neighbour_count)
@@ -138,11 +138,11 @@ class Descent:
         nearest = usable[squares[usable].argsort()[: self.neighbour_count]]
         return sample[nearest], first + nearest
 
-    def outputs(self, rows: Array) -> Array:
+    def outputs(self, rows: Indices) -> Array:
         """The functions to model, as columns of differences from the centre."""
         return tamed(self.context.archive.values[rows] - self.centre.value)[:, None]
 
-    def fit(self, sample: TaylorSample, rows: Array) -> TaylorFit:
+    def fit(self, sample: TaylorSample, rows: Indices) -> TaylorFit:
         """Of a positive objective, fits the most likely power. Now and then it tries another order ratio too."""
         outputs, handicaps, spare = self.outputs(rows), np.zeros(1), rows.size - self.context.n - 1
         if outputs.shape[1] == 1 and spare > 1 and self.centre.value > 1e-100:

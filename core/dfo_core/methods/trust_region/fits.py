@@ -15,7 +15,7 @@ Fit = Callable[[Array, Array, Array], Quadratic]
 
 @dataclass(frozen=True)
 class Frobenius:
-    """Interpolation. With too few points, the Hessian is the least one, or the nearest to the last if `least_change`."""
+    """Interpolation. With too few points, the Hessian is the least one, or nearest to the last if `least_change`."""
 
     least_change: bool = False
 

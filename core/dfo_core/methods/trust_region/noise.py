@@ -59,7 +59,8 @@ class NoiseWatch:
         suspect = radius < SUSPECT_BELOW * context.initial_step or descent.rule.patient_steps > 3 * context.n
         if descent.ratio >= RadiusRule.ACCEPTABLE or not suspect or CLOSER * radius > self._radius:
             return None
-        points, rows = (each[: 2 * context.n + 2] for each in descent.neighbours())
+        points, rows = descent.neighbours()
+        points, rows = points[: 2 * context.n + 2], rows[: 2 * context.n + 2]
         if not rows.size:
             return None
         spread = float(np.median(np.abs(context.archive.values[rows] - context.best.value)))

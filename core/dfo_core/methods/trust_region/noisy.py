@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from dfo_core.arrays import Array, length
+from dfo_core.arrays import Array, Indices, length
 from dfo_core.methods.fitting import tamed
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.noise import Noise, measure_noise
@@ -48,10 +48,10 @@ class NoisyDescent(Descent):
         super().resize(factor)
         self._variance *= factor**4
 
-    def neighbours(self, least_distance: float = 0.0) -> tuple[Array, Array]:
+    def neighbours(self, least_distance: float = 0.0) -> tuple[Array, Indices]:
         return super().neighbours(least_distance)
 
-    def fit(self, sample: TaylorSample, rows: Array) -> TaylorFit:
+    def fit(self, sample: TaylorSample, rows: Indices) -> TaylorFit:
         """Tries another order ratio or another prior variance, in turn, and keeps the more likely."""
         values = self.context.archive.values[rows]
         outputs, noise = tamed(values - self.centre.value)[:, None], self.noise.at(values) ** 2 + 1e-200
