@@ -3,6 +3,7 @@
 import importlib.util
 import sys
 
+import numpy as np
 from nevergrad.functions import ArtificialFunction
 
 import dfo_plugins.nevergrad  # noqa: F401 (registers the names)
@@ -13,9 +14,8 @@ def experiment_class():
     try:
         from nevergrad.benchmark import Experiment
     except ImportError:
-        sys.modules["nevergrad.benchmark"] = importlib.util.module_from_spec(
-            importlib.util.find_spec("nevergrad.benchmark")
-        )
+        spec = importlib.util.find_spec("nevergrad.benchmark")
+        sys.modules[spec.name] = importlib.util.module_from_spec(spec)
         from nevergrad.benchmark.xpbase import Experiment
     return Experiment
 
@@ -24,9 +24,10 @@ def main(budget=150):
     experiment, names = experiment_class(), ["DFO", "DFONelderMead", "DFOMads", "OnePlusOne", "TwoPointsDE"]
     print(f"Nevergrad {budget:<4}", *(f"{name:>14}" for name in names))
     for function in ("sphere", "ellipsoid", "rosenbrock"):
-        runs = [
-            experiment(ArtificialFunction(function, 4, rotation=True), name, budget, seed=0).run() for name in names
-        ]
+        runs = []
+        for name in names:
+            np.random.seed(0)  # Experiment's own `seed` needs PyTorch.
+            runs.append(experiment(ArtificialFunction(function, 4, rotation=True), name, budget).run())
         print(f"  {function:12}", *(f"{run['loss']:14.2e}" for run in runs))
 
 

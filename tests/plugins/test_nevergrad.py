@@ -128,8 +128,9 @@ def test_several_losses_are_refused():
 
 
 def test_the_benchmark_machinery_runs_a_registered_name():
+    np.random.seed(0)
     ours, theirs = (
-        experiment_class()(ArtificialFunction("sphere", block_dimension=4), name, budget=50, seed=0).run()
+        experiment_class()(ArtificialFunction("sphere", block_dimension=4), name, budget=50).run()
         for name in ("DFO", "OnePlusOne")
     )
     assert not ours["error"] and ours["loss"] < 1e-8 < theirs["loss"]
