@@ -19,7 +19,7 @@ from dfo_core.models.quadratic import Quadratic
 
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
 # user's own axes has this many times the prior variance of the Hessian's other entries.
-OWN_CURVATURE = 30.0
+OWN_CURVATURE = 35.0
 
 
 class TaylorSample:
@@ -27,17 +27,18 @@ class TaylorSample:
 
     def __init__(self, points: Array, axes: Array) -> None:
         self.points, self.axes = points, axes
-        self.gram = points @ points.T
+        self.gram = points @ points.T.copy()  # NumPy's symmetric product is the slower one on thin matrices.
         self.squares = self.gram.diagonal().copy()
         self.along = math.sqrt(OWN_CURVATURE) * (points @ axes.T) ** 2
-        self.gram_squared, self.own = self.gram * self.gram, 0.25 * (self.along @ self.along.T)
+        self.own = self.along @ (0.25 * self.along.T)
 
     def covariance(self, t: float) -> Array:
         covariance = self.gram * (t * t / 576)
         covariance += t / 36
         covariance *= self.gram
         covariance += 0.25
-        covariance *= self.gram_squared
+        covariance *= self.gram
+        covariance *= self.gram
         covariance += self.own
         return covariance
 

@@ -10,8 +10,8 @@ from dfo_core.arrays import Array
 from dfo_core.methods.subrun import Subrun
 from dfo_core.protocol import Context
 
-SETTLED = 1e-3  # in first steps: a run with shorter steps has chosen its basin
-HOP = 0.3  # in first steps, as a standard deviation
+SETTLED = 5e-4  # in first steps: a run with shorter steps has chosen its basin
+HOP = 0.4  # in first steps, as a standard deviation
 CANDIDATES = 5  # more would push every restart into a corner of the box
 
 

@@ -13,6 +13,7 @@ from dfo_core.methods.subrun import View
 from dfo_core.protocol import Context, Steps, evaluate
 
 GROWTH = 100.0
+TINY = 1e-3  # in the user's units: a longer first step grows fast enough with the radius, and is not worth a test
 FELT = 1e-4  # of the size of an output: a step that changes none by more is too short
 
 
@@ -45,7 +46,8 @@ def find_scales(context: Context, centre: Point) -> Steps[View]:
 
     def may_grow(move: Array) -> bool:
         longer = region.step_along(x, GROWTH * move)
-        return length(longer) > 0.9 * GROWTH * length(move) and length(context.to_user(x + longer) - user_x) <= 1
+        has_room = length(longer) > 0.9 * GROWTH * length(move)
+        return has_room and length(context.to_user(x + longer) - user_x) <= GROWTH * TINY
 
     for i in range(context.n):
         while may_grow(move := axis(context.n, i, factors[i])):

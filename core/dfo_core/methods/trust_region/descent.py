@@ -25,9 +25,10 @@ from dfo_core.protocol import Context, Steps, evaluate
 MOST_VARIABLES = 300
 MOST_NEIGHBOURS = 400  # unless 4 n is more; the fit's cost grows with the cube
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
-ORDER_RATIOS = 1e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
-FIRST_ORDER_RATIO = 1e-2  # nearly a quadratic, until the likelihood says otherwise
-FIRST_RADIUS = 1.5  # in first steps: the points of the start are spread over more than one
+POORLY_POISED_AT_A_KINK = 0.85  # where steps fail whatever the sample
+ORDER_RATIOS = 2e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
+FIRST_ORDER_RATIO = 0.04  # nearly a quadratic, until the likelihood says otherwise
+FIRST_RADIUS = 1.75  # in first steps: the points of the start are spread over more than one
 NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
 WARP_HANDICAP = 2.0  # in deviance, as for one more parameter
 
@@ -96,7 +97,7 @@ class Descent:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
         self.ratio = ratio
         deviation, direction = self.doubt(fit) if ratio < RadiusRule.ACCEPTABLE else (0.0, EMPTY)
-        poorly_poised = deviation > POORLY_POISED
+        poorly_poised = deviation > (POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED)
         self.resize(self.rule.factor(ratio, step_length, poorly_poised, telling))
         if poorly_poised:
             yield from self.explore(direction, self._probes(self.centre.x, np.eye(self.context.n), 0.5))
@@ -185,9 +186,9 @@ class Descent:
 
 
 class _Trials:
-    """When to try another order ratio: on in the same direction while that wins, and rarely once both have lost."""
+    """When to try another order ratio: on in the same direction while that wins, and ever more rarely as it loses."""
 
-    LONGEST_WAIT = 4  # iterations; each trial costs a second factorization
+    LONGEST_WAIT = 8  # iterations; each trial costs a second factorization
 
     def __init__(self) -> None:
         self.factor, self._losses, self._wait = 4.0, 0, 0
@@ -198,8 +199,9 @@ class _Trials:
 
     def note(self, has_won: bool) -> bool:
         self._losses = 0 if has_won else self._losses + 1
+        self._wait = min(1 + self._losses, self.LONGEST_WAIT)
         if not has_won:
-            self.factor, self._wait = 1 / self.factor, min(self._losses - 1, self.LONGEST_WAIT)
+            self.factor = 1 / self.factor
         return has_won
 
 

@@ -16,7 +16,7 @@ from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.protocol import Steps
 
-MOST_NEIGHBOURS = 300  # more would average better, but the fit's cost grows with the cube
+MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows with the cube
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
 TELLING = 3.0  # in deviations: a smaller change of value may be luck
 FAINT = 10.0  # in deviations: a region in which the model varies less is too small to learn from

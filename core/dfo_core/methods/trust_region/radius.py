@@ -12,10 +12,10 @@ class RadiusRule:
 
     ACCEPTABLE, VERY_GOOD = 0.1, 0.7  # ratios of actual to predicted decrease
     EXACT = 0.05  # a ratio this near to 1 earns a leap
-    GROWTH, LEAP = 2.5, 5.0  # after a very good step, and after an exact one
+    GROWTH, LEAP = 2.4, 5.0  # after a very good step, and after an exact one
     SHORT = 0.02  # in radii: a model that asks for no more has found its minimum, and has not failed
-    MEMORY = 0.15  # the weight of the latest step in the share of failures
-    KINK = 0.5  # a share of failures that smooth objectives rarely reach
+    MEMORY = 0.1  # the weight of the latest step in the share of failures
+    KINK = 0.47  # a share of failures that smooth objectives rarely reach
     PATIENCE = 1.5  # times n, up to 12: the steps that a halving takes at a kink
 
     def __init__(self, n: int) -> None:
@@ -36,5 +36,5 @@ class RadiusRule:
         if abs(ratio - 1) < self.EXACT and step_length > 0.9:
             return self.LEAP
         if ratio >= self.ACCEPTABLE:
-            return max(least, 0.5, (self.GROWTH if ratio >= self.VERY_GOOD else 1.0) * step_length)
-        return max(least, 0.5, 0.9 * step_length) if poorly_poised else max(least, 0.1, 0.7 * step_length)
+            return max(least, 0.6, (self.GROWTH if ratio >= self.VERY_GOOD else 1.1) * step_length)
+        return max(least, 0.5, 0.9 * step_length) if poorly_poised else max(least, 0.15, 0.7 * step_length)
