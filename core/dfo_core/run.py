@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from dfo_core.settings import Settings
 from dfo_core.threads import one_blas_thread
 
 PICKLE_FORMAT = 1
+_NO_LIMIT = nullcontext()  # for calls in which the method does not compute
 
 logger = logging.getLogger("dfo_plugins")
 
@@ -52,7 +53,7 @@ class Run:
             raise ValueError(f"constraints has {constraints.size} values, but earlier points had {expected}")
         answers = b"" if asked is None or _key(asked) == key else _key(asked)
         event = Event(TELL, key, value, constraints.tobytes(), answers)
-        with self._running() as engine:
+        with self._running(_NO_LIMIT) as engine:
             self.log.append(event)
             self._apply(engine, event)
         logger.debug("evaluation %d: %.10g at %s", len(self._tells), value, x)
@@ -90,10 +91,10 @@ class Run:
         return summary(self.engine, self._tells, converged)
 
     @contextmanager
-    def _running(self) -> Iterator[Engine]:
+    def _running(self, threads: AbstractContextManager[None] = one_blas_thread) -> Iterator[Engine]:
         engine = self.engine
         try:
-            with one_blas_thread, np.errstate(all="ignore"):
+            with threads, np.errstate(all="ignore"):
                 yield engine
         except BaseException:  # A generator that Ctrl-C has interrupted cannot go on, but its log can.
             self._engine = None

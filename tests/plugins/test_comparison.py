@@ -64,3 +64,8 @@ def test_plots_draw_their_data_on_the_given_axes(by_hand):
     for plot, ax in ((plotting.plot_data_profile, axes[2]), (plotting.plot_performance_profile, axes[3])):
         assert [line.get_ydata()[-1] for line in plot(by_hand, 0.1, ax=ax).lines] == [0.5, 1]
     pyplot.close("all")
+
+
+def test_two_problems_cannot_share_a_name():
+    with pytest.raises(ValueError, match="two problems are named 'bowl'"):
+        compare([Problem(sum, [start], name="bowl") for start in (0, 1)], ["auto"])
