@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from dfo_plugins import Solver, minimize
+from dfo_plugins import METHODS, Solver, minimize
 from tests.problems import Recorded, bowl, drive, evaluations_to, rosenbrock, shares
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -175,3 +175,9 @@ def test_a_copy_with_an_open_ask_goes_on_with_the_same_points(method, clone):
         drive(each, rosenbrock, 1)
         each.tell(waiting, rosenbrock(waiting))
     assert np.array_equal(drive(solver, rosenbrock, 15), drive(twin, rosenbrock, 15))
+
+
+def test_too_many_variables_are_refused_with_a_way_out(method):
+    limit = METHODS[method].max_variables
+    with pytest.raises(ValueError, match=f"up to {limit} free variables.*use ('|fewer)"):
+        Solver(np.ones(limit + 1), method=method)

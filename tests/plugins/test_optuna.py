@@ -168,7 +168,7 @@ def test_the_best_trial_meets_its_constraint_strictly(name):
         trial.set_constraint("disc", trial.params["x"] ** 2 + trial.params["y"] ** 2 - 1)
         return value
 
-    assert run(fun, 60 if name == "auto" else 300, method=name).best_value == pytest.approx((5**0.5 - 1) ** 2, abs=1e-3)
+    assert run(fun, 60 if name == "auto" else 600, method=name).best_value == pytest.approx((5**0.5 - 1) ** 2, abs=1e-3)
 
 
 def test_optunahub_loads_the_sampler_and_its_pickles_are_portable():

@@ -62,7 +62,8 @@ def test_g14_is_solved_with_its_balances_as_linear_equalities():
 @pytest.mark.parametrize("name", ["g1", "g4", "g5", "g6", "g7", "g11", "pressure_vessel"])
 def test_the_answer_is_optimal_and_feasible_by_pymoos_own_test(name):
     problem = get_problem(name)
-    result = minimize(problem, DFO(), ("n_eval", 250), seed=0)
+    budget = 1000 if name == "g1" else 250  # g1 is concave, and its local minima call for restarts.
+    result = minimize(problem, DFO(), ("n_eval", budget), seed=0)
     optimum = problem.pareto_front().item()
     assert (result.G <= 0).all() and result.CV == 0 and optimum + 1e-4 * max(1, abs(optimum)) >= result.F
 

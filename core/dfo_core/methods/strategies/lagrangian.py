@@ -13,7 +13,7 @@ from dfo_core.checks import check_method, check_range
 from dfo_core.methods.relaxation import restore, slopes
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.protocol import Context, Method, Steps
+from dfo_core.protocol import Context, Method, Steps, max_variables
 
 MARGIN = 1e-7  # in first steps: multipliers lead to the boundary from outside, so it is moved in by this much
 LARGEST_PENALTY = 1e12
@@ -54,6 +54,10 @@ class AugmentedLagrangian:
         check_method(self.method)
         check_range("penalty", self.penalty, 0)
         check_range("growth", self.growth, 1)
+
+    @property
+    def max_variables(self) -> int:
+        return max_variables(self.method)
 
     def run(self, context: Context) -> Steps[None]:
         if not context.archive.constraint_count:
