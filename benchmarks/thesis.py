@@ -52,11 +52,18 @@ FUNCTIONS = {
     "vardim": (lambda x: np.sum((x - 1) ** 2) + (INDEX @ (x - 1)) ** 2 + (INDEX @ (x - 1)) ** 4, 1 - INDEX / N),
 }
 
+
+def reflected(walk):
+    """The thesis's [Q −Q], from the QR decomposition of one random vector. Its columns lie near the axes."""
+    q = np.linalg.qr(walk.context.rng.standard_normal((N, 1)), mode="complete")[0].T
+    return np.vstack([q, -q])
+
+
 search = partial(replace, METHODS["probabilistic-descent"])
 POLLINGS = {
     "D": search(polling=parts.Coordinates(), order=parts.Cyclic()),
-    "QD": search(polling=parts.Rotated(fresh=False), order=parts.Cyclic()),
-    "QkD": search(polling=parts.Rotated()),
+    "QD": search(polling=lambda walk: walk.kept(reflected), order=parts.Cyclic()),
+    "QkD": search(polling=reflected),
     **{str(m): search(polling=parts.RandomDirections(m)) for m in (2 * N, N + 1, N // 2, N // 4, 2, 1)},
 }
 
@@ -95,7 +102,7 @@ def row_of_table_5_1(name):
 def main():
     with ProcessPoolExecutor() as pool:
         print("Table 5.1: dspfd-0, dspfd-1, dspfd-2")
-        names = ["BT3", "HS9", "HS28", "HS48", "HS49", "HS50", "HS51", "HS52"]
+        names = ["HS9", "HS28", "HS48", "HS49", "HS50", "HS51"]
         print(*pool.map(row_of_table_5_1, names), sep="\n", flush=True)
         print("Table 3.2" + "".join(label.rjust(7) for label in POLLINGS))
         for row in pool.map(row_of_table_3_2, FUNCTIONS):
