@@ -1,10 +1,13 @@
-"""Tunes a support vector regression on scikit-learn's diabetes data, beside Optuna's default sampler."""
+"""Tunes a kernel ridge regression on scikit-learn's diabetes data, beside Optuna's default sampler.
+
+Its score is smooth in the parameters, which suits a local method. docs/benchmarks.md has rough tasks that TPE wins.
+"""
 
 import optuna
 from sklearn.datasets import load_diabetes
+from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import cross_val_score
 from sklearn.preprocessing import scale
-from sklearn.svm import SVR
 
 from dfo_plugins.optuna import DFOSampler
 
@@ -12,17 +15,17 @@ FEATURES, TARGET = map(scale, load_diabetes(return_X_y=True))
 
 
 def objective(trial):
-    model = SVR(
-        C=trial.suggest_float("C", 1e-2, 1e2, log=True),
+    model = KernelRidge(
+        kernel="rbf",
+        alpha=trial.suggest_float("alpha", 1e-3, 1e2, log=True),
         gamma=trial.suggest_float("gamma", 1e-4, 10, log=True),
-        epsilon=trial.suggest_float("epsilon", 1e-3, 2, log=True),
     )
     return cross_val_score(model, FEATURES, TARGET, cv=3).mean()
 
 
 def main(budget=40):
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    print(f"Optuna: cross-validated R² of an SVR after {budget} trials (higher is better)")
+    print(f"Optuna: cross-validated R² of a kernel ridge model after {budget} trials (higher is better)")
     for sampler in (DFOSampler(seed=0), optuna.samplers.TPESampler(seed=0)):
         study = optuna.create_study(direction="maximize", sampler=sampler)
         study.optimize(objective, n_trials=budget)
