@@ -13,17 +13,16 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from dfo_core.arrays import Array, as_point, as_value
+from dfo_core.arrays import Array, as_value
 from dfo_core.checks import check_budget, check_count
-from dfo_core.constraints.linear import read_linear
 from dfo_core.constraints.nonlinear import split
-from dfo_core.constraints.space import build_space
-from dfo_core.constraints.variables import read_variables
 from dfo_core.methods.table import check_fit, name_of
 from dfo_core.minimize import minimize
+from dfo_core.settings import Settings
 from dfo_plugins.profiles import Comparison
 
 GRADIENTS = 100  # the default budget, in units of n + 1
+WIDEST = "probabilistic-descent"  # has the highest limit on n, so reading a problem for it refuses the fewest
 NEARLY_FEASIBLE = 1e-7  # other solvers end just outside their constraints
 
 
@@ -91,10 +90,8 @@ class _Case:
             raise ValueError(f"each of problems must be a Problem(fun, x0, ...), not {problem!r}")
         linear, self._nonlinear = split(problem.constraints)
         self.problem = problem
-        variables = read_variables(problem.x0, problem.bounds)
-        x0 = None if problem.x0 is None else as_point(problem.x0, "x0")
-        self.space = build_space(variables, read_linear(linear, variables), x0)
-        self._budget = check_budget(max_evals, GRADIENTS * (len(variables) + 1))
+        self.space = Settings.read(problem.x0, method=WIDEST, bounds=problem.bounds, constraints=linear, seed=0).space
+        self._budget = check_budget(max_evals, GRADIENTS * (self.space.start.size + 1))
 
     def value(self, x: Array) -> float:
         value = as_value(self.problem.fun(x.copy()))
