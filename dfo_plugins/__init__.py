@@ -4,9 +4,10 @@ from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.simplex.nelder_mead import NelderMead
 from dfo_core.methods.table import METHODS
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.minimize import minimize
-from dfo_core.smoothing import smoothed_l1, smoothing_search
-from dfo_core.solver import Solver
+from dfo_core.solver.minimize import minimize
+from dfo_core.solver.smoothing import smoothed_l1, smoothing_search
+from dfo_core.solver.solver import Solver
+from dfo_plugins import _stored  # noqa: F401 (it registers how our classes are pickled)
 from dfo_plugins.comparison import Problem, compare
 
 __version__ = "0.1.0"

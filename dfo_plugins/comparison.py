@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
+import moocore
 import numpy as np
+from scipy.optimize import LinearConstraint
 from tqdm import tqdm
 
-from dfo_core.arrays import Array, as_value
-from dfo_core.checks import check_budget, check_count
+from dfo_core.constraints.linear import listed, read_linear
 from dfo_core.constraints.nonlinear import split
-from dfo_core.methods.table import check_fit, name_of
-from dfo_core.minimize import minimize
-from dfo_core.settings import Settings
+from dfo_core.evaluations.front import growth_of_hypervolume
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.outcome import Outcome
+from dfo_core.methods.table import check_fit, check_goal, name_of
+from dfo_core.run.settings import Settings
+from dfo_core.solver.loop import solve
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import check_budget, check_count
 from dfo_plugins.profiles import Comparison
 
 GRADIENTS = 100  # the default budget, in units of n + 1
 WIDEST = "probabilistic-descent"  # has the highest limit on n, so reading a problem for it refuses the fewest
+CORNER = 1.1  # of the hypervolume, where the best front of all runs spans 0 to 1
 NEARLY_FEASIBLE = 1e-7  # other solvers end just outside their constraints
 
 
@@ -43,41 +51,60 @@ def compare(
     methods: Iterable[Any] | Mapping[str, Any],
     *,
     max_evals: int | None = None,
-    seeds: Iterable[int] = (0,),
+    seeds: int | Iterable[int] = (0,),
     progress: bool = True,
 ) -> Comparison:
     """Runs each method on each problem with each seed. Only feasible points count, and no run passes the budget.
 
     A method is a name, a method object, or any callable `solve(fun, x0)`. A callable also gets those of the
     keywords `bounds`, `constraints`, `max_evals` and `seed` that it names. A mapping gives the methods labels.
-    `max_evals` is 100 (n + 1) by default, and our methods restart until it is spent.
+    `max_evals` is 100 (n + 1) by default, and our methods restart until it is spent. `seeds=3` means 0, 1 and 2.
+    A callable that raises keeps the points that it had evaluated, and the error is noted in the result.
+    Problems with several objectives are judged by hypervolume.
     """
     methods = [methods] if isinstance(methods, str) else methods
     labelled = dict(methods) if isinstance(methods, Mapping) else _labelled(methods)
     cases = [_Case(problem, max_evals) for problem in ([problems] if isinstance(problems, Problem) else problems)]
+    seeds = seeds if isinstance(seeds, Iterable) else range(check_count("seeds", seeds))
     seeds = [check_count("a seed", seed, least=0) for seed in seeds]
     if not (cases and labelled and seeds):
         raise ValueError("compare needs at least one problem, one method and one seed")
     names = [case.problem.name or f"problem {i}" for i, case in enumerate(cases)]
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"two problems are named {twice[0]!r}; give each a name of its own, or none")
-    for case, method in product(cases, labelled.values()):
-        if _is_ours(method):
-            check_fit(method, case.space)
+    ours = [method for method in labelled.values() if _is_ours(method)]
+    for case, method in product(cases, ours):
+        check_fit(method, case.space, Goal())
+    for case, method in product(cases, ours):  # This takes an evaluation of each problem, so it comes last.
+        check_goal(method, Goal(case.start.size))
 
-    jobs = list(product(cases, seeds, labelled))
-    histories: dict[str, list[Array]] = {label: [] for label in labelled}
-    for case, seed, label in tqdm(jobs, unit=" runs") if progress else jobs:
-        histories[label].append(case.history(labelled[label], seed))
-    runs = [(i, case) for i, case in enumerate(cases) for _ in seeds]
-    starts = [case.value(case.space.start) for case in cases]
+    jobs = list(product(range(len(cases)), seeds, labelled))
+    values, errors = {}, dict[str, list[str]]()
+    for i, seed, label in tqdm(jobs, unit=" runs") if progress else jobs:
+        values[i, seed, label], error = cases[i].run(labelled[label], seed)
+        if error:
+            errors.setdefault(label, []).append(message := f"{label} on {names[i]} with seed {seed}: {error}")
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+    measures = [_measure([rows for key, rows in values.items() if key[0] == i]) for i in range(len(cases))]
+    runs = [(i, seed, case) for i, case in enumerate(cases) for seed in seeds]
     return Comparison(
-        histories,
-        problems=[names[i] for i, _ in runs],
-        sizes=np.array([case.space.start.size for _, case in runs]),
-        starts=np.array([starts[i] for i, _ in runs]),
-        optima=np.array([np.nan if case.problem.optimum is None else case.problem.optimum for _, case in runs]),
+        {label: [measures[i](values[i, seed, label]) for i, seed, _ in runs] for label in labelled},
+        problems=[names[i] for i, _, _ in runs],
+        sizes=np.array([case.space.start.size for _, _, case in runs]),
+        starts=np.array([case.start[0] if case.start.size == 1 else 0.0 for _, _, case in runs]),
+        optima=np.array([np.nan if case.problem.optimum is None else case.problem.optimum for _, _, case in runs]),
+        errors=errors,
     )
+
+
+def _measure(runs: list[Array]) -> Callable[[Array], Array]:
+    """From a run's values to its history: the best so far, or minus the hypervolume on the scale of all the runs."""
+    values = np.vstack(runs)
+    if values.shape[1] == 1 or not np.isfinite(values).any():
+        return lambda rows: np.minimum.accumulate(rows[:, 0])
+    front = moocore.filter_dominated(values[np.isfinite(values[:, 0])])
+    low, size = front.min(axis=0), np.ptp(front, axis=0)
+    return lambda rows: -growth_of_hypervolume((rows - low) / np.where(size > 0, size, 1.0), CORNER)
 
 
 class _BudgetSpent(Exception):
@@ -93,34 +120,51 @@ class _Case:
         self.space = Settings.read(problem.x0, method=WIDEST, bounds=problem.bounds, constraints=linear, seed=0).space
         self._budget = check_budget(max_evals, GRADIENTS * (self.space.start.size + 1))
 
-    def value(self, x: Array) -> float:
-        value = as_value(self.problem.fun(x.copy()))
-        return value if self._is_feasible(x) and np.isfinite(value) else np.inf
+    @cached_property
+    def start(self) -> Array:
+        """What counts of the objectives at the start."""
+        x = self.space.start
+        values = self._counted(x, Outcome.read(self.problem.fun(x.copy())).values)
+        if values.size > 1 and self.problem.optimum is not None:
+            raise ValueError("a problem with several objectives takes no optimum")
+        return values
 
-    def history(self, method: Any, seed: int) -> Array:
-        """The best feasible value after each evaluation."""
-        problem, values = self.problem, list[float]()
+    def run(self, method: Any, seed: int) -> tuple[Array, str]:
+        """A row for each evaluation, which is inf where it failed or was infeasible; and the error of a peer."""
+        problem, rows, error, size = self.problem, list[Array](), "", self.start.size
 
-        def fun(x: Any) -> float:
-            if len(values) >= self._budget:
+        def fun(x: Any) -> Any:
+            if len(rows) >= self._budget:
                 raise _BudgetSpent
-            value = as_value(problem.fun(x := np.array(x, float)))
-            values.append(value if np.isfinite(value) and self._is_feasible(x) else np.inf)
-            return value
+            Goal(size).check(outcome := Outcome.read(problem.fun((x := np.array(x, float)).copy())), size)
+            rows.append(np.broadcast_to(self._counted(x, outcome.values), size))
+            return float(outcome.values[0]) if size == 1 else np.broadcast_to(outcome.values, size).copy()
 
-        keywords = {
-            "bounds": problem.bounds,
-            "constraints": problem.constraints,
-            "max_evals": self._budget,
-            "seed": seed,
-        }
+        keywords = {"bounds": problem.bounds, "max_evals": self._budget, "seed": seed}
         if _is_ours(method):
-            minimize(fun, problem.x0, method=method, restart=True, **keywords)
+            solve(Goal(size), fun, problem.x0, method=method, restart=True, constraints=problem.constraints, **keywords)
         else:
-            named = inspect.signature(method).parameters
-            with suppress(_BudgetSpent):
+            named, keywords["constraints"] = inspect.signature(method).parameters, self._scipy_constraints()
+            try:
                 method(fun, self.space.start.copy(), **{name: each for name, each in keywords.items() if name in named})
-        return np.minimum.accumulate(values or [np.inf])
+            except _BudgetSpent:
+                pass
+            except Exception as raised:
+                error = f"{type(raised).__name__}: {raised}"
+        return np.array(rows or [np.full(size, np.inf)]), error
+
+    def _counted(self, x: Array, values: Array) -> Array:
+        return values if np.isfinite(values).all() and self._is_feasible(x) else np.full(values.size, np.inf)
+
+    def _scipy_constraints(self) -> Any:
+        """As they were given, but with text as `LinearConstraint`s, which keep equalities apart as SLSQP prefers."""
+        given = listed(self.problem.constraints)
+        if not (texts := [each for each in given if isinstance(each, str)]):
+            return self.problem.constraints
+        system = read_linear(texts, self.space.variables)
+        kinds = [rows for rows in (system.lower == system.upper, system.lower < system.upper) if rows.any()]
+        linear = [LinearConstraint(system.matrix[rows], system.lower[rows], system.upper[rows]) for rows in kinds]
+        return linear + [each for each in given if not isinstance(each, str)]
 
     def _is_feasible(self, x: Array) -> bool:
         variables, system = self.space.variables, self.space.system

@@ -1,6 +1,6 @@
 """The parts from which methods are assembled, and what a method of your own needs. See docs/extending.md."""
 
-from dfo_core.archive import Point
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.orders import ByGradient, Cyclic, Shuffled
 from dfo_core.methods.direct_search.polling import (
     Coordinates,
@@ -18,13 +18,13 @@ from dfo_core.methods.direct_search.step_rules import Extrapolation, Geometric
 from dfo_core.methods.direct_search.swarm import Swarm
 from dfo_core.methods.direct_search.tuned import Adapted, ModelSearch
 from dfo_core.methods.direct_search.walk import Forcing, Walk
+from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all, first_below
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.multistart import Multistart
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
 from dfo_core.methods.trust_region.fits import Frobenius, Regression, Sparse
 from dfo_core.methods.trust_region.stochastic import AdaptivelyAveraged, Averaged
 from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, SelfCorrecting
-from dfo_core.protocol import Context, Steps, evaluate, evaluate_all, first_below
 
 __all__ = [
     "Adapted",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from dfo_core.arrays import Array, as_value
+from dfo_core.tools.arrays import Array, as_value
 from dfo_plugins._extras import require
 from dfo_plugins.profiles import Comparison, Profile
 
@@ -39,7 +39,7 @@ def plot_convergence(
     if optimum is not None:
         ax.set_yscale("log")
     if any(labelled):
-        ax.legend()
+        _legend(ax)
     return ax
 
 
@@ -82,12 +82,17 @@ def plot_path(
     ax.set(xlabel="x[0]", ylabel="x[1]")
     if bounds is not None:
         ax.set(xlim=sides[0], ylim=sides[1])
-    ax.legend()
+    _legend(ax)
     return ax
 
 
 def _axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _legend(ax: Axes) -> None:
+    """Beside the axes, where it covers no curve."""
+    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False)
 
 
 def _best_so_far(history: Any) -> Array:
@@ -110,5 +115,5 @@ def _profile(ax: Axes, profile: Profile, label: str, tolerance: float) -> Axes:
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    ax.legend()
+    _legend(ax)
     return ax

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from dfo_core.arrays import Array
-from dfo_core.checks import check_range
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import check_range
 
 Profile = tuple[Array, dict[str, Array]]
 
@@ -21,6 +21,7 @@ class Comparison:
     sizes: Array
     starts: Array
     optima: Array  # NaN where it is not known
+    errors: dict[str, list[str]] = field(default_factory=dict)  # for each method that raised any
 
     def costs(self, tolerance: float = 1e-3) -> dict[str, Array]:
         """For each method and run, the evaluations that it needed to reach the target; inf if it never did."""
@@ -42,7 +43,10 @@ class Comparison:
         return _shares({method: cost / least for method, cost in costs.items()})
 
     def table(self, tolerance: float = 1e-3) -> str:
-        """For each method: the share of runs solved, the share in which none was faster, and the median cost."""
+        """For each method: the share of runs solved, the share in which none was faster, and the median cost.
+
+        A run that is not solved counts as infinitely dear, so the median is a dash unless most are solved.
+        """
         costs = self.costs(tolerance)
         least, width = np.min(list(costs.values()), axis=0), max(map(len, [*costs, "method"]))
         lines = [f"{'method':{width}}  solved  fastest  median evaluations (tolerance {tolerance:g})"]
@@ -51,7 +55,7 @@ class Comparison:
             lines.append(
                 f"{method:{width}}  {solved.mean():6.0%}  {(solved & (cost == least)).mean():7.0%}  {median:>18}"
             )
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"error in {error}" for errors in self.errors.values() for error in errors)])
 
     def __repr__(self) -> str:
         return self.table()

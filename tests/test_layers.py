@@ -5,17 +5,8 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 CORE = Path(__file__).parents[1] / "core" / "dfo_core"
-LAYERS = [
-    "arrays checks linalg threads log",
-    "constraints",
-    "archive",
-    "geometry",
-    "models",
-    "protocol",
-    "methods",
-    "settings engine result run checkpoint monitor solver minimize smoothing",
-]
-LEVELS = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+LAYERS = ["tools", "constraints", "evaluations", "geometry", "models", "methods", "engine", "run", "solver"]
+LEVELS = {name: level for level, name in enumerate(LAYERS)}
 
 
 def imports():
@@ -36,3 +27,12 @@ def test_no_module_imports_from_a_higher_layer_or_in_a_circle():
     graph = {module: {name for name in names if name.startswith("dfo_core.")} for module, names in imports()}
     upward = [(a, b) for a, names in graph.items() for b in names if LEVELS[b.split(".")[1]] > LEVELS[a.split(".")[1]]]
     assert upward == [] and len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_the_folders_are_the_layers():
+    assert {path.name for path in CORE.glob("[!_]*")} == {*LAYERS, "py.typed"}
+
+
+def test_the_adapters_and_the_loops_do_not_reach_into_the_engine():
+    paths = [*(CORE.parents[1] / "dfo_plugins").rglob("*.py"), *(CORE / "solver").glob("*.py")]
+    assert [path.name for path in paths if "engine" in path.read_text()] == []

@@ -1,11 +1,13 @@
 """The methods as Nevergrad optimizers. Importing this registers DFO, DFOTrustRegion, DFONelderMead and so on."""
 
 from dfo_plugins._extras import require
+from dfo_plugins._stored import register
 
 require("nevergrad", extra="nevergrad")
 
-from dfo_plugins.nevergrad.optimizer import ConfiguredDFO, register_all  # noqa: E402
+from dfo_plugins.nevergrad.optimizer import ConfiguredDFO, DFOOptimizer, register_all  # noqa: E402
 
+register(ConfiguredDFO, DFOOptimizer, host="nevergrad")
 globals().update(_registered := register_all())
 
 __all__ = ["ConfiguredDFO"]

@@ -13,8 +13,8 @@ from nevergrad.parametrization import _datalayers as layers
 from nevergrad.parametrization import helpers
 from nevergrad.parametrization import parameter as p
 
-from dfo_core.arrays import Array
 from dfo_core.constraints.variables import Variable, Variables
+from dfo_core.tools.arrays import Array
 
 INSIDE = 1e-11  # a bound that passes through a transform is kept this far away, as it does not come back exactly
 
@@ -41,8 +41,14 @@ def to_candidate(x: Array, parametrization: p.Parameter) -> p.Parameter:
     return candidate
 
 
-def to_point(candidate: p.Parameter) -> Array:
-    return np.concatenate([np.ravel(leaf.value) for leaf in helpers.list_data(candidate)]).astype(float)
+def to_point(candidate: p.Parameter, variables: Variables) -> Array:
+    """A value on a bound that the search keeps away from is moved just inside."""
+    x = np.concatenate([np.ravel(leaf.value) for leaf in helpers.list_data(candidate)]).astype(float)
+    inside, width = (
+        np.clip(x, variables.lower, variables.upper),
+        np.nan_to_num(variables.upper - variables.lower, posinf=1.0),
+    )
+    return np.where(np.abs(inside - x) <= 10 * INSIDE * (np.abs(x) + np.where(variables.log, 0, width)), inside, x)
 
 
 def _softmax(leaf: p.Data) -> bool:
@@ -55,28 +61,51 @@ def _entries(leaf: p.Data) -> list[Variable]:
         return [Variable.category(weights.size, default=float(weights.argmax())) for weights in leaf._value]
     start = np.asarray(leaf.value, float)
     operations = layers.ForwardableOperation.filter_from(leaf)
-    log = bool(operations) and isinstance(operations[-1], layers.Exponent)
+    exponent = _exponent(operations)
+    log = exponent is not None
     lower, upper = _bounds(leaf, start, log)
     # Sigma is in the units of the leaf's data. 1 is its default, and says nothing.
     spread = np.where(np.equal(leaf.sigma.value, 1) | bool(operations), np.nan, leaf.sigma.value)
-    if log:
-        spread = leaf.sigma.value * abs(np.log(operations[-1].forward(1.0)))
+    if exponent is not None:
+        spread = leaf.sigma.value * abs(np.log(exponent.forward(1.0)))
     spread = np.broadcast_to(spread if np.size(spread) in (1, start.size) else np.nan, start.shape or (1,))
     kind = Variable.integer if leaf.integer else Variable
     columns = (np.ravel(column).tolist() for column in (lower, upper, start, spread))
     return [kind(low, high, log=log, default=x, spread=size) for low, high, x, size in zip(*columns, strict=True)]
 
 
+def _exponent(operations: list[Any]) -> Any:
+    """The layer that makes this a log scale: an exponent, after which come only positive factors."""
+    for operation in reversed(operations):
+        if isinstance(operation, layers.Exponent):
+            return operation
+        if not (isinstance(operation, layers.Multiply) and np.all(operation.forward(1.0) > 0)):
+            break
+    return None
+
+
+def _reachable(leaf: p.Data, start: Array) -> tuple[Array, Array]:
+    """The values that can be set: all numbers, passed through each bound and operation in turn."""
+    sides = np.multiply.outer([-np.inf, np.inf], np.ones(start.shape or (1,)))
+    for index, layer in enumerate(leaf._layers):
+        if isinstance(layer, layers.BoundLayer):
+            for side, bound, tighter in zip(sides, layer.bounds, (np.maximum, np.minimum), strict=True):
+                if bound is not None:
+                    side[...] = bound if isinstance(layer, layers.Modulo) else tighter(side, bound)
+        elif isinstance(layer, layers.ForwardableOperation):
+            if isinstance(layer, layers.Power) and layer._power != 1:  # Only a reciprocal is undone below 0.
+                below = (layer._power == -1) & (leaf._layers[index - 1]._layered_get_value() < 0)
+                sides = np.where(below, np.minimum(sides, -1e-300), np.maximum(sides, 0.0))
+            with np.errstate(all="ignore"):
+                sides = np.sort(layer.forward(sides), axis=0)
+    return np.where(sides[0] < -1e290, -np.inf, sides[0]), sides[1]
+
+
 def _bounds(leaf: p.Data, start: Array, log: bool) -> tuple[Array, Array]:
     operations = layers.ForwardableOperation.filter_from(leaf)
-    probe = np.array([1.0, 2.0]).reshape(2, *[1] * max(start.ndim, 1))
-    for operation in operations:
-        probe = operation.forward(probe)
-    sides = leaf.bounds[:: -1 if (probe[0] > probe[1]).all() else 1]  # A negative factor swaps them.
-    lower, upper = (
-        np.broadcast_to(open_side if side is None else side, start.shape or (1,)).astype(float)
-        for side, open_side in zip(sides, (1e-300, 1e300) if log else (-np.inf, np.inf), strict=True)
-    )
+    lower, upper = _reachable(leaf, start)
+    if log:
+        lower, upper = np.maximum(lower, 1e-300), np.minimum(upper, 1e300)
     clips = all(getattr(each, "_method", "") in ("bouncing", "clipping") for each in layers.Bound.filter_from(leaf))
     if clips and not operations and not layers.Modulo.filter_from(leaf):
         return lower, upper

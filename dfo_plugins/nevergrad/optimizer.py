@@ -9,20 +9,25 @@ from typing import Any
 import numpy as np
 from nevergrad.common import errors
 from nevergrad.optimization import base
+from nevergrad.optimization.multiobjective.core import ParetoFront
+from nevergrad.optimization.multiobjective.hypervolume import HypervolumeIndicator
 from nevergrad.parametrization import parameter as p
 
-from dfo_core.arrays import EMPTY, Array, as_floats
-from dfo_core.methods.table import METHODS, resolve
-from dfo_core.protocol import Method
-from dfo_core.run import Run
-from dfo_core.settings import Settings, read_seed
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.outcome import FAILED, Outcome
+from dfo_core.methods.protocol import Method
+from dfo_core.methods.table import METHODS, check_fit, resolve
+from dfo_core.run.run import Run
+from dfo_core.run.settings import Settings, read_seed
+from dfo_core.tools.arrays import EMPTY, Array, as_floats
 from dfo_plugins.nevergrad.layout import to_candidate, to_point, variables_of
+from dfo_plugins.nevergrad.repair import least_penalty
 
-FAILED = 5e20  # what Nevergrad makes of NaN and inf
+CLIPPED = 5e20  # what Nevergrad makes of NaN and inf
 
 
 class ConfiguredDFO(base.ConfiguredOptimizer):
-    """A derivative-free local method as a Nevergrad optimizer. It starts at the parametrization's value.
+    """A derivative-free method as a Nevergrad optimizer. It starts at the parametrization's value.
 
     Parameters
     ----------
@@ -36,8 +41,16 @@ class ConfiguredDFO(base.ConfiguredOptimizer):
         resolve(method)
         super().__init__(DFOOptimizer, {"method": method, "constraints": constraints}, as_config=True)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_OptimizerClass"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _OptimizerClass=DFOOptimizer)
+
 
 class DFOOptimizer(base.Optimizer):
+    _front: dict[int, p.Parameter] = {}  # by their place in the history; it is replaced, and never changed
+
     def __init__(
         self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: ConfiguredDFO
     ) -> None:
@@ -48,6 +61,17 @@ class DFOOptimizer(base.Optimizer):
         self._points: dict[str, Array] = {}  # of the open candidates, by uid
         self._violations = EMPTY  # of the candidate that is being told
         self._penalize_cheap_violations = True  # Makes `ask` report the points that a cheap constraint rejects.
+
+    def ask(self) -> p.Parameter:
+        candidate, settings = super().ask(), self._run.settings
+        if settings.system.labels and candidate.uid in self._asked and candidate.uid not in self._points:
+            # Cheap constraints have rejected every point, and Nevergrad's own repair knows no linear ones.
+            self._asked.remove(candidate.uid)
+            x = least_penalty(self.parametrization, replace(settings, seed=read_seed(self._rng)))
+            (candidate := to_candidate(x, self.parametrization)).freeze()
+            self._asked.add(candidate.uid)
+            self._points[candidate.uid] = x
+        return candidate
 
     def tell(
         self, candidate: p.Parameter, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
@@ -60,15 +84,32 @@ class DFOOptimizer(base.Optimizer):
             self._violations = EMPTY
 
     def recommend(self) -> p.Parameter:
-        best = self._run.best()
-        if np.isnan(best.fun):
+        settings, best = self._run.settings, self._run.report.best()
+        if settings.goal.is_front:
             return super().recommend()
+        if np.isnan(best.fun):
+            return to_candidate(best.x, self.parametrization) if settings.system.labels else super().recommend()
         if best.maxcv > 0:
             message = f"no feasible point was found; the recommendation has the least violation, {best.maxcv:.3g}"
             warnings.warn(message, errors.FailedConstraintWarning, stacklevel=2)
         candidate = to_candidate(best.x, self.parametrization)
         candidate.loss = best.fun
         return candidate
+
+    def pareto_front(self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12) -> list[Any]:
+        """The feasible nondominated candidates, within the `MultiobjectiveReference` if one was told and any is."""
+        if self.num_objectives < 2:
+            return super().pareto_front(size, subset, subset_tentatives)
+        if not (members := [] if self._run.report.best().maxcv else list(self._front.values())):
+            return []
+        losses = np.array([each.losses for each in members])
+        corner = losses.max(axis=0) + 0.1 * np.ptp(losses, axis=0)
+        if self._hypervolume_pareto is not None:
+            corner = self._hypervolume_pareto._upper_bounds
+        front = ParetoFront(seed=self._rng)
+        front._hypervolume = HypervolumeIndicator(corner)
+        front._pareto = [each for each in members if (each.losses <= corner).all()] or members
+        return front.get_front(size, subset, subset_tentatives)
 
     def _internal_ask_candidate(self) -> p.Parameter:
         if not self._seeded:  # Users may seed the parametrization after making the optimizer.
@@ -81,18 +122,35 @@ class DFOOptimizer(base.Optimizer):
 
     def _internal_tell_candidate(self, candidate: p.Parameter, loss: float) -> None:
         """`loss` may hold a penalty that changes over time, so the candidate's own is read."""
-        x = self._points.pop(candidate.uid) if candidate.uid in self._points else to_point(candidate)
-        value = FAILED if candidate.loss is None else float(candidate.loss)
-        if value >= FAILED or not candidate.satisfies_constraints(self.parametrization):
-            self._run.tell(x, np.nan)
-            return
-        self._run = self._run.with_constraints(self._violations.size)
-        missing = self._run.engine.archive.constraint_count - self._violations.size
-        self._run.tell(x, value, np.append(self._violations, np.zeros(max(missing, 0))))
+        x = self._points.pop(candidate.uid, None)
+        x = to_point(candidate, self._run.settings.variables) if x is None else x
+        self._run.tell_any_constraints(x, self._outcome(candidate))
+        if self.num_objectives > 1:
+            kept = self._front | {self._run.evaluations - 1: candidate}
+            self._front = {number: kept[number] for number in self._run.report.best_numbers() if number in kept}
+
+    def _outcome(self, candidate: p.Parameter) -> Outcome:
+        if self.num_objectives > 1 and candidate._losses is not None:
+            values = candidate.losses
+        else:
+            values = np.array([CLIPPED if candidate.loss is None else candidate.loss], float)
+        # Without the parametrization as an argument, the test leaves its tabu list alone.
+        failed = (values >= CLIPPED).any() or not candidate.satisfies_constraints()
+        return FAILED if failed else Outcome(values.astype(float), self._violations)
+
+    def _preprocess_multiobjective(self, candidate: p.Parameter) -> float:
+        """Nevergrad's own front would take infeasible points, and drop those beyond the first fifteen losses."""
+        return 0.0
 
     def _num_objectives_set_callback(self) -> None:
         if self.num_objectives > 1:
-            raise ValueError(f"{self.name} takes a single loss, not {self.num_objectives}: it is not multi-objective")
+            settings, self._no_hypervolume = replace(self._run.settings, goal=Goal(self.num_objectives)), True
+            try:
+                check_fit(settings.method, settings.space, settings.goal)
+            except ValueError:
+                self._num_objectives = 0
+                raise
+            self._run = Run(settings, self._run.log)
 
 
 def register_all() -> dict[str, base.ConfiguredOptimizer]:

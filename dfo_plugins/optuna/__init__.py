@@ -1,9 +1,12 @@
 """The methods as an Optuna sampler."""
 
 from dfo_plugins._extras import require
+from dfo_plugins._stored import register
 
 require("optuna", extra="optuna")
 
 from dfo_plugins.optuna.sampler import DFOSampler  # noqa: E402
+
+register(DFOSampler, host="optuna")
 
 __all__ = ["DFOSampler"]

@@ -6,44 +6,49 @@ process can replay the run, and storage grows by a constant for each trial. The 
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-from dfo_core.arrays import EMPTY, Array
-from dfo_core.run import Run
-from dfo_core.settings import Settings
-from dfo_plugins.optuna.space import SearchSpace, to_point
-from dfo_plugins.optuna.survey import Survey, constraints_of
+from dfo_core.evaluations.outcome import FAILED, Outcome
+from dfo_core.run.run import Run
+from dfo_core.run.settings import Settings
+from dfo_core.tools.arrays import Array
+from dfo_plugins.optuna.outcomes import Outcomes
+from dfo_plugins.optuna.space import SearchSpace, nearest, to_point
+from dfo_plugins.optuna.survey import Survey
 
-KEY, FORMAT = "dfo-plugins:ask", 1
+KEY, FORMAT = "dfo-plugins:ask", 2
 MOST_TWINS = 50  # in a row
 
 Record = dict[str, Any]
-Outputs = tuple[float, Array]
 
 
 def record_of(trial: FrozenTrial) -> Record:
+    """What was stored for this trial. A retried one carries a copy of another's record, which does not count."""
     record = trial.system_attrs.get(KEY) or {}
     if record.get("format", FORMAT) > FORMAT:
         raise ValueError(f"trial {trial.number} was stored in format {record['format']}; upgrade dfo-plugins")
-    return record
+    if record.get("format") == 1:
+        return {} if "retry_history" in trial.system_attrs else record
+    return record if record.get("trial", trial.number) == trial.number else {}
 
 
 class Ledger:
     """One run on one search space. `epoch` names it; trials of other epochs are results from elsewhere."""
 
-    def __init__(self, epoch: str, space: SearchSpace, settings: Settings, survey: Survey) -> None:
+    def __init__(
+        self, epoch: str, space: SearchSpace, settings: Settings, survey: Survey, residuals: str | None
+    ) -> None:
         self.epoch, self._space, self._survey = epoch, space, survey
-        self._run = Run(settings)
+        self._run, self._read = Run(settings), Outcomes(list(space), survey, residuals)
         self._untold: dict[int, None] = {}
-        self._asked: dict[int, Array] = {}
+        self._asked: dict[int, Array] = {}  # of the untold trials
+        self._outcomes: dict[int, Outcome] = {}  # of the told ones
+        self._proposed: set[bytes] = set()
         self._listed, self._asks = 0, 0
-        # Results of trials that used only some of the parameters, by which ones and by their values.
-        self._partial: dict[tuple[int, ...], dict[bytes, Outputs]] = defaultdict(dict)
 
     def catch_up(self) -> None:
         """Replays the proposals that other samplers have made."""
@@ -56,63 +61,70 @@ class Ledger:
             record = records[number]
             if not self._asks:
                 self._run = Run(replace(self._run.settings, seed=record["seed"]))
-            told = [each for first, last in record["told"] for each in range(first, last + 1)]
-            self._ask(number, told, np.array([record["x"][name] for name in self._space], float))
+            self._tell_all([each for first, last in record["told"] for each in range(first, last + 1)])
+            for twin, *x in record.get("twins", ()):
+                self._tell_twin(self._run.ask(np.array(x, float)), twin)
+            self._note(number, self._run.ask(np.array([record["x"][name] for name in self._space], float)))
 
     def propose(self, number: int) -> Record:
-        told = [each for each in self._untold if self._survey.trials[each].state.is_finished()]
-        x = self._ask(number, told)
-        return {
-            "format": FORMAT,
-            "epoch": self.epoch,
-            "index": self._asks - 1,
-            "seed": self._run.settings.seed,
-            "told": _as_ranges(told),
-            "x": dict(zip(self._space, x.tolist(), strict=True)),
-        }
+        """A point that would repeat a trial is answered from that trial, unless the method wants a second draw."""
+        told, twins = [each for each in self._untold if self._survey.trials[each].state.is_finished()], list[Any]()
+        self._tell_all(told)
+        while (twin := self._twin_of(x := self._run.ask())) in self._outcomes and len(twins) < MOST_TWINS:
+            self._tell_twin(x, twin)
+            twins.append([twin, *x.tolist()])
+        self._note(number, x)
+        record = {"format": FORMAT, "trial": number, "epoch": self.epoch, "index": self._asks - 1}
+        record |= {"seed": self._run.settings.seed, "told": _as_ranges(told), "x": self._named(x)}
+        if twins:
+            record["twins"] = twins
+        if twin is not None:
+            record["instead"] = self._survey.paths.untried(self._named(x))
+        return record
 
-    def _ask(self, number: int, told: list[int], instead: Array | None = None) -> Array:
-        for each in told:
-            if each in self._untold and self._survey.trials[each].state.is_finished():
-                del self._untold[each]
-                self._tell(self._survey.trials[each])
-        self._skip_twins()
-        self._asked[number] = self._run.ask(instead)
+    def _named(self, x: Array) -> dict[str, float]:
+        return dict(zip(self._space, x.tolist(), strict=True))
+
+    def _twin_of(self, x: Array) -> Any:
+        is_second_draw = x.tobytes() in self._proposed and not self._run.report.exhausted
+        return None if is_second_draw else self._survey.paths.twin(self._named(x))
+
+    def _note(self, number: int, x: Array) -> None:
+        self._asked[number] = x
+        self._proposed.add(x.tobytes())
         self._asks += 1
-        return self._asked[number]
+
+    def _tell_twin(self, x: Array, twin: int) -> None:
+        self._proposed.add(x.tobytes())
+        self._run.tell(x, self._outcomes.get(twin, FAILED))
+
+    def _tell_all(self, numbers: list[int]) -> None:
+        for number in numbers:
+            if number in self._untold and self._survey.trials[number].state.is_finished():
+                del self._untold[number]
+                self._tell(self._survey.trials[number])
 
     def _tell(self, trial: FrozenTrial) -> None:
-        asked = self._asked.pop(trial.number, None)
-        used = tuple(i for i, name in enumerate(self._space) if name in trial.params)
-        outputs = self._outputs(trial)
-        if asked is None and (not used or (np.isnan(outputs[0]) and len(used) < len(self._space))):
-            return
+        asked, outcome = self._asked.pop(trial.number, None), self._read(trial)
+        x = self._point(trial, asked)
+        if outcome and x is not None:
+            self._outcomes[trial.number] = outcome
+            if asked is not None or len(outcome.unused) < len(self._space):
+                self._run.tell(x, outcome, asked)
+        elif asked is not None:
+            self._run.tell(asked, FAILED)
+
+    def _point(self, trial: FrozenTrial, asked: Array | None) -> Array | None:
+        """None if it holds a choice that this space does not offer."""
         try:
             x = to_point(trial.params, self._space, self._run.settings.space.start if asked is None else asked)
-        except ValueError:  # A choice that this space does not offer.
-            if asked is not None:
-                self._run.tell(asked, np.nan)
-            return
-        self._run.tell(x, *outputs, asked=asked)
-        if asked is not None and 0 < len(used) < len(self._space) and trial.state == TrialState.COMPLETE:
-            self._partial[used][x[list(used)].tobytes()] = outputs
-
-    def _outputs(self, trial: FrozenTrial) -> Outputs:
-        """A pruned trial's value is not a final one. A constraint that was not set counts as met, as in Optuna."""
-        if trial.state != TrialState.COMPLETE or trial.value is None:
-            return np.nan, EMPTY
-        constraints = constraints_of(trial)
-        values = [constraints.get(key, 0.0) for key in self._survey.constraint_keys]
-        return self._survey.sign * trial.value, np.array(values, float)
-
-    def _skip_twins(self) -> None:
-        """Answers the points that differ from an earlier trial only in parameters that it did not use."""
-        for _ in range(MOST_TWINS if self._partial else 0):
-            x = self._run.next_point()
-            twins = (results.get(x[list(used)].tobytes()) for used, results in self._partial.items())
-            if not (outputs := next(filter(None, twins), None)):
-                return
-            self._run.tell(self._run.ask(), *outputs)
+        except ValueError:
+            return None
+        # A value that was clipped to the trial's own range stays as it was asked: that is what asking for it gives.
+        for i, name in enumerate(self._space):
+            if asked is not None and x[i] != asked[i] and x[i] == nearest(asked[i], trial.distributions[name]):
+                x[i] = asked[i]
+        return x
 
 
 def _as_ranges(numbers: list[int]) -> list[list[int]]:

@@ -5,33 +5,38 @@ from __future__ import annotations
 import hashlib
 import re
 import threading
+import warnings
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.study import Study
+from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from dfo_core.arrays import Array
-from dfo_core.checks import check_choice
 from dfo_core.constraints.linear import listed
 from dfo_core.constraints.space import build_space
-from dfo_core.methods.table import name_of, resolve
-from dfo_core.protocol import Method
-from dfo_core.settings import Settings, read_seed
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.losses import Loss
+from dfo_core.methods.protocol import Method
+from dfo_core.methods.table import check_goal, name_of, resolve
+from dfo_core.run.settings import Settings, read_seed
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import check_choice, unknown
+from dfo_plugins.optuna.held import held_by, holding
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
-from dfo_plugins.optuna.space import SearchSpace, middle_of, read_start, to_param, to_point, variables_of
+from dfo_plugins.optuna.outcomes import residuals_of
+from dfo_plugins.optuna.space import SearchSpace, middle_of, read_start, to_param, variables_of
 from dfo_plugins.optuna.survey import Survey
 from dfo_plugins.optuna.turns import wait_for_turn
 
 
 class DFOSampler(BaseSampler):
-    """A derivative-free local method as an Optuna sampler. All of its state is in the study's trials.
+    """A derivative-free method as an Optuna sampler. All of its state is in the study's trials.
 
     Parameters
     ----------
@@ -47,7 +52,16 @@ class DFOSampler(BaseSampler):
     seed : int, optional
     independent_sampler : sampler, optional
         For parameters outside the search space. The default draws them at random.
+    residuals : str, optional
+        The key of a trial's user attribute that holds its residuals. Each of them is then modelled.
+    loss, f_scale
+        What the objective makes of those residuals, as in `least_squares`.
     """
+
+    # Pickles of format 1 lack these.
+    _residuals: str | None = None
+    _loss: tuple[str, float] = ("squares", 1.0)
+    _x0_is_checked = False
 
     # These are rebuilt from the trials, and never pickled.
     _survey: Survey | None
@@ -63,8 +77,14 @@ class DFOSampler(BaseSampler):
         constraints: Any = (),
         seed: int | None = None,
         independent_sampler: BaseSampler | None = None,
+        residuals: str | None = None,
+        loss: str = "squares",
+        f_scale: float = 1.0,
     ) -> None:
         resolve(method)
+        if residuals is not None and not isinstance(residuals, str):
+            raise ValueError(f"residuals must be the key of a user attribute, such as 'residuals', not {residuals!r}")
+        self._residuals, self._loss = residuals, astuple(Loss(loss, f_scale))
         for name, value in (("x0", x0), ("search_space", search_space)):
             if value is not None and not hasattr(value, "keys"):
                 raise ValueError(f"{name} must be a dict with parameter names as its keys, not {value!r}")
@@ -74,37 +94,38 @@ class DFOSampler(BaseSampler):
         if self._search_space:
             for name in self._x0:
                 check_choice("parameter in x0", name, self._search_space)
-            self._settings(self._search_space)
+            self._settings(self._search_space, Goal())
         elif self._constraints:
             raise ValueError("constraints need search_space, so that they can hold from the first trial")
         self._forget()
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> SearchSpace:
-        _refuse_many_objectives(study)
         if self._search_space is not None:
             return dict(self._search_space)
         with self._lock:
             return self._surveyed(study).space
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: SearchSpace) -> dict[str, Any]:
-        _refuse_many_objectives(study)
         if not search_space:
             return {}
         with self._lock:
-            survey = self._surveyed(study)
-            self._ledger_for(search_space, survey).catch_up()  # A long replay must not hold the others up.
+            survey, held = self._surveyed(study), held_by(study.sampler)
+            known = self._search_space or survey.space
+            space = {name: each for name, each in known.items() if name in held or name in search_space} if held else {}
+            space, held = space | search_space, {name: held[name] for name in space if name in held}
+            self._ledger_for(space, held, study).catch_up()  # A long replay must not hold the others up.
             wait_for_turn(study, trial, survey)
-            ledger = self._ledger_for(search_space, survey)
+            ledger = self._ledger_for(space, held, study)
             ledger.catch_up()
             record = ledger.propose(trial.number)
             study._storage.set_trial_system_attr(trial._trial_id, KEY, record)
-        x = self._around_fixed(np.array(list(record["x"].values())), trial, search_space)
-        return {name: to_param(value, each) for value, (name, each) in zip(x, search_space.items(), strict=True)}
+        x = np.array(list((record.get("instead") or record["x"]).values()))
+        values = dict(zip(space, self._around_enqueued(x, trial, space, held), strict=True))
+        return {name: to_param(values[name], each) for name, each in search_space.items()}
 
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        _refuse_many_objectives(study)
         proposal, alone = record_of(trial).get("x", {}), {param_name: param_distribution}
         if param_name in proposal:  # Its range has changed.
             return to_param(proposal[param_name], param_distribution)
@@ -119,46 +140,73 @@ class DFOSampler(BaseSampler):
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        _refuse_many_objectives(study)
+        check_goal(self._method, self._goal(study))
         if self._independent_sampler:
             self._independent_sampler.before_trial(study, trial)
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
         if self._independent_sampler:
             self._independent_sampler.after_trial(study, trial, state, values)
+        if state == TrialState.COMPLETE and values:
+            self._check_x0(study, trial)
+            self._check_residuals(study, trial, values[0])
 
     def reseed_rng(self) -> None:
         """Workers share one run, so its seed stays."""
         if self._independent_sampler:
             self._independent_sampler.reseed_rng()
 
-    def _settings(self, space: SearchSpace) -> Settings:
+    def _goal(self, study: Study) -> Goal:
+        if self._residuals and study.directions != [StudyDirection.MINIMIZE]:
+            raise ValueError("with residuals, the study must minimize a single objective, which is their loss")
+        return Goal(len(study.directions), Loss(*self._loss) if self._residuals else None)
+
+    def _settings(self, space: SearchSpace, goal: Goal, held: Mapping[str, Any] | None = None) -> Settings:
         x0 = read_start(self._x0, space) if self._x0 else None
+        bounds = holding(variables_of(space), space, held or {})
         return Settings.read(
-            x0, method=self._method, bounds=variables_of(space), constraints=self._constraints, seed=self._seed
+            x0, method=self._method, bounds=bounds, constraints=self._constraints, seed=self._seed, goal=goal
         )
+
+    def _check_x0(self, study: Study, trial: FrozenTrial) -> None:
+        """A warning and not an error, as the key may be a parameter that only some trials suggest."""
+        if self._x0 and self._search_space is None and not self._x0_is_checked:
+            with self._lock:
+                self._x0_is_checked, names = True, self._surveyed(study).space | trial.distributions
+            for name in [name for name in self._x0 if name not in names]:
+                cause = unknown("parameter in x0", name, names)
+                warnings.warn(f"{cause} It is ignored unless a later trial suggests it.", stacklevel=2)
+
+    def _check_residuals(self, study: Study, trial: FrozenTrial, value: float) -> None:
+        if self._residuals and np.isfinite(value):
+            with self._lock:
+                earlier = (each.user_attrs.get(self._residuals) for each in self._surveyed(study).trials)
+                size = next((np.size(each) for each in earlier if each is not None and np.isfinite(each).all()), 0)
+            residuals_of(trial, self._residuals, size)
 
     def _surveyed(self, study: Study) -> Survey:
         while self._survey is None or not self._survey.refresh(study):
             self._survey, self._ledger = Survey(study), None
         return self._survey
 
-    def _ledger_for(self, space: SearchSpace, survey: Survey) -> Ledger:
-        problem = list(space.items()), survey.constraint_keys if survey.constraints_vary else []
+    def _ledger_for(self, space: SearchSpace, held: dict[str, Any], study: Study) -> Ledger:
+        survey = self._survey
+        assert survey
+        problem: Any = list(space.items()), survey.constraint_keys if survey.constraints_vary else []
+        if held or self._residuals:
+            problem += held, self._residuals, self._loss
         if self._ledger is None or problem != self._problem:
-            settings = self._settings(space)
-            self._problem, self._ledger = problem, Ledger(_epoch(problem, settings), space, settings, survey)
+            settings = self._settings(space, self._goal(study), held)
+            self._ledger = Ledger(_epoch(problem, settings), space, settings, survey, self._residuals)
+            self._problem = problem
         return self._ledger
 
-    def _around_fixed(self, x: Array, trial: FrozenTrial, space: SearchSpace) -> Array:
+    def _around_enqueued(self, x: Array, trial: FrozenTrial, space: SearchSpace, held: dict[str, Any]) -> Array:
         """Where an enqueued trial fixes some parameters, moves the others so that the constraints still hold."""
         if self._constraints and (fixed := trial.system_attrs.get("fixed_params")):
             with suppress(ValueError):  # The user's own values leave no feasible point.
-                settings = self._settings(space)
-                lower, upper = (
-                    to_point(fixed, space, side) for side in (settings.variables.lower, settings.variables.upper)
-                )
-                return build_space(replace(settings.variables, lower=lower, upper=upper), settings.system, x).start
+                settings = self._settings(space, Goal(), held)
+                return build_space(holding(settings.variables, space, fixed), settings.system, x).start
         return x
 
     def _forget(self) -> None:
@@ -180,10 +228,3 @@ def _epoch(problem: Any, settings: Settings) -> str:
     method = name_of(settings.method), "" if isinstance(settings.method, str) else settings.method
     text = repr((problem, method, settings.space.start.round(9).tolist(), settings.system.labels))
     return hashlib.sha256(re.sub(r" at 0x\w+", "", text).encode()).hexdigest()[:12]
-
-
-def _refuse_many_objectives(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise ValueError(
-            f"DFOSampler takes a single objective, but this is a multi-objective study with {len(study.directions)}"
-        )

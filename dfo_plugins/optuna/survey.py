@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
-from optuna.distributions import BaseDistribution, CategoricalDistribution
+import numpy as np
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from dfo_plugins.optuna.space import SearchSpace, hull
-
-MOST_CHANGES = 3  # a range that has changed more often depends on other parameters, and is searched as its hull
+from dfo_plugins.optuna.paths import Paths
+from dfo_plugins.optuna.ranges import Ranges
+from dfo_plugins.optuna.space import SearchSpace
 
 
 class Survey:
     def __init__(self, study: Study) -> None:
         self.trials: list[FrozenTrial] = []  # by number
         self.unfinished: list[int] = []
-        self.sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-        self._name, self._space = study.study_name, SearchSpace()
-        self._ranges: dict[str, dict[BaseDistribution, int]] = defaultdict(dict)  # with the last trial of each
+        self.signs = np.array([-1.0 if each == StudyDirection.MAXIMIZE else 1.0 for each in study.directions])
+        self.paths = Paths()
+        self._name, self._ranges = study.study_name, dict[str, Ranges]()
         self._constraint_sets: set[frozenset[str]] = set()
 
     def refresh(self, study: Study) -> bool:
@@ -41,8 +39,8 @@ class Survey:
 
     @property
     def space(self) -> SearchSpace:
-        """Every parameter seen so far, the conditional ones too, each with its latest range."""
-        return dict(sorted(self._space.items()))
+        """Every parameter seen so far, the conditional ones too, each with the range to search."""
+        return {name: self._ranges[name].searched for name in sorted(self._ranges)}
 
     @property
     def constraint_keys(self) -> list[str]:
@@ -55,14 +53,12 @@ class Survey:
     def _note(self, trial: FrozenTrial) -> None:
         if trial.state == TrialState.COMPLETE:
             self._constraint_sets.add(frozenset(constraints_of(trial)))
+        if trial.state != TrialState.FAIL and trial.params:  # A crash can come between two suggestions.
+            self.paths.add(trial)
         for name, distribution in trial.distributions.items():
-            ranges = self._ranges[name]
-            ranges[distribution] = max(trial.number, ranges.get(distribution, -1))
-            if len(ranges) > MOST_CHANGES + 1 and not any(isinstance(each, CategoricalDistribution) for each in ranges):
-                self._space[name] = hull(list(ranges))
-                self._ranges[name] = dict.fromkeys([self._space[name], *list(ranges)[-MOST_CHANGES - 1 :]], 0)
-            else:
-                self._space[name] = max(ranges, key=ranges.__getitem__)
+            if name not in self._ranges:
+                self._ranges[name] = Ranges(distribution)
+            self._ranges[name].add(distribution, trial.number)
 
 
 def constraints_of(trial: FrozenTrial) -> dict[str, float]:

@@ -1,9 +1,13 @@
 """The methods as a pymoo algorithm."""
 
 from dfo_plugins._extras import require
+from dfo_plugins._stored import register
 
 require("pymoo", extra="pymoo")
 
-from dfo_plugins.pymoo.algorithm import DFO  # noqa: E402
+from dfo_plugins.pymoo.algorithm import DFO, StepOutput  # noqa: E402
+from dfo_plugins.pymoo.termination import Convergence, Paced  # noqa: E402
+
+register(DFO, Convergence, Paced, StepOutput, host="pymoo")
 
 __all__ = ["DFO"]

@@ -12,25 +12,26 @@ from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.result import Result
-from pymoo.core.termination import TerminateIfAll, Termination
+from pymoo.core.termination import Termination
 from pymoo.util.display.column import Column
+from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from dfo_core.arrays import as_value
-from dfo_core.checks import check_choice, check_count
 from dfo_core.constraints.nonlinear import band
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.outcome import Outcome
+from dfo_core.methods.protocol import Method
 from dfo_core.methods.table import resolve
-from dfo_core.minimize import DEFAULT_BUDGET
-from dfo_core.protocol import Method
-from dfo_core.run import Run
-from dfo_core.settings import Settings
-from dfo_plugins.pymoo.layout import to_design, to_point, variables_of
-
-EQUALITY_TOLERANCE = 1e-4  # pymoo's own
+from dfo_core.run.run import Run
+from dfo_core.run.settings import Settings
+from dfo_core.tools.checks import check_choice, check_count
+from dfo_plugins.pymoo.layout import read_start, to_design, to_point, variables_of
+from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced  # Pickles of format 1 look here.
 
 
 class DFO(Algorithm):
-    """A derivative-free local method as a pymoo algorithm. It models the problem's G and H along with F.
+    """A derivative-free method as a pymoo algorithm. It models the problem's G and H along with F.
 
     Without a termination it stops at convergence. One that is given is run to its end, by restarts.
 
@@ -44,9 +45,18 @@ class DFO(Algorithm):
         Linear constraints, such as "x[0] + x[1] <= 1", that hold at every evaluation.
     batch_size : int
         How many points make one infill, for a parallel runner.
+    residuals : str, optional
+        The key of `out` that holds the residuals, each of which is then modelled.
+    loss, f_scale
+        What F makes of those residuals, as in `least_squares`.
     **kwargs
         Those of pymoo's `Algorithm`.
     """
+
+    output: Any
+    # Pickles of format 1 lack these.
+    residuals: str | None = None
+    _front: dict[int, Individual] | None = None
 
     def __init__(
         self,
@@ -55,80 +65,95 @@ class DFO(Algorithm):
         x0: Any = None,
         constraints: Any = (),
         batch_size: int = 1,
+        residuals: str | None = None,
+        loss: str = "squares",
+        f_scale: float = 1.0,
         **kwargs: Any,
     ) -> None:
         resolve(method)
+        Loss(loss, f_scale)
         for name in kwargs:
-            check_choice("option", name, [*signature(Algorithm).parameters, "x0", "constraints", "batch_size"])
-        super().__init__(**{"output": StepOutput()} | kwargs)
+            check_choice("option", name, [*signature(Algorithm).parameters, *signature(DFO).parameters])
+        super().__init__(**kwargs)
         self.method, self.x0, self.constraints = method, x0, constraints
+        self.residuals, self.loss, self.f_scale = residuals, loss, f_scale
         self.batch_size = check_count("batch_size", batch_size)
         self._best: Individual | None = None
 
     def setup(self, problem: Problem, **kwargs: Any) -> Algorithm:
-        if problem.n_obj != 1:
-            raise ValueError(
-                f"DFO takes a single objective, but this is a multi-objective problem with {problem.n_obj}"
-            )
+        """The run is made here and not in `_setup`, which pymoo's wrappers replace."""
+        if self.output is None or type(self.output) is StepOutput:
+            self.output = StepOutput() if problem.n_obj == 1 else MultiObjectiveOutput()
         termination = kwargs.pop("termination", None) or self.termination or Convergence()
-        return super().setup(problem, termination=termination, **{"verbose": self.verbose} | kwargs)
+        super().setup(problem, termination=termination, **{"verbose": self.verbose} | kwargs)
+        settings = Settings.read(
+            None if self.x0 is None else read_start(getattr(self.x0, "X", self.x0), problem),
+            method=self.method,
+            bounds=variables_of(problem),
+            constraints=self.constraints,
+            seed=self.random_state,
+            workers=self.batch_size,
+            goal=Goal(problem.n_obj, Loss(self.loss, self.f_scale) if self.residuals else None),
+        )
+        self._run, self._best, self._front = Run(settings), None, None
+        self.termination: Termination = paced(self.termination, settings.space.n)
+        if self.residuals and self.residuals not in self.evaluator.evaluate_values_of:
+            self.evaluator.evaluate_values_of = [*self.evaluator.evaluate_values_of, self.residuals]
+        return self
 
     def result(self) -> Result:
         result, ours = super().result(), self._run.result()
-        result.success, result.message = not (np.isnan(ours.fun) or ours.maxcv > 0), ours.message
-        if np.isnan(ours.fun):
-            result.opt = result.X = result.F = result.CV = result.G = result.H = None
-        elif ours.maxcv > 0:
-            result.message = f"No feasible point was found; the least violation is {ours.maxcv:.3g}."
+        result.success, result.message = result.opt is not None and bool(result.opt[0].feas), ours.message
+        if not self._run.report.best_numbers():
+            result.success, result.opt = False, None
+            result.X = result.F = result.CV = result.G = result.H = None
+        elif not result.success:
+            result.message = f"No feasible point was found; the least violation is {self.opt[0].cv:.3g}."
         return result
 
-    def _setup(self, problem: Problem, **kwargs: Any) -> None:
-        x0 = None if self.x0 is None else to_point(getattr(self.x0, "X", self.x0), problem, "x0")
-        self._run = Run(
-            Settings.read(
-                x0,
-                method=self.method,
-                bounds=variables_of(problem),
-                constraints=self.constraints,
-                seed=self.random_state,
-                workers=self.batch_size,
-            )
-        )
-        self._best = None
-
     def _infill(self) -> Population:
-        left = _evaluation_limit(self.termination) - self.evaluator.n_eval
+        left = evaluation_limit(self.termination) - self.evaluator.n_eval
         count = math.ceil(min(self.batch_size, left)) if left > 0 else self.batch_size
         return Population.create(*(Individual(X=to_design(self._run.ask(), self.problem)) for _ in range(count)))
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         self.pop = Population.create(infills) if isinstance(infills, Individual) else infills
+        run, kept = self._run, self._front or {}
         for each in self.pop:
-            constraints = np.append(np.asarray(each.G, float), band(np.ravel(each.H), EQUALITY_TOLERANCE))
-            self._run.tell(to_point(each.X, self.problem, "X"), as_value(each.F), constraints)
-            engine = self._run.engine
-            if self._best is None or engine.archive.best.number == engine.status.evaluations - 1:
+            run.tell(to_point(each.X, self.problem, "X"), outcome := self._outcome(each))
+            kept[run.evaluations - 1] = each
+            is_usable = not outcome.failed and run.settings.space.admits(to_point(each.X, self.problem, "X"))
+            if self._best is None or (is_usable and _rank(each) < _rank(self._best)):
                 self._best = each
+        if run.settings.goal.is_front:
+            self._front = {number: kept[number] for number in run.report.best_numbers() if number in kept}
         # A caller who sets F by hand goes past the evaluator, and an `n_eval` limit would never be reached.
-        self.evaluator.n_eval = max(self.evaluator.n_eval, self._run.engine.status.evaluations)
+        self.evaluator.n_eval = max(self.evaluator.n_eval, run.evaluations)
 
     _initialize_infill, _initialize_advance = _infill, _advance
 
+    def _outcome(self, individual: Individual) -> Outcome:
+        values, config = individual.F, individual.config
+        if self.residuals and np.isfinite(values).all() and (values := individual.get(self.residuals)) is None:
+            raise ValueError(f"the problem gave no residuals; set out[{self.residuals!r}] in its _evaluate")
+        inequalities = np.asarray(individual.G, float) - config["cv_ieq"]["eps"]
+        return Outcome.read(values, np.append(inequalities, band(np.ravel(individual.H), config["cv_eq"]["eps"])))
+
     def _set_optimum(self) -> None:
-        best = self._best
-        if self._run.engine.status.estimates and not self._run.engine.archive.constraint_count:
-            estimate = self._run.best()
-            best = Individual(X=to_design(estimate.x, self.problem), F=np.array([estimate.fun]))
-        self.opt = Population.create(best)
+        report, best = self._run.report, [self._best]
+        if self._front and self._best and _rank(self._best)[0] == 0:
+            best = [each for each in self._front.values() if _rank(each)[0] == 0] or best
+        elif report.is_estimate and not self.residuals:
+            best = [Individual(X=to_design(report.best().x, self.problem), F=np.array([report.best_value()]))]
+        self.opt = Population.create(*best)
 
 
-class Convergence(Termination):
-    """Ends a run when its method has converged."""
-
-    def _update(self, algorithm: DFO) -> float:
-        run = algorithm._run
-        budget = DEFAULT_BUDGET * (len(run.settings.variables) + 1)
-        return 1.0 if run.converged or run.engine.exhausted else algorithm.evaluator.n_eval / budget
+def _rank(individual: Individual) -> tuple[float, float]:
+    """Feasible points by value, and then the others by pymoo's own measure of violation."""
+    violation = individual.cv
+    if not (np.isfinite(individual.F).all() and np.isfinite(violation)):
+        return math.inf, math.inf
+    return 0.0 if violation <= Individual.default_config()["cv_eps"] else violation, individual.f
 
 
 class StepOutput(SingleObjectiveOutput):
@@ -141,11 +166,4 @@ class StepOutput(SingleObjectiveOutput):
 
     def update(self, algorithm: DFO) -> None:
         super().update(algorithm)
-        self.step.set(float(algorithm._run.engine.status.step))
-
-
-def _evaluation_limit(termination: Any) -> float:
-    """pymoo checks its limits only between batches, so the last batch must be cut to fit."""
-    inner = getattr(termination, "criteria", None) or getattr(termination, "terminations", ())
-    limits = [_evaluation_limit(each) for each in inner] or [getattr(termination, "n_max_evals", None) or math.inf]
-    return max(limits) if isinstance(termination, TerminateIfAll) else min(limits)
+        self.step.set(float(algorithm._run.report.step))

@@ -9,9 +9,9 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer
 from scipy.optimize import Bounds
 
-from dfo_core.arrays import Array, as_vector
-from dfo_core.checks import check_choice
 from dfo_core.constraints.variables import Variable, Variables, read_variables
+from dfo_core.tools.arrays import Array, as_vector
+from dfo_core.tools.checks import check_choice
 
 
 def variables_of(problem: Problem) -> Variables:
@@ -26,6 +26,23 @@ def to_design(x: Array, problem: Problem) -> Any:
     if named := _named(problem):
         return {name: _value(value, each) for value, (name, each) in zip(x, named.items(), strict=True)}
     return x.astype(problem.vtype) if _is_whole(problem) else x
+
+
+def read_start(x0: Any, problem: Problem) -> Array:
+    """Of named variables, those that x0 leaves out start in the middle."""
+    if (named := _named(problem)) and isinstance(x0, dict):
+        for key in x0:
+            check_choice("variable in x0", key, named)
+        variables = variables_of(problem)
+        left_out = [(key, i) for i, key in enumerate(named) if key not in x0]
+        middle = [
+            np.floor(m) if step else m
+            for m, step in zip(variables.lower / 2 + variables.upper / 2, variables.step, strict=True)
+        ]
+        for key in [key for key, i in left_out if not np.isfinite(middle[i])]:
+            raise ValueError(f"x0 must give {key!r}, because its bounds are not finite")
+        x0 = {key: _value(middle[i], named[key]) for key, i in left_out} | x0
+    return to_point(x0, problem, "x0")
 
 
 def to_point(design: Any, problem: Problem, name: str) -> Array:

@@ -1,5 +1,6 @@
 import logging
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -30,6 +31,9 @@ from tests.problems import Recorded, bowl, drive, rosenbrock
         ({"workers": 1.5}, "workers"),
         ({"tol": -1}, "tol"),
         ({"seed": "x"}, "seed"),
+        ({"target": np.nan}, "target"),
+        ({"max_time": -1}, "max_time"),
+        ({"patience": 0}, "patience"),
         ({"callback": 3}, "callback"),
         ({"executor": 4}, "executor"),
         ({"constraints": "x[0] * x[1] <= 1"}, "not linear"),
@@ -148,14 +152,30 @@ def test_executors_keep_the_budget(pool):
     assert result.nfev == 31 and result.fun < 1e-6
 
 
-def test_a_dask_cluster_is_an_executor():
+@pytest.fixture(scope="module")
+def dask_client():
     from distributed import Client
 
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
-        result = minimize(
-            lambda x: float((x - 1) @ (x - 1)), [4, 4], workers=2, executor=client.get_executor(), max_evals=30
-        )
-    assert result.fun < 1e-6
+    with Client(n_workers=1, threads_per_worker=4, host="127.0.0.1", dashboard_address=None) as client:
+        yield client
+
+
+def test_dask_evaluates_a_repeated_draw_anew(dask_client):
+    def fun(x):
+        return float(x @ x + np.random.default_rng().normal())
+
+    result = minimize(fun, [2, 2], method="storm", workers=2, executor=dask_client.get_executor(), max_evals=30)
+    assert len(np.unique(result.history.x, axis=0)) < len(set(result.history.fun)) == 30
+
+
+def test_dask_finishes_and_stores_the_running_evaluations_after_an_error(dask_client, tmp_path):
+    def fun(x):
+        time.sleep(0.1 if (x == 4).all() else 0.6)
+        return 1 // int((x != 4).any())
+
+    with pytest.raises(ZeroDivisionError):
+        minimize(fun, [4, 4], workers=4, executor=dask_client, checkpoint=tmp_path / "run", max_evals=4)
+    assert len((tmp_path / "run").read_text().splitlines()) == 1 + 3
 
 
 def test_a_slow_evaluation_does_not_hold_the_other_workers_up():

@@ -69,3 +69,32 @@ def test_plots_draw_their_data_on_the_given_axes(by_hand):
 def test_two_problems_cannot_share_a_name():
     with pytest.raises(ValueError, match="two problems are named 'bowl'"):
         compare([Problem(sum, [start], name="bowl") for start in (0, 1)], ["auto"])
+
+
+def test_a_peer_gets_text_as_scipys_constraints():
+    def slsqp(fun, x0, constraints):
+        scipy.optimize.minimize(fun, x0, constraints=constraints, method="SLSQP")
+
+    problem = Problem(bowl, [0, 0], constraints="x[0] == x[1]; sum(x) <= 2")
+    assert compare([problem], [slsqp], progress=False).histories["slsqp"][0][-1] == pytest.approx(1)
+
+
+def test_a_peer_that_raises_keeps_its_points_and_costs_the_others_nothing():
+    def broken(fun, x0):
+        fun([1, 2]), 1 // 0
+
+    with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
+        comparison = compare([Problem(bowl, [0, 0])], [broken, "auto"], seeds=3, max_evals=20, progress=False)
+    assert comparison.costs()["broken"].tolist() == [1] * 3 and np.isfinite(comparison.costs()["auto"]).all()
+    assert "error in broken on problem 0 with seed 2" in comparison.table()
+
+
+def test_the_median_counts_the_runs_that_are_not_solved():
+    problems = [Problem(lambda x, at=at: abs(x[0] - at), [10], optimum=0) for at in (1, 2, 3)]
+    assert compare(problems, {"peer": scripted(1, 9, 9, 2)}, progress=False).table().split()[-1] == "4"
+
+
+def test_the_legend_covers_no_curve(by_hand):
+    (ax := plotting.plot_data_profile(by_hand)).figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().x0 >= ax.get_window_extent().x1
+    pyplot.close("all")

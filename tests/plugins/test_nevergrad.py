@@ -134,3 +134,43 @@ def test_the_benchmark_machinery_runs_a_registered_name():
         for name in ("DFO", "OnePlusOne")
     )
     assert not ours["error"] and ours["loss"] < 1e-8 < theirs["loss"]
+
+
+def seeded(space):
+    space.random_state.seed(0)
+    return space
+
+
+def test_a_suggestion_on_a_bound_is_used():
+    optimizer = ConfiguredDFO()(ng.p.Dict(rate=ng.p.Log(lower=1e-4, upper=1), w=ng.p.Scalar(lower=-5, upper=5)), 4)
+    optimizer.suggest({"rate": 1e-4, "w": 3.3})
+    assert optimizer.minimize(lambda d: d["rate"] + (d["w"] - 3.3) ** 2).loss <= 1.001e-4
+
+
+def test_a_tight_cheap_constraint_and_a_linear_one_both_hold():
+    space, fun = seeded(ng.p.Array(shape=(6,), lower=0, upper=1)), Recorded(lambda x: x @ x)
+    space.register_cheap_constraint(lambda x: x[0] * x[1] - 0.245)
+    ConfiguredDFO(constraints="sum(x) == 1")(space, budget=3).minimize(fun)
+    assert fun.xs.sum(axis=1) == pytest.approx(1) and (fun.xs[:, 0] * fun.xs[:, 1] >= 0.245).all()
+
+
+def test_a_tabu_list_changes_nothing():
+    (space := seeded(ng.p.Array(shape=(2,)))).specify_tabu_length(10)
+    assert ConfiguredDFO()(space, budget=20).minimize(bowl).loss < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("space", "best"),
+    [
+        (ng.p.Log(init=1) * 2, 0.01),
+        (-ng.p.Log(init=0.1) + 1, 0.999),
+        (ng.p.Scalar(init=2) ** 2, 0.01),
+        (1 / ng.p.Scalar(init=-1), -0.01),
+        (ng.p.Array(shape=(2,), lower=0, upper=1) * np.array([1.0, -1.0]), [0.2, -0.7]),
+    ],
+)
+def test_a_transformed_parameter_stays_within_what_the_transform_can_give(space, best):
+    result = ConfiguredDFO()(seeded(space), budget=60).minimize(
+        fun := Recorded(lambda x: np.sum((x - np.array(best)) ** 2))
+    )
+    assert np.isfinite(fun.xs).all() and result.value == pytest.approx(best, abs=1e-3)

@@ -7,6 +7,8 @@ import optuna
 import optunahub
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution
+from optuna.samplers import PartialFixedSampler
+from scipy.optimize import LinearConstraint
 
 from dfo_plugins.optuna import DFOSampler
 from tests.problems import bowl, separable_mixed
@@ -178,3 +180,50 @@ def test_optunahub_loads_the_sampler_and_its_pickles_are_portable():
     study = optuna.create_study(sampler=module.DFOSampler(seed=0))
     study.optimize(objective, 15)
     assert study.best_value < 1e-8 and b"optunahub" not in pickle.dumps(study.sampler)
+
+
+@pytest.mark.parametrize("choices", [[[64], [64, 64]], [{"a": 1}, {"a": 1, "b": 2}]])
+@pytest.mark.filterwarnings("ignore:Choices")
+def test_choices_need_not_be_hashable(choices):
+    study = run(lambda trial: len(trial.suggest_categorical("c", choices)) + objective(trial), 25)
+    assert study.best_params["c"] == choices[0]
+
+
+@pytest.mark.filterwarnings("ignore:PartialFixedSampler")
+def test_a_parameter_that_is_fixed_midway_is_searched_around():
+    def valley(trial):
+        x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+        return (x - y) ** 2 + y**2
+
+    study = run(valley, 30)
+    study.sampler = PartialFixedSampler({"y": 3.0}, study.sampler)
+    study.optimize(valley, 10)
+    assert min(trial.value for trial in study.trials[30:]) == pytest.approx(9)
+
+
+@pytest.mark.filterwarnings("ignore:PartialFixedSampler")
+def test_linear_constraints_hold_beside_a_fixed_parameter():
+    sampler = DFOSampler(search_space=SQUARE, constraints=LinearConstraint([[1, 2]], ub=4), seed=0)
+    study = optuna.create_study(sampler=PartialFixedSampler({"x": 3.0}, sampler))
+    study.optimize(objective, 8)
+    assert max(trial.params["y"] for trial in study.trials) == pytest.approx(0.5)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_study_with_a_retried_trial_resumes_with_the_same_trials():
+    live = run(objective, 8, method="nelder-mead")
+    objective(lost := live.ask())
+    live.optimize(objective, 5)
+    live.tell(lost, state=optuna.trial.TrialState.FAIL)
+    optuna.storages.RetryFailedTrialCallback()(live, live.trials[8])
+    live.optimize(objective, 10)
+    resumed = optuna.create_study(sampler=DFOSampler("nelder-mead"))
+    resumed.add_trials(live.trials)
+    for study in (live, resumed):
+        study.optimize(objective, 15)
+    assert [trial.params for trial in resumed.trials] == [trial.params for trial in live.trials]
+
+
+def test_a_misspelt_key_of_x0_gets_a_warning():
+    with pytest.warns(UserWarning, match="'X'; did you mean 'x'"):
+        run(objective, 1, x0={"X": 1.0})

@@ -123,3 +123,15 @@ def test_a_study_of_format_1_opens_whole(tmp_path):
     study = open_study(shutil.copy(Path(__file__).parents[1] / "fixtures" / "optuna-journal-1.log", tmp_path))
     study.optimize(objective, 80)
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 12 + 80 and study.best_value < 1e-4
+
+
+def test_a_conditional_study_of_format_1_goes_on_without_a_repeat(tmp_path):
+    def fun(trial):
+        if trial.suggest_categorical("kind", ["line", "plane"]) == "line":
+            return 0.3 + (trial.suggest_float("z", 0, 5) - 1) ** 2
+        return (trial.suggest_float("x", 0, 5) - 1) ** 2 + (trial.suggest_int("y", 0, 5) - 2) ** 2
+
+    study = open_study(shutil.copy(Path(__file__).parents[1] / "fixtures" / "optuna-conditional-1.log", tmp_path))
+    study.optimize(fun, 40)
+    new = [tuple(trial.params.items()) for trial in study.trials]
+    assert len(set(new)) == len(set(new[:12])) + 40 and study.best_value < 1e-6

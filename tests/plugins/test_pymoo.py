@@ -2,6 +2,9 @@ from multiprocessing.pool import ThreadPool
 
 import numpy as np
 import pytest
+from pymoo.constraints.adaptive import AdaptiveConstraintHandling
+from pymoo.constraints.eps import AdaptiveEpsilonConstraintHandling
+from pymoo.core.individual import Individual, default_config
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 from pymoo.optimize import minimize
@@ -10,6 +13,7 @@ from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
 from pymoo.termination import get_termination
 from pymoo.termination.collection import TerminationCollection
+from pymoo.termination.default import DefaultSingleObjectiveTermination
 
 from dfo_plugins.pymoo import DFO
 from examples.pymoo_g14 import BALANCES
@@ -110,3 +114,37 @@ def test_the_history_and_the_table_follow_the_run(capsys):
 def test_a_stochastic_method_gives_its_estimate():
     result = minimize(square(noisy(bowl, 0.1)), DFO("storm"), ("n_eval", 800), seed=0)
     assert pytest.approx(bowl(result.X), abs=0.08) == result.F
+
+
+def test_pymoos_default_termination_waits_for_the_first_model():
+    problem = FunctionalProblem(32, lambda x: ((x - 0.1) ** 2).sum(), xl=-5, xu=5)
+    assert minimize(problem, DFO(), DefaultSingleObjectiveTermination(n_max_evals=150), seed=0).F < 1e-6
+
+
+def test_pymoos_default_termination_still_ends_a_stall():
+    assert minimize(square(), DFO(), DefaultSingleObjectiveTermination(), seed=0).algorithm.evaluator.n_eval < 250
+
+
+def test_a_changed_tolerance_for_equalities_is_met(monkeypatch):
+    config = default_config()
+    monkeypatch.setattr(Individual, "default_config", lambda: config | {"cv_eq": config["cv_eq"] | {"eps": 1e-7}})
+    assert abs(minimize(square(constr_eq=[lambda x: x @ x - 2]), DFO(), ("n_eval", 100), seed=0).H[0]) <= 1e-7
+
+
+def test_the_least_infeasible_point_is_that_of_pymoos_own_measure():
+    problem = square(fun := Recorded(bowl), constr_ieq=[lambda x: 3 - x[0], lambda x: 3 * (x[0] - 1)])
+    result = minimize(problem, DFO(), ("n_eval", 40), seed=0, return_least_infeasible=True)
+    assert result.CV[0] == min(max(3 - x, 0) + max(3 * (x - 1), 0) for x in fun.xs[:, 0])
+
+
+@pytest.mark.parametrize("wrapper", [AdaptiveEpsilonConstraintHandling, AdaptiveConstraintHandling])
+def test_pymoos_wrappers_can_wrap_it(wrapper):
+    result = minimize(get_problem("g6"), wrapper(DFO()), ("n_eval", 60), seed=0)
+    assert result.F[0] == pytest.approx(-6961.81, abs=0.01) and result.algorithm.evaluator.n_eval == 60
+
+
+def test_x0_may_name_only_some_variables():
+    first = DFO(x0={"depth": 3}).setup(Mixed(), seed=0).ask()[0].X
+    assert (first["depth"], first["log"]) == (3, -2.5)
+    with pytest.raises(ValueError, match="did you mean 'depth'"):
+        DFO(x0={"dept": 3}).setup(Mixed())

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.optimize
 from scipy import optimize
 
 from dfo_plugins.scipy import scipy_method
@@ -37,3 +38,19 @@ def test_the_global_drivers_can_use_it():
         optimize.shgo(bowl, box, minimizer_kwargs=local),
     ]
     assert all(result.fun < 1e-12 for result in results)
+
+
+def test_a_result_of_basinhopping_prints_when_nothing_was_gained():
+    result = scipy.optimize.basinhopping(bowl, [1, 2], niter=1, minimizer_kwargs={"method": scipy_method()})
+    assert "lowest_optimization_result" in repr(result)
+
+
+@pytest.mark.parametrize("bounds", [[(0, 0.3)], [(np.array([0]), np.array([0.3]))] * 2])
+def test_one_pair_of_bounds_for_all_and_arrays_of_one_number_are_read(bounds):
+    assert scipy.optimize.minimize(bowl, [0, 0], method=scipy_method(), bounds=bounds).x.tolist() == [0.3, 0.3]
+
+
+@pytest.mark.parametrize(("options", "status"), [({"maxiter": 4}, 8), ({"maxiter": 9, "maxfev": 4}, 1)])
+def test_the_tighter_of_maxiter_and_maxfev_ends_the_run(options, status):
+    result = scipy.optimize.minimize(bowl, [0, 0], method=scipy_method(), options=options)
+    assert (result.nit, result.status, result.success) == (4, status, False)

@@ -9,9 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from dfo_core.arrays import EMPTY, Array, as_floats
 from dfo_core.constraints.text import parse
 from dfo_core.constraints.variables import Variables
+from dfo_core.tools.arrays import EMPTY, Array, as_floats
+
+MOST_VARIABLES = 5000  # the null space and the projection take dense matrices of n² numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,11 @@ def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
     blocks, labels = [(np.empty((0, n)), EMPTY, EMPTY)], list[str]()
     for index, constraint in enumerate(listed(constraints)):
         name = f"constraints[{index}]"
+        if n > MOST_VARIABLES:
+            raise ValueError(
+                f"linear constraints serve up to {MOST_VARIABLES} variables, but there are {n}; "
+                f"bounds have no such limit, and {name} could be given as a NonlinearConstraint"
+            )
         if isinstance(constraint, str):
             new = list(parse(constraint, variables.symbols, n))
             labels += [repr(constraint)] * sum(len(matrix) for matrix, _, _ in new)

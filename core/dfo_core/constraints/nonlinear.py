@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import NonlinearConstraint
 
-from dfo_core.arrays import Array, as_floats
-from dfo_core.checks import check_choice
 from dfo_core.constraints.linear import listed
+from dfo_core.tools.arrays import Array, as_floats
+from dfo_core.tools.checks import check_choice
 
 EQUALITY_TOLERANCE = 1e-6
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import OptimizeResult, linprog
 
-from dfo_core.arrays import Array, Mask, row_lengths
+from dfo_core.tools.arrays import Array, Mask, row_lengths
 
 THIN = 1e-10  # a set that is no wider than this, in first steps, is flat
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}

@@ -9,7 +9,7 @@ import daqp
 import numpy as np
 from scipy.optimize import linprog
 
-from dfo_core.arrays import EMPTY, Array, Mask, axis, length, row_lengths
+from dfo_core.tools.arrays import EMPTY, Array, Mask, axis, length, row_lengths
 
 ROUNDING = 1e-12  # how far a point may be outside a unit row and still count as feasible
 

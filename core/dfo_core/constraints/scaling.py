@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfo_core.arrays import Array
+from dfo_core.tools.arrays import Array
 
 BOX_SHARE = 0.2  # of the width: five steps cross the box
 START_SHARE = 0.5  # of |x0|: long enough to see curvature, short enough to keep the sign

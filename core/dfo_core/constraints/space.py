@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import null_space
 
-from dfo_core.arrays import EMPTY, Array, Mask, row_lengths
 from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.reduction import affine_hull
 from dfo_core.constraints.region import Region
 from dfo_core.constraints.scaling import BOX_SHARE, first_steps
 from dfo_core.constraints.variables import Variables
+from dfo_core.tools.arrays import EMPTY, Array, Mask, row_lengths
 
 
 class Space:
@@ -68,6 +68,10 @@ class Space:
     def coordinates(self, x: Array) -> Array:
         move = (self._warp(x) - self._origin) / self.unit
         return np.append(move[self._plain], move[self._tied] @ self._basis)
+
+    def coordinates_of(self, variables: tuple[int, ...]) -> Mask:
+        """Which coordinates are these variables' own."""
+        return np.append(np.isin(self._plain, variables), np.zeros(self.n - self._plain.size, bool))
 
     def admits(self, x: Array) -> bool:
         """Whether x is finite and meets the bounds, the grids and the linear constraints."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from dfo_core.arrays import Array
-from dfo_core.checks import unknown
+from dfo_core.constraints.spelling import DECIMAL_COMMA, comparisons
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import unknown
 
 # The interval in which left - right must lie.
 _RELATIONS = {ast.LtE: (-np.inf, 0.0), ast.GtE: (0.0, np.inf), ast.Eq: (0.0, 0.0)}
@@ -19,19 +21,8 @@ _RELATIONS = {ast.LtE: (-np.inf, 0.0), ast.GtE: (0.0, np.inf), ast.Eq: (0.0, 0.0
 def parse(text: str, symbols: Mapping[str, Any], n: int) -> Iterator[tuple[Array, Array, Array]]:
     """For each comparison in the text, (A, lower, upper) with lower <= A x <= upper."""
     try:
-        tree = ast.parse(text.strip(), mode="eval").body
-        if not isinstance(tree, ast.Compare):
-            raise ValueError("it needs a comparison: <=, >= or ==")
-        reader = _Reader(symbols, n)
-        sides = [reader.form(node) for node in (tree.left, *tree.comparators)]
-        for relation, (left, right) in zip(tree.ops, pairwise(sides), strict=True):
-            if type(relation) not in _RELATIONS:
-                raise ValueError("only <=, >= and == can compare its sides")
-            rows = (left - right).reshape(-1, n + 1)
-            if not np.isfinite(rows).all():
-                raise ValueError("its numbers must be finite")
-            low, high = _RELATIONS[type(relation)]
-            yield rows[:, :-1], low - rows[:, -1], high - rows[:, -1]
+        for comparison in comparisons(text, symbols) or [""]:
+            yield from _Reader(comparison, symbols, n).rows()
     except SyntaxError as error:
         raise ValueError(f"constraint {text!r} is malformed ({error.msg}); write it like 'x[0] + x[1] == 1'") from None
     except (RecursionError, MemoryError, OverflowError):
@@ -43,8 +34,26 @@ def parse(text: str, symbols: Mapping[str, Any], n: int) -> Iterator[tuple[Array
 class _Reader:
     """Turns an expression into affine forms: arrays whose last axis holds n coefficients and the constant."""
 
-    def __init__(self, symbols: Mapping[str, Any], n: int) -> None:
-        self.symbols, self.n = symbols, n
+    def __init__(self, text: str, symbols: Mapping[str, Any], n: int) -> None:
+        self.text, self.symbols, self.n = text, symbols, n
+        self._vector_sizes: set[int] = set()  # of the variables in the text
+        self._doubtful_sizes: set[int] = set()  # of tuples such as (0,5), which may be meant as a number
+
+    def rows(self) -> Iterator[tuple[Array, Array, Array]]:
+        tree = ast.parse(self.text, mode="eval").body if self.text else None
+        if not isinstance(tree, ast.Compare):
+            raise ValueError("it needs a comparison: <=, >= or ==")
+        sides = [self.form(node) for node in (tree.left, *tree.comparators)]
+        if self._doubtful_sizes - self._vector_sizes:
+            raise ValueError(DECIMAL_COMMA)
+        for relation, (left, right) in zip(tree.ops, pairwise(sides), strict=True):
+            if type(relation) not in _RELATIONS:
+                raise ValueError("only <=, >= and == can compare its sides; for a strict one, write <= with a margin")
+            rows = _aligned(np.subtract, left, right).reshape(-1, self.n + 1)
+            if not np.isfinite(rows).all():
+                raise ValueError("its numbers must be finite")
+            low, high = _RELATIONS[type(relation)]
+            yield rows[:, :-1], low - rows[:, -1], high - rows[:, -1]
 
     def form(self, node: ast.expr) -> Array:
         match node:
@@ -52,8 +61,14 @@ class _Reader:
                 return np.append(np.zeros(self.n), float(number))
             case ast.Name() | ast.Attribute() | ast.Subscript() | ast.Constant(value=str()):
                 indices = self._indices(node)
+                self._vector_sizes.update(indices.shape)
                 return (indices[..., None] == np.arange(self.n + 1)).astype(float)
             case ast.List(elts=items) | ast.Tuple(elts=items) if items:
+                if isinstance(node, ast.Tuple) and re.search(r"\d,\d", ast.get_source_segment(self.text, node) or ""):
+                    self._doubtful_sizes.add(len(items))
+                self._vector_sizes.update(
+                    [len(items)] if any(self.form(item)[..., :-1].any() for item in items[:1]) else []
+                )
                 return np.stack([self.form(item) for item in items])
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return -self.form(operand) if isinstance(sign, ast.USub) else self.form(operand)
@@ -61,6 +76,11 @@ class _Reader:
                 return self._sum(node)
             case ast.BinOp(op=ast.Mult() | ast.Div() | ast.MatMult()):
                 return self._product(node)
+            case ast.BinOp(op=ast.Pow(), left=left, right=right):
+                base, power = self.form(left), self.form(right)
+                if not (base[..., :-1].any() or power[..., :-1].any()):
+                    with np.errstate(all="ignore"):
+                        return np.multiply.outer(base[..., -1] ** power[..., -1], np.arange(self.n + 1) == self.n)
             case ast.Call(func=ast.Name(id="sum"), args=[argument], keywords=[]):
                 return self.form(argument).reshape(-1, self.n + 1).sum(axis=0)
         raise _not_linear(node)
@@ -68,9 +88,9 @@ class _Reader:
     def _sum(self, node: ast.expr) -> Array:
         total = np.zeros(self.n + 1)
         while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):  # Long sums nest deeply.
-            total = total + (1 if isinstance(node.op, ast.Add) else -1) * self.form(node.right)
+            total = _aligned(np.add if isinstance(node.op, ast.Add) else np.subtract, total, self.form(node.right))
             node = node.left
-        return total + self.form(node)
+        return _aligned(np.add, total, self.form(node))
 
     def _product(self, node: ast.BinOp) -> Array:
         form, factor = self.form(node.left), self.form(node.right)
@@ -79,7 +99,7 @@ class _Reader:
         if factor[..., :-1].any():
             raise _not_linear(node)
         if isinstance(node.op, ast.Mult):
-            return form * factor[..., -1:]
+            return _aligned(np.multiply, form, factor[..., -1:])
         if isinstance(node.op, ast.MatMult):
             if form.ndim != 2 or form.shape != factor.shape:
                 raise ValueError(f"@ needs two vectors of one length in {ast.unparse(node)!r}")
@@ -93,12 +113,27 @@ class _Reader:
         if name in self.symbols:
             return np.asarray(self.symbols[name])
         if not isinstance(node, ast.Subscript):
+            if (match := re.fullmatch(r"(.*?)_?(\d+)", name)) and np.ndim(self.symbols.get(match[1], 0)):
+                raise ValueError(f"unknown variable {name!r}; the entries are {match[1]}[0], {match[1]}[1] and so on")
             raise unknown("variable", name, self.symbols)
         whole = self._indices(node.value)
         try:
-            return whole[_subscript(node.slice)]
+            subscript = _subscript(node.slice)
+            part = whole[subscript]
         except (IndexError, TypeError, ValueError):
             raise ValueError(f"{name} is out of range or not a plain index: the shape is {whole.shape}") from None
+        for each, size in zip(subscript if isinstance(subscript, tuple) else [subscript], whole.shape, strict=False):
+            ends = (each.start, each.stop) if isinstance(each, slice) else ()
+            if not part.size or any(abs(end or 0) > size for end in ends):
+                raise ValueError(f"{name} is empty or out of range: the shape is {whole.shape}, and indices start at 0")
+        return part
+
+
+def _aligned(operation: np.ufunc, left: Array, right: Array) -> Array:
+    try:
+        return operation(left, right)
+    except ValueError:
+        raise ValueError(f"it joins vectors of the shapes {left.shape[:-1]} and {right.shape[:-1]}") from None
 
 
 def _subscript(node: ast.expr | None) -> Any:

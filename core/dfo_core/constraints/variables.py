@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
-from dfo_core.arrays import Array, Mask, as_point, as_vector, broadcast
+from dfo_core.tools.arrays import Array, Mask, as_point, as_vector, broadcast
+
+
+def inside(lower: Any, upper: Any) -> tuple[float, float]:
+    """The bounds as floats. An integer beyond 2^53 that has none is rounded inwards."""
+    low, high = float(lower), float(upper)
+    return (
+        math.nextafter(low, math.inf) if isinstance(lower, Integral) and low < int(lower) else low,
+        math.nextafter(high, -math.inf) if isinstance(upper, Integral) and high > int(upper) else high,
+    )
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class Variable:
 
     @classmethod
     def integer(cls, lower: float, upper: float, **others: Any) -> Variable:
+        lower, upper = inside(lower, upper)
         return cls(float(np.ceil(lower)), float(np.floor(upper)), step=1.0, **others)
 
     @classmethod
@@ -106,10 +118,17 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
             raise ValueError(
                 f"bounds must be a Bounds or one (lower, upper) for each variable, not {bounds!r}"
             ) from None
-        if n is not None and len(pairs) != n:
+        if n is not None and len(pairs) not in (1, n):
             raise ValueError(f"bounds has {len(pairs)} pairs, but x0 has {n} entries")
         lows, highs = [low for low, _ in pairs], [high for _, high in pairs]
-    lower = as_vector([-np.inf if low is None else low for low in lows], "bounds")
-    upper = as_vector([np.inf if high is None else high for high in highs], "bounds")
+    lower = as_vector([_side(low, -np.inf) for low in lows], "bounds")
+    upper = as_vector([_side(high, np.inf) for high in highs], "bounds")
     n = max(lower.size, upper.size) if n is None else n
     return broadcast(lower, "bounds", n), broadcast(upper, "bounds", n)
+
+
+def _side(bound: Any, open_side: float) -> Any:
+    bound = bound.item() if isinstance(bound, np.ndarray) and bound.size == 1 else bound
+    if isinstance(bound, Integral):
+        return inside(bound, bound)[open_side > 0]
+    return open_side if bound is None else bound

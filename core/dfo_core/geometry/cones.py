@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space, qr
 
-from dfo_core.arrays import Array, as_floats, axis, length, unit_rows
 from dfo_core.constraints.region import Region
+from dfo_core.tools.arrays import Array, as_floats, axis, length, unit_rows
 
 FLAT = 1e-9  # a cosine below this is 0
 TOUCHING = 1e-3  # of the step: a face this near always shapes the cone, even if it makes the vertex degenerate

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_core.arrays import Array
+from dfo_core.tools.arrays import Array
 
 
 def simplex_gradient(points: ArrayLike, values: ArrayLike) -> Array:

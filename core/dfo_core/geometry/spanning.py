@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import helmert
 from scipy.spatial import ConvexHull
 
-from dfo_core.arrays import Array, as_floats, length, unit_rows
-from dfo_core.linalg import nonnegative_fit
+from dfo_core.tools.arrays import Array, as_floats, length, unit_rows
+from dfo_core.tools.linalg import nonnegative_fit
 
 
 def coordinate_set(n: int) -> Array:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import combinations
 
-from dfo_core.arrays import Array
 from dfo_core.constraints.region import Region
+from dfo_core.tools.arrays import Array
 
 
 def linear_stencil(region: Region, x: Array, size: float) -> Iterator[Array]:

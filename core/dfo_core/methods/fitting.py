@@ -7,11 +7,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array
 from dfo_core.constraints.region import Region
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.gradients import simplex_gradient
-from dfo_core.protocol import Context
+from dfo_core.methods.protocol import Context
+from dfo_core.tools.arrays import Array
 
 TAME_ABOVE = 1e6  # times the median difference
 

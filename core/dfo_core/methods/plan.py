@@ -5,17 +5,17 @@ from __future__ import annotations
 from functools import partial
 from itertools import count
 
-from dfo_core.constraints.space import Space
+from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Method, Steps
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.mixed import Mixed
 from dfo_core.methods.strategies.restarts import is_outclassed, restart_point
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.table import name_of, resolve
-from dfo_core.protocol import ANY_NEW_POINT, Context, Method, Steps
 
 
-def plan(choice: str | Method, space: Space, context: Context) -> Steps[None]:
-    method, status = resolve(choice), context.status
+def plan(choice: str | Method, context: Context) -> Steps[None]:
+    method, status, space = resolve(choice), context.status, context.space
+    assert space
     if context.archive.constraint_count and not getattr(method, "takes_constraints", False):
         method = AugmentedLagrangian(method)
     if space.discrete.any() or not space.n:

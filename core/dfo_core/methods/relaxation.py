@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length, row_lengths
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.gradients import simplex_gradient
 from dfo_core.geometry.stencils import linear_stencil
-from dfo_core.linalg import nonnegative_fit
-from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.linalg import nonnegative_fit
 
 
 def slopes(context: Context, centre: Point) -> Steps[tuple[float, Array]]:

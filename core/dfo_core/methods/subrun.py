@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from dfo_core.archive import Archive, Point
-from dfo_core.arrays import Array
 from dfo_core.constraints.region import Region
-from dfo_core.protocol import Context, Method, NothingEvaluates, Request, Steps
+from dfo_core.evaluations.archive import Archive, Point
+from dfo_core.methods.protocol import Context, Method, NothingEvaluates, Request, Steps
+from dfo_core.tools.arrays import Array
 
 FLAT_AFTER = 10  # times n + 1 equal values: the run is on a plateau, and smaller steps will not leave it
 
@@ -43,12 +43,13 @@ class Subrun:
     """
 
     def __init__(self, method: Method, outer: Context, view: View | None = None, *, warm: bool, **changes: Any) -> None:
-        view = view or View()
+        space, view = outer.space if view is None else None, view or View()
         region = view.region(outer.region)
         self.context = replace(
             outer,
             region=region,
             archive=Archive(region.n),
+            space=space,
             to_user=lambda x: outer.to_user(view.outward(x)),
             from_user=lambda x: view.coordinates(outer.from_user(x)),
             **changes,
@@ -71,10 +72,19 @@ class Subrun:
                 self.finished = True
                 return
             self.step, before = status.step, status.evaluations
-            point = yield Request(view.outward(request.x), map(view.outward, request.spare), request.repeat)
-            self._answer = view.answer(request.x, point)
+            point = yield self._outward(request)
+            self._answer = view.answer(self.context.best.x if request.x is None else request.x, point)
             self._watch(self._answer, status.evaluations - before)
             self.context.archive.add(self._answer)
+
+    def _outward(self, request: Request) -> Request:
+        view, propose = self._view, request.propose
+
+        def proposed(pending: list[Array]) -> Iterable[Array]:
+            return map(view.outward, propose([view.coordinates(x) for x in pending]) if propose else ())
+
+        x = None if request.x is None else view.outward(request.x)
+        return Request(x, map(view.outward, request.spare), request.repeat, proposed if propose else None)
 
     def _catch_up(self) -> None:
         for point in self._outer.archive.points[self._seen :]:

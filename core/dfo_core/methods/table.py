@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
 
-from dfo_core.checks import check_choice, check_method
 from dfo_core.constraints.space import Space
+from dfo_core.evaluations.goal import Goal
 from dfo_core.methods.direct_search.decoupled import DecoupledSearch
 from dfo_core.methods.direct_search.hooke_jeeves import HookeJeeves
 from dfo_core.methods.direct_search.loop import DirectSearch
@@ -20,6 +20,7 @@ from dfo_core.methods.direct_search.searches import QuadraticSearch, Speculative
 from dfo_core.methods.direct_search.step_rules import Extrapolation
 from dfo_core.methods.direct_search.swarm import Swarm
 from dfo_core.methods.direct_search.walk import Forcing
+from dfo_core.methods.protocol import Method, max_variables
 from dfo_core.methods.simplex.implicit_filtering import ImplicitFiltering
 from dfo_core.methods.simplex.multidirectional import Multidirectional
 from dfo_core.methods.simplex.nelder_mead import NelderMead
@@ -33,7 +34,7 @@ from dfo_core.methods.trust_region.stochastic import AdaptivelyAveraged, Average
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, SelfCorrecting, Upkeep
 from dfo_core.models.surrogates import cubic_rbf, kriging
-from dfo_core.protocol import Method, max_variables
+from dfo_core.tools.checks import check_choice, check_method
 
 _plain = partial(replace, DirectSearch(Coordinates(), order=None, search=None))
 
@@ -95,9 +96,19 @@ def name_of(choice: str | Method) -> str:
     return next((name for name, method in METHODS.items() if method == choice), type(choice).__name__)
 
 
-def check_fit(choice: str | Method, space: Space) -> None:
-    """Refuses a method that cannot serve this space."""
+def check_goal(choice: str | Method, goal: Goal) -> None:
+    if goal.is_front and not getattr(resolve(choice), "takes_objectives", False):
+        able = [repr(name) for name, each in METHODS.items() if getattr(each, "takes_objectives", False)]
+        raise ValueError(
+            f"method {name_of(choice)!r} takes a single objective, but this problem is multi-objective; "
+            f"use {' or '.join(able)}"
+        )
+
+
+def check_fit(choice: str | Method, space: Space, goal: Goal) -> None:
+    """Refuses a method that cannot serve this problem."""
     method = resolve(choice)
+    check_goal(choice, goal)
     if space.n > (limit := max_variables(method)):
         able = [repr(name) for name in ("auto", "probabilistic-descent") if space.n <= max_variables(METHODS[name])]
         raise ValueError(

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_core.arrays import Array, length, row_lengths
-from dfo_core.checks import check_range
 from dfo_core.constraints.region import Region
 from dfo_core.models.polynomial import polynomials, read_sample
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
+from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.checks import check_range
 
 
 def lagrange_polynomials(points: ArrayLike) -> list[Quadratic]:

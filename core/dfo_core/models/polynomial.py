@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import svd
 from scipy.optimize import linprog
 
-from dfo_core.arrays import Array, as_floats, row_lengths
-from dfo_core.checks import check_range
 from dfo_core.models.quadratic import Quadratic
+from dfo_core.tools.arrays import Array, as_floats, row_lengths
+from dfo_core.tools.checks import check_range
 
 SINGULAR = 1e-14  # singular values below this share of the largest are rounding
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from dfo_core.arrays import Array
-from dfo_core.linalg import eigen
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.linalg import eigen
 
 
 @dataclass(frozen=True, eq=False)

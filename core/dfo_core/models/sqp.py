@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from dfo_core.arrays import Array, length, row_lengths
 from dfo_core.constraints.region import Region
-from dfo_core.linalg import nonnegative_fit
 from dfo_core.models.quadratic import Quadratic
+from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.linalg import nonnegative_fit
 
 NORMAL_SHARE = 0.8  # of the radius, for reducing the violation; the rest is kept for the objective
 

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from dfo_core.arrays import Array, Mask, length
 from dfo_core.constraints.region import Region
 from dfo_core.models.quadratic import Quadratic
+from dfo_core.tools.arrays import Array, Mask, length
 
 
 def solve_subproblem(model: Quadratic, radius: float = 1.0) -> tuple[Array, float]:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
-from dfo_core.arrays import Array
-from dfo_core.linalg import correlation_factor, solve_lower
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.linalg import correlation_factor, solve_lower
 
 Surrogate = Callable[[Array], Array]
 

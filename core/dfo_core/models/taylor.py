@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from dfo_core.arrays import Array, row_lengths
-from dfo_core.linalg import correlation_factor, eigen, solve_lower
 from dfo_core.models.quadratic import Quadratic
+from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.tools.linalg import correlation_factor, eigen, solve_lower
 
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
 # user's own axes has this many times the prior variance of the Hessian's other entries.

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dfo_core.arrays import Array
+from dfo_core.tools.arrays import Array
 
 # A square root makes a quartic quadratic, and a square does so for a cone. The first is the identity.
 POWERS = np.array([1.0, 0.01, 0.25, 0.5, 0.75, 1.5, 2.0])

@@ -4,40 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint
 
-from dfo_core.constraints.text import parse
 from dfo_plugins import Solver, minimize
 from tests.problems import Recorded, drive
-
-SYMBOLS = {"x": np.arange(3), "a": 0, "b": 1, "model.rate": 2, "learning rate": 2}
-
-
-@pytest.mark.parametrize(
-    ("text", "rows"),
-    [
-        ("sum(x) == 1", [[1, 1, 1, 1, 1]]),
-        ("2 * (a - b / 4) + 1 <= -model.rate", [[-np.inf, 2, -0.5, 1, -1]]),
-        ("0 <= x[1] - x[0] <= 0.01", [[-np.inf, 1, -1, 0, 0], [-np.inf, -1, 1, 0, 0.01]]),
-        ("[1, 2, 3] @ x >= 4", [[4, 1, 2, 3, np.inf]]),
-        ("x[:-1] >= x[1:]", [[0, 1, -1, 0, np.inf], [0, 0, 1, -1, np.inf]]),
-        ("'learning rate' <= 2", [[-np.inf, 0, 0, 1, 2]]),
-    ],
-)
-def test_text_gives_its_rows(text, rows):
-    assert np.vstack([np.column_stack([low, a, high]) for a, low, high in parse(text, SYMBOLS, 3)]).tolist() == rows
-
-
-@pytest.mark.parametrize(
-    "text", ["a ** 2 <= 1", "1 / a <= 1", "abs(a) <= 1", "a < 1", "a + b", "x[3] <= 1", "a / 0 <= 1", "a = 1", ""]
-)
-def test_other_text_is_refused(text):
-    with pytest.raises(ValueError, match="constraint"):
-        list(parse(text, SYMBOLS, 3))
-
-
-def test_text_is_never_evaluated(tmp_path):
-    with pytest.raises(ValueError, match="not linear"):
-        list(parse(f"open({str(tmp_path / 'made')!r}, 'w') <= 1", SYMBOLS, 3))
-    assert not list(tmp_path.iterdir())
 
 
 @given(
@@ -88,3 +56,8 @@ def test_a_thin_slab_is_followed():
 def test_a_feasible_start_is_the_first_point_exactly():
     x0 = [0.1, 0.2, 0.7]
     assert Solver(x0, bounds=[(0, 1)] * 3, constraints="sum(x) == 1").ask().tolist() == x0
+
+
+def test_a_linear_constraint_in_too_many_variables_is_refused_at_once():
+    with pytest.raises(ValueError, match="up to 5000 variables"):
+        Solver(np.zeros(100_000), method="probabilistic-descent", constraints="x[0] + x[1] <= 1")

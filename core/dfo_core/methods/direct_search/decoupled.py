@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.checks import check_parts
 from dfo_core.methods.direct_search.loop import poll_points
 from dfo_core.methods.direct_search.polling import Coordinates, Polling
 from dfo_core.methods.direct_search.polls import SecondOrder, curvature_poll
 from dfo_core.methods.direct_search.walk import Forcing, Walk
-from dfo_core.protocol import Context, Steps
+from dfo_core.methods.protocol import Context, Steps
+from dfo_core.tools.checks import check_parts
 
 
 @dataclass(frozen=True)

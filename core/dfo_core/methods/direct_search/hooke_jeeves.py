@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import ClassVar
 
-from dfo_core.archive import Point
-from dfo_core.arrays import length
-from dfo_core.checks import check_range
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.loop import MOST_VARIABLES
 from dfo_core.methods.direct_search.walk import Walk
-from dfo_core.protocol import Context, Steps, evaluate, in_turn
+from dfo_core.methods.protocol import Context, Steps, evaluate, in_turn
+from dfo_core.tools.arrays import length
+from dfo_core.tools.checks import check_range
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.arrays import Array
-from dfo_core.checks import check_parts, check_range
 from dfo_core.constraints.space import Space
 from dfo_core.methods.direct_search.orders import ByGradient, Order
 from dfo_core.methods.direct_search.polling import Directions, Polling
@@ -17,7 +15,9 @@ from dfo_core.methods.direct_search.searches import Search
 from dfo_core.methods.direct_search.step_rules import Geometric, StepRule
 from dfo_core.methods.direct_search.tuned import Adapted, ModelSearch
 from dfo_core.methods.direct_search.walk import SIMPLE_DECREASE, Walk
-from dfo_core.protocol import Context, Steps
+from dfo_core.methods.protocol import Context, Steps
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import check_parts, check_range
 
 MOST_VARIABLES = 1000  # where a poll set is a matrix
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.arrays import Array, unit_rows
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.fitting import gradient_at
+from dfo_core.tools.arrays import Array, unit_rows
 
 Order = Callable[[Walk, Array], Array]
 

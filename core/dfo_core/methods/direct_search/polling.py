@@ -13,11 +13,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_core.arrays import Array, as_floats, axis, length
-from dfo_core.checks import check_choice, check_count, check_parts
 from dfo_core.geometry.cones import tangent_generators
 from dfo_core.geometry.spanning import minimal_set, random_direction, rotated_set, uniform_set
 from dfo_core.methods.direct_search.walk import Walk
+from dfo_core.tools.arrays import Array, as_floats, axis, length
+from dfo_core.tools.checks import check_choice, check_count, check_parts
 
 Polling = Callable[[Walk], Iterable[Array]]
 

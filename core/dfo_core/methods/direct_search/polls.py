@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import quadratic_stencil
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.fitting import local_sample
+from dfo_core.methods.protocol import Steps, evaluate_all
 from dfo_core.models.polynomial import minimum_frobenius
-from dfo_core.protocol import Steps, evaluate_all
+from dfo_core.tools.arrays import Array
 
 Poll = Callable[[Walk, Iterable[Array]], Steps[Point | None]]
 

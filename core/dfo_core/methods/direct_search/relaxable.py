@@ -10,15 +10,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length
-from dfo_core.checks import check_parts, check_range
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.loop import MOST_VARIABLES, poll_points
 from dfo_core.methods.direct_search.orders import Cyclic
 from dfo_core.methods.direct_search.polling import Mesh, Polling, Rotated
 from dfo_core.methods.direct_search.walk import Forcing, Walk
+from dfo_core.methods.protocol import Context, Steps, in_turn
 from dfo_core.methods.relaxation import restore, slopes
-from dfo_core.protocol import Context, Steps, in_turn
+from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.checks import check_parts, check_range
 
 
 @dataclass(frozen=True)

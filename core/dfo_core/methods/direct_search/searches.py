@@ -11,16 +11,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length
-from dfo_core.checks import check_parts
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.polling import mesh_size
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.fitting import local_region, local_sample
+from dfo_core.methods.protocol import Steps
 from dfo_core.models.polynomial import minimum_frobenius, quadratic_size
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.surrogates import Surrogate, cubic_rbf
-from dfo_core.protocol import Steps
+from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.checks import check_parts
 
 Search = Callable[[Walk], Steps[Point | None]]
 

@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, least_squares, minimize
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, as_value, length
-from dfo_core.checks import check_parts
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
-from dfo_core.protocol import Context, Steps
+from dfo_core.methods.protocol import Context, Steps
+from dfo_core.tools.arrays import Array, as_value, length
+from dfo_core.tools.checks import check_parts
 
 STIFFNESS = 1e-5  # holds the alignment at the identity in the directions that the data leaves open
 

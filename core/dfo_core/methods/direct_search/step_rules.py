@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dfo_core.archive import Point
-from dfo_core.arrays import length
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
-from dfo_core.protocol import LARGEST_STEP, Steps, evaluate
+from dfo_core.methods.protocol import LARGEST_STEP, Steps, evaluate
+from dfo_core.tools.arrays import length
 
 StepRule = Callable[[Walk, Point | None], Steps[Point | None]]
 

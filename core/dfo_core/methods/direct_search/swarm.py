@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import row_lengths
-from dfo_core.checks import check_count
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
-from dfo_core.protocol import Steps, evaluate_all
+from dfo_core.methods.protocol import Steps, evaluate_all
+from dfo_core.tools.arrays import row_lengths
+from dfo_core.tools.checks import check_count
 
 INERTIA = 0.9, 0.4  # at first, and after COOLING iterations
 COOLING = 50

@@ -8,13 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.spanning import random_rotation
 from dfo_core.methods.direct_search.walk import Walk
+from dfo_core.methods.protocol import Steps
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
-from dfo_core.protocol import Steps
+from dfo_core.tools.arrays import Array
 
 RESET_BELOW = 0.1  # of the poll's step: a model that still fails at such a radius starts again from the step
 LONGEST_POLL = 30.0  # in radii: where the model needs short steps, far longer ones fail too

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array
-from dfo_core.checks import check_range
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.cones import Cone, cone_at
 from dfo_core.methods.memory import Memory
-from dfo_core.protocol import Context, Steps, first_below
+from dfo_core.methods.protocol import Context, Steps, first_below
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import check_range
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length
-from dfo_core.checks import check_count, check_range
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.loop import poll_points
 from dfo_core.methods.direct_search.polling import Coordinates
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.fitting import gradient_at, local_region
+from dfo_core.methods.protocol import Context, Steps, evaluate_all, in_turn
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
-from dfo_core.protocol import Context, Steps, evaluate_all, in_turn
+from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.checks import check_count, check_range
 
 ARMIJO = 1e-4
 LONGEST = 10.0  # a quasi-Newton step, in stencil sizes

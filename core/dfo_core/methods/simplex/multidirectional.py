@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.checks import check_range
+from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.simplex.simplex import MOST_VARIABLES, Simplex, by_value, descend
-from dfo_core.protocol import Context, Steps
+from dfo_core.tools.checks import check_range
 
 
 @dataclass(frozen=True)

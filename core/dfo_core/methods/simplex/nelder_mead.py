@@ -8,14 +8,14 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfo_core.archive import Point
-from dfo_core.arrays import as_floats
-from dfo_core.checks import unknown
 from dfo_core.constraints.space import Space
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.protocol import Context, Steps, evaluate_all
 from dfo_core.methods.simplex.safeguards import OrientedRestart, Restricted, Safeguard, VolumeControl
 from dfo_core.methods.simplex.simplex import MOST_VARIABLES, Simplex, descend
 from dfo_core.methods.simplex.tuned import Adaptive
-from dfo_core.protocol import Context, Steps, evaluate_all
+from dfo_core.tools.arrays import as_floats
+from dfo_core.tools.checks import unknown
 
 SAFEGUARDS: dict[str | None, type[Safeguard]] = {
     "adaptive": Adaptive,

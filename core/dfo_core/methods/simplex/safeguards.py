@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from dfo_core.arrays import length, row_lengths
 from dfo_core.methods.fitting import gradient_at
+from dfo_core.methods.protocol import Steps, evaluate_all
 from dfo_core.methods.simplex.simplex import Simplex
-from dfo_core.protocol import Steps, evaluate_all
+from dfo_core.tools.arrays import length, row_lengths
 
 
 class Coefficients(NamedTuple):

@@ -9,12 +9,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length, row_lengths
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import linear_stencil
 from dfo_core.methods.direct_search.step_rules import Extrapolation
 from dfo_core.methods.direct_search.walk import Walk
-from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.tools.arrays import Array, length, row_lengths
 
 MOST_VARIABLES = 1000
 CHECK_EVERY = 0.03  # a simplex that has touched a boundary is checked each time that it has shrunk by this factor

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from dfo_core.arrays import Array, length, unit_rows
 from dfo_core.methods.fitting import local_sample
+from dfo_core.methods.protocol import Steps, evaluate
 from dfo_core.methods.simplex.safeguards import Coefficients, Safeguard
 from dfo_core.methods.simplex.simplex import Simplex, by_value
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
-from dfo_core.protocol import Steps, evaluate
+from dfo_core.tools.arrays import Array, length, unit_rows
 
 MODEL_UP_TO = 30  # variables; beyond, a fit costs more than the iterations between two of them
 STILL = 5  # times n + 1: iterations without a new best vertex, after which the simplex is rebuilt

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from dfo_core.archive import Point
-from dfo_core.arrays import length
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.direct_search.polling import Rotated
+from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.simplex.nelder_mead import NelderMead
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.stretch import find_scales
 from dfo_core.methods.strategies.subspace import SubspaceDescent
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.protocol import Context, Method, Steps
+from dfo_core.tools.arrays import length
 
 FULL_MODEL_UP_TO = 200  # variables
 TURN = 15  # times n + 1: the evaluations that a partner gets to find a better point

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import EMPTY, Array
-from dfo_core.checks import check_method, check_range
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.protocol import Context, Method, Steps, max_variables
 from dfo_core.methods.relaxation import restore, slopes
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.protocol import Context, Method, Steps, max_variables
+from dfo_core.tools.arrays import EMPTY, Array
+from dfo_core.tools.checks import check_method, check_range
 
 MARGIN = 1e-7  # in first steps: multipliers lead to the boundary from outside, so it is moved in by this much
 LARGEST_PENALTY = 1e12

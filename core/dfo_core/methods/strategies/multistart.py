@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from scipy.stats import qmc
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length
-from dfo_core.checks import check_count, check_method
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.protocol import Context, Method, Steps, evaluate_all, max_variables
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.protocol import Context, Method, Steps, evaluate_all, max_variables
+from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.checks import check_count, check_method
 
 ROUGH = 1e-3  # in first steps: the tolerance of a local run, but for the last one
 SAME_BASIN = 0.3  # in first steps: a run that comes this near to a known, better minimum is ended

@@ -6,9 +6,9 @@ import math
 
 from scipy.spatial.distance import cdist
 
-from dfo_core.arrays import Array
+from dfo_core.methods.protocol import Context
 from dfo_core.methods.subrun import Subrun
-from dfo_core.protocol import Context
+from dfo_core.tools.arrays import Array
 
 SETTLED = 5e-4  # in first steps: a run with shorter steps has chosen its basin
 HOP = 0.4  # in first steps, as a standard deviation

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, axis, length, row_lengths
 from dfo_core.constraints.region import Region
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.protocol import Context, Steps, evaluate
 from dfo_core.methods.subrun import View
-from dfo_core.protocol import Context, Steps, evaluate
+from dfo_core.tools.arrays import Array, axis, length, row_lengths
 
 GROWTH = 100.0
 TINY = 1e-3  # in the user's units: a longer first step grows fast enough with the radius, and is not worth a test

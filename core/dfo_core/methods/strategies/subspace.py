@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import orth
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length, unit_rows
 from dfo_core.constraints.region import Region
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import linear_stencil
 from dfo_core.methods.fitting import gradient_at
+from dfo_core.methods.protocol import Context, Steps, evaluate_all
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.protocol import Context, Steps, evaluate_all
+from dfo_core.tools.arrays import Array, length, unit_rows
 
 MEMORY = 6  # earlier gradients and moves in the subspace
 DIFFERENCE = 1e-3  # of the step, in the difference quotients

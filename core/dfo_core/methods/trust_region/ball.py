@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, length, row_lengths
 from dfo_core.constraints.region import Region
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import central_stencil
 from dfo_core.methods.fitting import local_region, local_sample
 from dfo_core.methods.memory import Memory
+from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.fits import Fit
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
-from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.tools.arrays import Array, length, row_lengths
 
 
 class Ball(Memory):

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.arrays import length
-from dfo_core.checks import check_parts, check_range
+from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.trust_region.ball import Ball
 from dfo_core.methods.trust_region.fits import Fit, Frobenius
 from dfo_core.methods.trust_region.upkeep import Poised, Upkeep
-from dfo_core.protocol import Context, Steps
+from dfo_core.tools.arrays import length
+from dfo_core.tools.checks import check_parts, check_range
 
 MOST_VARIABLES = 50  # a quadratic then has 1326 coefficients
 

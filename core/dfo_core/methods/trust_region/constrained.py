@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, Indices, length
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.fitting import tamed
+from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import Quadratics, composite_step
 from dfo_core.models.taylor import TaylorFit
-from dfo_core.protocol import Context, Steps
+from dfo_core.tools.arrays import Array, Indices, length
 
 MARGIN = 1e-10  # in first steps
 

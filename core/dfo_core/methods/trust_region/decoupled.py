@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.arrays import Array, length
-from dfo_core.checks import check_range
 from dfo_core.constraints.region import Region
 from dfo_core.geometry.stencils import linear_stencil, quadratic_stencil
+from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.trust_region.ball import Ball
 from dfo_core.methods.trust_region.classical import MOST_VARIABLES
 from dfo_core.methods.trust_region.fits import Frobenius
-from dfo_core.protocol import Context, Steps
+from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.checks import check_range
 
 
 @dataclass(frozen=True)

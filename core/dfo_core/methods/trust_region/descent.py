@@ -8,11 +8,11 @@ from itertools import islice
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import EMPTY, Array, Indices, length, unit_rows
 from dfo_core.constraints.region import Region
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.spanning import random_rotation
 from dfo_core.methods.fitting import tamed
+from dfo_core.methods.protocol import Context, Steps, evaluate
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.methods.trust_region.wall import with_wall
@@ -20,7 +20,7 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.warps import POWERS, warp, warped
-from dfo_core.protocol import Context, Steps, evaluate
+from dfo_core.tools.arrays import EMPTY, Array, Indices, length, unit_rows
 
 MOST_VARIABLES = 300
 MOST_NEIGHBOURS = 400  # unless 4 n is more; the fit's cost grows with the cube

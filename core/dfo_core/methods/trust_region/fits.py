@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dfo_core.arrays import Array
-from dfo_core.checks import check_range
 from dfo_core.models.polynomial import least_change, minimum_frobenius, minimum_l1, regression
 from dfo_core.models.quadratic import Quadratic
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import check_range
 
 Fit = Callable[[Array, Array, Array], Quadratic]
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from dfo_core.arrays import Array
 from dfo_core.models.quadratic import Quadratic
+from dfo_core.tools.arrays import Array
 
 LEARNING_RATE = 0.2  # the power of the curvature ratios that the metric takes up in one iteration
 LOG_CLIP = math.log(10)  # one poor Hessian must not ruin the metric

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, row_lengths
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.radius import RadiusRule
-from dfo_core.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.tools.arrays import Array, row_lengths
 
 SUSPECT_BELOW = 0.05  # of the first radius: smooth objectives rarely fail a step this short
 ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending

@@ -7,14 +7,14 @@ from collections import deque
 
 import numpy as np
 
-from dfo_core.arrays import Array, Indices, length
 from dfo_core.methods.fitting import tamed
+from dfo_core.methods.protocol import Steps
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.noise import Noise, measure_noise
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
-from dfo_core.protocol import Steps
+from dfo_core.tools.arrays import Array, Indices, length
 
 MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows with the cube
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array
-from dfo_core.checks import check_range
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import central_stencil, quadratic_stencil
+from dfo_core.methods.protocol import Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.ball import Ball
 from dfo_core.methods.trust_region.upkeep import Upkeep
-from dfo_core.protocol import Steps, evaluate, evaluate_all
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.checks import check_range
 
 MOST_GROWTH = 2.0  # of the number of draws, from one iteration to the next
 

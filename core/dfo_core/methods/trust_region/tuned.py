@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.trust_region.constrained import ConstrainedDescent
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.noise import NoiseWatch
 from dfo_core.methods.trust_region.noisy import NoisyDescent
-from dfo_core.protocol import Context, Steps
 
 
 @dataclass(frozen=True)

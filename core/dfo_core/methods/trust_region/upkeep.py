@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.archive import Point
-from dfo_core.arrays import Array, row_lengths
-from dfo_core.checks import check_range
+from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.spanning import random_direction
 from dfo_core.geometry.stencils import linear_stencil, quadratic_stencil
+from dfo_core.methods.protocol import Steps
 from dfo_core.methods.trust_region.ball import Ball
 from dfo_core.models.poisedness import best_exchange, lagrange_polynomials
 from dfo_core.models.polynomial import quadratic_size
-from dfo_core.protocol import Steps
+from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.tools.checks import check_range
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import math
 import daqp
 import numpy as np
 
-from dfo_core.archive import Archive
-from dfo_core.arrays import Array, length, row_lengths
 from dfo_core.constraints.region import Region
+from dfo_core.evaluations.archive import Archive
 from dfo_core.methods.trust_region.frame import Frame
+from dfo_core.tools.arrays import Array, length, row_lengths
 
 NEAR = 8.0  # in radii: farther points say little about a boundary that may be curved
 

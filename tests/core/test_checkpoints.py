@@ -1,7 +1,6 @@
-"""Checkpoints and pickles. The files in tests/fixtures were stored by a release, and must never be rewritten."""
+"""Checkpoints. The files in tests/fixtures were stored by a release, and must never be rewritten."""
 
 import json
-import pickle
 import shutil
 import signal
 import subprocess
@@ -10,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 from dfo_plugins import minimize
-from tests.problems import Recorded, drive, rosenbrock
+from tests.problems import Recorded, bowl, rosenbrock
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CALL = {"x0": [-1.2, 1], "bounds": [(-2, 2)] * 2, "constraints": "x[0] + x[1] <= 3", "seed": 3}
@@ -95,9 +95,91 @@ def test_a_checkpoint_of_format_1_opens_whole(tmp_path):
     assert list(result.history.fun[:12]) == stored and len(fun.calls) == result.nfev - 12 and result.fun < 1e-8
 
 
-def test_pickles_of_format_1_open_whole():
-    """A solver with a method's name, and one for each kind of method object, each with 12 results and an open ask."""
-    for solver in pickle.loads((FIXTURES / "solvers-1.pickle").read_bytes()):
-        before = solver.result()
-        assert before.nfev == 12 and before.fun == pytest.approx(min(map(rosenbrock, before.history.x)))
-        assert np.abs(drive(solver, rosenbrock, 10)).max() <= 2 and solver.result().nfev == 22
+def test_a_parallel_checkpoint_of_format_1_opens_whole(tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint-workers-1.jsonl", tmp_path)
+    disc = NonlinearConstraint(lambda x: x @ x, 0, 2)
+    result = minimize(fun := Recorded(bowl), [2, 1], constraints=disc, checkpoint=path, max_evals=80)
+    assert len(fun.calls) == result.nfev - 12 and result.fun == pytest.approx((5**0.5 - 2**0.5) ** 2, abs=1e-4)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    minimize(rosenbrock, checkpoint=tmp_path / "run", max_evals=20, **CALL)
+    return tmp_path / "run"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: data.replace(b"\n", b"\r"),
+        lambda data: data.replace(b"\n", b"\r\n\r\n"),
+        lambda data: data.rstrip(),
+        lambda data: b"\n" + data,
+        lambda data: b"\xef\xbb\xbf" + data,
+        lambda data: data + b'{"x": [0.\0\0\0',
+    ],
+    ids=["CR", "CRLF", "no last line end", "blank first line", "byte-order mark", "power cut"],
+)
+def test_a_checkpoint_that_an_editor_has_saved_keeps_every_evaluation(stored, change):
+    stored.write_bytes(change(stored.read_bytes()))
+    for budget in (25, 30):
+        minimize(fun := Recorded(rosenbrock), checkpoint=stored, max_evals=budget, **CALL)
+        assert len(fun.calls) == 5
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: data.decode().encode("utf-16"), "UTF-16"),
+        (lambda data: data.replace(b"\n", b" "), "not a dfo-plugins checkpoint"),
+        (lambda data: data + b"my note", "line 22"),
+        (lambda data: data.replace(b'"value":', b'"val', 1), "line 2;"),
+    ],
+)
+def test_a_checkpoint_that_is_not_understood_is_not_changed(stored, change, cause):
+    stored.write_bytes(data := change(stored.read_bytes()))
+    with pytest.raises(ValueError, match=cause):
+        minimize(interrupted_after(0), checkpoint=stored, **CALL)
+    assert stored.read_bytes() == data
+
+
+def test_a_second_writer_is_refused(stored):
+    def fun(x):
+        with pytest.raises(ValueError, match="in use"):
+            minimize(rosenbrock, checkpoint=stored, **CALL)
+        return rosenbrock(x)
+
+    assert minimize(fun, checkpoint=stored, max_evals=22, **CALL).nfev == 22
+
+
+def test_a_worker_that_outlives_a_killed_run_does_not_keep_the_lock(stored):
+    script = f"""
+import os, sys
+from dfo_plugins import minimize
+def fun(x):
+    if os.fork():
+        os.kill(os.getpid(), 9)
+    print(flush=True), sys.stdin.read(), os._exit(0)
+minimize(fun, checkpoint={str(stored)!r}, **{CALL})
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as killed:
+        assert killed.stdout.readline() and killed.wait() == -signal.SIGKILL
+        assert minimize(rosenbrock, checkpoint=stored, max_evals=22, **CALL).nfev == 22
+
+
+def test_a_read_only_checkpoint_opens_but_spends_no_evaluation(stored):
+    """In a process of its own, which gives up root's right to write anywhere."""
+    script = f"""
+import os, shutil, tempfile
+from dfo_plugins import minimize
+with tempfile.TemporaryDirectory() as folder:
+    os.chmod(path := shutil.copy({str(stored)!r}, folder), 0o444), os.chmod(folder, 0o555)
+    os.seteuid((user := os.geteuid()) or 65534)
+    print(minimize(print, checkpoint=path, max_evals=20, **{CALL}).nfev)
+    try:
+        minimize(print, checkpoint=path, max_evals=21, **{CALL})
+    except ValueError as error:
+        print("read-only" in str(error))
+    os.seteuid(user)
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).stdout.split() == [b"20", b"True"]

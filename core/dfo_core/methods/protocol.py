@@ -11,25 +11,30 @@ from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from dfo_core.archive import Archive, Point
-from dfo_core.arrays import EMPTY, Array
 from dfo_core.constraints.region import Region
+from dfo_core.constraints.space import Space
+from dfo_core.evaluations.archive import Archive, Point
+from dfo_core.evaluations.goal import Goal
+from dfo_core.tools.arrays import Array
 
 LARGEST_STEP = 1e30  # beyond this many first steps, the objective is taken to be unbounded below
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """One point that a method waits for."""
+    """One point that a method waits for. Without a point, it waits for the next result, wherever that is."""
 
-    x: Array
+    x: Array | None
     # What idle workers could evaluate meanwhile, most useful first. It is read lazily, or not at all,
     # so it must be finite, and must neither draw from `Context.rng` nor read the archive.
     spare: Iterable[Array] = ()
     repeat: bool = False  # evaluate x even if the archive holds it
+    # For workers who are left after that: from the points that are being evaluated, candidates, best first.
+    # A replay does not call it, so it must change nothing that the method reads.
+    propose: Callable[[list[Array]], Iterable[Array]] | None = None
 
 
-ANY_NEW_POINT = Request(EMPTY)  # for the solver to choose
+ANY_NEW_POINT = Request(None)  # for the solver to choose
 
 T = TypeVar("T")
 Steps = Generator[Request, Point, T]
@@ -78,6 +83,8 @@ class Context:
     origin: Array | None  # None: start from the archive's best
     initial_step: float = 1.0
     restarts: int = 0  # how many runs came before this one
+    goal: Goal = Goal()
+    space: Space | None = None  # for a method that takes integers and categories; None in other coordinates
 
     @property
     def n(self) -> int:

@@ -41,8 +41,9 @@ def check_parts(owner: object, *names: str) -> None:
 
 def unknown(kind: str, name: Any, known: Iterable[str]) -> ValueError:
     known = list(known)
-    close = difflib.get_close_matches(str(name).lower(), known, n=1)
-    way_out = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(map(repr, known[:50]))}"
+    lowered = {str(each).lower(): each for each in known}
+    close = difflib.get_close_matches(str(name).lower(), lowered, n=1)
+    way_out = f"did you mean {lowered[close[0]]!r}?" if close else f"choose from {', '.join(map(repr, known[:50]))}"
     return ValueError(f"unknown {kind} {name!r}; {way_out}")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from dfo_core.run import Run
+from dfo_core.run.report import Report
 
 
 class Monitor:
@@ -24,19 +24,26 @@ class Monitor:
         if self._progress:  # A bar that is merely disabled would still start tqdm's thread.
             self._bar = tqdm(initial=done, total=total, unit=" evals")
 
-    def update(self, run: Run) -> None:
+    def update(self, report: Report) -> None:
         if self._bar is not None:
-            self._bar.set_postfix_str(f"best={run.best().fun:.8g}, step={run.engine.status.step:.1e}", refresh=False)
+            self._bar.set_postfix_str(_standing(report), refresh=False)
             self._bar.update()
         if self._callback is not None and not self.stopped:
             try:
-                self._callback(intermediate_result=run.best()) if self._takes_result else self._callback(run.best().x)
+                best = report.best()
+                self._callback(intermediate_result=best) if self._takes_result else self._callback(best.x)
             except StopIteration:
                 self.stopped = True
 
     def end(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def _standing(report: Report) -> str:
+    if report.goal.is_front:
+        return f"front={len(report.best_numbers())}, hypervolume={report.hypervolume():.6g}"
+    return f"best={report.best_value():.8g}, step={report.step:.1e}"
 
 
 def _takes_result(callback: Callable[..., Any]) -> bool:

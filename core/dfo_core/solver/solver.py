@@ -5,11 +5,15 @@ from __future__ import annotations
 import copy
 from typing import Any
 
-from dfo_core.arrays import EMPTY, Array, as_floats, as_point, as_value
-from dfo_core.protocol import Method
-from dfo_core.result import Result
-from dfo_core.run import Run
-from dfo_core.settings import Settings
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.outcome import Outcome
+from dfo_core.methods.protocol import Method
+from dfo_core.run.result import Result
+from dfo_core.run.run import Run
+from dfo_core.run.settings import Settings
+from dfo_core.tools.arrays import Array, as_point
+from dfo_core.tools.checks import check_count
 
 
 class Solver:
@@ -17,6 +21,9 @@ class Solver:
 
     Any number of asks may be open, answered in any order or never. The solver can be pickled or copied at any
     moment. It is not thread-safe. The arguments are those of `minimize`, but `constraints` holds linear ones only.
+
+    With several `objectives`, it is told their values, and its result is that of `pareto_front`. With a `loss`, it
+    is told residuals, and its result is that of `least_squares`.
     """
 
     def __init__(
@@ -31,6 +38,9 @@ class Solver:
         tol: float | None = None,
         integrality: Any = None,
         initial_step: Any = None,
+        objectives: int = 1,
+        loss: str | None = None,
+        f_scale: float = 1.0,
     ) -> None:
         self._run = Run(
             Settings.read(
@@ -43,6 +53,7 @@ class Solver:
                 workers=workers,
                 integrality=integrality,
                 initial_step=initial_step,
+                goal=Goal(check_count("objectives", objectives), None if loss is None else Loss(loss, f_scale)),
             )
         )
 
@@ -55,8 +66,7 @@ class Solver:
 
         `constraints` holds the values of the nonlinear constraints at x, each feasible at 0 or below.
         """
-        outputs = EMPTY if constraints is None else as_floats(constraints, "constraints").ravel()
-        self._run.tell(as_point(x, "x", len(self._run.settings.variables)), as_value(value), outputs)
+        self._run.tell(as_point(x, "x", len(self._run.settings.variables)), Outcome.read(value, constraints))
 
     @property
     def converged(self) -> bool:

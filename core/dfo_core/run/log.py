@@ -4,22 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfo_core.evaluations.outcome import FAILED, Outcome
 
 ASK, TELL, LOOK = "ask", "tell", "look"
 
 
 class Event(NamedTuple):
-    """Arrays are kept as the bytes of their doubles: exact, immutable and fit for keys.
+    """Points are kept as the bytes of their doubles: exact, immutable and fit for keys.
 
     A `look` is a question, such as whether the run has converged, that let the method go on without an ask.
     """
 
     kind: str
     x: bytes = b""
-    value: float = 0.0
-    constraints: bytes = b""
+    outcome: Outcome = FAILED  # of a tell
     asked: bytes = b""  # the open point that a tell answers, if it is not x
+
+    def to_data(self) -> tuple[Any, ...]:
+        if self.kind != TELL:
+            return self.kind, self.x
+        outcome = self.outcome
+        numbers = outcome.values.tobytes(), outcome.constraints.tobytes()
+        return self.kind, self.x, (*numbers, outcome.pruned, outcome.unused), self.asked
+
+    @classmethod
+    def from_data(cls, kind: str, x: bytes, outcome: tuple[Any, ...] = (), asked: bytes = b"") -> Event:
+        if not outcome:
+            return cls(kind, x)
+        values, constraints, pruned, unused = outcome
+        return cls(kind, x, Outcome(np.frombuffer(values), np.frombuffer(constraints), pruned, unused), asked)
+
+    @classmethod
+    def from_format_1(cls, kind: str, x: bytes, value: float, constraints: bytes, asked: bytes) -> Event:
+        return cls(kind, x, Outcome(np.array([value]), np.frombuffer(constraints)), asked)
 
 
 class Log:

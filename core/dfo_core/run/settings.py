@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dfo_core.arrays import Array, as_point, broadcast
-from dfo_core.checks import check_count, check_range
 from dfo_core.constraints.linear import LinearSystem, read_linear
 from dfo_core.constraints.space import Space, build_space
 from dfo_core.constraints.variables import Variables, read_variables
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.losses import Loss
+from dfo_core.methods.protocol import Method
 from dfo_core.methods.table import check_fit
-from dfo_core.protocol import Method
+from dfo_core.tools.arrays import Array, as_point, broadcast
+from dfo_core.tools.checks import check_count, check_range
 
 TOLERANCE = 1e-8  # in first steps: near a smooth minimum, smaller moves change the value by less than its rounding
 
@@ -29,6 +31,7 @@ class Settings:
     seed: int
     tol: float
     workers: int
+    goal: Goal = Goal()
 
     @classmethod
     def read(
@@ -43,6 +46,7 @@ class Settings:
         workers: int = 1,
         integrality: Any = None,
         initial_step: Any = None,
+        goal: Goal | None = None,
     ) -> Settings:
         tol = TOLERANCE if tol is None else tol
         check_range("tol", tol, 0, closed=True)
@@ -60,8 +64,9 @@ class Settings:
             read_seed(seed),
             max(float(tol), 1e-16),
             check_count("workers", workers),
+            goal or Goal(),
         )
-        check_fit(method, settings.space)
+        check_fit(method, settings.space, settings.goal)
         return settings
 
     @cached_property
@@ -74,6 +79,7 @@ class Settings:
         return _plain(self) | {
             "variables": _plain(self.variables) | {"symbols": symbols},
             "system": _plain(self.system),
+            "goal": asdict(self.goal),
         }
 
     @classmethod
@@ -81,8 +87,9 @@ class Settings:
         variables = Variables(**_arrays(data["variables"]))
         system = _arrays(data["system"])
         system["matrix"] = system["matrix"].reshape(-1, len(variables))
-        arguments = _arrays(data)
-        arguments.update(variables=variables, system=LinearSystem(**system))
+        arguments, goal = _arrays(data), data.get("goal", asdict(Goal()))  # Format 1 has no goal.
+        goal = Goal(goal["objectives"], goal["loss"] and Loss(**goal["loss"]))
+        arguments.update(variables=variables, system=LinearSystem(**system), goal=goal)
         return cls(**arguments)
 
 

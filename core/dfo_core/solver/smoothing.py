@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.arrays import Array, as_floats
-from dfo_core.checks import check_budget, check_range
 from dfo_core.constraints.nonlinear import split
-from dfo_core.minimize import DEFAULT_BUDGET, minimize
-from dfo_core.protocol import Method
-from dfo_core.result import Outcome, Result
-from dfo_core.settings import TOLERANCE, Settings
+from dfo_core.methods.protocol import Method
+from dfo_core.run.result import Ending, Result
+from dfo_core.run.settings import TOLERANCE, Settings
+from dfo_core.solver.minimize import minimize
+from dfo_core.solver.stops import DEFAULT_BUDGET
+from dfo_core.tools.arrays import Array, as_floats
+from dfo_core.tools.checks import check_budget, check_range
 
 FALL = 0.1  # of mu, from one stage to the next
 
@@ -51,7 +52,7 @@ def smoothing_search(
             break
         mu, step = mu * FALL, min(1.0, 10 * mu)
     if not left and not (is_last and result.success):
-        result.ending(Outcome.UNFINISHED, f"The budget ran out at mu={mu:g}, before convergence.")
+        result.ending(Ending.UNFINISHED, f"The budget ran out at mu={mu:g}, before convergence.")
     history = np.concatenate(histories).view(np.recarray)
     result.update(history=history, nfev=len(history), mu=mu)
     return result

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import lsq_linear, nnls
 
-from dfo_core.arrays import Array
+from dfo_core.tools.arrays import Array
 
 
 def eigen(symmetric: Array) -> tuple[Array, Array]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from dfo_core.arrays import EMPTY, Array
+from dfo_core.tools.arrays import EMPTY, Array, Mask
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -20,6 +21,9 @@ class Point:
     violation: float = 0.0  # the largest of them, or 0
     number: int = -1  # its place in the run's history; -1 if no result came
     asked_at: int = 0  # how long that history was when it was asked
+    outputs: Array = field(default_factory=lambda: EMPTY)  # its several objectives, or its residuals
+    unused: Mask | None = None  # the coordinates that its evaluation did not read
+    guess: float = math.nan  # of a pruned evaluation, which otherwise counts as failed: how it might have ended
 
     @property
     def failed(self) -> bool:
@@ -64,6 +68,10 @@ class Archive:
     @property
     def constraints(self) -> Array:
         return self._rows()[:, self.best.x.size + 1 :]
+
+    def outputs(self, rows: Iterable[int]) -> Array:
+        """The objectives or residuals of these points, none of which has failed."""
+        return np.array([self.points[row].outputs for row in rows])
 
     def nearest(self, x: Array, count: int) -> list[Point]:
         """The points that did not fail, nearest to x first, from among the recent ones."""

@@ -77,6 +77,6 @@ def as_value(value: Any) -> float:
     if array.size != 1:
         raise ValueError(
             f"the objective gave {array.size} values, but must give a single number: "
-            "multi-objective problems are not supported"
+            "this function does not take a multi-objective problem"
         )
     return float(array.item())

@@ -1,0 +1,31 @@
+"""The one gate through which points leave: whatever a method asks for, only a feasible point passes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfo_core.constraints.space import Space
+from dfo_core.engine.book import Ask
+from dfo_core.tools.arrays import Array
+
+
+class Gate:
+    def __init__(self, space: Space) -> None:
+        self.space = space
+
+    def admit(self, u: Array, label: str) -> Ask | None:
+        """The point, projected and rounded to its grid; None if that gives no feasible point."""
+        space = self.space
+        if not np.isfinite(u).all():
+            return None
+        u = space.region.project(u)
+        x = space.point(u)
+        if not (space.admits(x) if space.system.labels else np.isfinite(x).all()):
+            return None
+        if space.discrete.any():
+            u = np.where(space.discrete, space.coordinates(x), u)
+        return Ask(x.tobytes(), u, label)
+
+    def recall(self, key: bytes, label: str) -> Ask:
+        """A point that is known in the user's variables alone."""
+        return Ask(key, self.space.coordinates(np.frombuffer(key)), label)

@@ -1,0 +1,1 @@
+"""What an evaluation gave, what is wanted of it, and the record of them all."""

@@ -1,0 +1,57 @@
+"""What a run is to make of the values that it is told."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.outcome import Outcome
+
+SEVERAL = 0  # objectives: as many as the first evaluation gives
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The least value, the front of several objectives, or the least loss of a vector of residuals."""
+
+    objectives: int = 1
+    loss: Loss | None = None
+
+    def __post_init__(self) -> None:
+        if self.loss and self.is_front:
+            raise ValueError("give a loss for residuals or several objectives, but not both")
+
+    @property
+    def is_front(self) -> bool:
+        return self.objectives != 1
+
+    @property
+    def is_plain(self) -> bool:
+        return self.objectives == 1 and not self.loss
+
+    def value(self, outcome: Outcome) -> float:
+        """The number that is minimized. Of several objectives it is the first."""
+        if not self.loss:
+            return float(outcome.values[0])
+        with np.errstate(all="ignore"):
+            return self.loss(outcome.values) if np.isfinite(outcome.values).all() else math.nan
+
+    def check(self, outcome: Outcome, earlier: int) -> None:
+        """Refuses a wrong number of values. `earlier` evaluations had that many, or it is 0. A lone NaN always fits."""
+        count, expected = outcome.values.size, earlier if self.loss else self.objectives or earlier
+        if count and (count == expected or not expected or (count == 1 and outcome.failed)):
+            return
+        if self.loss:
+            raise ValueError(
+                f"the function gave {count} residuals, but "
+                + (f"earlier points had {earlier}: the vector must keep its length" if earlier else "must give some")
+            )
+        if self.is_front:
+            raise ValueError(f"the objective gave {count} values, but there are {expected or 'several'} objectives")
+        raise ValueError(
+            f"the objective gave {count} values, but must give a single number; for a multi-objective problem use "
+            "pareto_front or Solver(objectives=), and for residuals least_squares or Solver(loss=)"
+        )

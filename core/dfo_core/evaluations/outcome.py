@@ -1,0 +1,37 @@
+"""What one evaluation gave. This one type goes from the host to the archive, the log and the checkpoint."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dfo_core.tools.arrays import EMPTY, Array, as_floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcome:
+    values: Array  # one value, several objectives, or residuals
+    constraints: Array = field(default_factory=lambda: EMPTY)  # nonlinear; feasible where all are <= 0
+    pruned: bool = False  # it was stopped early, and `values` is a guess at how it would have ended
+    unused: tuple[int, ...] = ()  # the variables that it did not read
+
+    @classmethod
+    def read(cls, values: Any, constraints: Any = None) -> Outcome:
+        """From what the user's functions returned."""
+        if values is None:
+            raise ValueError("the objective's value is None; give a number, or NaN for a failed evaluation")
+        numbers = np.array([values]) if type(values) is float else as_floats(values, "the objective's value").ravel()
+        return cls(numbers, EMPTY if constraints is None else as_floats(constraints, "constraints").ravel())
+
+    @property
+    def failed(self) -> bool:
+        return not np.isfinite(self.values).all() or bool(self.constraints.size and not self.constraints.max() < np.inf)
+
+    @property
+    def violation(self) -> float:
+        return float(self.constraints.max(initial=0.0)) if self.constraints.size else 0.0
+
+
+FAILED = Outcome(np.array([np.nan]))

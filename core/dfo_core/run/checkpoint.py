@@ -1,0 +1,133 @@
+"""The log of a run as lines of JSON. The format is in docs/workers-and-resuming.md."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfo_core.evaluations.outcome import Outcome
+from dfo_core.run.journal import Journal
+from dfo_core.run.log import ASK, LOOK, TELL, Event, Log
+from dfo_core.run.run import Run
+from dfo_core.run.settings import Settings
+from dfo_core.tools.arrays import Array
+
+FORMAT, VERSION = "dfo-plugins checkpoint", 2
+OPENINGS = f'{{"format": "{FORMAT}"'.encode(), b'{"x": ['
+
+
+class Checkpoint:
+    """Reads the file, if there is one. `run` goes on from what it holds, and `save` appends what is new."""
+
+    def __init__(
+        self, path: str | os.PathLike[str], settings: Settings, adopt_seed: bool, nonlinear: int, stack: ExitStack
+    ) -> None:
+        self._journal, problem = Journal(path, OPENINGS, stack), _problem(settings, nonlinear)
+        self._header: Any = {"format": FORMAT, "version": VERSION, "seed": settings.seed, "problem": problem}
+        events: list[Event] = []
+        if records := self._journal.records:
+            seed, self._header = self._check(records[0][1], problem), None
+            settings = replace(settings, seed=seed) if adopt_seed else settings
+            events = self._read(records[1:], settings)
+            records.clear()
+        self.run, self._saved = Run(settings, Log(events)), len(events)
+
+    def prepare(self) -> None:
+        """Before an evaluation. Until then nothing is written, so that a finished run may be read-only."""
+        self._journal.prepare()
+        if self._header:
+            self._journal.append(self._header)
+            self._header = None
+
+    def save(self) -> None:
+        """Writes a line for each new evaluation. Asks since the last one are made again by a resumed run."""
+        before: list[Event] = []
+        for event in self.run.log.since(self._saved):
+            if event.kind != TELL:
+                before.append(event)
+                continue
+            self._saved += len(before) + 1
+            self._journal.append(_record(before, event))
+            before = []
+
+    def _check(self, header: Any, problem: Any) -> int:
+        try:
+            kind, version = header["format"], int(header["version"])
+            if kind == FORMAT and version > VERSION:
+                raise self._journal.refusal(f"has format version {version}, which needs a newer dfo-plugins")
+            stored, seed = {"goal": "value"} | header["problem"], int(header["seed"])  # Version 1 has no goal.
+        except (KeyError, TypeError):
+            kind = None
+        if kind != FORMAT:
+            raise self._journal.refusal("is not a dfo-plugins checkpoint")
+        if different := [name for name in problem if stored.get(name) != problem[name]]:
+            raise self._journal.refusal(f"is from another problem, with different {' and '.join(different)}")
+        return seed
+
+    def _read(self, records: list[tuple[int, Any]], settings: Settings) -> list[Event]:
+        events, size, n = list[Event](), 0, len(settings.variables)
+        for number, record in records:
+            try:
+                new = list(_events(record))
+                settings.goal.check(outcome := new[-1].outcome, size)
+                if any(len(event.x) != 8 * n for event in new if event.kind != LOOK):
+                    raise ValueError
+            except (ValueError, KeyError, TypeError, AttributeError):
+                raise self._journal.refusal(f"is damaged in line {number}") from None
+            events += new
+            size = size if outcome.failed else outcome.values.size
+        return events
+
+
+def _problem(settings: Settings, nonlinear: int) -> dict[str, Any]:
+    variables, system, goal = settings.variables, settings.system, settings.goal
+    return {
+        "x0": None if settings.x0 is None else _numbers(settings.x0),
+        "bounds": [_numbers(variables.lower), _numbers(variables.upper)],
+        "integrality": _numbers(variables.step),
+        "constraints": [_numbers(row) for row in np.column_stack([system.lower, system.matrix, system.upper])],
+        "nonlinear constraints": nonlinear,
+        "goal": "front" if goal.is_front else "residuals" if goal.loss else "value",
+    }
+
+
+def _record(before: list[Event], tell: Event) -> dict[str, Any]:
+    values = _numbers(tell.outcome.values)
+    record: dict[str, Any] = {"x": _numbers(np.frombuffer(tell.x)), "value": values if len(values) > 1 else values[0]}
+    if tell.outcome.constraints.size:
+        record["constraints"] = _numbers(tell.outcome.constraints)
+    # A look just before an ask changes nothing that the ask would not.
+    needed = [
+        event
+        for event, after in zip(before, [*before[1:], tell], strict=False)
+        if event.kind == ASK or after.kind != ASK
+    ]
+    if [event[:2] for event in needed] != [(ASK, tell.x)]:
+        record["asked"] = [_numbers(np.frombuffer(event.x)) if event.kind == ASK else None for event in needed]
+    return record
+
+
+def _events(record: dict[str, Any]) -> Iterator[Event]:
+    for x in record.get("asked", [record["x"]]):
+        yield Event(LOOK) if x is None else Event(ASK, _packed(x))
+    values = record["value"] if isinstance(record["value"], list) else [record["value"]]
+    yield Event(TELL, _packed(record["x"]), Outcome(_array(values), _array(record.get("constraints", []))))
+
+
+def _numbers(values: Any) -> list[float | str]:
+    """JSON has no NaN and no infinity, so they are written as text."""
+    return [value if math.isfinite(value) else str(value) for value in map(float, values)]
+
+
+def _array(numbers: list[float | str]) -> Array:
+    return np.array([float(number) for number in numbers])
+
+
+def _packed(numbers: list[float | str]) -> bytes:
+    return _array(numbers).tobytes()

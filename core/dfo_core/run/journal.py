@@ -1,0 +1,90 @@
+"""An append-only JSON Lines file with one writer, which is never changed before all of it has been understood."""
+
+from __future__ import annotations
+
+import codecs
+import errno
+import json
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
+
+
+class Journal:
+    """`records` has each line's number and content. The lock is held until the stack closes or the process dies.
+
+    A last line that is cut short is left out, if it begins as one of `openings` does: the first line, or another.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], openings: tuple[bytes, bytes], stack: ExitStack) -> None:
+        self._path = Path(path).expanduser()
+        if self._path.is_dir() or not self._path.parent.is_dir():
+            raise ValueError(f"checkpoint {str(path)!r} must be a file in a folder that exists")
+        self._is_locked, self._is_prepared = self._lock(stack), False
+        content = self._path.read_bytes() if self._path.exists() else b""
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"{\0", b"\0{", codecs.BOM_UTF32_BE)):
+            raise self.refusal("has the encoding UTF-16 or UTF-32, and must be saved as UTF-8")
+        lines = content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
+        is_first = not any(line.strip() for line in lines[:-1])
+        torn = lines.pop() if lines and _is_torn(lines[-1], openings[0 if is_first else 1]) else b""
+        self._length = len(content) - len(torn)
+        self._lacks_line_end = bool(lines) and not lines[-1].endswith((b"\n", b"\r"))
+        self.records = [(number, _parsed(line)) for number, line in enumerate(lines, 1) if line.strip()]
+
+    def prepare(self) -> None:
+        """Makes sure that the file can be written, and that it ends with a whole line."""
+        if self._is_prepared:
+            return
+        try:
+            if not self._is_locked:
+                raise PermissionError(errno.EACCES, "no lock file can be made beside it")
+            with self._path.open("ab") as file:
+                file.truncate(self._length)
+                file.write(b"\n" * self._lacks_line_end)
+        except OSError as error:
+            raise self.refusal(f"is read-only ({error.strerror}), but its run is not finished") from None
+        self._is_prepared = True
+
+    def append(self, record: Any) -> None:
+        with self._path.open("ab") as file:
+            file.write(json.dumps(record).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+
+    def refusal(self, cause: str) -> ValueError:
+        return ValueError(f"checkpoint {str(self._path)!r} {cause}; it is left untouched. Give another path")
+
+    def _lock(self, stack: ExitStack) -> bool:
+        try:
+            stack.enter_context(FileLock(f"{self._path.resolve()}.lock", timeout=0))
+        except Timeout:
+            raise self.refusal("is in use by another run") from None
+        except OSError as error:
+            if error.errno not in _READ_ONLY:
+                raise
+            return False
+        return True
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return json.loads(line)
+    except ValueError:
+        return None
+
+
+def _is_torn(line: bytes, opening: bytes) -> bool:
+    """After a power cut, the part that was not written may read as zeros."""
+    text = line.rstrip(b"\0")
+    if line.endswith((b"\n", b"\r")) or not (text.startswith(opening) or opening.startswith(text)):
+        return False
+    try:
+        json.JSONDecoder().raw_decode(text.decode(errors="replace"))
+    except ValueError:
+        return True
+    return False

@@ -1,0 +1,60 @@
+"""The result that users get, and the ways in which a run can end."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+
+class Ending(IntEnum):
+    CONVERGED = 0
+    UNFINISHED = 1
+    ALL_FAILED = 2
+    INFEASIBLE = 3
+    UNBOUNDED = 4
+    TARGET = 5
+    TIME = 6
+    PATIENCE = 7
+    ITERATIONS = 8
+    STOPPED = 99  # SciPy's status for a stop by the callback
+
+
+MESSAGES = {
+    Ending.CONVERGED: "Converged: no step larger than tol improves the point.",
+    Ending.UNFINISHED: "Not converged yet.",
+    Ending.ALL_FAILED: "Every evaluation failed: the objective or a constraint was NaN or not finite at each point.",
+    Ending.INFEASIBLE: "No feasible point was found; x has the least constraint violation, which is maxcv.",
+    Ending.UNBOUNDED: "The steps grew without limit: the objective seems to be unbounded below.",
+    Ending.STOPPED: "The callback raised StopIteration.",
+}
+
+
+class Result(OptimizeResult):
+    """SciPy's result, printed as a short summary. The fields are listed in `minimize`."""
+
+    def ending(self, ending: Ending, message: str = "") -> Result:
+        success = ending in (Ending.CONVERGED, Ending.TARGET)
+        self.update(status=int(ending), success=success, message=message or MESSAGES[ending])
+        return self
+
+    def __repr__(self) -> str:
+        if np.ndim(self.x) == 2:
+            lines = {"front": f"{len(self.x)} points"}
+            if len(self.x):
+                lines |= {"least": _short(self.fun.min(axis=0)), "largest": _short(self.fun.max(axis=0))}
+        else:
+            lines = {"cost": f"{self.cost:.10g}"} if "cost" in self else {"fun": f"{self.fun:.10g}"}
+            lines["x"] = _short(self.x)
+        if self.maxcv > 0:
+            lines["maxcv"] = f"{self.maxcv:.3g}"
+        lines["nfev"] = str(self.nfev)
+        if self.get("progress_by"):
+            lines["progress"] = ", ".join(f"{name} {share:.0%}" for name, share in self.progress_by.items())
+        heading = [self.message] if "message" in self else []
+        return "\n".join(heading + [f"{name:>9}: {text}" for name, text in lines.items()])
+
+
+def _short(vector: np.ndarray) -> str:
+    return np.array2string(vector, precision=6, threshold=12, max_line_width=200)

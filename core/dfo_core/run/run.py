@@ -1,0 +1,144 @@
+"""A run: settings and a log, and the engine that is rebuilt from them whenever it is missing."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dfo_core.engine.engine import Engine
+from dfo_core.evaluations.archive import Archive
+from dfo_core.evaluations.outcome import Outcome
+from dfo_core.methods.plan import plan
+from dfo_core.methods.protocol import Context, Status, Steps
+from dfo_core.run.log import ASK, LOOK, TELL, Event, Log
+from dfo_core.run.report import Report
+from dfo_core.run.result import Result
+from dfo_core.run.settings import Settings
+from dfo_core.tools.arrays import Array
+from dfo_core.tools.threads import one_blas_thread
+
+FORMAT = 2  # of pickles
+
+logger = logging.getLogger("dfo_plugins")
+
+
+class Run:
+    """All that `Solver`, the loops and the adapters see of the core. It takes clean float arrays."""
+
+    def __init__(self, settings: Settings, log: Log | None = None) -> None:
+        self.settings, self.log = settings, Log() if log is None else log
+        self._live: Report | None = None
+
+    def ask(self, recorded: Array | None = None) -> Array:
+        """Opens the next point, or the one that a record of this run says was handed out here."""
+        with one_blas_thread(), self._changing() as engine:
+            key = engine.open(None if recorded is None else _key(recorded))
+            self.log.append(Event(ASK, key))
+        return np.frombuffer(key).copy()
+
+    def tell(self, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
+        """`asked` is the open point that this answers, if the host may have altered it."""
+        engine, key = self.report.engine, _key(x)
+        self.settings.goal.check(outcome, engine.reader.size)
+        count, expected = outcome.constraints.size, engine.archive.constraint_count
+        if count != expected and not (engine.archive.best.failed or outcome.failed or outcome.pruned):
+            raise ValueError(f"constraints has {count} values, but earlier points had {expected}")
+        event = Event(TELL, key, outcome, b"" if asked is None or _key(asked) == key else _key(asked))
+        with self._changing():
+            self.log.append(event)
+            _apply(self.report, event)
+        logger.debug("evaluation %d: %s at %s", self.evaluations, outcome.values, x)
+
+    def tell_any_constraints(self, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
+        """For a host that may give any number of constraints. One that a point does not have counts as met."""
+        archive = self.report.engine.archive
+        count = max(outcome.constraints.size, archive.constraint_count)
+        if count > archive.constraint_count and not archive.best.failed:
+            events = (e._replace(outcome=_padded(e.outcome, count)) if e.kind == TELL else e for e in self.log)
+            self.log, self._live = Log(events), None
+        self.tell(x, _padded(outcome, count), asked)
+
+    @property
+    def converged(self) -> bool:
+        with one_blas_thread(), self._changing() as engine:
+            if engine.advance():
+                self.log.append(Event(LOOK))
+            return engine.status.converged
+
+    @property
+    def report(self) -> Report:
+        """Where the run stands. Reading it does not let the method go on."""
+        if self._live is None:
+            settings = self.settings
+            report = Report(
+                Engine(self._plan, settings.space, settings.goal, settings.seed, settings.workers), settings.goal
+            )
+            with one_blas_thread(), np.errstate(all="ignore"):
+                for event in self.log:
+                    _apply(report, event)
+            self._live = report
+        return self._live
+
+    @property
+    def evaluations(self) -> int:
+        return len(self.report.tells)
+
+    def result(self) -> Result:
+        converged = self.converged
+        return self.report.summary(converged)
+
+    def _plan(self, archive: Archive, status: Status) -> Steps[None]:
+        settings, space = self.settings, self.settings.space
+        origin = np.zeros(space.n) if settings.x0 is not None or archive.best.failed else None
+        rng = np.random.default_rng(settings.seed)
+        context = Context(space.region, archive, rng, settings.tol, status, space.point, space.coordinates, origin)
+        return plan(settings.method, replace(context, goal=settings.goal, space=space))
+
+    @contextmanager
+    def _changing(self) -> Iterator[Engine]:
+        engine = self.report.engine
+        try:
+            with np.errstate(all="ignore"):
+                yield engine
+        except BaseException:  # A generator that Ctrl-C has interrupted cannot go on, but its log can.
+            self._live = None
+            raise
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Run:
+        return copy.copy(self)
+
+    def __copy__(self) -> Run:
+        return Run(self.settings, self.log.copy())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "settings": self.settings.to_data(), "log": [event.to_data() for event in self.log]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise ValueError(f"this pickle has format {state['format']}; upgrade dfo-plugins to open it")
+        read = Event.from_format_1 if state["format"] == 1 else Event.from_data
+        Run.__init__(self, Settings.from_data(state["settings"]), Log(read(*event) for event in state["log"]))
+
+
+def _apply(report: Report, event: Event) -> None:
+    if event.kind == ASK:
+        report.engine.open(event.x)
+    elif event.kind == LOOK:
+        report.engine.advance()
+    else:
+        report.tells.append(event)
+        report.engine.close(event.x, event.outcome, event.asked)
+
+
+def _key(x: Array) -> bytes:
+    return (x + 0.0).tobytes()
+
+
+def _padded(outcome: Outcome, count: int) -> Outcome:
+    return replace(outcome, constraints=np.append(outcome.constraints, np.zeros(count - outcome.constraints.size)))

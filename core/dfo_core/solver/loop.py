@@ -1,0 +1,166 @@
+"""The loop around a run: stops, workers, callback and checkpoint."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from dfo_core.constraints.nonlinear import split
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.outcome import Outcome
+from dfo_core.run.checkpoint import Checkpoint
+from dfo_core.run.result import Ending, Result
+from dfo_core.run.run import Run, logger
+from dfo_core.run.settings import Settings
+from dfo_core.solver.black_box import BlackBox
+from dfo_core.solver.monitor import Monitor
+from dfo_core.solver.stops import Stop, Stops
+from dfo_core.tools.arrays import Array
+
+Running = dict[Future[list[Outcome]], list[Array]]
+
+
+def solve(
+    goal: Goal,
+    fun: Callable[..., Any],
+    x0: Any,
+    *,
+    method: Any = "auto",
+    bounds: Any = None,
+    constraints: Any = (),
+    args: Any = (),
+    max_evals: int | None = None,
+    restart: bool = False,
+    seed: Any = None,
+    callback: Callable[..., Any] | None = None,
+    progress: bool = False,
+    executor: Any = None,
+    checkpoint: Any = None,
+    target: Any = None,
+    max_time: float | None = None,
+    patience: int | None = None,
+    vectorized: bool = False,
+    **options: Any,
+) -> Result:
+    """A whole run, with the arguments of `minimize`. `options` are those that only `Settings` reads."""
+    if not callable(fun):
+        raise ValueError(f"fun must be callable, not {fun!r}")
+    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    linear, nonlinear = split(constraints)
+    settings = Settings.read(x0, method=method, bounds=bounds, constraints=linear, seed=seed, goal=goal, **options)
+    stops, monitor = Stops(settings, max_evals, target, max_time, patience), Monitor(callback, progress)
+    black_box = BlackBox(fun, args if isinstance(args, tuple) else (args,), nonlinear, bool(vectorized))
+
+    with ExitStack() as stack:
+        file = None
+        if checkpoint is not None:
+            file = Checkpoint(checkpoint, settings, seed is None, len(nonlinear), stack)
+        loop = Loop(file.run if file else Run(settings), black_box, stops, restart, monitor, file)
+        monitor.begin(loop.run.evaluations, max_evals)
+        stack.callback(monitor.end)
+        if executor is None and settings.workers > 1 and not vectorized:
+            executor = stack.enter_context(ThreadPoolExecutor(settings.workers))
+        loop.in_series() if executor is None else loop.in_parallel(executor)
+    return loop.result()
+
+
+class Loop:
+    def __init__(
+        self, run: Run, black_box: BlackBox, stops: Stops, restart: bool, monitor: Monitor, file: Checkpoint | None
+    ) -> None:
+        self.run, self._black_box, self._stops = run, black_box, stops
+        self._restart, self._monitor, self._file = restart, monitor, file
+        self._batch = run.settings.workers if black_box.vectorized else 1
+        self._interrupted, self._started = run.report.open_points, run.evaluations
+        self._reached = stops.reached(run.report)
+        self._spent: Stop | None = None
+
+    def in_series(self) -> None:
+        while xs := self._next_job():
+            self._record(xs, self._black_box(xs))
+
+    def in_parallel(self, executor: Executor) -> None:
+        running: Running = {}
+        try:
+            while True:
+                while len(running) * self._batch < self.run.settings.workers and (xs := self._next_job()):
+                    running[executor.submit(self._black_box, xs, uuid.uuid4().hex)] = xs
+                if not running:
+                    return
+                wait(running, return_when=FIRST_COMPLETED)
+                for future in [future for future in running if future.done()]:
+                    xs = running.pop(future)
+                    self._record(xs, future.result())
+        except BaseException:
+            self._salvage(running, executor)
+            raise
+
+    def result(self) -> Result:
+        result = self.run.result()
+        if self._monitor.stopped:
+            result.ending(Ending.STOPPED)
+        elif self._reached and result.status in (Ending.CONVERGED, Ending.UNFINISHED):
+            result.ending(*self._reached)
+        elif result.status == Ending.UNFINISHED and self.run.report.exhausted:
+            result.ending(Ending.CONVERGED, "Converged: no point of the grid is left to evaluate.")
+        elif result.status == Ending.UNFINISHED and self._spent:
+            result.ending(*self._spent)
+        logger.info(
+            "%s Best value %.10g after %d evaluations.", result.message, self.run.report.best_value(), result.nfev
+        )
+        return result
+
+    def _next_job(self) -> list[Array]:
+        xs: list[Array] = []
+        while len(xs) < self._batch and (x := self._next()) is not None:
+            xs.append(x)
+        if xs and self._file:
+            self._file.prepare()
+        return xs
+
+    def _next(self) -> Array | None:
+        if self._reached or self._monitor.stopped or self._is_spent():
+            return None
+        if self._interrupted:
+            x = self._interrupted.pop(0)
+        elif not self._restart and self.run.converged:
+            return None
+        else:
+            x = self.run.ask()
+        if self.run.report.exhausted or self._is_spent():  # The method's own work takes time too.
+            return None
+        self._started += 1
+        return x
+
+    def _is_spent(self) -> bool:
+        self._spent = self._stops.spent(self._started)
+        return self._spent is not None
+
+    def _record(self, xs: list[Array], outcomes: list[Outcome]) -> None:
+        for x, outcome in zip(xs, outcomes, strict=True):
+            self._keep(x, outcome)
+            self._monitor.update(self.run.report)
+        reached = self._stops.reached(self.run.report)
+        self._reached = reached or self._reached
+
+    def _keep(self, x: Array, outcome: Outcome) -> None:
+        try:
+            self.run.tell(x, outcome)
+        finally:
+            if self._file:
+                self._file.save()
+
+    def _salvage(self, running: Running, executor: Executor) -> None:
+        """After an error or Ctrl-C: cancels what has not begun, and gives the checkpoint what has, as it ends."""
+        # Other executors, such as Dask's, would also cancel a job that has begun.
+        may_cancel = not self._file or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
+        begun = [future for future in running if not (may_cancel and future.cancel())]
+        for future in sorted(begun, key=lambda future: not future.done()) if self._file else ():
+            with suppress(Exception):  # The first error is the one to report.
+                for x, outcome in zip(running[future], future.result(), strict=True):
+                    self._keep(x, outcome)

@@ -1,0 +1,91 @@
+"""The least value of one objective."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+from dfo_core.evaluations.goal import Goal
+from dfo_core.methods.protocol import Method
+from dfo_core.run.result import Result
+from dfo_core.solver.loop import solve
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: Any = None,
+    *,
+    method: str | Method = "auto",
+    bounds: Any = None,
+    constraints: Any = (),
+    args: Any = (),
+    max_evals: int | None = None,
+    tol: float | None = None,
+    restart: bool = False,
+    seed: Any = None,
+    callback: Callable[..., Any] | None = None,
+    progress: bool = False,
+    workers: int = 1,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    integrality: Any = None,
+    initial_step: Any = None,
+    target: float | None = None,
+    max_time: float | None = None,
+    patience: int | None = None,
+    vectorized: bool = False,
+) -> Result:
+    """Minimizes `fun(x, *args)` without derivatives, and never evaluates it outside bounds or linear constraints.
+
+    Parameters
+    ----------
+    fun : callable
+        Returns one number; NaN or ±inf marks a failed point. Its exceptions reach the caller.
+    x0 : array_like, optional
+        The start, projected if it is infeasible. The default is the middle of a finite box.
+    method : str or method object
+        A key of `METHODS`, or an object such as `NelderMead(safeguard="restart")`.
+    bounds : `scipy.optimize.Bounds` or sequence of (lower, upper), optional
+    constraints : constraint or sequence of them
+        Text such as "sum(x) == 1" and `LinearConstraint` always hold. `NonlinearConstraint` and SciPy's dicts are
+        evaluated with `fun`, and may be violated on the way.
+    max_evals : int, optional
+        Never exceeded; evaluations stored in `checkpoint` count. The default is 1000 (n + 1).
+    tol : float, optional
+        The step size at which a run has converged, as a share of the first step. The default is 1e-8.
+    restart : bool
+        After converging, spend the rest of `max_evals` looking for a better point.
+    seed : int, optional
+    callback : callable, optional
+        Called after each evaluation as `callback(x)` or `callback(intermediate_result)`, with the best point so
+        far. It may raise StopIteration.
+    progress : bool
+        Show a progress bar.
+    workers : int
+        How many evaluations run at once, on `executor` or else on threads.
+    executor : `concurrent.futures.Executor`, optional
+    checkpoint : path, optional
+        A file that gets every evaluation as it ends. The same call resumes from it.
+    integrality : array_like of bool, optional
+        Which variables are integers.
+    initial_step : float or array_like, optional
+        The first step of each variable. The default comes from the bounds, or from the size of x0.
+    target : float, optional
+        Stop, with success, at the first feasible value at or below it.
+    max_time : float, optional
+        In seconds from this call. No evaluation starts after it.
+    patience : int, optional
+        Stop after this many evaluations without a better point. A restart does not begin the count again.
+    vectorized : bool
+        `fun` gets up to `workers` points as the rows of one array, and returns a value for each.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        `x`, `fun` and `maxcv` (its nonlinear constraint violation) of the best point; `nfev`, `success`, `status`
+        and `message`; `history`, a record array with the fields x, fun, maxcv and method; `method`, which found
+        the best point; and `progress_by`, each method's share of the decrease.
+    """
+    return solve(Goal(), **locals())

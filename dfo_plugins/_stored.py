@@ -1,0 +1,67 @@
+"""Pickles that do not depend on where a class lives: they name `restore`, a stable name, and plain data."""
+
+from __future__ import annotations
+
+import copyreg
+import inspect
+import pkgutil
+from dataclasses import is_dataclass
+from importlib import import_module
+from typing import Any
+
+import dfo_core.methods
+from dfo_core.models.surrogates import cubic_rbf, kriging
+from dfo_core.run.run import FORMAT, Run
+from dfo_core.solver.solver import Solver
+
+_BY_NAME: dict[str, Any] = {}
+
+
+def restore(name: str, version: int) -> Any:
+    """A function, or an empty instance for pickle to fill. Stored pickles call this, so it can never move."""
+    if host := name.rpartition(".")[0]:
+        import_module(f"dfo_plugins.{host}")
+    if version > FORMAT or name not in _BY_NAME:
+        raise ValueError(f"this pickle holds {name!r} in format {version}; upgrade dfo-plugins to open it")
+    return _BY_NAME[name].__new__(_BY_NAME[name]) if isinstance(_BY_NAME[name], type) else _BY_NAME[name]
+
+
+def register(*classes: type, host: str = "") -> None:
+    """A class's name is stored from then on. One that is renamed must stay in `_BY_NAME` under its old name."""
+    for each in classes:
+        name = f"{host}.{each.__name__}".lstrip(".")
+        assert _BY_NAME.setdefault(name, each) is each, f"two classes are named {name}"
+        copyreg.pickle(each, lambda instance, name=name: (restore, (name, FORMAT), _state(instance)))  # type: ignore[misc]
+
+
+class _Function:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (self._name, FORMAT)
+
+
+def _state(instance: Any) -> Any:
+    state: dict[str, Any] = instance.__getstate__()
+    if not state:
+        return None
+    return {
+        key: _Function(value.__name__) if inspect.isfunction(value) and _BY_NAME.get(value.__name__) is value else value
+        for key, value in state.items()
+    }
+
+
+def _methods_and_parts() -> list[type]:
+    packages = pkgutil.walk_packages(dfo_core.methods.__path__, "dfo_core.methods.")
+    return [
+        each
+        for module in (import_module(info.name) for info in packages)
+        for each in vars(module).values()
+        if isinstance(each, type) and each.__module__ == module.__name__ and is_dataclass(each)
+        if each.__dataclass_params__.frozen and "__slots__" not in vars(each)  # type: ignore[attr-defined]
+    ]
+
+
+_BY_NAME.update(cubic_rbf=cubic_rbf, kriging=kriging)
+register(Run, Solver, *_methods_and_parts())

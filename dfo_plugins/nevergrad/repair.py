@@ -1,0 +1,30 @@
+"""A point that meets the cheap constraints and the linear ones together."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from nevergrad.parametrization import parameter as p
+from nevergrad.parametrization import utils
+
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.outcome import Outcome
+from dfo_core.run.run import Run
+from dfo_core.run.settings import Settings
+from dfo_core.tools.arrays import Array
+from dfo_plugins.nevergrad.layout import to_candidate
+
+TRIES = 500  # as many as Nevergrad gives its own repair
+
+
+def least_penalty(parametrization: p.Parameter, settings: Settings) -> Array:
+    """Minimizes the violation of the cheap constraints, which costs no evaluation of the objective."""
+    run = Run(replace(settings, method="auto", goal=Goal(), workers=1))
+    while run.evaluations < TRIES and run.report.best_value() != 0:
+        run.tell(x := run.ask(), Outcome.read(_penalty(to_candidate(x, parametrization))))
+    return run.report.best().x
+
+
+def _penalty(parameter: p.Parameter) -> float:
+    own = sum(utils.float_penalty(check(parameter.value)) for check in parameter._constraint_checkers)
+    return float(own + sum(_penalty(inner) for _, inner in parameter._subobjects.items()))

@@ -1,0 +1,54 @@
+"""A finished trial as the core's outcome."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+
+from dfo_core.evaluations.outcome import FAILED, Outcome
+from dfo_core.tools.arrays import Array, as_floats
+from dfo_plugins.optuna.pruning import Forecast
+from dfo_plugins.optuna.survey import Survey, constraints_of
+
+
+class Outcomes:
+    """Reads trials in the order in which they are told, as a pruned one is judged by those before it."""
+
+    def __init__(self, names: list[str], survey: Survey, residuals: str | None) -> None:
+        self._names, self._survey, self._residuals = names, survey, residuals
+        self._forecast, self._size = Forecast(survey.signs[0]), 0
+
+    def __call__(self, trial: FrozenTrial) -> Outcome | None:
+        """None if it says nothing: it has no residuals, or not as many as the others."""
+        unused = tuple(i for i, name in enumerate(self._names) if name not in trial.params)
+        if trial.state == TrialState.PRUNED and not self._residuals and self._survey.signs.size == 1:
+            return Outcome(np.array([self._forecast(trial)]), pruned=True, unused=unused)
+        if trial.state != TrialState.COMPLETE:
+            return replace(FAILED, unused=unused)
+        values = self._survey.signs * trial.values
+        if self._residuals and np.isfinite(values[0]):
+            try:
+                values = residuals_of(trial, self._residuals, self._size)
+            except ValueError:
+                return None
+            self._size = values.size if np.isfinite(values).all() else self._size
+        self._forecast.add(trial)
+        constraints = constraints_of(trial)  # One that was not set counts as met, as in Optuna.
+        return Outcome(
+            values, np.array([constraints.get(key, 0.0) for key in self._survey.constraint_keys]), unused=unused
+        )
+
+
+def residuals_of(trial: FrozenTrial, key: str, size: int) -> Array:
+    """`size` is the number that earlier trials had, or 0."""
+    if key not in trial.user_attrs:
+        raise ValueError(f"trial {trial.number} has no residuals; call trial.set_user_attr({key!r}, list(residuals))")
+    residuals = as_floats(trial.user_attrs[key], f"the user attribute {key!r}").ravel()
+    if not residuals.size or size not in (0, residuals.size):
+        raise ValueError(
+            f"trial {trial.number} has {residuals.size} residuals, but earlier ones had {size or 'none either'}: "
+            "the vector must keep its length"
+        )
+    return residuals

@@ -1,0 +1,84 @@
+"""The tree of questions that the objective has asked: which parameter, in which range, after which answers.
+
+It tells what a proposal will become once unused parameters are dropped and values are clipped to their ranges.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import count
+
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
+
+from dfo_plugins.optuna.space import nearest, variable_of
+
+
+@dataclass
+class _Node:
+    name: str = ""
+    distribution: BaseDistribution | None = None  # None where a trial has ended
+    answers: dict[float, _Node] = field(default_factory=dict)
+    trial: int | None = None
+    used_up: bool = False  # whether every way on from here has been a trial
+
+
+class Paths:
+    def __init__(self) -> None:
+        self._root = _Node()
+
+    def add(self, trial: FrozenTrial) -> None:
+        """Where the objective has changed its questions, the latest trial counts."""
+        nodes = [self._root]
+        for name, distribution in trial.distributions.items():
+            if (node := nodes[-1]).name != name or node.distribution != distribution:
+                node.name, node.distribution, node.answers, node.trial = name, distribution, {}, None
+            nodes.append(
+                node.answers.setdefault(_place(distribution.to_internal_repr(trial.params[name]), node), _Node())
+            )
+        end = nodes.pop()
+        end.name, end.distribution, end.answers, end.trial, end.used_up = "", None, {}, trial.number, True
+        for node in reversed(nodes):
+            node.used_up = len(node.answers) >= _size(node) and all(each.used_up for each in node.answers.values())
+
+    def twin(self, proposal: Mapping[str, float]) -> int | None:
+        """The trial that the proposal would repeat, unless no other is left to try."""
+        node: _Node | None = None if self._root.used_up else self._root
+        while node and node.distribution and node.name in proposal:
+            node = node.answers.get(_place(proposal[node.name], node))
+        return node.trial if node else None
+
+    def untried(self, proposal: Mapping[str, float]) -> dict[str, float]:
+        """The proposal, with each value that leads only to earlier trials moved to the nearest that does not."""
+        moved, node = dict(proposal), self._root
+        while node.distribution and node.name in moved and not node.used_up:
+            answers = (
+                (value, node.answers.get(_place(value, node), _Node())) for value in _outwards(moved[node.name], node)
+            )
+            name, (value, node) = node.name, next(pair for pair in answers if not pair[1].used_up)
+            moved[name] = value
+        return moved
+
+
+def _place(value: float, node: _Node) -> float:
+    """A key for the value in the node's range. On a grid it is an index, which rounding cannot change."""
+    assert node.distribution
+    variable, value = variable_of(node.distribution), nearest(value, node.distribution)
+    return round((value - variable.lower) / variable.step) if variable.step else value
+
+
+def _size(node: _Node) -> float:
+    assert node.distribution
+    variable = variable_of(node.distribution)
+    if not variable.step:
+        return 1 if variable.lower == variable.upper else math.inf
+    return round((variable.upper - variable.lower) / variable.step) + 1
+
+
+def _outwards(value: float, node: _Node) -> Iterator[float]:
+    assert node.distribution
+    variable, value = variable_of(node.distribution), nearest(value, node.distribution)
+    step = variable.step or 1e-3 * (variable.upper - variable.lower) / (len(node.answers) + 1)
+    return (nearest(value + sign * places * step, node.distribution) for places in count() for sign in (1, -1))

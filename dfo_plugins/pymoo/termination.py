@@ -1,0 +1,56 @@
+"""pymoo's terminations, for an algorithm whose infill may be a single point."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Any
+
+from pymoo.core.termination import TerminateIfAll, Termination
+from pymoo.termination.delta import DeltaToleranceTermination
+from pymoo.termination.robust import RobustTermination
+
+from dfo_core.solver.stops import DEFAULT_BUDGET
+
+GENERATION = 2  # times n + 1: the evaluations that count as one generation where a termination looks for a stall
+
+
+class Convergence(Termination):
+    """Ends a run when its method has converged."""
+
+    def _update(self, algorithm: Any) -> float:
+        run = algorithm._run
+        budget = DEFAULT_BUDGET * (len(run.settings.variables) + 1)
+        return 1.0 if run.converged or run.report.exhausted else algorithm.evaluator.n_eval / budget
+
+
+class Paced(Termination):
+    """Consults a termination once in so many evaluations."""
+
+    def __init__(self, termination: Termination, evaluations: int) -> None:
+        super().__init__()
+        self.termination, self._evaluations, self._due = termination, evaluations, evaluations
+
+    def _update(self, algorithm: Any) -> float:
+        if algorithm.evaluator.n_eval >= self._due:
+            self._due = algorithm.evaluator.n_eval + self._evaluations
+            self.termination.update(algorithm)
+        return self.termination.perc
+
+
+def paced(termination: Termination, n: int) -> Termination:
+    """A test for a stall expects a population in each infill, and would end a run before its first model."""
+    if isinstance(termination, RobustTermination | DeltaToleranceTermination):
+        return Paced(termination, GENERATION * (n + 1))
+    for name in ("criteria", "terminations"):
+        inner = list(getattr(termination, name, ()))
+        if (changed := [paced(each, n) for each in inner]) != inner:
+            setattr(termination := copy.copy(termination), name, changed)
+    return termination
+
+
+def evaluation_limit(termination: Any) -> float:
+    """pymoo checks its limits only between batches, so the last batch must be cut to fit."""
+    inner = getattr(termination, "criteria", None) or getattr(termination, "terminations", ())
+    limits = [evaluation_limit(each) for each in inner] or [getattr(termination, "n_max_evals", None) or math.inf]
+    return max(limits) if isinstance(termination, TerminateIfAll) else min(limits)

@@ -1,0 +1,48 @@
+"""Pickles. The files in tests/fixtures were stored by a release, and must never be rewritten."""
+
+import copy
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dfo_plugins import METHODS, Solver, minimize
+from dfo_plugins._stored import restore
+from dfo_plugins.scipy import scipy_method
+from tests.problems import drive, rosenbrock
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def test_pickles_of_format_1_open_whole():
+    """A solver with a method's name, and one for each kind of method object, each with 12 results and an open ask."""
+    for solver in pickle.loads((FIXTURES / "solvers-1.pickle").read_bytes()):
+        before = solver.result()
+        assert before.nfev == 12 and before.fun == pytest.approx(min(map(rosenbrock, before.history.x)))
+        assert np.abs(drive(solver, rosenbrock, 10)).max() <= 2 and solver.result().nfev == 22
+
+
+def test_the_hosts_pickles_of_format_1_open_whole_and_go_on():
+    stored = pickle.loads((FIXTURES / "hosts-1.pickle").read_bytes())
+    for again in (stored, pickle.loads(pickle.dumps(stored))):
+        study, optimizer, algorithm = (copy.deepcopy(again[host]) for host in ("optuna", "nevergrad", "pymoo"))
+        study.optimize(lambda t: rosenbrock([t.suggest_float(name, -2, 2) for name in "xy"]), 20)
+        assert len({tuple(trial.params.values()) for trial in study.trials}) == 32
+        assert optimizer.num_tell == 12 and optimizer.recommend().loss > optimizer.minimize(rosenbrock).loss
+        assert algorithm.evaluator.n_eval == 12 and pytest.approx(-6961.81, abs=0.01) == algorithm.run().F
+    for method in stored["methods"].values():
+        assert minimize(rosenbrock, [-1.2, 1], method=method, max_evals=40, seed=0).fun < 24
+
+
+def test_a_pickle_names_no_module_of_ours_but_one():
+    stored = pickle.loads((FIXTURES / "hosts-1.pickle").read_bytes())
+    data = pickle.dumps([stored, dict(METHODS), scipy_method("mads"), Solver([0.0], method=METHODS["rbf-search"])])
+    assert set(re.findall(rb"dfo_(?:core|plugins)[.a-z_]*", data)) == {b"dfo_plugins._stored"}
+    assert pickle.loads(data)[1] == METHODS
+
+
+def test_a_pickle_from_a_later_release_says_so():
+    with pytest.raises(ValueError, match="upgrade"):
+        restore("Solver", 99)
