@@ -43,6 +43,7 @@ class Space:
         self.n = self.region.n
         self.categorical: Mask = np.append(variables.categorical[self._plain], np.zeros(free.size, bool))
         self.discrete: Mask = np.append(variables.step[self._plain] > 0, np.zeros(free.size, bool))
+        self.is_for_tuning = bool(((variables.log | (variables.step > 0)) & ~self._fixed).any())
         self._moves_all = self._plain.size == len(variables)
 
     def point(self, u: Array) -> Array:
@@ -87,6 +88,19 @@ class Space:
         x[variable] += count * self.variables.step[variable]
         moved[coordinate] = self.coordinates(self._snap(x))[coordinate]
         return moved
+
+    def snapped(self, points: Array) -> Array:
+        """Rows of coordinates, with the discrete ones rounded to their grids."""
+        which = self._plain[self.discrete[: self._plain.size]]
+        variables, origin, unit, log = self.variables, self._origin[which], self.unit[which], np.isin(which, self._log)
+        x = origin + unit * points[:, self.discrete]
+        x[:, log] = np.exp(x[:, log])
+        anchor, step = self._anchor[np.searchsorted(self._grid, which)], variables.step[which]
+        x = np.clip(anchor + step * np.round((x - anchor) / step), variables.lower[which], variables.upper[which])
+        x[:, log] = np.log(x[:, log])
+        points = points.copy()
+        points[:, self.discrete] = (x - origin) / unit
+        return points
 
     def spacing(self, u: Array) -> Array:
         """The distance from u to the next place on each coordinate's grid; 0 where there is no grid."""

@@ -44,8 +44,14 @@ Steps = Generator[Request, Point, T]
 class Method(Protocol):
     """A frozen set of options with one generator, which returns when it has converged.
 
-    Three attributes are optional: `takes_constraints`, True if the method reads nonlinear constraints itself;
-    `max_variables`, the largest n that it can serve; and `check(space)`, which refuses options that do not fit.
+    These attributes are optional:
+
+    - `takes_constraints`, `takes_discrete`, `takes_objectives`: True if it deals with nonlinear constraints, with
+      integers and categories, or with several objectives itself;
+    - `max_variables`: the largest n that it can serve;
+    - `check(space)`: refuses options that do not fit;
+    - `choose(context)`: the method that is to run in its place;
+    - `go_on(context)`: a generator that takes the place of restarts, once `run` has returned.
     """
 
     def run(self, context: Context) -> Steps[None]: ...
@@ -64,6 +70,7 @@ class Status:
     label: str = ""  # the method that is asking
     converged: bool = False
     diverged: bool = False
+    rough: bool = False  # whether the local model has stopped predicting
     multipliers: Array | None = None  # of the nonlinear constraints, from the augmented Lagrangian
     # From methods that average noise, for each of their runs: (cautious estimate, estimate, number of the point).
     estimates: dict[int, tuple[float, float, int]] = field(default_factory=dict)

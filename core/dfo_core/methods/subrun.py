@@ -99,3 +99,14 @@ class Subrun:
         if self._equal >= 0 and not answer.failed and not best.failed:
             self._equal = self._equal + spent if answer.rank == best.rank else -1
         self.finished = self._idle > 200 + 20 * n or self._equal >= FLAT_AFTER * (n + 1)
+
+
+def relay(steps: Steps[None], change: Callable[[Request], Request]) -> Steps[None]:
+    """The same steps, with each request changed."""
+    answer: Any = None
+    while True:
+        try:
+            request = steps.send(answer)
+        except StopIteration:
+            return
+        answer = yield change(request)

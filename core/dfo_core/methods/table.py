@@ -20,6 +20,7 @@ from dfo_core.methods.direct_search.searches import QuadraticSearch, Speculative
 from dfo_core.methods.direct_search.step_rules import Extrapolation
 from dfo_core.methods.direct_search.swarm import Swarm
 from dfo_core.methods.direct_search.walk import Forcing
+from dfo_core.methods.kriging.method import Kriging
 from dfo_core.methods.protocol import Method, max_variables
 from dfo_core.methods.simplex.implicit_filtering import ImplicitFiltering
 from dfo_core.methods.simplex.multidirectional import Multidirectional
@@ -71,6 +72,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "nelder-mead-modified": NelderMead("modified"),
         "multidirectional": Multidirectional(),
         "implicit-filtering": ImplicitFiltering(),
+        "kriging": Kriging(),
         "rbf-search": _plain(order=ByGradient(), search=SurrogateSearch(cubic_rbf)),
         "kriging-search": _plain(order=ByGradient(), search=SurrogateSearch(kriging)),
         "multistart": Multistart(),

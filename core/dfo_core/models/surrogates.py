@@ -6,10 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
-from scipy.spatial.distance import cdist
 
+from dfo_core.models.kriging import Kernel, KrigingModel
 from dfo_core.tools.arrays import Array
-from dfo_core.tools.linalg import correlation_factor, solve_lower
 
 Surrogate = Callable[[Array], Array]
 
@@ -23,17 +22,8 @@ def cubic_rbf(points: Array, values: Array) -> Surrogate:
 
 
 def kriging(points: Array, values: Array) -> Surrogate:
-    """Ordinary kriging with a Gaussian correlation, at the most likely of several ranges (Sacks et al., 1989)."""
-    squares = cdist(points, points, "sqeuclidean")
-    rates = np.geomspace(0.03, 30, 7) / max(squares.mean(), 1e-300)
-    _, rate, level, weights = min((_ordinary(squares, values, rate) for rate in rates), key=lambda fit: fit[0])
-    return lambda xs: level + np.exp(-rate * cdist(xs, points, "sqeuclidean")) @ weights
-
-
-def _ordinary(squares: Array, values: Array, rate: float) -> tuple[float, float, float, Array]:
-    factor = correlation_factor(np.exp(-rate * squares))
-    ones, whitened = solve_lower(factor, np.column_stack([np.ones(values.size), values])).T
-    level = ones @ whitened / (ones @ ones)
-    residual = whitened - level * ones
-    deviance = values.size * np.log(residual @ residual + 1e-300) + 2 * np.log(factor.diagonal()).sum()
-    return deviance, rate, level, solve_lower(factor, residual, transposed=True)
+    """The mean of the model in `models.kriging`, with little noise expected."""
+    level, spread, width = values.mean(), values.std() or 1.0, np.ptp(points, axis=0).max() or 1.0
+    data = points / width, (values - level) / spread, np.arange(points.shape[1])
+    model = KrigingModel(Kernel.most_probable(*data, log_noise=-12.0), *data)
+    return lambda xs: level + spread * model(xs / width)

@@ -3,88 +3,34 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar
 
-from dfo_core.evaluations.archive import Point
-from dfo_core.methods.direct_search.loop import DirectSearch
-from dfo_core.methods.direct_search.polling import Rotated
+from dfo_core.methods.kriging.boxed import Boxed
+from dfo_core.methods.kriging.method import Kriging
 from dfo_core.methods.protocol import Context, Method, Steps
-from dfo_core.methods.simplex.nelder_mead import NelderMead
-from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
-from dfo_core.methods.strategies.stretch import find_scales
-from dfo_core.methods.strategies.subspace import SubspaceDescent
-from dfo_core.methods.subrun import Subrun
-from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.tools.arrays import length
+from dfo_core.methods.strategies.local import Local
 
-FULL_MODEL_UP_TO = 200  # variables
-TURN = 15  # times n + 1: the evaluations that a partner gets to find a better point
-KINK_STEP = 1e-2  # of the first step: the size of the simplex at a kink
-PLATEAU_STEP = 0.1  # of the first step: shorter polls would stay on the plateau
-PLATEAU_SEARCH = DirectSearch(Rotated(), order=None, search=None, shrink=0.3)
+GLOBAL_UP_TO = 30  # plain real variables; among more, kriging finds nothing that a restart would not
 
 
 @dataclass(frozen=True)
 class Auto:
-    """The tuned trust region, with partners for where its model stops predicting.
-
-    On a plateau, direct search polls around the best point with long steps. After a descent along a kink,
-    Nelder-Mead goes on from its end. If the partner finds a better point, the trust region takes over again.
-    """
+    """Kriging leads on integers, categories and log scales, and the trust region on plain real variables."""
 
     takes_constraints: ClassVar[bool] = True
-    max_variables: ClassVar[int] = 5000  # each gradient adds 3 n² numbers to the run's memory
+    max_variables: ClassVar[int] = Local.max_variables
 
     def run(self, context: Context) -> Steps[None]:
-        context.status.label = "trust-region"
-        centre = yield from context.start()
-        if context.n > FULL_MODEL_UP_TO:
-            context.status.label = "subspace"
-            return (yield from AugmentedLagrangian(SubspaceDescent()).run(context))
-        view, step = (yield from find_scales(context, centre)), context.initial_step
+        return self.choose(context).run(context)
 
-        def turn_of(method: Method, label: str, step: float, tolerance: float = 0.0) -> Subrun:
-            context.status.label = label
-            tolerance = max(tolerance, context.tolerance)
-            return Subrun(method, context, view, warm=True, origin=None, initial_step=step, tolerance=tolerance)
-
-        while True:
-            model = _Watched()
-            run = turn_of(model, "trust-region", step)
-            yield from run.advance(partial(_is_on_plateau, run.context))
-            if not run.finished:
-                shortest = max(run.step, PLATEAU_STEP) * context.initial_step
-                partner = turn_of(PLATEAU_SEARCH, "direct-search", context.initial_step, shortest)
-            elif model.met_kink:
-                partner = turn_of(NelderMead(), "nelder-mead", KINK_STEP * context.initial_step)
-            else:
-                return
-            before = context.best
-            yield from partner.advance(partial(_has_beaten, context, before), at_most=TURN * (context.n + 1))
-            if context.best is before or length(context.best.x - before.x) < 1e4 * context.tolerance:
-                return
-            step = min(partner.step, context.initial_step)
-
-
-class _Watched:
-    """The trust region, noting whether it spent long at a kink."""
-
-    met_kink = False
-
-    def run(self, context: Context) -> Steps[None]:
-        descent = yield from TrustRegion().descend(context)
-        self.met_kink = descent.rule.patient_steps > 10 * context.n and not descent.stalled
-
-
-def _has_beaten(context: Context, point: Point) -> bool:
-    return context.best.value < point.value - 1e-6 * abs(point.value)
-
-
-def _is_on_plateau(context: Context) -> bool:
-    """Whether the best value has come again at several of the last points, with steps far above rounding."""
-    best, count = context.best, context.n + 2
-    if context.archive.constraint_count or len(context.archive) <= count or context.status.step < 1e-4:
-        return False
-    recent = context.archive.points[-2 * count :]
-    return sum(point.value == best.value and length(point.x - best.x) > 1e-5 for point in recent) >= count
+    def choose(self, context: Context) -> Method:
+        space, (lower, upper) = (
+            context.space,
+            context.region.window(context.best.x, 0.0) if context.n <= Kriging.max_variables else (0, 0),
+        )
+        if not space or context.n > Kriging.max_variables or context.goal.loss:
+            return Local()
+        is_snug = lower < upper
+        if space.is_for_tuning and is_snug.all():
+            return Kriging()
+        return Boxed() if is_snug.all() and context.n <= GLOBAL_UP_TO and not space.discrete.any() else Local()

@@ -49,37 +49,52 @@ class Mixed:
     """
 
     method: Method
-    space: Space
+    unused: Mask | None = None  # coordinates to leave alone
+    late_categories: bool = False  # whether they are polled only once nothing else gains
 
     def run(self, context: Context) -> Steps[None]:
+        assert context.space
         yield from context.start()
-        yield from self._poll(context, self.space.categorical)
+        unused = np.zeros(context.n, bool) if self.unused is None else self.unused
+        categories = context.space.categorical & ~unused
+        search = _Search(self.method, context.space, unused | (categories & self.late_categories))
+        if not self.late_categories:
+            yield from search.poll(context, categories)
         step: float | None = context.initial_step
         while step is not None:
-            step = yield from self._stage(context, step)
+            step = yield from search.stage(context, step)
+        if self.late_categories:
+            yield from _Search(self.method, context.space, unused).poll(context, categories)
 
-    def _stage(self, context: Context, step: float) -> Steps[float | None]:
+
+@dataclass
+class _Search:
+    method: Method
+    space: Space
+    frozen: Mask
+
+    def stage(self, context: Context, step: float) -> Steps[float | None]:
         """Runs for as long as the same variables keep the same held values. Returns the step to go on with."""
         spacing = self.space.spacing(context.best.x)
-        held = self.space.categorical | (spacing > 2 * step)
+        held = self.frozen | self.space.categorical | (spacing > 2 * step)
         if held.all():
-            return max(step, STEP_AFTER_A_JUMP) if (yield from self._poll(context, held)) else None
+            return max(step, STEP_AFTER_A_JUMP) if (yield from self.poll(context, held)) else None
         view, too_short = Held(~held, context.best.x), 0.499 * spacing[~held].max()
         run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step)
-        turn = max(4 * (run.context.n + 1), 3 * len(list(self._neighbours(context.best.x, held))))
+        turn = max(4 * (run.context.n + 1), 3 * len(list(self._neighbours(context.best.x, held & ~self.frozen))))
         while True:
             yield from run.advance(lambda: run.step < too_short, at_most=turn)
             if too_short and (run.finished or run.step < too_short):
                 return too_short
-            yield from self._poll(context, held)
+            yield from self.poll(context, held)
             if not view.inward(context.best):
                 return min(context.initial_step, max(run.step, STEP_AFTER_A_JUMP))
             if run.finished:
                 return None
 
-    def _poll(self, context: Context, held: Mask) -> Steps[bool]:
+    def poll(self, context: Context, held: Mask) -> Steps[bool]:
         """Tries each held variable in turn: all other categories, or the two neighbours on the grid and onwards."""
-        start = context.best
+        start, held = context.best, held & ~self.frozen
         for coordinate in np.flatnonzero(held).tolist():
             centre, this = context.best, np.arange(context.n) == coordinate
             later = self._neighbours(centre.x, held & (np.arange(context.n) > coordinate))

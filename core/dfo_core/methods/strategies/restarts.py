@@ -6,13 +6,21 @@ import math
 
 from scipy.spatial.distance import cdist
 
-from dfo_core.methods.protocol import Context
+from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Method, Steps
 from dfo_core.methods.subrun import Subrun
 from dfo_core.tools.arrays import Array
 
 SETTLED = 5e-4  # in first steps: a run with shorter steps has chosen its basin
 HOP = 0.4  # in first steps, as a standard deviation
 CANDIDATES = 5  # more would push every restart into a corner of the box
+
+
+def restart(method: Method, context: Context, origin: Array, restarts: int) -> Steps[None]:
+    """A run that does not see the earlier points. It costs at least one evaluation, so that restarts cannot spin."""
+    run = Subrun(method, context, warm=False, origin=origin, restarts=restarts)
+    yield from run.advance(lambda: _is_outclassed(run, context))
+    if not run.evaluations:
+        yield ANY_NEW_POINT
 
 
 def restart_point(context: Context, restarts: int) -> Array:
@@ -31,7 +39,7 @@ def restart_point(context: Context, restarts: int) -> Array:
     return region.project(rng.uniform(*region.window(best, math.sqrt(restarts - 1))))
 
 
-def is_outclassed(run: Subrun, context: Context) -> bool:
+def _is_outclassed(run: Subrun, context: Context) -> bool:
     """Whether a restart has settled in a basin that is no better than the best, and is not worth polishing."""
     own = run.context.best
     return run.step < SETTLED and not own.violation and own.value > context.best.value

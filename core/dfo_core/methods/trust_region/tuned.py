@@ -40,4 +40,5 @@ class TrustRegion:
             yield from descent.iterate()
             if watch and (noise := (yield from watch.look())):
                 descent, watch = NoisyDescent(descent, noise), None
+            context.status.rough = descent.rule.is_patient or isinstance(descent, NoisyDescent)
         return descent

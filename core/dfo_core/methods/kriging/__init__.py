@@ -1,0 +1,1 @@
+"""Global search on a kriging model, with a local method to finish."""

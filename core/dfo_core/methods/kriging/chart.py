@@ -1,0 +1,78 @@
+"""The region as kriging sees it: numbers in a unit cube, categories as indicators, and NaN for what is not used."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dfo_core.methods.protocol import Context
+from dfo_core.tools.arrays import Array, Indices
+
+REACH = 2.5  # in first steps: how far from the best point to look along a variable that has no snug bounds
+APART = 0.5  # the distance between two categories
+SWITCH = 0.15  # the chance that a candidate leaves its parent's category
+MOVED = 20  # at most about this many variables differ between a candidate and its parent
+
+
+class Chart:
+    def __init__(self, context: Context) -> None:
+        self.region, self._space, self.n = context.region, context.space, context.n
+        self.categorical = self._space.categorical if self._space else np.zeros(self.n, bool)
+        self.discrete = self._space.discrete if self._space else self.categorical
+        lower, upper = self.window(np.zeros(self.n))
+        self.middle, self.width = lower / 2 + upper / 2, np.maximum(upper - lower, 1e-100)
+
+    def window(self, centre: Array) -> tuple[Array, Array]:
+        """Where to draw. Half a place beyond each end of a grid gives the ends their share."""
+        lower, upper = self.region.window(centre, REACH)
+        if self._space and self.discrete.any():
+            return lower - self._space.spacing(lower) / 2, upper + self._space.spacing(upper) / 2
+        return lower, upper
+
+    def moved(self, parents: Array, fresh: Array, size: float, rng: np.random.Generator) -> Array:
+        """Each row with some of its variables changed. `fresh` has random values for it, and `size` is in widths."""
+        count = len(parents)
+        parents = np.where(np.isnan(parents), fresh, parents)
+        steps = size * rng.lognormal(0, 0.7, (count, 1)) * self.width * rng.standard_normal(parents.shape)
+        chances = np.where(self.categorical, SWITCH, rng.uniform(0.3, 1, (count, 1))) * min(1.0, MOVED / self.n)
+        return np.where(
+            rng.random(parents.shape) < chances, np.where(self.categorical, fresh, parents + steps), parents
+        )
+
+    def admissible(self, points: Array, anchor: Array) -> Array:
+        """Within the bounds, on the grids, and drawn towards the feasible `anchor` until the inequalities hold."""
+        region = self.region
+        points = np.clip(points, region.lower, region.upper)
+        if not region.is_box:
+            rates, room = (points - anchor) @ region.rows.T, np.maximum(region.limits - region.rows @ anchor, 0)
+            shares = np.where(rates > room, room / np.maximum(rates, 1e-300), 1.0).min(axis=1, keepdims=True)
+            points = np.where(region.rows.any(axis=0), anchor + shares * (points - anchor), points)
+        return self._space.snapped(points) if self._space and self.discrete.any() else points
+
+
+class Features:
+    """Maps points to features, with an indicator for each category that a given sample has and one for all others."""
+
+    def __init__(self, chart: Chart, sample: Array) -> None:
+        self._chart, self._numbers = chart, np.flatnonzero(~chart.categorical)
+        self._kinds = np.flatnonzero(chart.categorical)
+        seen = [np.unique(column) for column in _labels(sample[:, self._kinds]).T]
+        self._owners = np.repeat(np.arange(self._kinds.size), [each.size for each in seen])
+        self._labels = np.concatenate([[], *seen])
+        self._starts = np.searchsorted(self._owners, np.arange(self._kinds.size))
+        self.groups: Indices = np.concatenate([self._numbers, self._kinds[self._owners], self._kinds])
+
+    def __call__(self, points: Array) -> Array:
+        """A number that is not used counts as the middle, and a category that is not used as one of its own."""
+        numbers = ((points - self._chart.middle) / self._chart.width)[:, self._numbers]
+        numbers[np.isnan(numbers)] = 0.0
+        if not self._kinds.size:
+            return numbers
+        matches = _labels(points[:, self._kinds])[:, self._owners] == self._labels
+        others = ~np.logical_or.reduceat(matches, self._starts, axis=1)
+        return np.hstack([numbers, np.hstack([matches, others]) * (APART / math.sqrt(2))])
+
+
+def _labels(categories: Array) -> Array:
+    return np.where(np.isnan(categories), math.inf, categories.round())

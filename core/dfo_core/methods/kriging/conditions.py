@@ -1,0 +1,60 @@
+"""Which variables a point would use, learned from which ones the evaluations have used."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.methods.kriging.chart import Chart
+from dfo_core.tools.arrays import Array, Mask
+
+EVIDENCE = 5  # points on each side, before a real number is believed to be a parent: fewer are told apart by chance
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """The children are used where the parent lies in one of some intervals."""
+
+    children: Mask
+    parent: int
+    lows: Array
+    highs: Array
+
+    def holds(self, points: Array) -> Mask:
+        values = points[:, self.parent, None]
+        return ((self.lows < values) & (values < self.highs)).any(axis=1)
+
+
+class Conditions:
+    """A conditional variable gets the parent with the fewest values that explains where it was used, if any does."""
+
+    def __init__(self, sample: Array, chart: Chart) -> None:
+        used, self._rules = ~np.isnan(sample), list[_Rule]()
+        patterns = {column.tobytes(): column for column in used.T if column.any() and not column.all()}
+        if not patterns:
+            return
+        simplest = sorted(range(chart.n), key=lambda j: (not chart.discrete[j], np.unique(sample[:, j]).size))
+        for on in sorted(patterns.values(), key=lambda column: -column.sum()):  # Parents come before their children.
+            children = (on[:, None] == used).all(axis=0)
+            possible = used[on].all(axis=0) & ~children & (chart.discrete | (min(on.sum(), (~on).sum()) >= EVIDENCE))
+            rules = (_rule(children, j, sample[:, j], on, chart.categorical[j]) for j in simplest if possible[j])
+            if rule := next((rule for rule in rules if (rule.holds(sample) == on).all()), None):
+                self._rules.append(rule)
+
+    def blanked(self, points: Array) -> Array:
+        """With NaN for each variable that the point is not expected to use."""
+        points = points.copy()
+        for rule in self._rules:
+            points[np.ix_(~rule.holds(points), rule.children)] = np.nan
+        return points
+
+
+def _rule(children: Mask, parent: int, values: Array, on: Mask, is_category: bool) -> _Rule:
+    """The categories that they were used with; or for a number, as far as halfway to where they were not."""
+    if is_category:
+        seen = np.unique(values[on].round())
+        return _Rule(children, parent, seen - 0.5, seen + 0.5)
+    off, low, high = values[~on], values[on].min(keepdims=True), values[on].max(keepdims=True)
+    below, above = off[off < low].max(initial=-np.inf), off[off > high].min(initial=np.inf)
+    return _Rule(children, parent, (below + low) / 2, (above + high) / 2)

@@ -1,0 +1,90 @@
+"""How promising a point is: the logarithm of its expected gain times its chance of being feasible."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.kriging.chart import Chart, Features
+from dfo_core.methods.kriging.sample import blanked, evened
+from dfo_core.models.kriging import Kernel, KrigingModel, log_improvement
+from dfo_core.tools.arrays import Array, Mask
+
+LEAST_DISTANCE = 0.03  # in widths: nearer points would teach little, and are the local method's work
+
+Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values
+
+
+class Promise:
+    """Of one objective, whose gain is the expected improvement (Jones, Schonlau and Welch, 1998)."""
+
+    def __init__(self, chart: Chart, sample: list[Point]) -> None:
+        self.sample, self.xs = sample, np.array([blanked(point) for point in sample])
+        self._features = Features(chart, self.xs)
+        self._table = self._features(self.xs)
+        self._feasible = np.array([not (point.failed or point.violation) for point in sample])
+        self._models: dict[str, KrigingModel] = {}
+        self._targets = self.objectives() if self._feasible.any() else {}
+        self._edge = 0.0
+        if not all(math.isfinite(point.guess) or point.rank[0] == 0 for point in sample):
+            self._targets["trouble"] = self._trouble()
+
+    def objectives(self) -> dict[str, Target]:
+        """A pruned point is no better than the middle of the others."""
+        values, guesses = np.array([(point.value, point.guess) for point in self.sample]).T
+        known = np.isfinite(values)
+        values = np.where(known, values, np.maximum(guesses, np.median(values[known])))
+        return {"value": (has_value := np.isfinite(values), evened(values[has_value]))}
+
+    def parents(self) -> Array:
+        """The points around which candidates are drawn."""
+        return self.xs[:5]
+
+    def kernel(self, name: str) -> Kernel | None:
+        if name not in self._targets:
+            return None
+        rows, values = self._targets[name]
+        return Kernel.most_probable(self._table[rows], values, self._features.groups)
+
+    def fit(self, kernel: Callable[[str], Kernel | None], pending: Array) -> None:
+        """`kernel` may have one from fewer points. Pending points count as evaluated, with their predicted values."""
+        for name, (rows, values) in self._targets.items():
+            chosen, others = kernel(name) or self.kernel(name), np.vstack([self._table[~rows], self._features(pending)])
+            assert chosen
+            self._models[name] = KrigingModel(chosen, self._table[rows], values, self._features.groups, others)
+
+    def __call__(self, points: Array) -> Array:
+        table = self._features(points)
+        predictions = {name: model.predict(table) for name, model in self._models.items()}
+        nearest = np.max([each[2] for each in predictions.values()], axis=0, initial=0.0) if predictions else 1.0
+        scores = np.zeros(len(points)) - 1e3 * (nearest < LEAST_DISTANCE) - 1e6 * (nearest < 1e-6)
+        if trouble := predictions.pop("trouble", None):
+            scores += log_ndtr((self._edge - trouble[0]) / trouble[1])
+        return scores + self.log_gain(predictions) if predictions else scores
+
+    def log_gain(self, predictions: dict[str, tuple[Array, ...]]) -> Array:
+        mean, deviation, _ = predictions["value"]
+        return log_improvement(mean, deviation, self.achieved("value").min())
+
+    def achieved(self, name: str) -> Array:
+        """The model's values at the feasible points, and at the pending ones."""
+        rows, fitted = self._targets[name][0], self._models[name].fitted
+        return np.append(fitted[: rows.sum()][self._feasible[rows]], fitted[rows.size :])
+
+    def _trouble(self) -> Target:
+        """Positive where a point has failed or is infeasible: the largest constraint, each in its own typical size."""
+        evaluated = np.array([not point.failed for point in self.sample])
+        values = np.where(evaluated | np.isfinite([point.guess for point in self.sample]), -1.0, 1.0)
+        if (constraints := np.array([point.constraints for point in self.sample if not point.failed])).size:
+            sizes = np.median(np.abs(constraints), axis=0)
+            sizes = np.where(sizes > 0, sizes, np.abs(constraints).max(axis=0))
+            # A constraint that is 0 wherever it holds only says yes or no.
+            scaled = np.where(constraints == 0, -1.0, constraints / np.where(sizes > 0, sizes, 1.0))
+            values[evaluated] = np.arcsinh(scaled.max(axis=1))
+        spread = values.std() or 1.0
+        self._edge = -values.mean() / spread
+        return np.ones(values.size, bool), values / spread + self._edge

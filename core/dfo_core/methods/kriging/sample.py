@@ -1,0 +1,76 @@
+"""The points to which kriging is fitted, and their values on a scale that a few bad ones cannot spoil."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+
+import numpy as np
+from scipy.special import ndtri
+
+from dfo_core.evaluations.archive import Archive, Point
+from dfo_core.methods.kriging.chart import Chart
+from dfo_core.tools.arrays import Array
+
+MOST = 120  # points; the cost of a fit grows with the cube
+CELL = 0.02  # in widths: of the points in one such cell, where a local method leaves many, the best stands for all
+
+
+class Sampler:
+    """Reads each point of the archive once. What it gives for a count does not depend on the points after it."""
+
+    def __init__(self, archive: Archive, chart: Chart) -> None:
+        self._archive, self._chart = archive, chart
+        self._reset()
+
+    def first(self, count: int) -> list[Point]:
+        """Of the first `count` points, best first: all, or else the best, the latest and a spread of the others."""
+        if count < self._read:
+            self._reset()
+        for point in self._archive.points[self._read : count]:
+            self._add(point)
+        self._read = count
+        if len(self._ranked) <= MOST:
+            return list(self._ranked)
+        best, latest = self._ranked[: MOST // 3], [self._cells[key] for key in self._keys[-MOST // 6 :]]
+        spread = [self._cells[self._keys[i]] for i in np.linspace(0, len(self._keys) - 1, MOST // 2).astype(int)]
+        return sorted(dict.fromkeys([*best, *latest, *spread]), key=standing)
+
+    def _reset(self) -> None:
+        self._cells: dict[bytes, Point] = {}
+        self._keys: list[bytes] = []
+        self._ranked: list[Point] = []
+        self._read = 0
+
+    def _add(self, point: Point) -> None:
+        chart, x = self._chart, blanked(point)
+        key = (np.round(np.where(chart.discrete, 1e6 * x, x / (CELL * chart.width))) + 0.0).tobytes()
+        if (old := self._cells.get(key)) is None:
+            self._keys.append(key)
+        elif standing(old) < standing(point):
+            return
+        else:
+            del self._ranked[bisect_left(self._ranked, standing(old), key=standing)]
+        self._cells[key] = point
+        self._ranked.insert(bisect_left(self._ranked, standing(point), key=standing), point)
+
+
+def standing(point: Point) -> tuple[float, ...]:
+    """The rank, with the pruned points before the failed ones, and no ties."""
+    return *point.rank, point.guess if point.guess == point.guess else np.inf, point.number
+
+
+def blanked(point: Point) -> Array:
+    return point.x if point.unused is None else np.where(point.unused, np.nan, point.x)
+
+
+def evened(values: Array) -> Array:
+    """The better half as it is and the worse half by its ranks, with mean 0 and variance 1."""
+    ordered = np.sort(values)
+    middle = ordered[values.size // 2] / 2 + ordered[(values.size - 1) // 2] / 2
+    scale = np.sqrt(np.mean((ordered[ordered <= middle] - middle) ** 2)) or 1.0
+    ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * values.size)
+    return standardized(np.where(values > middle, np.maximum(ndtri(ranks), 0), (values - middle) / scale))
+
+
+def standardized(values: Array) -> Array:
+    return (values - values.mean()) / (values.std() or 1.0)
