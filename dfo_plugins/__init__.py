@@ -4,7 +4,9 @@ from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.simplex.nelder_mead import NelderMead
 from dfo_core.methods.table import METHODS
 from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.solver.least_squares import least_squares
 from dfo_core.solver.minimize import minimize
+from dfo_core.solver.pareto import pareto_front
 from dfo_core.solver.smoothing import smoothed_l1, smoothing_search
 from dfo_core.solver.solver import Solver
 from dfo_plugins import _stored  # noqa: F401 (it registers how our classes are pickled)
@@ -20,7 +22,9 @@ __all__ = [
     "Solver",
     "TrustRegion",
     "compare",
+    "least_squares",
     "minimize",
+    "pareto_front",
     "smoothed_l1",
     "smoothing_search",
 ]

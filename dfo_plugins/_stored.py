@@ -46,10 +46,8 @@ def _state(instance: Any) -> Any:
     state: dict[str, Any] = instance.__getstate__()
     if not state:
         return None
-    return {
-        key: _Function(value.__name__) if inspect.isfunction(value) and _BY_NAME.get(value.__name__) is value else value
-        for key, value in state.items()
-    }
+    names = {id(each): name for name, each in _BY_NAME.items() if inspect.isfunction(each)}
+    return {key: _Function(names[id(value)]) if id(value) in names else value for key, value in state.items()}
 
 
 def _methods_and_parts() -> list[type]:

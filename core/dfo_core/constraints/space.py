@@ -70,6 +70,17 @@ class Space:
         move = (self._warp(x) - self._origin) / self.unit
         return np.append(move[self._plain], move[self._tied] @ self._basis)
 
+    def slopes_to_user(self, slopes: Array, x: Array) -> Array:
+        """Rows of derivatives in the coordinates as derivatives at x. Across an equality they are taken to be 0."""
+        user = np.zeros((len(slopes), x.size))
+        user[:, self._plain] = slopes[:, : self._plain.size] / self.unit[self._plain]
+        if self._basis.size:
+            user[:, self._tied] = slopes[:, self._plain.size :] @ np.linalg.pinv(
+                self.unit[self._tied, None] * self._basis
+            )
+        user[:, self._log] /= x[self._log]
+        return user
+
     def coordinates_of(self, variables: tuple[int, ...]) -> Mask:
         """Which coordinates are these variables' own."""
         return np.append(np.isin(self._plain, variables), np.zeros(self.n - self._plain.size, bool))

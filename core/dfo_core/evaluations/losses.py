@@ -10,12 +10,12 @@ import numpy as np
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_range
 
-# ρ(z) and ρ′(z) for z = (residual / scale)², under SciPy's names.
-ROBUST: dict[str, Callable[[Array], tuple[Array, Array]]] = {
-    "soft_l1": lambda z: (2 * z / (np.sqrt(1 + z) + 1), 1 / np.sqrt(1 + z)),
-    "huber": lambda z: (np.where(z <= 1, z, 2 * np.sqrt(z) - 1), 1 / np.sqrt(np.maximum(z, 1))),
-    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z)),
-    "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z)),
+# ρ(z), ρ′(z) and ρ′(z) + 2 z ρ″(z), for z = (residual / scale)², under SciPy's names.
+ROBUST: dict[str, Callable[[Array], tuple[Array, Array, Array]]] = {
+    "soft_l1": lambda z: (2 * z / (np.sqrt(1 + z) + 1), (1 + z) ** -0.5, (1 + z) ** -1.5),
+    "huber": lambda z: (np.where(z <= 1, z, 2 * np.sqrt(z) - 1), np.maximum(z, 1) ** -0.5, np.where(z <= 1, 1.0, 0.0)),
+    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z), (1 - z) / (1 + z) ** 2),
+    "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z), (1 - 3 * z * z) / (1 + z * z) ** 2),
 }
 SQUARES, KINKED = ("squares", "linear"), ("absolute", "max")
 
@@ -45,3 +45,15 @@ class Loss:
     def weights(self, residuals: Array) -> Array:
         """Of a loss without kinks: the w for which ½ Σ w r² has the same gradient at these residuals."""
         return np.ones(residuals.size) if self.name in SQUARES else ROBUST[self.name]((residuals / self.scale) ** 2)[1]
+
+    def gradient(self, residuals: Array) -> Array:
+        """In the residuals. At a kink it is that of one side."""
+        if not self.has_kinks:
+            return self.weights(residuals) * residuals
+        return np.sign(residuals) * (self.name == "absolute" or np.arange(residuals.size) == np.abs(residuals).argmax())
+
+    def curvatures(self, residuals: Array) -> Array:
+        """The second derivative in each residual, but not below 0, for a robust loss; else 1."""
+        if self.name not in ROBUST:
+            return np.ones(residuals.size)
+        return np.maximum(ROBUST[self.name]((residuals / self.scale) ** 2)[2], np.finfo(float).eps)

@@ -11,7 +11,7 @@ from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.gradients import simplex_gradient
 from dfo_core.methods.protocol import Context
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, row_lengths
 
 TAME_ABOVE = 1e6  # times the median difference
 
@@ -39,3 +39,14 @@ def tamed(differences: Array) -> Array:
     if differences.max() <= cap:
         return differences
     return np.minimum(differences, cap) + cap * (np.log(np.maximum(differences, cap)) - math.log(cap))
+
+
+def tamed_columns(differences: Array) -> Array:
+    """Each column for itself, in both directions."""
+    return np.column_stack([-tamed(-tamed(column)) for column in differences.T])
+
+
+def tamed_rows(differences: Array) -> Array:
+    """Each row by its length."""
+    sizes = row_lengths(differences)
+    return differences * np.where(sizes > 0, tamed(sizes) / np.maximum(sizes, 1e-300), 1.0)[:, None]

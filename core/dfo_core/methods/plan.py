@@ -30,6 +30,8 @@ def _fitted(method: Method, context: Context) -> Method:
         return Mixed(method)
     if choose := getattr(method, "choose", None):
         method = choose(context)
+    if context.goal.is_front:  # The wrappers are for one objective.
+        return method
     if context.archive.constraint_count and not getattr(method, "takes_constraints", False):
         method = AugmentedLagrangian(method)
     if context.space.discrete.any() and not getattr(method, "takes_discrete", False):

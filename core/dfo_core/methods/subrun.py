@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.methods.protocol import Context, Method, NothingEvaluates, Request, Steps
@@ -97,7 +99,8 @@ class Subrun:
         self.evaluations += spent
         self._idle = 0 if spent else self._idle + 1
         if self._equal >= 0 and not answer.failed and not best.failed:
-            self._equal = self._equal + spent if answer.rank == best.rank else -1
+            is_equal = answer.rank == best.rank and np.array_equal(answer.outputs, best.outputs)
+            self._equal = self._equal + spent if is_equal else -1
         self.finished = self._idle > 200 + 20 * n or self._equal >= FLAT_AFTER * (n + 1)
 
 

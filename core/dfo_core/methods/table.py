@@ -20,6 +20,8 @@ from dfo_core.methods.direct_search.searches import QuadraticSearch, Speculative
 from dfo_core.methods.direct_search.step_rules import Extrapolation
 from dfo_core.methods.direct_search.swarm import Swarm
 from dfo_core.methods.direct_search.walk import Forcing
+from dfo_core.methods.fronts.method import FrontTrustRegion
+from dfo_core.methods.fronts.multisearch import DirectMultisearch
 from dfo_core.methods.kriging.method import Kriging
 from dfo_core.methods.protocol import Method, max_variables
 from dfo_core.methods.simplex.implicit_filtering import ImplicitFiltering
@@ -75,6 +77,8 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "kriging": Kriging(),
         "rbf-search": _plain(order=ByGradient(), search=SurrogateSearch(cubic_rbf)),
         "kriging-search": _plain(order=ByGradient(), search=SurrogateSearch(kriging)),
+        "trust-region-front": FrontTrustRegion(),
+        "direct-multisearch": DirectMultisearch(),
         "multistart": Multistart(),
         "pswarm": _plain(order=Cyclic(), search=Swarm()),
         "augmented-lagrangian": AugmentedLagrangian(),

@@ -44,7 +44,7 @@ class Kernel:
 
         def deviance(z: Array) -> tuple[float, Array]:
             value, gradient = kernel_at(z).deviance(points, values, groups)
-            return value + 0.5 * z @ z, deviation * gradient + z
+            return value + 0.5 * float(z @ z), deviation * gradient + z
 
         options = {"maxiter": ITERATIONS, "ftol": 1e-3}
         bounds = [(-4.0, 3.0)] * (n + 2)
@@ -92,7 +92,7 @@ class KrigingModel:
         return _matern(squared_distances(self._scaled(points), self._points)) @ self._duals
 
     def predict(self, points: Array) -> tuple[Array, Array, Array]:
-        """The mean, the standard deviation, and the distance to the nearest point in the most telling variable's units."""
+        """The mean, the deviation, and the distance to the nearest point in which weak variables count less."""
         squares = squared_distances(self._scaled(points), self._points)
         nearest = np.sqrt(squares.min(axis=1) / self._kernel.weights.max())
         correlation = _matern(squares)
@@ -111,7 +111,7 @@ def squared_distances(a: Array, b: Array) -> Array:
     return np.maximum(squares, 0.0, out=squares)
 
 
-def log_improvement(mean: Array, deviation: Array, best: float) -> Array:
+def log_improvement(mean: Array, deviation: Array, best: Array | float) -> Array:
     """The logarithm of the expected improvement, up to a constant, without underflow (Ament et al., 2023)."""
     z = (best - mean) / deviation
     low, high = np.minimum(z, -1), np.maximum(z, -1)

@@ -2,49 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
 
 from dfo_core.constraints.region import Region
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.models.vector import Quadratics
+from dfo_core.tools.arrays import Array, length
 from dfo_core.tools.linalg import nonnegative_fit
 
 NORMAL_SHARE = 0.8  # of the radius, for reducing the violation; the rest is kept for the objective
-
-
-@dataclass(frozen=True)
-class Quadratics:
-    """Several quadratics, stacked."""
-
-    constants: Array
-    gradients: Array
-    hessians: Array
-
-    @classmethod
-    def of(cls, models: Sequence[Quadratic], constants: Array) -> Quadratics:
-        return cls(constants, np.array([m.gradient for m in models]), np.array([m.hessian for m in models]))
-
-    def __call__(self, step: Array) -> Array:
-        return self.constants + (self.gradients + 0.5 * self.hessians @ step) @ step
-
-    def jacobian(self, step: Array) -> Array:
-        return self.gradients + self.hessians @ step
-
-    def ranges(self) -> Array:
-        """A bound on how much each changes within the unit ball."""
-        return row_lengths(self.gradients) + 0.5 * np.sqrt((self.hessians**2).sum(axis=(1, 2)))
-
-    def weighted(self, weights: Array) -> Quadratics:
-        """Each times its weight, without those whose weight is 0."""
-        keep = weights > 0
-        w = weights[keep]
-        return Quadratics(
-            self.constants[keep] * w, self.gradients[keep] * w[:, None], self.hessians[keep] * w[:, None, None]
-        )
 
 
 def composite_step(objective: Quadratic, constraints: Quadratics, region: Region) -> tuple[Array, Array]:
@@ -62,7 +31,7 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
 
         normal = _minimize(violation, normal, None, region, NORMAL_SHARE, min(NORMAL_SHARE, 10 * size))
     left = np.maximum(constraints(normal), 0)
-    relaxed = Quadratics(constraints.constants - left, constraints.gradients, constraints.hessians)
+    relaxed = constraints.plus(-left)
     scale = length(objective.gradient) + float(np.linalg.norm(objective.hessian)) + 1e-300
 
     def value(step: Array) -> tuple[float, Array]:
@@ -87,8 +56,7 @@ def _minimize(
     unit: float,
 ) -> Array:
     """SLSQP in the ball and the region, on variables scaled by `unit`, the expected length of the step."""
-    none = Quadratics(np.empty(0), np.empty((0, region.n)), np.empty((0, region.n, region.n)))
-    curved = constraints or none
+    curved = constraints or Quadratics.none(region.n)
 
     def scaled(y: Array) -> tuple[float, Array]:
         value, gradient = function(unit * y)

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.models.vector import VectorModel
+from dfo_core.tools.arrays import EMPTY, Array, row_lengths
 from dfo_core.tools.linalg import correlation_factor, eigen, solve_lower
 
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
@@ -43,18 +44,23 @@ class TaylorSample:
         return covariance
 
     def hessian(self, duals: Array) -> Array:
-        own = math.sqrt(OWN_CURVATURE) * (duals @ self.along)
-        return (self.points.T * duals) @ self.points + (self.axes.T * own) @ self.axes
+        return (self.points.T * duals) @ self.points + (self.axes.T * self.own_duals(duals)) @ self.axes
+
+    def own_duals(self, duals: Array) -> Array:
+        return math.sqrt(OWN_CURVATURE) * (duals @ self.along)
 
 
 class TaylorFit:
     """One factorization, for as many functions as `outputs` has columns.
 
     Without `noise`, the origin is a point of the sample with the value 0, and is not among the rows. With it (a
-    variance for each row, in units of the prior variance), the value at the origin is estimated too.
+    variance for each row, in units of the prior variance), the value at the origin is estimated too. The first
+    `pooled` outputs, such as residuals, count as one in the likelihood, with the sum of their variances.
     """
 
-    def __init__(self, sample: TaylorSample, outputs: Array, order_ratio: float, noise: Array | None = None) -> None:
+    def __init__(
+        self, sample: TaylorSample, outputs: Array, order_ratio: float, noise: Array | None = None, pooled: int = 1
+    ) -> None:
         (m, n), t = sample.points.shape, order_ratio
         self.sample, self.order_ratio = sample, t
         covariance = sample.covariance(t)
@@ -76,14 +82,15 @@ class TaylorFit:
         stacked = np.zeros((m + p, whitened.shape[1]), order="F")
         stacked[:m] = whitened
         stacked[m:, :p].flat[:: p + 1] = 1e-14 * np.abs(whitened[:, :p]).max()  # An unsampled direction gets slope 0.
-        triangle = lapack.dgeqrf(stacked, lwork=32 * stacked.shape[1], overwrite_a=1)[0]
-        self._triangle, self.spare = triangle[:p, :p], m - p
-        self._coefficients = lapack.dtrtrs(self._triangle, triangle[:p, p:])[0]
+        triangle, turns = lapack.dgeqrf(stacked[:, :p], lwork=32 * p, overwrite_a=1)[:2]
+        turned = lapack.dormqr("L", "T", triangle, turns, stacked[:, p:], 32 * outputs.shape[1], overwrite_c=1)[0]
+        self._triangle, self.spare = triangle[:p], m - p
+        self._coefficients = lapack.dtrtrs(self._triangle, turned[:p])[0]
         self._residuals = whitened[:, p:] - whitened[:, :p] @ self._coefficients
         # The prior variance of each output that makes the data most likely.
-        self.variances = np.maximum(
-            np.einsum("ij,ij->j", self._residuals, self._residuals) / max(self.spare, 1), 1e-100
-        )
+        squares = np.einsum("ij,ij->j", self._residuals, self._residuals)
+        squares = np.append(squares[:pooled].sum(), squares[pooled:]) if pooled > 1 else squares
+        self.variances = np.maximum(squares / max(self.spare, 1), 1e-100)
 
     def keep_likeliest(self, handicaps: Array) -> int:
         """Takes the outputs for rivals, and keeps the one whose log variance plus handicap is least."""
@@ -103,29 +110,42 @@ class TaylorFit:
         return float(log_det + self.spare * (math.log(variance) + self.variances[0] / variance))
 
     @cached_property
-    def models(self) -> list[Quadratic]:
-        """The posterior mean of each output's Taylor polynomial at the origin."""
-        n = self.sample.points.shape[1]
-        duals = solve_lower(self._factor, self._residuals, transposed=True) * (0.5 * self._weights[:, None])
-        models = []
-        for coefficients, dual in zip(self._coefficients.T, duals.T, strict=True):
-            hessian = self.sample.hessian(dual)
-            if self._has_curvature:
-                hessian.flat[:: n + 1] += coefficients[-1]
-            usable = math.isfinite(coefficients.sum() + hessian.sum())
-            level = coefficients[n] if self._has_level else 0.0
-            models.append(
-                Quadratic(level, coefficients[:n], hessian) if usable else Quadratic(0.0, np.zeros(n), np.zeros((n, n)))
-            )
-        return models
+    def model(self) -> Quadratic:
+        """The posterior mean of the first output's Taylor polynomial at the origin."""
+        n, coefficients = self.sample.points.shape[1], self._coefficients[:, 0]
+        hessian = self.sample.hessian(self._duals(slice(1))[0])
+        if self._has_curvature:
+            hessian.flat[:: n + 1] += coefficients[-1]
+        if not math.isfinite(coefficients.sum() + hessian.sum()):
+            return Quadratic(0.0, np.zeros(n), np.zeros((n, n)))
+        return Quadratic(coefficients[n] if self._has_level else 0.0, coefficients[:n], hessian)
 
-    def doubt(self, walls: Array) -> tuple[float, Array]:
+    def vector(self, columns: slice, constants: Array) -> VectorModel:
+        """The same for these outputs, which were given as differences from the constants."""
+        sample, n = self.sample, self.sample.points.shape[1]
+        coefficients, duals = self._coefficients[:, columns], self._duals(columns)
+        if not math.isfinite(coefficients.sum() + duals.sum()):
+            coefficients, duals = np.zeros_like(coefficients), np.zeros_like(duals)
+        return VectorModel(
+            constants + coefficients[n] if self._has_level else constants,
+            coefficients[:n].T.copy(),
+            np.hstack([duals, sample.own_duals(duals)]),
+            coefficients[-1] * self._has_curvature,
+            np.vstack([sample.points, sample.axes]),
+        )
+
+    def _duals(self, columns: slice) -> Array:
+        residuals = self._residuals[:, columns]
+        if not residuals.size:
+            return residuals.T
+        return solve_lower(self._factor, residuals, transposed=True).T * (0.5 * self._weights)
+
+    def doubt(self, gradient: Array, walls: Array = EMPTY) -> tuple[float, Array]:
         """The largest standard deviation of the gradient under a unit prior variance, and its direction, downhill.
 
         `walls` are the outward unit normals of the faces at the origin. One that the gradient surely presses
         against will not be left, so only the directions along it count.
         """
-        gradient = self.models[0].gradient
         root = solve_lower(self._triangle.T, np.eye(len(self._triangle), gradient.size))
         if len(walls) and self.spare > 1:
             deviations = row_lengths(walls @ root.T) * math.sqrt(self.variances[0])

@@ -11,6 +11,7 @@ from dfo_core.engine.engine import Engine
 from dfo_core.engine.reader import HUGE
 from dfo_core.evaluations.front import Front, hypervolume
 from dfo_core.evaluations.goal import Goal
+from dfo_core.run.derivatives import derivatives
 from dfo_core.run.log import Event
 from dfo_core.run.result import Ending, Result
 from dfo_core.tools.arrays import Array
@@ -93,6 +94,9 @@ class Report:
         result, engine = self.best(), self.engine
         result.history, result.progress_by = self._history(), self._shares_of_progress()
         result.method = "" if engine.archive.best.failed else engine.labels[engine.archive.best.number]
+        if self.goal.loss:
+            number = next(iter(self.best_numbers()), None)
+            result.update(derivatives(engine.archive, number, result.x, engine.space, self.goal.loss))
         if engine.status.multipliers is not None:
             result.multipliers = engine.status.multipliers
         if self.tells and engine.archive.best.failed:

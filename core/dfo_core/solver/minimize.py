@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from inspect import signature
 from typing import Any
 
 from dfo_core.evaluations.goal import Goal
 from dfo_core.methods.protocol import Method
 from dfo_core.run.result import Result
 from dfo_core.solver.loop import solve
+from dfo_core.tools.checks import unknown
 
 
 def minimize(
@@ -89,3 +91,10 @@ def minimize(
         the best point; and `progress_by`, each method's share of the decrease.
     """
     return solve(Goal(), **locals())
+
+
+def check_options(function: str, options: Iterable[str]) -> None:
+    """For a function that takes the arguments of `minimize`."""
+    known = signature(minimize).parameters
+    for name in [name for name in options if name not in known]:
+        raise TypeError(f"{function}: {unknown('argument', name, known)}")

@@ -23,7 +23,7 @@ class _Rule:
 
     def holds(self, points: Array) -> Mask:
         values = points[:, self.parent, None]
-        return ((self.lows < values) & (values < self.highs)).any(axis=1)
+        return np.asarray(((self.lows < values) & (values < self.highs)).any(axis=1))
 
 
 class Conditions:

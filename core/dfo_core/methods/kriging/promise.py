@@ -14,13 +14,13 @@ from dfo_core.methods.kriging.sample import blanked, evened
 from dfo_core.models.kriging import Kernel, KrigingModel, log_improvement
 from dfo_core.tools.arrays import Array, Mask
 
-LEAST_DISTANCE = 0.03  # in widths: nearer points would teach little, and are the local method's work
-
 Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values
 
 
 class Promise:
     """Of one objective, whose gain is the expected improvement (Jones, Schonlau and Welch, 1998)."""
+
+    least_distance = 0.03  # in widths: nearer points would teach little, and are the local method's work
 
     def __init__(self, chart: Chart, sample: list[Point]) -> None:
         self.sample, self.xs = sample, np.array([blanked(point) for point in sample])
@@ -61,12 +61,12 @@ class Promise:
         table = self._features(points)
         predictions = {name: model.predict(table) for name, model in self._models.items()}
         nearest = np.max([each[2] for each in predictions.values()], axis=0, initial=0.0) if predictions else 1.0
-        scores = np.zeros(len(points)) - 1e3 * (nearest < LEAST_DISTANCE) - 1e6 * (nearest < 1e-6)
+        scores = np.zeros(len(points)) - 1e3 * (nearest < self.least_distance) - 1e6 * (nearest < 1e-6)
         if trouble := predictions.pop("trouble", None):
             scores += log_ndtr((self._edge - trouble[0]) / trouble[1])
         return scores + self.log_gain(predictions) if predictions else scores
 
-    def log_gain(self, predictions: dict[str, tuple[Array, ...]]) -> Array:
+    def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]]) -> Array:
         mean, deviation, _ = predictions["value"]
         return log_improvement(mean, deviation, self.achieved("value").min())
 

@@ -16,6 +16,7 @@ from dfo_core.methods.kriging.chart import Chart
 from dfo_core.methods.kriging.conditions import Conditions
 from dfo_core.methods.kriging.promise import Promise
 from dfo_core.methods.kriging.sample import Sampler, blanked
+from dfo_core.methods.kriging.volume import VolumePromise
 from dfo_core.methods.protocol import Context
 from dfo_core.models.kriging import Kernel
 from dfo_core.tools.arrays import Array
@@ -28,10 +29,11 @@ REFIT = 8  # the kernel is fitted again whenever the archive has grown by one pa
 
 
 class Proposer:
-    def __init__(self, context: Context, promise: type[Promise] = Promise) -> None:
-        self._context, self._promise, self._chart = context, promise, Chart(context)
+    def __init__(self, context: Context) -> None:
+        self._context, self._chart = context, Chart(context)
+        self._promise = VolumePromise if context.goal.is_front else Promise
         self._seed, self._start = int(context.rng.integers(2**32)), context.best.x
-        self._now, self._then = (Sampler(context.archive, self._chart) for _ in range(2))
+        self._now, self._then = (Sampler(context.archive, self._chart, context.goal.is_front) for _ in range(2))
         self._kernels: tuple[int, Callable[[str], Kernel | None]] = 0, lambda name: None
 
     def __call__(self, pending: list[Array]) -> Iterator[Array]:

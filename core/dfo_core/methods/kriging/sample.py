@@ -3,43 +3,51 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from dfo_core.evaluations.archive import Archive, Point
+from dfo_core.evaluations.front import Front
 from dfo_core.methods.kriging.chart import Chart
 from dfo_core.tools.arrays import Array
 
 MOST = 120  # points; the cost of a fit grows with the cube
 CELL = 0.02  # in widths: of the points in one such cell, where a local method leaves many, the best stands for all
 
+T = TypeVar("T")
+
 
 class Sampler:
     """Reads each point of the archive once. What it gives for a count does not depend on the points after it."""
 
-    def __init__(self, archive: Archive, chart: Chart) -> None:
-        self._archive, self._chart = archive, chart
+    def __init__(self, archive: Archive, chart: Chart, is_front: bool) -> None:
+        self._archive, self._chart, self._is_front = archive, chart, is_front
         self._reset()
 
     def first(self, count: int) -> list[Point]:
         """Of the first `count` points, best first: all, or else the best, the latest and a spread of the others."""
         if count < self._read:
             self._reset()
-        for point in self._archive.points[self._read : count]:
+        for row, point in enumerate(self._archive.points[self._read : count], self._read):
             self._add(point)
+            if self._is_front and point.rank[0] == 0:
+                self._front.add(row, point.outputs)
         self._read = count
-        if len(self._ranked) <= MOST:
-            return list(self._ranked)
-        best, latest = self._ranked[: MOST // 3], [self._cells[key] for key in self._keys[-MOST // 6 :]]
-        spread = [self._cells[self._keys[i]] for i in np.linspace(0, len(self._keys) - 1, MOST // 2).astype(int)]
-        return sorted(dict.fromkeys([*best, *latest, *spread]), key=standing)
+        members = [self._archive.points[row] for row in self._front.items]
+        if len(self._ranked) + len(members) <= MOST:
+            return sorted(dict.fromkeys([*self._ranked, *members]), key=standing)
+        best = _spread(sorted(members, key=standing), MOST // 2) or self._ranked[: MOST // 3]
+        others = [*self._keys[-MOST // 6 :], *_spread(self._keys, MOST - MOST // 6 - len(best))]
+        return sorted(dict.fromkeys([*best, *(self._cells[key] for key in others)]), key=standing)
 
     def _reset(self) -> None:
         self._cells: dict[bytes, Point] = {}
         self._keys: list[bytes] = []
         self._ranked: list[Point] = []
-        self._read = 0
+        self._read: int = 0
+        self._front: Front = Front()
 
     def _add(self, point: Point) -> None:
         chart, x = self._chart, blanked(point)
@@ -52,6 +60,10 @@ class Sampler:
             del self._ranked[bisect_left(self._ranked, standing(old), key=standing)]
         self._cells[key] = point
         self._ranked.insert(bisect_left(self._ranked, standing(point), key=standing), point)
+
+
+def _spread(items: list[T], count: int) -> list[T]:
+    return items if len(items) <= count else [items[i] for i in np.linspace(0, len(items) - 1, count).astype(int)]
 
 
 def standing(point: Point) -> tuple[float, ...]:

@@ -61,7 +61,7 @@ class Turns:
                 else self._local
             )
             self._run = Subrun(method, context, warm=True, origin=None, initial_step=FIRST_STEP * context.initial_step)
-        run, most = self._run, CREDIT[0] + CREDIT[1] * np.count_nonzero(~unused)
+        run, most = self._run, CREDIT[0] + CREDIT[1] * int(np.count_nonzero(~unused))
         credit, count = most, 0
         context.status.label = "trust-region"
         while credit > 0 and not run.finished:

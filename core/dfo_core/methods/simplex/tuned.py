@@ -82,6 +82,6 @@ class Adaptive(Safeguard):
         nearest = [i for i in np.argsort(squares)[: count + 1] if 1e-12 < squares[i] < 1e12]
         if len(nearest) <= n:
             return None
-        model = TaylorFit(TaylorSample(sample[nearest], unit_rows(frame)), values[nearest, None], 0.01).models[0]
+        model = TaylorFit(TaylorSample(sample[nearest], unit_rows(frame)), values[nearest, None], 0.01).model
         step = feasible_step(model, self.context.region.around(best.x, frame))
         return frame @ step if length(step) > 0.01 else None

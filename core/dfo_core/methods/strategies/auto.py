@@ -5,6 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
+from dfo_core.methods.fronts.method import FrontTrustRegion
+from dfo_core.methods.fronts.multisearch import DirectMultisearch
 from dfo_core.methods.kriging.boxed import Boxed
 from dfo_core.methods.kriging.method import Kriging
 from dfo_core.methods.protocol import Context, Method, Steps
@@ -18,19 +22,21 @@ class Auto:
     """Kriging leads on integers, categories and log scales, and the trust region on plain real variables."""
 
     takes_constraints: ClassVar[bool] = True
+    takes_objectives: ClassVar[bool] = True
     max_variables: ClassVar[int] = Local.max_variables
 
     def run(self, context: Context) -> Steps[None]:
         return self.choose(context).run(context)
 
     def choose(self, context: Context) -> Method:
-        space, (lower, upper) = (
-            context.space,
-            context.region.window(context.best.x, 0.0) if context.n <= Kriging.max_variables else (0, 0),
-        )
-        if not space or context.n > Kriging.max_variables or context.goal.loss:
+        space, is_front = context.space, context.goal.is_front
+        if context.n > Kriging.max_variables:
+            return DirectMultisearch() if is_front else Local()
+        if not space or context.goal.loss:
             return Local()
-        is_snug = lower < upper
-        if space.is_for_tuning and is_snug.all():
+        is_boxed = np.less(*context.region.window(context.best.x, 0.0))
+        if space.is_for_tuning and is_boxed.all():
             return Kriging()
-        return Boxed() if is_snug.all() and context.n <= GLOBAL_UP_TO and not space.discrete.any() else Local()
+        if is_front:
+            return FrontTrustRegion().choose(context)
+        return Boxed() if is_boxed.all() and context.n <= GLOBAL_UP_TO else Local()

@@ -34,7 +34,9 @@ class Lagrangian(View):
         if point.failed or not point.constraints.size:
             return replace(point, value=np.inf)
         term = ((self.updated(point) ** 2 - self.multipliers**2) / (2 * self.penalties)).sum()
-        return replace(point, value=min(1e103, point.value + float(term)), constraints=EMPTY, violation=0.0)
+        return replace(
+            point, value=min(1e103, point.value + float(term)), constraints=EMPTY, violation=0.0, outputs=EMPTY
+        )
 
 
 @dataclass(frozen=True)

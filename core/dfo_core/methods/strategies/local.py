@@ -75,7 +75,7 @@ class _Watched:
 
     def run(self, context: Context) -> Steps[None]:
         descent = yield from TrustRegion().descend(context)
-        self.met_kink = descent.rule.patient_steps > 10 * context.n and not descent.stalled
+        self.met_kink = descent.rule.patient_steps > 10 * context.n and not (descent.stalled or descent.loss)
 
 
 def _has_beaten(context: Context, point: Point) -> bool:

@@ -81,7 +81,7 @@ class _Search:
             return max(step, STEP_AFTER_A_JUMP) if (yield from self.poll(context, held)) else None
         view, too_short = Held(~held, context.best.x), 0.499 * spacing[~held].max()
         run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step)
-        turn = max(4 * (run.context.n + 1), 3 * len(list(self._neighbours(context.best.x, held & ~self.frozen))))
+        turn = max(4 * (run.context.n + 1), 3 * len(list(neighbours(self.space, context.best.x, held & ~self.frozen))))
         while True:
             yield from run.advance(lambda: run.step < too_short, at_most=turn)
             if too_short and (run.finished or run.step < too_short):
@@ -97,8 +97,8 @@ class _Search:
         start, held = context.best, held & ~self.frozen
         for coordinate in np.flatnonzero(held).tolist():
             centre, this = context.best, np.arange(context.n) == coordinate
-            later = self._neighbours(centre.x, held & (np.arange(context.n) > coordinate))
-            for request in in_turn(self._neighbours(centre.x, this), later):
+            later = neighbours(self.space, centre.x, held & (np.arange(context.n) > coordinate))
+            for request in in_turn(neighbours(self.space, centre.x, this), later):
                 point = yield request
                 if point.rank < centre.rank and not self.space.categorical[coordinate]:
                     yield from self._stride(point, coordinate, 1 if point.x[coordinate] > centre.x[coordinate] else -1)
@@ -109,10 +109,11 @@ class _Search:
         while (further := (yield from evaluate(self.space.shifted(point.x, coordinate, places)))).rank < point.rank:
             point, places = further, 2 * places
 
-    def _neighbours(self, x: Array, which: Mask) -> Iterator[Array]:
-        region = self.space.region
-        for i in np.flatnonzero(which).tolist():
-            moves = [1, -1]
-            if self.space.categorical[i]:
-                moves = list(range(round(region.lower[i] - x[i]), round(region.upper[i] - x[i]) + 1))
-            yield from (self.space.shifted(x, i, places) for places in moves if places)
+
+def neighbours(space: Space, x: Array, which: Mask) -> Iterator[Array]:
+    """For each of these coordinates: all other categories, or the two places beside x on the grid."""
+    for i in np.flatnonzero(which).tolist():
+        moves = [1, -1]
+        if space.categorical[i]:
+            moves = list(range(round(space.region.lower[i] - x[i]), round(space.region.upper[i] - x[i]) + 1))
+        yield from (space.shifted(x, i, places) for places in moves if places)

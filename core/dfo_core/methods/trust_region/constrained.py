@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.fitting import tamed
 from dfo_core.methods.protocol import Context, Steps
-from dfo_core.methods.trust_region.descent import Descent
+from dfo_core.methods.trust_region.descent import Descent, Model
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.models.sqp import Quadratics, composite_step
+from dfo_core.models.sqp import composite_step
 from dfo_core.models.taylor import TaylorFit
+from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import Array, Indices, length
 
 MARGIN = 1e-10  # in first steps
@@ -41,16 +42,16 @@ class ConstrainedDescent(Descent):
         return np.column_stack([super().outputs(rows), *map(tamed, differences.T)])
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
-        centre, radius, objective = self.centre, self.frame.radius, fit.models[0]
-        models = Quadratics.of(fit.models[1:], centre.constraints)
+        centre, radius, objective = self.centre, self.frame.radius, self.model(fit)
+        models = fit.vector(slice(self.width, None), centre.constraints).dense()
         ranges = models.ranges()
         responds = ranges > 1e-13 * np.abs(centre.constraints) + 1e-200
         self._weights = np.where(responds, radius / np.where(responds, ranges, 1.0), 0.0)
         # Aim just inside, so that the last steps pass a host's strict test.
         margins = ranges * MARGIN / radius * max(1.0, length(centre.x))
         weights = np.where(centre.constraints + margins + ranges > 0, self._weights / radius, 0.0)
-        aimed = replace(models, constants=centre.constraints + margins).weighted(weights)
-        step, multipliers = composite_step(objective, aimed, self.region())
+        aimed = models.plus(margins).weighted(weights)
+        step, local, multipliers = self._step(objective, aimed)
 
         gain = objective.decrease(step)
         recovery = self._violation(centre.constraints) - self._violation(models(step))
@@ -61,12 +62,21 @@ class ConstrainedDescent(Descent):
         if (predicted > 1e-15 * abs(centre.value) or (recovery > 0 and not models(step).max() > 0)) and length(
             step
         ) > 1e-12:
-            trial = yield from self.take(step, self.spare(fit, step))
+            trial = yield from self.take(step, self.spare(fit, objective, local, step))
             ratio = (self._merit(centre) - self._merit(trial)) / max(predicted, 1e-300)
         self.recentre()
-        yield from self.adjust(fit, ratio, length(step))
-        curvature = objective.hessian + np.tensordot(multipliers, aimed.hessians, 1)
+        yield from self.adjust(fit, objective, ratio, length(step))
+        curvature = local.hessian + np.tensordot(multipliers, aimed.hessians, 1)
         return Quadratic(0.0, objective.gradient, curvature)
+
+    def _step(self, objective: Model, constraints: Quadratics) -> tuple[Array, Quadratic, Array]:
+        """The step, the quadratic that describes the objective near it, and the constraints' multipliers."""
+        region = self.region()
+        solve = cache(partial(composite_step, constraints=constraints, region=region))
+        if isinstance(objective, Quadratic):
+            return solve(objective)[0], objective, solve(objective)[1]
+        step, local = objective.minimize(lambda quadratic: solve(quadratic)[0], region, constraints)
+        return step, local, solve(local)[1]
 
     def _violation(self, constraints: Array) -> float:
         return length(self._weights * np.maximum(constraints, 0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -11,11 +12,12 @@ import numpy as np
 from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.spanning import random_rotation
-from dfo_core.methods.fitting import tamed
+from dfo_core.methods.fitting import tamed, tamed_rows
 from dfo_core.methods.protocol import Context, Steps, evaluate
-from dfo_core.methods.trust_region.frame import Frame
+from dfo_core.methods.trust_region.frame import Frame, neighbour_count
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.methods.trust_region.wall import with_wall
+from dfo_core.models.loss import LossModel
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
@@ -23,14 +25,17 @@ from dfo_core.models.warps import POWERS, warp, warped
 from dfo_core.tools.arrays import EMPTY, Array, Indices, length, unit_rows
 
 MOST_VARIABLES = 300
-MOST_NEIGHBOURS = 400  # unless 4 n is more; the fit's cost grows with the cube
+MOST_NEIGHBOURS = 400
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
+POORLY_POISED_RESIDUALS = 2.0  # the same, where the slopes of residuals give the curvature
 POORLY_POISED_AT_A_KINK = 0.85  # where steps fail whatever the sample
 ORDER_RATIOS = 2e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
 FIRST_ORDER_RATIO = 0.04  # nearly a quadratic, until the likelihood says otherwise
 FIRST_RADIUS = 1.75  # in first steps: the points of the start are spread over more than one
 NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
 WARP_HANDICAP = 2.0  # in deviance, as for one more parameter
+
+Model = Quadratic | LossModel
 
 
 class Descent:
@@ -40,7 +45,9 @@ class Descent:
         n = context.n
         self.context, self.frame, self.rule = context, frame, RadiusRule(n)
         self.centre = context.best
-        self.neighbour_count = max(4 * n, min(3 * (n + 1) * (n + 2) // 4, MOST_NEIGHBOURS))
+        self.neighbour_count = neighbour_count(n, MOST_NEIGHBOURS)
+        self.loss = context.goal.loss if self.centre.outputs.size else None  # if there are residuals to model
+        self.width = self.centre.outputs.size if self.loss else 1  # how many outputs make the objective
         self.order_ratio = FIRST_ORDER_RATIO
         self.trials = _Trials()
         self.power = 1.0  # the model is of the objective to this power
@@ -81,30 +88,49 @@ class Descent:
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
         """Takes a step and sets the radius. Returns the model whose curvature the metric should follow."""
-        model = fit.models[0]
-        step = feasible_step(model, self.region())
+        model = self.model(fit)
+        step, local = self.step(model, self.region())
+        yield from self.try_step(fit, model, step, local)
+        return local
+
+    def try_step(self, fit: TaylorFit, model: Model, step: Array, local: Quadratic) -> Steps[None]:
         value, predicted, size = self.centre.value + model.constant, model.decrease(step), length(step)
         ratio = -1.0
         if predicted > 1e-15 * abs(value) and size > 1e-10:
-            trial = yield from self.take(step, self.spare(fit, step))
+            trial = yield from self.take(step, self.spare(fit, model, local, step))
             ratio = -warp(trial.value - value, value, self.power) / predicted
             if ratio > 0:
                 self.centre = trial
-        yield from self.adjust(fit, ratio, size, telling=predicted > 1e-11 * abs(value) and ratio > -math.inf)
-        return model
+        yield from self.adjust(fit, model, ratio, size, telling=predicted > 1e-11 * abs(value) and ratio > -math.inf)
 
-    def adjust(self, fit: TaylorFit, ratio: float, step_length: float, *, telling: bool = False) -> Steps[None]:
+    def model(self, fit: TaylorFit) -> Model:
+        if not self.loss:
+            return fit.model
+        return LossModel(fit.vector(slice(self.width), self.centre.outputs), self.loss, self.centre.value)
+
+    def step(self, model: Model, region: Region) -> tuple[Array, Quadratic]:
+        """The minimizer, and the quadratic that describes the model near it."""
+        if isinstance(model, Quadratic):
+            return feasible_step(model, region), model
+        return model.minimize(partial(feasible_step, region=region), region)
+
+    def adjust(
+        self, fit: TaylorFit, model: Model, ratio: float, step_length: float, *, telling: bool = False
+    ) -> Steps[None]:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
         self.ratio = ratio
-        deviation, direction = self.doubt(fit) if ratio < RadiusRule.ACCEPTABLE else (0.0, EMPTY)
-        poorly_poised = deviation > (POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED)
+        deviation, direction = self.doubt(fit, model) if ratio < RadiusRule.ACCEPTABLE else (0.0, EMPTY)
+        limit = POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED
+        poorly_poised = deviation > (POORLY_POISED_RESIDUALS if self.loss else limit)
         self.resize(self.rule.factor(ratio, step_length, poorly_poised, telling))
         if poorly_poised:
             yield from self.explore(direction, self._probes(self.centre.x, np.eye(self.context.n), 0.5))
 
-    def doubt(self, fit: TaylorFit) -> tuple[float, Array]:
+    def doubt(self, fit: TaylorFit, model: Model) -> tuple[float, Array]:
         region = self.context.region.around(self.centre.x, self.frame.matrix)
-        return fit.doubt(region.rows[(region.limits < 1e-6) & (len(fit.models) == 1)])
+        return fit.doubt(
+            model.gradient, region.rows[(region.limits < 1e-6) & (fit.variances.size == 1 and not self.loss)]
+        )
 
     def recentre(self) -> None:
         self.centre = self.context.best
@@ -130,42 +156,37 @@ class Descent:
             yield from self.take(step, spare)
 
     def neighbours(self, least_distance: float = 1e-6) -> tuple[Array, Indices]:
-        """The nearest points that did not fail, in z, and their rows in the archive."""
-        archive = self.context.archive
-        first = archive.recent(self.neighbour_count)
-        sample = self.frame.to_local(archive.xs[first:] - self.centre.x)
-        squares = np.einsum("ij,ij->i", sample, sample)
-        usable = ((archive.values[first:] < math.inf) & (squares >= least_distance**2) & (squares < 1e40)).nonzero()[0]
-        nearest = usable[squares[usable].argsort()[: self.neighbour_count]]
-        return sample[nearest], first + nearest
+        return self.frame.nearest(self.context.archive, self.centre.x, self.neighbour_count, least_distance)
 
     def outputs(self, rows: Indices) -> Array:
         """The functions to model, as columns of differences from the centre."""
+        if self.loss:
+            return tamed_rows(self.context.archive.outputs(rows) - self.centre.outputs)
         return tamed(self.context.archive.values[rows] - self.centre.value)[:, None]
 
     def fit(self, sample: TaylorSample, rows: Indices) -> TaylorFit:
         """Of a positive objective, fits the most likely power. Now and then it tries another order ratio too."""
         outputs, handicaps, spare = self.outputs(rows), np.zeros(1), rows.size - self.context.n - 1
-        if outputs.shape[1] == 1 and spare > 1 and self.centre.value > 1e-100:
+        if outputs.shape[1] == 1 and not self.loss and spare > 1 and self.centre.value > 1e-100:
             outputs, slopes = warped(outputs[:, 0], self.centre.value)
             handicaps = (POWERS != 1) * (WARP_HANDICAP / spare) - 2 * slopes
         ratios = [self.order_ratio]
         if spare > 1 and self.trials.is_due():
             ratios.append(self.order_ratio * self.trials.factor)
-        fits = [TaylorFit(sample, outputs, ratio) for ratio in ratios]
+        fits = [TaylorFit(sample, outputs, ratio, pooled=self.width) for ratio in ratios]
         powers = [POWERS[fit.keep_likeliest(handicaps)] if handicaps.size > 1 else 1.0 for fit in fits]
         better = int(len(fits) > 1 and self.trials.note(fits[1].deviance() < fits[0].deviance()))
         self.order_ratio, self.power = ratios[better], powers[better]
         return fits[better]
 
-    def spare(self, fit: TaylorFit, step: Array) -> Iterator[Array]:
+    def spare(self, fit: TaylorFit, model: Model, local: Quadratic, step: Array) -> Iterator[Array]:
         """For idle workers: the gradient at the trial point, which the next model needs, and steps of other sizes."""
         centre, matrix, size = self.centre.x, self.frame.matrix, length(step)
-        axes = np.vstack([fit.doubt(np.empty((0, step.size)))[1], fit.models[0].spectrum[1].T[::-1]])
+        axes = np.vstack([fit.doubt(model.gradient)[1], local.spectrum[1].T[::-1]])
         probes = self._probes(centre + matrix @ step, axes, 0.3 * size)
         for factor in (2.5, 0.4 * size, 6.0) if size > 0.9 else (0.4 * size,):
             region = self.context.region.around(centre, factor * matrix)
-            yield centre + factor * matrix @ feasible_step(fit.models[0].scaled(factor), region)
+            yield centre + factor * matrix @ self.step(model.scaled(factor), region)[0]
             yield from islice(probes, 3)
         yield from probes
 

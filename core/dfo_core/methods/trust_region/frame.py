@@ -6,12 +6,18 @@ import math
 
 import numpy as np
 
+from dfo_core.evaluations.archive import Archive
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, Indices
 
 LEARNING_RATE = 0.2  # the power of the curvature ratios that the metric takes up in one iteration
 LOG_CLIP = math.log(10)  # one poor Hessian must not ruin the metric
 WORST_CONDITION = 1e8
+
+
+def neighbour_count(n: int, most: int) -> int:
+    """One and a half times as many points as determine a quadratic. The cost of a fit grows with the cube."""
+    return max(4 * n, min(3 * (n + 1) * (n + 2) // 4, most))
 
 
 class Frame:
@@ -28,13 +34,22 @@ class Frame:
     def to_local(self, offsets: Array) -> Array:
         return offsets @ (self._inverse.T / self.radius)
 
-    def adapt(self, model: Quadratic) -> None:
+    def nearest(self, archive: Archive, centre: Array, count: int, least_distance: float) -> tuple[Array, Indices]:
+        """The nearest points that did not fail, in z, and their rows in the archive."""
+        first = archive.recent(count)
+        sample = self.to_local(archive.xs[first:] - centre)
+        squares = np.einsum("ij,ij->i", sample, sample)
+        usable = ((archive.values[first:] < math.inf) & (squares >= least_distance**2) & (squares < 1e40)).nonzero()[0]
+        nearest = usable[squares[usable].argsort()[:count]]
+        return sample[nearest], first + nearest
+
+    def adapt(self, model: Quadratic, rate: float = 1.0) -> None:
         """Moves the metric a little towards the one in which the model's Hessian is round."""
         eigenvalues, vectors = model.spectrum
         sizes = np.abs(eigenvalues)
         logs = np.log(np.maximum(sizes, max(1e-12 * max(sizes[0], sizes[-1]), 1e-300)))
         logs = np.minimum(np.maximum(logs - logs.sum() / logs.size, -LOG_CLIP), LOG_CLIP)
-        stretch = np.exp(-LEARNING_RATE * (logs - logs.sum() / logs.size))
+        stretch = np.exp(-rate * LEARNING_RATE * (logs - logs.sum() / logs.size))
         metric, inverse = self.metric @ (vectors * stretch), (vectors / stretch).T @ self._inverse
         if np.vdot(metric, metric) * np.vdot(inverse, inverse) < WORST_CONDITION**2:
             self.metric, self._inverse = metric, inverse

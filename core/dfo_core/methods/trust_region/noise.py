@@ -11,7 +11,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.radius import RadiusRule
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.tools.arrays import Array, length, row_lengths
 
 SUSPECT_BELOW = 0.05  # of the first radius: smooth objectives rarely fail a step this short
 ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending
@@ -21,16 +21,24 @@ NUDGE = 1e-11  # in first steps: too small to change a smooth value, yet a new p
 
 @dataclass(frozen=True)
 class Noise:
-    """A standard deviation that was measured at values of a given size, and is either additive or relative."""
+    """A standard deviation that was measured at values of a given size, and is either additive or relative.
+
+    Of residuals, both are lengths of vectors, and `gain` is the relative noise in their loss over that in them.
+    """
 
     deviation: float
     size: float
     additive: bool = False
     repeats: bool = False  # it is roughness: the same point gives the same value
     radius: float = 0.0  # below which it was seen to hide the trend
+    gain: float = 1.0
 
     def at(self, values: Array | float) -> Array:
         return self.deviation * (np.ones_like(values) if self.additive else np.abs(values) / self.size)
+
+
+def size_of(point: Point) -> float:
+    return length(point.outputs) if point.outputs.size else abs(point.value)
 
 
 def measure_noise(context: Context, centre: Point, floor: float) -> Steps[Noise | None]:
@@ -42,8 +50,12 @@ def measure_noise(context: Context, centre: Point, floor: float) -> Steps[Noise 
     if first.failed or abs(first.value - centre.value) <= floor + 1e-11 * abs(centre.value):
         return None
     others = yield from evaluate_all(copies[1:])
-    values = np.array([point.value for point in (centre, first, *others) if not point.failed])
-    return Noise(float(values.std(ddof=1)), float(np.abs(values).mean()))
+    points = [point for point in (centre, first, *others) if not point.failed]
+    values, size = np.array([point.value for point in points]), float(np.mean([size_of(point) for point in points]))
+    if not centre.outputs.size:
+        return Noise(float(values.std(ddof=1)), size)
+    deviation = length(np.std([point.outputs for point in points], axis=0, ddof=1))
+    return Noise(deviation, size, gain=float(values.std(ddof=1) / values.mean()) * size / deviation)
 
 
 class NoiseWatch:
@@ -72,6 +84,6 @@ class NoiseWatch:
         has_stayed = CLOSER * reach < 2 * wider and 2 * before > spread > max(
             0.6 * before, 1e-9 * abs(context.best.value)
         )
-        if has_stayed and descent.rule.is_patient and reach < ROUGH_BELOW:
+        if has_stayed and not descent.loss and descent.rule.is_patient and reach < ROUGH_BELOW:
             return Noise(spread, abs(context.best.value), additive=True, repeats=True, radius=wider)
         return None

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from dfo_core.methods.fitting import tamed
 from dfo_core.methods.protocol import Steps
-from dfo_core.methods.trust_region.descent import Descent
-from dfo_core.methods.trust_region.noise import Noise, measure_noise
+from dfo_core.methods.trust_region.descent import Descent, Model
+from dfo_core.methods.trust_region.noise import Noise, measure_noise, size_of
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
-from dfo_core.tools.arrays import Array, Indices, length
+from dfo_core.tools.arrays import Array, Indices, length, row_lengths
 
 MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows with the cube
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
@@ -40,7 +39,7 @@ class NoisyDescent(Descent):
         """Only a value that luck cannot explain takes the centre away."""
         archive = self.context.archive
         for point in archive.points[self._seen :]:
-            if point.value < self.centre.value - 6 * self.noise.at(self.centre.value):
+            if point.value < self.centre.value - 6 * self._deviation(self.centre.value):
                 self.centre = point
         self._seen = len(archive)
 
@@ -53,10 +52,12 @@ class NoisyDescent(Descent):
 
     def fit(self, sample: TaylorSample, rows: Indices) -> TaylorFit:
         """Tries another order ratio or another prior variance, in turn, and keeps the more likely."""
-        values = self.context.archive.values[rows]
-        outputs, noise = tamed(values - self.centre.value)[:, None], self.noise.at(values) ** 2 + 1e-200
+        archive, outputs = self.context.archive, self.outputs(rows)
+        noise = self.noise.at(row_lengths(archive.outputs(rows)) if self.loss else archive.values[rows]) ** 2 + 1e-200
         if not self._variance:
-            self._variance = max(float(np.median(outputs[: 4 * self.context.n] ** 2)), self.noise.deviation**2)
+            self._variance = max(
+                float(np.median((outputs[: 4 * self.context.n] ** 2).sum(axis=1))), self.noise.deviation**2
+            )
         turn, wait = divmod(self.iteration, TRIAL_EVERY)
         factor = 4.0 if turn % 2 else 0.25
         settings = [(self.order_ratio, self._variance)]
@@ -66,32 +67,50 @@ class NoisyDescent(Descent):
                 if turn % 4 < 2
                 else (self.order_ratio, self._variance * factor)
             )
-        fits = [(TaylorFit(sample, outputs, ratio, noise / variance), variance) for ratio, variance in settings]
+        fits = [
+            (TaylorFit(sample, outputs, ratio, noise / variance, self.width), variance) for ratio, variance in settings
+        ]
         fit, variance = min(fits, key=lambda pair: pair[0].deviance(pair[1]))
         self.order_ratio, self._variance = min(max(fit.order_ratio, 1e-4), 100), max(variance, 1e-6 * noise.min())
         return fit
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
-        model = fit.models[0]
-        step, value = feasible_step(model, self.region()), self.centre.value + model.constant
-        deviation = float(self.noise.at(value))
+        model = self.model(fit)
+        (step, local), value = self.step(model, self.region()), self.centre.value + model.constant
+        deviation = self._deviation(value)
         self._note_progress(value, deviation)
         if model.decrease(step) >= TELLING * deviation:
-            yield from super().move(fit)
+            yield from self.try_step(fit, model, step, local)
         else:
-            yield from self._gather(fit, step, value + TELLING * deviation)
-            signal = length(model.gradient) + 0.5 * np.abs(model.spectrum[0]).max()
+            yield from self._gather(
+                self.doubt(fit, model)[1] if self.iteration % 2 else None, local, step, value + TELLING * deviation
+            )
+            signal = length(model.gradient) + 0.5 * np.abs(local.spectrum[0]).max()
             if signal < FAINT * deviation and self.frame.radius < 10:
                 self.resize(1.3)
-        if abs(value) < self._remeasure_below and self.ratio < 0.1:
+        if (size_of(self.centre) if self.loss else abs(value)) < self._remeasure_below and self.ratio < 0.1:
             yield from self._remeasure()
-        return model
+        return local
 
-    def _gather(self, fit: TaylorFit, step: Array, acceptable: float) -> Steps[None]:
+    def model(self, fit: TaylorFit) -> Model:
+        """Noise in the residuals adds to every sum of their squares that is observed."""
+        model = super().model(fit)
+        if isinstance(model, Quadratic) or model.loss.has_kinks:
+            return model
+        return replace(model, level=model.level - 0.5 * float(self.noise.at(size_of(self.centre))) ** 2)
+
+    def _deviation(self, value: float) -> float:
+        """Of the objective, at the centre."""
+        if not self.loss:
+            return float(self.noise.at(value))
+        size = size_of(self.centre) + 1e-300
+        return self.noise.gain * float(self.noise.at(size)) * value / size
+
+    def _gather(self, doubtful: Array | None, local: Quadratic, step: Array, acceptable: float) -> Steps[None]:
         """While the ratio test means nothing, model steps alternate with steps that improve the sample."""
-        self.ratio, spare = 0.0, self._probes(self.centre.x, fit.models[0].spectrum[1].T, 1.0)
-        if self.iteration % 2:
-            yield from self.explore(self.doubt(fit)[1], spare)
+        self.ratio, spare = 0.0, self._probes(self.centre.x, local.spectrum[1].T, 1.0)
+        if doubtful is not None:
+            yield from self.explore(doubtful, spare)
         elif (trial := (yield from self.take(step, spare))).value < acceptable:
             self.centre = trial
 
@@ -104,11 +123,14 @@ class NoisyDescent(Descent):
                 if new.deviation < old.deviation / 4
                 else math.hypot(new.deviation, old.deviation) / math.sqrt(2)
             )
-            self.noise = Noise(deviation, new.size, additive=True)
+            self.noise = Noise(deviation, new.size, additive=True, gain=new.gain)
             self._remeasure_below = new.size / 100 if new.size > 100 * deviation else 0.0
         elif new:
             share = math.hypot(new.deviation / new.size, old.deviation / old.size) / math.sqrt(2)
-            self.noise, self._remeasure_below = Noise(share * new.size, new.size), new.size / 100
+            self.noise, self._remeasure_below = (
+                Noise(share * new.size, new.size, gain=(new.gain + old.gain) / 2),
+                new.size / 100,
+            )
         else:
             self._remeasure_below = 0.0
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.methods.protocol import Context, Steps
+from dfo_core.geometry.stencils import linear_stencil
+from dfo_core.methods.protocol import Context, Steps, evaluate_all
 from dfo_core.methods.trust_region.constrained import ConstrainedDescent
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.noise import NoiseWatch
 from dfo_core.methods.trust_region.noisy import NoisyDescent
+
+DIFFERENCE = 1e-5  # in first steps: a last point along each axis makes the Jacobian of the residuals accurate
 
 
 @dataclass(frozen=True)
@@ -41,4 +44,6 @@ class TrustRegion:
             if watch and (noise := (yield from watch.look())):
                 descent, watch = NoisyDescent(descent, noise), None
             context.status.rough = descent.rule.is_patient or isinstance(descent, NoisyDescent)
+        if descent.loss and not context.restarts and not isinstance(descent, NoisyDescent):
+            yield from evaluate_all(linear_stencil(context.region, context.best.x, DIFFERENCE))
         return descent

@@ -1,0 +1,76 @@
+"""Models of all objectives and constraints around one point, and the step on them towards an aim."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.fitting import tamed_columns
+from dfo_core.methods.fronts.aims import CORNER, TILT, Aim
+from dfo_core.methods.protocol import Context
+from dfo_core.methods.trust_region.frame import Frame, neighbour_count
+from dfo_core.models.minimax import epigraph_step
+from dfo_core.models.quadratic import Quadratic
+from dfo_core.models.sqp import composite_step
+from dfo_core.models.taylor import TaylorFit, TaylorSample
+from dfo_core.models.vector import Quadratics
+from dfo_core.tools.arrays import Array, row_lengths, unit_rows
+
+ORDER_RATIO = 0.1  # at a radius of one first step
+TRIALS = (1.0,)
+MOST_NEIGHBOURS = 150
+
+
+class Models:
+    def __init__(self, context: Context, centre: Point, frame: Frame) -> None:
+        archive, self.centre, self.matrix = context.archive, centre, frame.matrix
+        self.region = context.region.around(centre.x, self.matrix)
+        points, rows = frame.nearest(archive, centre.x, neighbour_count(context.n, MOST_NEIGHBOURS), 1e-6)
+        self.is_empty = not rows.size
+        if self.is_empty:
+            return
+        outputs = np.hstack([archive.outputs(rows) - centre.outputs, archive.constraints[rows] - centre.constraints])
+        sample, outputs = TaylorSample(points, unit_rows(frame.metric)), tamed_columns(outputs)
+        ratios = np.clip(ORDER_RATIO * frame.radius**2 * np.array(TRIALS), 1e-3, 10)
+        self._fit = min((TaylorFit(sample, outputs, ratio) for ratio in ratios), key=TaylorFit.deviance)
+        count = centre.outputs.size
+        self.objectives = self._fit.vector(slice(count), centre.outputs).dense()
+        self.constraints = self._fit.vector(slice(count, None), centre.constraints).dense()
+        self.slopes = self.constraints.ranges() + 1e-100
+
+    def doubt(self) -> tuple[float, Array]:
+        return self._fit.doubt(self.objectives.gradients[0])
+
+    def step(self, aim: Aim, margins: Array) -> Array:
+        """As far along the aim's ray as the ball and the constraints allow: a Chebyshev problem."""
+        front, n = aim.front, self.region.n
+        scaled = self.objectives.plus(-front.low - CORNER * front.size).weighted(1 / front.size)
+        unit = scaled.ranges().max() + 1e-100
+        tilt = Quadratic(0.0, TILT / unit * scaled.gradients.sum(axis=0), TILT / unit * scaled.hessians.sum(axis=0))
+        pieces, rates = scaled.weighted((aim.ray > 0) / unit), aim.ray[aim.ray > 0, None]
+        return epigraph_step(tilt, pieces, rates, self._kept(margins), self.region, np.zeros(n), 1e-8)
+
+    def towards_feasible(self, margins: Array) -> Array:
+        n = self.region.n
+        return composite_step(Quadratic(0.0, np.zeros(n), np.zeros((n, n))), self._kept(margins), self.region)[0]
+
+    def curvature(self, aim: Aim, step: Array) -> Quadratic:
+        """Of the weighted sum of the objectives that is nearest to stationary at the step."""
+        gradients = self.objectives.jacobian(step) / aim.front.size[:, None]
+        weights = aim.ray if aim.is_end else 1 / (row_lengths(gradients) + 1e-100)
+        return Quadratic(0.0, gradients[0], np.tensordot(weights / aim.front.size, self.objectives.hessians, 1))
+
+    def _kept(self, margins: Array) -> Quadratics:
+        """The constraints that can matter in the ball, each with its margin, in units of its change across it."""
+        margins = np.minimum(margins * self.slopes, self._room)
+        weights = (self.constraints.constants + margins + self.slopes > 0) / self.slopes
+        return self.constraints.plus(margins).weighted(weights)
+
+    @cached_property
+    def _room(self) -> Array:
+        """The two sides of an equality leave room only for a margin up to the middle between them."""
+        directions, constants = unit_rows(self.constraints.gradients), self.constraints.constants / self.slopes
+        widths = np.where(directions @ directions.T < 1e-9 - 1, -(constants + constants[:, None]), np.inf)
+        return np.maximum(0.45 * widths.min(axis=1, initial=np.inf) * self.slopes, 0)

@@ -1,0 +1,63 @@
+"""The front of an archive, and whether it is still growing."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from dfo_core.evaluations.archive import Point
+from dfo_core.evaluations.front import Front
+from dfo_core.methods.fronts.aims import Scaled
+from dfo_core.methods.protocol import Context
+from dfo_core.tools.arrays import EMPTY, Array
+
+WINDOW = 20  # times n + 1: the evaluations over which the gain is summed
+NEGLIGIBLE = 10.0  # times √tol, or 1e-3 at its default: a gain in hypervolume, where the front spans the unit cube
+
+
+class Progress:
+    def __init__(self, context: Context) -> None:
+        self.front = Front()  # of rows in the archive
+        self._context, self._seen = context, 0
+        self._gains, self._violation = deque[float](maxlen=WINDOW * (context.n + 1)), math.inf
+        self._range: Array = EMPTY
+
+    @property
+    def spread(self) -> Array:
+        """Of each objective, over all the points."""
+        return self._range[1] - self._range[0]
+
+    def members(self) -> list[Point]:
+        self._read()
+        return [self._context.archive.points[row] for row in self.front.items]
+
+    def begin_again(self) -> None:
+        self._read(measure=False)
+        self._gains.clear()
+
+    def has_stalled(self) -> bool:
+        self._read()
+        is_small = sum(self._gains) < NEGLIGIBLE * math.sqrt(self._context.tolerance)
+        return is_small and len(self._gains) == self._gains.maxlen
+
+    def _read(self, measure: bool = True) -> None:
+        for row, point in enumerate(self._context.archive.points[self._seen :], self._seen):
+            self._gains.append(0.0 if point.failed else self._take(row, point, measure))
+        self._seen = len(self._context.archive)
+
+    def _take(self, row: int, point: Point, measure: bool) -> float:
+        """What the point gains. Until one is feasible, that is the share by which it lowers the violation."""
+        both = np.vstack([self._range.reshape(-1, point.outputs.size), point.outputs])
+        self._range = np.array([both.min(axis=0), both.max(axis=0)])
+        before, self._violation = self._violation, min(self._violation, point.violation)
+        if point.violation:
+            return 1 - self._violation / before if before else 0.0
+        old = self.front.objectives
+        if not self.front.add(row, point.outputs) or not measure:
+            return 0.0
+        if not len(old):
+            return 1.0
+        front = Scaled(old, self.spread)
+        return max(front.gain(point.outputs), min(-front(point.outputs).min(), 1.0) * 0.1)

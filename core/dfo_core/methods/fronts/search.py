@@ -1,0 +1,197 @@
+"""Direct multisearch with a trust-region step in place of the poll. docs/tuned-methods.md gives the recipe."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.evaluations.archive import Point
+from dfo_core.geometry.stencils import linear_stencil
+from dfo_core.methods.fronts.aims import Aim, Scaled, random_rays
+from dfo_core.methods.fronts.models import Models
+from dfo_core.methods.fronts.progress import Progress
+from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.methods.trust_region.frame import Frame
+from dfo_core.tools.arrays import EMPTY, Array, length, row_lengths
+
+RADIUS = 1.5  # in first steps, at the start
+LARGEST_RADIUS = 3.5
+TRIES = 3  # steps that are planned for each one that is evaluated
+RAYS = 1000
+RANDOM = 0.05  # the share of points that are drawn anywhere, for parts of the front that no step leads to
+ENDS = 0.3  # the share of steps that push one objective alone, while that works
+POORLY_POISED = 4.0
+CORRECTIONS = 3  # steps back to the feasible set, after one that would have gained but for a constraint
+METRIC = 0
+HOPE = 0.7
+SHRINK = 0.5
+POWER = 2
+
+
+@dataclass
+class Move:
+    x: Array
+    radius: float
+    models: Models | None = None  # None for a point that only explores
+    aim: Aim | None = None  # None while no point is feasible
+    step: Array | None = None
+    gain: float = 0.0  # predicted
+    corrections: int = 0
+
+
+class FrontSearch:
+    """Each point has a radius, and a hope that falls whenever a step from it disappoints."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._progress, self._rng = context, Progress(context), context.rng.spawn(1)[0]
+        self._frame, self._planned = Frame(context.n, 1.0), deque[Move]()
+        self._radii: dict[int, float] = {}
+        self._hopes, self._end_hopes = defaultdict[int, float](lambda: 1.0), defaultdict[int, float](lambda: 1.0)
+        self._errors = np.zeros(context.archive.constraint_count)  # of the constraints' models, over their slopes
+
+    def span(self) -> Steps[None]:
+        context = self._context
+        centre, radius = (yield from context.start()), RADIUS * context.initial_step
+        for point in [centre, *(yield from evaluate_all(linear_stencil(context.region, centre.x, radius)))]:
+            self._radii[point.number] = radius
+
+    def converge(self) -> Steps[None]:
+        self._progress.begin_again()
+        while not self._progress.has_stalled():
+            if not self._planned:
+                self._plan()
+            move = self._planned[0]
+            self._context.status.step = move.radius
+            point = yield from evaluate(move.x, self._ahead())
+            self._judge(self._planned.popleft(), point)
+
+    def _ahead(self) -> Iterator[Array]:
+        """For idle workers: further moves, each planned as if those before it had gone as predicted."""
+        for index in range(1, 1000):
+            if index == len(self._planned):
+                self._plan()
+            yield self._planned[index].x
+
+    def _plan(self) -> None:
+        count = len(self._planned)
+        for _ in range(4 * (self._rng.random() > RANDOM)):
+            move = self._best_move()
+            if move.models is None or (move.gain > 1e-12 and self._is_new(move.x)):
+                self._planned.append(move)
+            elif not count:
+                self._disappoint(move.models)
+            if len(self._planned) > count:
+                return
+        self._planned.append(self._anywhere())
+
+    def _best_move(self) -> Move:
+        progress, rng = self._progress, self._rng
+        if not (members := progress.members()):
+            return self._move(self._context.best, None)
+        expected = [
+            move.models.objectives(move.step)
+            for move in self._planned
+            if move.models and move.aim and move.step is not None
+        ]
+        front = Scaled(np.vstack([progress.front.objectives, *expected]), progress.spread)
+        count = front.low.size
+        end = int(rng.integers(count))
+        if rng.random() < ENDS * self._end_hopes[end]:
+            aim = Aim(front, np.eye(count)[end])
+            return self._move(members[int(aim.levels(front.points[: len(members)]).argmin())], aim)
+        rays = random_rays(max(100, min(RAYS, 100 * RAYS // len(members))), count, rng)
+        owners, depths = front.gaps(rays)
+        odds = depths / np.sqrt(np.bincount(owners)[owners])
+        for extra in range(len(members), len(front.points)):  # A planned point's rays go to the member nearest to it.
+            owners[owners == extra] = row_lengths(front.points[: len(members)] - front.points[extra]).argmin()
+        odds *= [self._hopes[members[owner].number] for owner in owners.tolist()]
+        odds = (odds / (odds.max() or 1.0)) ** POWER + 1e-100
+        fitted: dict[Point, Models] = {}
+        picks = rng.choice(odds.size, TRIES, p=odds / odds.sum())
+        moves = [self._move(members[owners[k]], Aim(front, rays[k]), fitted) for k in picks]
+        best = max(moves, key=lambda move: move.gain)
+        for move in moves:
+            if move.models and move.gain <= 0.3 * best.gain:
+                self._hopes[move.models.centre.number] *= 0.6
+        return best
+
+    def _move(self, centre: Point, aim: Aim | None, fitted: dict[Point, Models] | None = None) -> Move:
+        fitted, radius = {} if fitted is None else fitted, self._radius(centre)
+        self._frame.radius = radius
+        models = fitted[centre] = fitted.get(centre) or Models(self._context, centre, self._frame)
+        if models.is_empty:
+            self._radii[centre.number] = 0.7 * radius
+            return Move(centre.x + radius * self._rng.standard_normal(centre.x.size), radius)
+        step = models.step(aim, self._errors + 1e-7) if aim else models.towards_feasible(self._errors + 1e-3)
+        gain = aim.gain(models.objectives(step)) if aim else 1.0
+        return Move(centre.x + models.matrix @ step, radius, models, aim, step, gain)
+
+    def _judge(self, move: Move, point: Point) -> None:
+        """The ratio test, on the real gain over the predicted one."""
+        self._radii.setdefault(point.number, move.radius)
+        if not (models := move.models) or move.step is None:
+            return
+        centre, aim, size, gain, ratio = models.centre, move.aim, length(move.step), 0.0, -1.0
+        if not point.failed:
+            errors = np.abs(point.constraints - models.constraints(move.step)) / models.slopes
+            self._errors = np.minimum(0.7 * self._errors + 0.3 * errors, 0.05)
+            gain = aim.gain(point.outputs) if aim else 1 - point.violation / centre.violation
+            ratio = gain / move.gain
+        if aim and METRIC and len(self._context.archive) > 2 * self._context.n + 2:
+            self._frame.adapt(models.curvature(aim, move.step), METRIC)
+        if aim and aim.is_end:
+            end = int(aim.ray.argmax())
+            self._end_hopes[end] = 1.0 if gain > 3e-3 else max(0.85 * self._end_hopes[end], 0.1)
+        if aim and point.violation:
+            if ratio > 0.1 and move.corrections < CORRECTIONS and self._correct(move, point):
+                return
+            ratio = -1.0
+        factor = max(1.0, 2 * size) if ratio > 0.7 else 1.0 if ratio > 0.1 else 0.6
+        self._radii[point.number] = min(factor * move.radius, LARGEST_RADIUS * max(1.0, 0.2 * length(point.x)))
+        if ratio > 0.7:
+            self._radii[centre.number] = self._radii[point.number]
+        elif ratio < 0.1:
+            self._disappoint(models)
+
+    def _correct(self, move: Move, point: Point) -> bool:
+        assert move.models
+        self._radii[point.number] = 0.5 * move.radius * max(length(move.step if move.step is not None else EMPTY), 0.1)
+        again = self._move(point, move.aim)
+        if is_worth := again.gain > 0.1 * move.gain and self._is_new(again.x):
+            again.corrections = move.corrections + 1
+            self._planned.append(again)
+            self._radii[move.models.centre.number] = 0.8 * move.radius
+        return is_worth
+
+    def _disappoint(self, models: Models) -> None:
+        centre, (deviation, direction) = models.centre, models.doubt()
+        factor = 0.8 if deviation > POORLY_POISED else SHRINK
+        radius = self._radii[centre.number] = max(factor * self._radius(centre), self._context.tolerance)
+        self._hopes[centre.number] *= HOPE
+        if deviation > POORLY_POISED:
+            ends = [
+                self._context.region.project(centre.x + sign * factor * models.matrix @ direction) for sign in (1, -1)
+            ]
+            if self._is_new(x := max(ends, key=self._distance)):
+                self._planned.append(Move(x, radius))
+
+    def _anywhere(self) -> Move:
+        context = self._context
+        return Move(self._rng.uniform(*context.region.window(context.best.x, 2 * RADIUS)), RADIUS)
+
+    def _radius(self, point: Point) -> float:
+        """A point from elsewhere gets a radius from the distance to its neighbours."""
+        if point.number not in self._radii:
+            distances = np.sort(row_lengths(self._context.archive.xs - point.x))[:4]
+            self._radii[point.number] = min(max(2 * distances[-1], 1e-3), RADIUS)
+        return self._radii[point.number]
+
+    def _distance(self, x: Array) -> float:
+        xs = self._context.archive.xs[-1000:]
+        return float(row_lengths(np.vstack([xs, *(move.x for move in self._planned)]) - x).min())
+
+    def _is_new(self, x: Array) -> bool:
+        return self._distance(x) > 1e-9

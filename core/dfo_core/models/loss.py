@@ -1,0 +1,105 @@
+"""The loss of modelled residuals, and the step that minimizes it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dfo_core.constraints.region import Region
+from dfo_core.evaluations.losses import Loss
+from dfo_core.models.minimax import epigraph_step
+from dfo_core.models.quadratic import Quadratic
+from dfo_core.models.vector import Quadratics, VectorModel
+from dfo_core.tools.arrays import Array, length, row_lengths
+
+ITERATIONS = 5  # of Gauss-Newton on the models
+REWEIGHTINGS = 8  # for a loss with kinks
+POLISH_UP_TO = 30  # variables; beyond, the exact step at a kink takes too long
+
+
+@dataclass(frozen=True, eq=False)
+class LossModel:
+    """Stands in for a `Quadratic`. `level` is the value from which `constant` is measured."""
+
+    residuals: VectorModel
+    loss: Loss
+    level: float
+
+    @cached_property
+    def constant(self) -> float:
+        return self._at_origin - self.level
+
+    @cached_property
+    def gradient(self) -> Array:
+        residuals = self.residuals.constants
+        return (self._weights(residuals, np.ones(residuals.size), 4) * residuals) @ self.residuals.gradients
+
+    def decrease(self, step: Array) -> float:
+        return self._at_origin - self.loss(self.residuals(step))
+
+    def scaled(self, factor: float) -> LossModel:
+        return replace(self, residuals=self.residuals.scaled(factor))
+
+    def minimize(
+        self, solve: Callable[[Quadratic], Array], region: Region, constraints: Quadratics | None = None
+    ) -> tuple[Array, Quadratic]:
+        """The step, and the last quadratic that stood for the loss. `solve` minimizes a quadratic where steps may go.
+
+        Each iteration tries the Gauss-Newton matrix, the whole Hessian and half a step, on a weighted sum of squares.
+        """
+        step, residuals = np.zeros(region.n), self.residuals.constants
+        weights, found = np.ones(residuals.size), list[tuple[float, Array]]()
+        for iteration in range(REWEIGHTINGS if self.loss.has_kinks else ITERATIONS):
+            weights, jacobian = self._weights(residuals, weights, iteration), self.residuals.jacobian(step)
+            slope, matrix = (weights * residuals) @ jacobian, (jacobian.T * weights) @ jacobian
+            whole = matrix + self.residuals.hessian(weights * residuals)
+            local = Quadratic(0.0, slope - whole @ step, whole)
+            trials = [solve(Quadratic(0.0, slope - matrix @ step, matrix)), solve(local)]
+            if iteration or not constraints:  # The origin may violate them.
+                trials.append((step + trials[0]) / 2)
+            before = step
+            step, residuals = min(
+                ((each, self.residuals(each)) for each in trials), key=lambda pair: weights @ pair[1] ** 2
+            )
+            found.append((self.loss(residuals), step))
+            if length(step - before) <= 1e-3 * length(step) and not self.loss.has_kinks:
+                break
+        step = min(found, key=lambda pair: pair[0])[1]
+        if self.loss.has_kinks and region.n <= POLISH_UP_TO:
+            exact = self._at_kinks(step, region, constraints or Quadratics.none(region.n))
+            step = max(step, exact, key=self.decrease)
+        return step, local
+
+    @cached_property
+    def _at_origin(self) -> float:
+        return self.loss(self.residuals.constants)
+
+    def _weights(self, residuals: Array, last: Array, iteration: int) -> Array:
+        """1 / |r| above a floor that falls for the sum of sizes, and Lawson's rule for the largest."""
+        if not self.loss.has_kinks:
+            return self.loss.weights(residuals)
+        sizes = np.abs(residuals) + 1e-150
+        if self.loss.name == "absolute":
+            return 1 / np.maximum(sizes, 0.35**iteration * sizes.mean())
+        weights = (last / last.sum() + 1e-9) * sizes
+        return weights / (weights @ sizes)
+
+    def _at_kinks(self, start: Array, region: Region, constraints: Quadratics) -> Array:
+        """Solves exactly for the residuals that are near a kink at `start`. The others keep their signs."""
+        models, n, residuals = self.residuals, region.n, self.residuals(start)
+        slopes = row_lengths(models.gradients) + 1e-150
+        if self.loss.name == "max":
+            rows, signs = np.argsort(-np.abs(residuals))[: 20 * (n + 1)], np.zeros(residuals.size)
+            rates = np.ones((rows.size, 1))
+        else:
+            rows, signs = np.argsort(np.abs(residuals) / slopes)[: n + 4], np.sign(residuals)
+            signs[rows], rates = 0.0, np.eye(rows.size)
+        unit = slopes[rows].max()
+        smooth = Quadratic(0.0, signs @ models.gradients / unit, models.hessian(signs) / unit)
+        pieces = models.dense(np.tile(rows, 2)).weighted(np.repeat([1.0, -1.0], rows.size) / unit)
+        constraints = constraints.plus(-np.maximum(constraints(start), 0))
+        step = epigraph_step(smooth, pieces, np.vstack([rates, rates]), constraints, region, start, 1e-11)
+        return step if constraints(step).max(initial=0.0) < 1e-9 else start
