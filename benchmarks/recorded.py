@@ -16,6 +16,10 @@ def load(suite: str) -> dict:
 def store_peer(suite: str, peer: str, costs: dict) -> None:
     data = load(suite)
     data["peers"][peer] = {name: np.round(cost, 4).tolist() for name, cost in costs.items()}
+    store(suite, data)
+
+
+def store(suite: str, data: dict) -> None:
     (RESULTS / f"{suite}.json").write_text(json.dumps(data, separators=(",", ":")) + "\n")
 
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from benchmarks.suites import Problem
-from dfo_plugins import minimize
 
 FEASIBLE = 1e-7
 
@@ -47,7 +46,7 @@ def run(solve, p: Problem, enough: float = -np.inf) -> Record:
         elif value < (record.trace[-1][1] if record.trace else np.inf):
             record.trace.append((record.evaluations, value))
         record.seconds -= time.process_time() - began
-        return value * (1 + p.noise * rng.standard_normal())
+        return p.blur(value, rng) if p.blur else value * (1 + p.noise * rng.standard_normal())
 
     began = time.process_time()
     try:
@@ -63,6 +62,8 @@ def run(solve, p: Problem, enough: float = -np.inf) -> Record:
 
 
 def ours(method):
+    from dfo_plugins import minimize  # Some peers run in an environment without it.
+
     def solve(f, p):
         minimize(
             f,
