@@ -1,6 +1,8 @@
 """The parts from which methods are assembled, and what a method of your own needs. See docs/extending.md."""
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.methods.direct_search.lines import ConjugateDirections, GaussianSmoothing, LineSearches, Longest
+from dfo_core.methods.direct_search.meshes import LowerTriangular, VariableNeighbourhood
 from dfo_core.methods.direct_search.orders import ByGradient, Cyclic, Shuffled
 from dfo_core.methods.direct_search.polling import (
     Coordinates,
@@ -21,10 +23,12 @@ from dfo_core.methods.direct_search.walk import Forcing, Walk
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all, first_below
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.multistart import Multistart
+from dfo_core.methods.strategies.penalties import ExactPenalty
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
-from dfo_core.methods.trust_region.fits import Frobenius, Regression, Sparse
+from dfo_core.methods.trust_region.fits import Frobenius, KnownPattern, RadialBasis, Regression, Sparse
+from dfo_core.methods.trust_region.rules import Steepness
 from dfo_core.methods.trust_region.stochastic import AdaptivelyAveraged, Averaged
-from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, SelfCorrecting
+from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, SelfCorrecting, Underdetermined, Wedge
 
 __all__ = [
     "Adapted",
@@ -34,15 +38,22 @@ __all__ = [
     "ByGradient",
     "ClassicalTrustRegion",
     "Complete",
+    "ConjugateDirections",
     "Context",
     "Coordinates",
     "Cyclic",
     "Directions",
+    "ExactPenalty",
     "Extrapolation",
     "Forcing",
     "Frobenius",
+    "GaussianSmoothing",
     "Geometric",
     "Growing",
+    "KnownPattern",
+    "LineSearches",
+    "Longest",
+    "LowerTriangular",
     "Mesh",
     "Minimal",
     "ModelSearch",
@@ -51,6 +62,7 @@ __all__ = [
     "Point",
     "Poised",
     "QuadraticSearch",
+    "RadialBasis",
     "RandomDirections",
     "RandomSample",
     "Regression",
@@ -61,11 +73,15 @@ __all__ = [
     "SpaceMapping",
     "Sparse",
     "Speculative",
+    "Steepness",
     "Steps",
     "SurrogateSearch",
     "Swarm",
     "Symmetric",
+    "Underdetermined",
+    "VariableNeighbourhood",
     "Walk",
+    "Wedge",
     "evaluate",
     "evaluate_all",
     "first_below",

@@ -43,7 +43,7 @@ from tests.problems import Recorded, bowl, drive, rosenbrock
         ({"constraints": {"type": "less", "fun": bowl}}, "unknown type"),
         ({"constraints": ["x[0] >= 2", "x[1] <= 9", "x[0] <= 1"]}, r"conflict.*'x\[0\] [<>]= \d', 'x\[0\] [<>]= \d'$"),
         ({"constraints": "sum(x) == 3", "bounds": [(0, 1)] * 2}, r"bounds of x\[0\]"),
-        ({"constraints": "sum(x) <= 3", "integrality": [1, 0]}, "after rounding"),
+        ({"constraints": "2 * sum(x) == 3", "integrality": 1}, "empty: no point with its integers"),
         ({"bounds": [(0.2, 0.8)] * 2, "integrality": 1}, "no integer"),
         ({"x0": np.zeros(60), "method": "trust-region-classic"}, "up to 50 .* use 'auto'"),
         ({"method": NelderMead(initial_simplex=[[0, 0], [1, 1]])}, "initial_simplex has the shape"),

@@ -67,10 +67,10 @@ def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
             raise ValueError(f"{name} must be text or one of SciPy's constraints, not {constraint!r}")
         blocks += new
     matrix, lower, upper = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    for row, column in np.argwhere((matrix != 0) & (variables.step > 0) & (variables.lower < variables.upper)):
+    for row, column in np.argwhere((matrix != 0) & variables.categorical & (variables.lower < variables.upper)):
         raise ValueError(
-            f"constraint {labels[row]} involves {variables.name(column)}, an integer, stepped or categorical variable, "
-            "and might not hold after rounding; make the variable continuous, or give the constraint as a nonlinear one"
+            f"constraint {labels[row]} involves {variables.name(column)}, a categorical variable, which has no size; "
+            "make it an integer, or give the constraint as a nonlinear one"
         )
     return LinearSystem(matrix, lower, upper, tuple(labels))
 

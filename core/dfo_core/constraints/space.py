@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import null_space
 
+from dfo_core.constraints.lattice import FIRST_NODES, Lattice
 from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.reduction import affine_hull
 from dfo_core.constraints.region import Region
@@ -33,6 +34,11 @@ class Space:
         self.unit = self._choose_unit(x0) if unit is None else unit
         self._plain, self._tied, self._basis = np.flatnonzero(~self._fixed), np.empty(0, int), np.empty((0, 0))
         rows, limits = np.empty((0, self._plain.size)), EMPTY
+        self.has_grid = bool((variables.step > 0)[~self._fixed].any())
+        self.lattice: Lattice | None = None  # if a linear constraint names a variable that has a grid
+        if system.matrix[:, (variables.step > 0) & ~self._fixed].any():
+            self.lattice = Lattice(variables, system, self.unit)
+            self.start = self._start_on(self.lattice)
         if system.labels:
             rows, limits = self._remove_equalities()
         self._origin = self._warp(self.start)
@@ -43,28 +49,16 @@ class Space:
         self.n = self.region.n
         self.categorical: Mask = np.append(variables.categorical[self._plain], np.zeros(free.size, bool))
         self.discrete: Mask = np.append(variables.step[self._plain] > 0, np.zeros(free.size, bool))
-        self.is_for_tuning = bool(((variables.log | (variables.step > 0)) & ~self._fixed).any())
+        self.is_for_tuning = self.has_grid or bool(variables.log[~self._fixed].any())
         self._moves_all = self._plain.size == len(variables)
 
     def point(self, u: Array) -> Array:
         """The user's point: on its grid, and exactly within its bounds."""
-        if self._moves_all:
-            x = self._origin + self.unit * u
-        else:
-            move = np.zeros(self.start.size)
-            move[self._plain], move[self._tied] = u[: self._plain.size], self._basis @ u[self._plain.size :]
-            x = self._origin + self.unit * move
-        if self._log.size:
-            unmoved = x[self._log] == self._origin[self._log]
-            x[self._log] = np.where(unmoved, self.start[self._log], np.exp(x[self._log]))
-        if self.region.has_bounds:  # Rounding must not leave a point that is on a bound just beside it.
-            for on_bound, side in (
-                (u <= self.region.lower, self.variables.lower),
-                (u >= self.region.upper, self.variables.upper),
-            ):
-                which = self._plain[on_bound[: self._plain.size]]
-                x[which] = side[which]
-        return self._snap(x)
+        x = self._unrounded(u)
+        rounded = self._snap(x)
+        if self.lattice and np.isfinite(x).all() and not self.lattice.holds(rounded):
+            return rounded if (found := self.lattice.nearest(x, rounded)) is None else self._snap(found)
+        return rounded
 
     def coordinates(self, x: Array) -> Array:
         move = (self._warp(x) - self._origin) / self.unit
@@ -115,8 +109,27 @@ class Space:
 
     def spacing(self, u: Array) -> Array:
         """The distance from u to the next place on each coordinate's grid; 0 where there is no grid."""
-        x = self.point(u)
+        x = self._snap(self._unrounded(u))
         return np.where(self.discrete, self.coordinates(x + self.variables.step) - self.coordinates(x), 0.0)
+
+    def _unrounded(self, u: Array) -> Array:
+        if self._moves_all:
+            x = self._origin + self.unit * u
+        else:
+            move = np.zeros(self.start.size)
+            move[self._plain], move[self._tied] = u[: self._plain.size], self._basis @ u[self._plain.size :]
+            x = self._origin + self.unit * move
+        if self._log.size:
+            unmoved = x[self._log] == self._origin[self._log]
+            x[self._log] = np.where(unmoved, self.start[self._log], np.exp(x[self._log]))
+        if self.region.has_bounds:  # Rounding must not leave a point that is on a bound just beside it.
+            for on_bound, side in (
+                (u <= self.region.lower, self.variables.lower),
+                (u >= self.region.upper, self.variables.upper),
+            ):
+                which = self._plain[on_bound[: self._plain.size]]
+                x[which] = side[which]
+        return x
 
     def _warp(self, x: Array) -> Array:
         if not self._log.size:
@@ -141,6 +154,15 @@ class Space:
         for i in np.flatnonzero(~np.isfinite(start)):
             raise ValueError(f"x0 is needed, because the bounds of {variables.name(i)} are not finite")
         return start
+
+    def _start_on(self, lattice: Lattice) -> Array:
+        if lattice.holds(self.start):
+            return self.start
+        if (start := lattice.nearest(self.start, self.start, nodes=FIRST_NODES)) is None:
+            affine_hull(*self._inequalities())  # It names the constraints that conflict even for real numbers.
+            names = ", ".join(dict.fromkeys(self.system.labels))
+            raise ValueError(f"the feasible set is empty: no point with its integers on their grid meets {names}")
+        return self._snap(start)
 
     def _choose_unit(self, x0: Array | None) -> Array:
         variables, start = self.variables, self._warp(self.start)

@@ -34,7 +34,7 @@ class Engine:
     def advance(self) -> bool:
         """Lets the method go on until it needs an evaluation. Says whether it went on."""
         if is_new := self._driver is None:
-            self.status.converged = False
+            self.status.converged = self.status.flat = False
             steps = self._plan(self.archive, self.status)
             self._driver = Driver(steps, self.gate, self.book, self.archive, self.status)
         return self._driver.advance() or is_new

@@ -22,7 +22,9 @@ class Gate:
         x = space.point(u)
         if not (space.admits(x) if space.system.labels else np.isfinite(x).all()):
             return None
-        if space.discrete.any():
+        if space.lattice:
+            u = space.coordinates(x)
+        elif space.has_grid:
             u = np.where(space.discrete, space.coordinates(x), u)
         return Ask(x.tobytes(), u, label)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import count
 
 from dfo_core.methods.protocol import Context, Method, Steps
+from dfo_core.methods.strategies.flats import has_flat_start, look_further
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.mixed import Mixed
 from dfo_core.methods.strategies.restarts import restart, restart_point
@@ -16,6 +17,9 @@ def plan(choice: str | Method, context: Context) -> Steps[None]:
     method, status = _fitted(resolve(choice), context), context.status
     status.label = name_of(choice)
     yield from Subrun(method, context, warm=True).advance()
+    if not context.goal.is_front and has_flat_start(context.archive):
+        yield from look_further(context)
+        yield from Subrun(method, context, warm=True, origin=None).advance()
     status.converged = True
     if go_on := getattr(method, "go_on", None):
         yield from go_on(context)
@@ -34,6 +38,6 @@ def _fitted(method: Method, context: Context) -> Method:
         return method
     if context.archive.constraint_count and not getattr(method, "takes_constraints", False):
         method = AugmentedLagrangian(method)
-    if context.space.discrete.any() and not getattr(method, "takes_discrete", False):
+    if context.space.has_grid and not getattr(method, "takes_discrete", False):
         method = Mixed(method)
     return method

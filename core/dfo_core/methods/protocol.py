@@ -70,6 +70,7 @@ class Status:
     label: str = ""  # the method that is asking
     converged: bool = False
     diverged: bool = False
+    flat: bool = False  # whether the run is looking for a way off the constant stretch on which it began
     rough: bool = False  # whether the local model has stopped predicting
     multipliers: Array | None = None  # of the nonlinear constraints, from the augmented Lagrangian
     # From methods that average noise, for each of their runs: (cautious estimate, estimate, number of the point).

@@ -11,13 +11,14 @@ from dfo_core.constraints.space import Space
 from dfo_core.evaluations.goal import Goal
 from dfo_core.methods.direct_search.decoupled import DecoupledSearch
 from dfo_core.methods.direct_search.hooke_jeeves import HookeJeeves
+from dfo_core.methods.direct_search.lines import ConjugateDirections, GaussianSmoothing, LineSearches, Longest
 from dfo_core.methods.direct_search.loop import DirectSearch
+from dfo_core.methods.direct_search.meshes import LowerTriangular, VariableNeighbourhood
 from dfo_core.methods.direct_search.orders import ByGradient, Cyclic
 from dfo_core.methods.direct_search.polling import Coordinates, Mesh, RandomDirections, Symmetric
 from dfo_core.methods.direct_search.polls import SecondOrder
 from dfo_core.methods.direct_search.relaxable import MeritSearch, ProgressiveBarrier
 from dfo_core.methods.direct_search.searches import QuadraticSearch, Speculative, SurrogateSearch
-from dfo_core.methods.direct_search.step_rules import Extrapolation
 from dfo_core.methods.direct_search.swarm import Swarm
 from dfo_core.methods.direct_search.walk import Forcing
 from dfo_core.methods.fronts.method import FrontTrustRegion
@@ -30,16 +31,28 @@ from dfo_core.methods.simplex.nelder_mead import NelderMead
 from dfo_core.methods.strategies.auto import Auto
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.multistart import Multistart
+from dfo_core.methods.strategies.penalties import ExactPenalty
+from dfo_core.methods.strategies.rectangles import DividingRectangles
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
 from dfo_core.methods.trust_region.decoupled import DecoupledTrustRegion
-from dfo_core.methods.trust_region.fits import Regression, Sparse
+from dfo_core.methods.trust_region.fits import Frobenius, KnownPattern, RadialBasis, Regression, Sparse
+from dfo_core.methods.trust_region.rules import Steepness
 from dfo_core.methods.trust_region.stochastic import AdaptivelyAveraged, Averaged
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, SelfCorrecting, Upkeep
+from dfo_core.methods.trust_region.upkeep import (
+    Growing,
+    Poised,
+    RandomSample,
+    SelfCorrecting,
+    Underdetermined,
+    Upkeep,
+    Wedge,
+)
 from dfo_core.models.surrogates import cubic_rbf, kriging
 from dfo_core.tools.checks import check_choice, check_method
 
 _plain = partial(replace, DirectSearch(Coordinates(), order=None, search=None))
+_mads = partial(_plain, polling=Mesh(), order=Cyclic(), search=Speculative(), extreme_barrier=True)
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {
@@ -47,21 +60,30 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "trust-region": TrustRegion(),
         "trust-region-classic": ClassicalTrustRegion(Poised()),
         "trust-region-self-correcting": ClassicalTrustRegion(SelfCorrecting()),
-        "trust-region-frobenius": ClassicalTrustRegion(Growing()),
-        "trust-region-sparse": ClassicalTrustRegion(Growing(), Sparse()),
+        "trust-region-linear": ClassicalTrustRegion(Poised(degree=1, limit=4.0, reach=2.1)),
+        "trust-region-least-change": ClassicalTrustRegion(Underdetermined(), Frobenius(least_change=True)),
+        "trust-region-wedge": ClassicalTrustRegion(Wedge(), shrink=0.75),
+        "trust-region-rbf": ClassicalTrustRegion(Growing(), RadialBasis()),
+        "trust-region-frobenius": ClassicalTrustRegion(Growing(mends=False)),
+        "trust-region-sparse": ClassicalTrustRegion(Growing(mends=False), Sparse()),
+        "trust-region-banded": ClassicalTrustRegion(Growing(), KnownPattern(1)),
         "trust-region-regression": ClassicalTrustRegion(Growing(size=2.0, reach=30.0), Regression()),
-        "trust-region-random": ClassicalTrustRegion(RandomSample()),
+        "trust-region-random": ClassicalTrustRegion(RandomSample(), rule=Steepness()),
         "trust-region-second-order": ClassicalTrustRegion(Upkeep()),
         "destress": DecoupledTrustRegion(),
-        "storm": ClassicalTrustRegion(Averaged()),
+        "storm": ClassicalTrustRegion(Averaged(), rule=Steepness(required=True)),
         "astro-df": ClassicalTrustRegion(AdaptivelyAveraged()),
         "direct-search": DirectSearch(),
         "coordinate-search": _plain(),
         "pattern-search": _plain(order=Cyclic()),
         "sid-psm": _plain(order=ByGradient(), search=QuadraticSearch()),
         "hooke-jeeves": HookeJeeves(),
-        "line-search": _plain(order=Cyclic(), forcing=Forcing(1e-6), step_rule=Extrapolation()),
-        "mads": _plain(polling=Mesh(), order=Cyclic(), search=Speculative()),
+        "line-search": _plain(forcing=Forcing(1e-6), poll=LineSearches(), step_rule=Longest()),
+        "conjugate-directions": _plain(forcing=Forcing(1e-9), search=ConjugateDirections()),
+        "gaussian-smoothing": _plain(forcing=Forcing(1e-9), search=GaussianSmoothing()),
+        "mads": _mads(),
+        "ltmads": _mads(polling=LowerTriangular()),
+        "mads-vns": _mads(search=VariableNeighbourhood()),
         "probabilistic-descent": _plain(polling=RandomDirections(), forcing=Forcing()),
         "symmetric-search": _plain(polling=Symmetric(), forcing=Forcing(power=3)),
         "ahds": _plain(forcing=Forcing(power=3), poll=SecondOrder()),
@@ -80,8 +102,10 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "trust-region-front": FrontTrustRegion(),
         "direct-multisearch": DirectMultisearch(),
         "multistart": Multistart(),
+        "direct": DividingRectangles(),
         "pswarm": _plain(order=Cyclic(), search=Swarm()),
         "augmented-lagrangian": AugmentedLagrangian(),
+        "exact-penalty": ExactPenalty(),
         "progressive-barrier": ProgressiveBarrier(),
         "merit-search": MeritSearch(),
     }

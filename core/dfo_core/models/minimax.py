@@ -29,9 +29,7 @@ def epigraph_step(
     slopes = np.zeros((len(rates) + constraints.constants.size + region.limits.size + 1, n + count))
     curved = len(rates) + constraints.constants.size
     slopes[: len(rates), n:], slopes[curved:-1, :n] = rates, -region.rows
-    both = Quadratics(
-        *(np.concatenate(pair) for pair in zip(vars(pieces).values(), vars(constraints).values(), strict=True))
-    )
+    both = pieces.joined(constraints)
     levels = np.concatenate([rates @ heights, np.zeros(constraints.constants.size), region.limits, [0.5]])
 
     def slacks(y: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy.linalg import svd
 from scipy.optimize import linprog
 
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import Array, as_floats, row_lengths
+from dfo_core.tools.arrays import Array, Mask, as_floats, row_lengths
 from dfo_core.tools.checks import check_range
 
 SINGULAR = 1e-14  # singular values below this share of the largest are rounding
@@ -84,18 +84,21 @@ def minimum_l1(points: ArrayLike, values: ArrayLike) -> Quadratic:
     return least_change(xs, fs, (half + half.T) * height / width**2)  # This also removes the LP's tolerance.
 
 
-def polynomials(xs: Array, fs: Array, degree: int = 2, ridge: float = 0.0, *, magnify: bool = False) -> list[Quadratic]:
+def polynomials(
+    xs: Array, fs: Array, degree: int = 2, ridge: float = 0.0, *, magnify: bool = False, pattern: Mask | None = None
+) -> list[Quadratic]:
     """A model for each column of `fs`: the least Hessian among the best fits, which covers every size of sample.
 
     With `magnify`, a polynomial that vanishes on a singular sample is added in hugely, instead of being left out.
+    The Hessian is 0 where `pattern` is false.
     """
     (count, n), radius = xs.shape, row_lengths(xs).max() or 1.0
-    xs, (rows, columns) = xs / radius, np.triu_indices(n)
+    xs, (rows, columns) = xs / radius, np.triu_indices(n) if pattern is None else np.nonzero(np.triu(pattern))
     linear = np.column_stack([np.ones(count), xs])
     # With these weights, the norm of the coefficients is the Frobenius norm of the Hessian.
     weights = np.where(rows == columns, 0.5, math.sqrt(0.5))
     terms, second = weights * xs[:, rows] * xs[:, columns], np.zeros((rows.size, fs.shape[1]))
-    if degree == 2 and count > n + 1:
+    if degree == 2 and count > n + 1 and rows.size:
         unexplained = np.linalg.qr(linear, mode="complete")[0][:, n + 1 :].T
         second = _solve(unexplained @ terms, unexplained @ fs, ridge, magnify)
     first = _solve(linear, fs - terms @ second, 0.0, magnify)

@@ -29,7 +29,7 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
             over = np.maximum(constraints(step), 0)
             return (over @ over - excess**2) / (excess * size), 2 * over @ constraints.jacobian(step) / (excess * size)
 
-        normal = _minimize(violation, normal, None, region, NORMAL_SHARE, min(NORMAL_SHARE, 10 * size))
+        normal = minimize_in_ball(violation, normal, None, region, NORMAL_SHARE, min(NORMAL_SHARE, 10 * size))
     left = np.maximum(constraints(normal), 0)
     relaxed = constraints.plus(-left)
     scale = length(objective.gradient) + float(np.linalg.norm(objective.hessian)) + 1e-300
@@ -37,7 +37,7 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
     def value(step: Array) -> tuple[float, Array]:
         return -objective.decrease(step) / scale, (objective.gradient + objective.hessian @ step) / scale
 
-    step = _minimize(value, normal, relaxed, region, 1.0, 1.0)
+    step = minimize_in_ball(value, normal, relaxed, region, 1.0, 1.0)
     if relaxed(step).max(initial=0.0) > 1e-3 * max(length(step), 1e-6):
         step = normal
     active, on_face = relaxed(step) > -1e-6, region.rows @ step > region.limits - 1e-6
@@ -47,7 +47,7 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
     return step, multipliers
 
 
-def _minimize(
+def minimize_in_ball(
     function: Callable[[Array], tuple[float, Array]],
     start: Array,
     constraints: Quadratics | None,

@@ -78,5 +78,10 @@ class Quadratics:
             self.constants[keep] * w, self.gradients[keep] * w[:, None], self.hessians[keep] * w[:, None, None]
         )
 
+    def joined(self, others: Quadratics) -> Quadratics:
+        return Quadratics(
+            *(np.concatenate(pair) for pair in zip(vars(self).values(), vars(others).values(), strict=True))
+        )
+
     def plus(self, constants: Array | float) -> Quadratics:
         return replace(self, constants=self.constants + constants)

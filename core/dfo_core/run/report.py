@@ -11,10 +11,13 @@ from dfo_core.engine.engine import Engine
 from dfo_core.engine.reader import HUGE
 from dfo_core.evaluations.front import Front, hypervolume
 from dfo_core.evaluations.goal import Goal
+from dfo_core.methods.strategies.flats import is_on_flat
 from dfo_core.run.derivatives import derivatives
 from dfo_core.run.log import Event
 from dfo_core.run.result import Ending, Result
 from dfo_core.tools.arrays import Array
+
+FLAT = "Converged on a flat stretch: the objective is constant around x, and a lower value may lie elsewhere."
 
 
 class Report:
@@ -32,6 +35,11 @@ class Report:
     def exhausted(self) -> bool:
         """Whether the space is a finite grid, and every point of it has been handed out."""
         return self.engine.spares.exhausted
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the run began on a constant stretch, and has found nothing lower."""
+        return self.engine.status.flat
 
     @property
     def open_points(self) -> list[Array]:
@@ -108,6 +116,8 @@ class Report:
             return result.ending(Ending.UNBOUNDED)
         if converged and self.goal.is_front:
             return result.ending(Ending.CONVERGED, "Converged: the front has stopped growing.")
+        if converged and is_on_flat(engine.archive):
+            return result.ending(Ending.CONVERGED, FLAT)
         return result.ending(Ending.CONVERGED if converged else Ending.UNFINISHED)
 
     @property

@@ -128,7 +128,7 @@ class Loop:
             return None
         if self._interrupted:
             x = self._interrupted.pop(0)
-        elif not self._restart and self.run.converged:
+        elif not self._restart and self.run.converged and not (self._stops.is_given and self.run.report.is_flat):
             return None
         else:
             x = self.run.ask()

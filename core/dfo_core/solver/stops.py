@@ -22,6 +22,7 @@ Stop = tuple[Ending, str]
 class Stops:
     def __init__(self, settings: Settings, max_evals: Any, target: Any, max_time: Any, patience: Any) -> None:
         self.budget = check_budget(max_evals, DEFAULT_BUDGET * (len(settings.variables) + 1))
+        self.is_given = max_evals is not None
         self._target = None if target is None else as_vector(target, "target")
         if self._target is not None and (
             np.isnan(self._target).any() or (self._target.size != 1 and not settings.goal.is_front)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from dfo_core.methods.direct_search.step_rules import Geometric, StepRule
 from dfo_core.methods.direct_search.tuned import Adapted, ModelSearch
 from dfo_core.methods.direct_search.walk import SIMPLE_DECREASE, Walk
 from dfo_core.methods.protocol import Context, Steps
+from dfo_core.methods.strategies.penalties import behind_barrier
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_parts, check_range
 
 MOST_VARIABLES = 1000  # where a poll set is a matrix
+SHORT = 0.5  # in steps: a search step that moves less is creeping
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class DirectSearch:
     search: Search | None = ModelSearch()
     poll: Poll = Opportunistic()
     step_rule: StepRule = Geometric()
+    extreme_barrier: bool = False  # for nonlinear constraints, in place of the augmented Lagrangian
 
     def __post_init__(self) -> None:
         check_range("expand", self.expand, 1, closed=True)
@@ -47,18 +50,30 @@ class DirectSearch:
         limits += [getattr(self.polling, "max_variables", MOST_VARIABLES), self.order and MOST_VARIABLES]
         return min(limit for limit in limits if isinstance(limit, int))
 
+    @property
+    def takes_constraints(self) -> bool:
+        return self.extreme_barrier
+
     def check(self, space: Space) -> None:
         if isinstance(self.polling, Directions):
             self.polling.check(space.n)
 
     def run(self, context: Context) -> Steps[None]:
-        centre = yield from context.start()
+        if self.extreme_barrier and context.archive.constraint_count:
+            return (yield from behind_barrier(replace(self, extreme_barrier=False), context))
+        centre, sets_step = (yield from context.start()), getattr(self.search, "sets_step", False)
         walk = Walk(context, centre, context.initial_step, self.forcing, self.expand, self.shrink)
+        walk.meshed, short_moves = self.forcing == SIMPLE_DECREASE and not sets_step, 0
         while context.continues(walk.step):
             walk.catch_up()
             better = (yield from self.search(walk)) if self.search else None
+            if better and not sets_step and np.abs(better.x - walk.centre.x).max() < SHORT * walk.step:
+                walk.conclude(better)  # It earns no longer step, and cannot put the poll off for ever.
+                better, short_moves = None, short_moves + 1
+                if short_moves <= context.n:
+                    continue
             if not better:
-                better = yield from self.poll(walk, poll_points(walk, self.polling, self.order))
+                better, short_moves = (yield from self.poll(walk, poll_points(walk, self.polling, self.order))), 0
             walk.conclude((yield from self.step_rule(walk, better)))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dfo_core.geometry.cones import tangent_generators
-from dfo_core.geometry.spanning import minimal_set, random_direction, rotated_set, uniform_set
+from dfo_core.geometry.spanning import minimal_set, random_rotation, rotated_set, uniform_set
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.tools.arrays import Array, as_floats, axis, length
 from dfo_core.tools.checks import check_choice, check_count, check_parts
@@ -93,21 +93,19 @@ class Symmetric:
 
 @dataclass(frozen=True)
 class Mesh:
-    """Orthogonal directions to points of a mesh that is refined faster than the step, so that they become dense.
+    """Directions to points of a mesh that is refined faster than the step, so that they become dense.
 
-    They are the columns of ‖q‖² I − 2 q qᵀ for an integer q (Abramson et al., 2009), which is drawn at random.
+    They are those of a random rotation, each stretched until its largest entry is 1, and rounded to the mesh
+    (Audet and Hare, 2017, Algorithm 8.2).
     """
 
     def __call__(self, walk: Walk) -> Iterable[Array]:
-        n, cells = walk.context.n, walk.step / mesh_size(walk)
-        direction = random_direction(n, walk.context.rng)
-        q = np.trunc(max(math.sqrt(cells), 1.001 / np.abs(direction).max()) * direction)
-        householder = ((q @ q) * np.eye(n) - 2 * np.outer(q, q)) / cells
-        return np.vstack([householder, -householder])
-
-
-def mesh_size(walk: Walk) -> float:
-    return walk.step * min(1.0, walk.step / walk.context.initial_step)
+        n, cells = walk.context.n, walk.step / walk.mesh
+        while True:
+            rotation = random_rotation(n, walk.context.rng)
+            basis = np.round(cells * rotation / np.abs(rotation).max(axis=1, keepdims=True)) / cells
+            if np.linalg.matrix_rank(basis) == n:
+                return np.vstack([basis, -basis])
 
 
 @dataclass(frozen=True)

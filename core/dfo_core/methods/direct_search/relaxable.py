@@ -36,7 +36,7 @@ class ProgressiveBarrier:
     def run(self, context: Context) -> Steps[None]:
         centre = yield from context.start()
         _, scales = yield from slopes(context, centre)
-        walk, barrier = Walk(context, centre, context.initial_step), _Barrier(context, scales)
+        walk, barrier = Walk(context, centre, context.initial_step, meshed=True), _Barrier(context, scales)
         while context.continues(walk.step):
             for walk.centre in barrier.incumbents():
                 if dominant := (yield from _poll(walk, self.polling, barrier.dominates)):
@@ -130,8 +130,10 @@ class MeritSearch:
 
 def _poll(walk: Walk, polling: Polling, succeeds: Callable[[Point], bool]) -> Steps[Point | None]:
     """An opportunistic poll that first goes on in the direction of the last success."""
-    onward = [] if walk.heading is None or not walk.heading.any() else [walk.heading / length(walk.heading)]
-    for request in in_turn(chain(walk.points(onward), poll_points(walk, polling, Cyclic()))):
+    onward = None
+    if walk.heading is not None and walk.heading.any():
+        onward = walk.on_mesh(walk.centre.x + walk.step * walk.heading / np.abs(walk.heading).max())
+    for request in in_turn(chain([] if onward is None else [onward], poll_points(walk, polling, Cyclic()))):
         if not (point := (yield request)).failed and succeeds(point):
             return point
     return None

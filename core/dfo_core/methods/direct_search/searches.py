@@ -12,7 +12,6 @@ from typing import ClassVar
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.methods.direct_search.polling import mesh_size
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.fitting import local_region, local_sample
 from dfo_core.methods.protocol import Steps
@@ -45,8 +44,7 @@ class Speculative:
             earlier = [centre for centre in list(trail)[-100:] if (centre.x != x).any()]
             earlier.sort(key=lambda centre: trail[centre] / length(x - centre.x))
             move = x - earlier[(walk.failures - 1) % min(3, len(earlier))].x
-        cells = np.round(move * (walk.step / length(move) / mesh_size(walk)))
-        return (yield from walk.first_success([x + mesh_size(walk) * cells]))
+        return (yield from _attempt(walk, move * (walk.step / np.abs(move).max())))
 
 
 class _Trail:
@@ -67,7 +65,7 @@ class QuadraticSearch:
             return None
         model = minimum_frobenius(*local_sample(centre, nearby, radius))
         step = feasible_step(model, local_region(context, centre, radius))
-        return (yield from walk.first_success([centre.x + radius * step] if length(step) > 1e-3 else []))
+        return (yield from _attempt(walk, radius * step)) if length(step) > 1e-3 else None
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ class SurrogateSearch:
         if len(sample) <= context.n + 1 or not values.any():
             return None
         step = self._lowest(self.fit(sample, values / np.abs(values).max()), walk, radius)
-        return (yield from walk.first_success([centre.x + radius * step] if length(step) > 0.02 else []))
+        return (yield from _attempt(walk, radius * step)) if length(step) > 0.02 else None
 
     def _lowest(self, surrogate: Surrogate, walk: Walk, radius: float) -> Array:
         """Clouds of candidates that close in on the best one. A surrogate is cheapest on many rows at once."""
@@ -103,3 +101,8 @@ class SurrogateSearch:
             candidates = np.vstack([best, (points[feasible] - x) / radius])
             best = candidates[np.argmin(np.nan_to_num(surrogate(candidates), nan=np.inf))]
         return best
+
+
+def _attempt(walk: Walk, move: Array) -> Steps[Point | None]:
+    x = walk.on_mesh(walk.centre.x + move)
+    return walk.first_success([] if x is None else [x])

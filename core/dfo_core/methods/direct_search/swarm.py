@@ -60,6 +60,6 @@ class _Particles:
             self.positions[i] = point.x
             if point.value < self.values[i]:
                 self.bests[i], self.values[i] = point.x, point.value
-        away = (row_lengths(self.bests - walk.centre.x) > walk.context.initial_step) & (self.age < COOLING)
+        away = row_lengths(self.bests - walk.centre.x) > walk.context.initial_step
         self.positions, self.velocities = self.positions[away], self.velocities[away]
         self.bests, self.values = self.bests[away], self.values[away]

@@ -30,6 +30,7 @@ class ModelSearch:
     """Up to 4 + n/2 steps of the tuned trust region, which end at the first success."""
 
     max_variables: ClassVar[int] = MOST_VARIABLES
+    sets_step: ClassVar[bool] = True
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
         context, descent = walk.context, walk.kept(_Model)

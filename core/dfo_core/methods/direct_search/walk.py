@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
+
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.cones import Cone, cone_at
 from dfo_core.methods.memory import Memory
@@ -44,6 +46,21 @@ class Walk(Memory):
     shrink: float = 0.5
     heading: Array | None = None  # the last successful move
     failures: int = 0  # iterations since then
+    meshed: bool = False  # whether points must lie on the mesh, as convergence under simple decrease requires
+
+    @property
+    def mesh(self) -> float:
+        """It is refined faster than the step, so that ever more directions fit on it."""
+        return self.step * min(1.0, self.step / self.context.initial_step)
+
+    def on_mesh(self, x: Array, mesh: float = 0.0) -> Array | None:
+        """A feasible point of the mesh near x, other than the centre; or x itself, if any point will do."""
+        if not self.meshed:
+            return x
+        region, centre, mesh = self.context.region, self.centre.x, mesh or self.mesh
+        cells = (region.project(x) - centre) / mesh
+        rounded = (centre + mesh * each for each in (np.round(cells), np.trunc(cells)) if each.any())
+        return next(filter(region.contains, rounded), None)
 
     @property
     def threshold(self) -> float:
@@ -76,10 +93,11 @@ class Walk(Memory):
         return _distinct(chain((d for d in directions if region.contains(x + step * d)), cone.generators()))
 
     def points(self, directions: Iterable[Array]) -> Iterator[Array]:
-        """A step along each direction, cut short at a boundary."""
+        """A step along each direction, cut short at a boundary; or left out there, if it must lie on the mesh."""
         region, x, step = self.context.region, self.centre.x, self.step
+        least = 1 - 1e-9 if self.meshed else 1e-9
         shares = ((region.reach(x, step * direction), direction) for direction in directions)
-        return (x + share * step * direction for share, direction in shares if share > 1e-9)
+        return (x + share * step * direction for share, direction in shares if share > least)
 
 
 def _distinct(directions: Iterable[Array]) -> Iterator[Array]:

@@ -25,7 +25,7 @@ class FrontTrustRegion:
     def choose(self, context: Context) -> Method:
         if not context.goal.is_front:
             return TrustRegion()
-        return Kriging() if context.space and context.space.discrete.any() else self
+        return Kriging() if context.space and context.space.has_grid else self
 
     def run(self, context: Context) -> Steps[None]:
         if (method := self.choose(context)) is not self:

@@ -14,6 +14,7 @@ from dfo_core.methods.direct_search.polling import Coordinates, Polling
 from dfo_core.methods.direct_search.walk import SIMPLE_DECREASE, Walk
 from dfo_core.methods.protocol import Context, Steps, evaluate_all
 from dfo_core.methods.strategies.mixed import neighbours
+from dfo_core.methods.strategies.trades import trades
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_parts, check_range
 
@@ -58,8 +59,10 @@ class DirectMultisearch:
         """An integer or a category is polled at its neighbours too, which a short step would not reach."""
         space, x = walk.context.space, walk.centre.x
         points = list(poll_points(walk, self.polling))
-        if not space or not space.discrete.any():
+        if not space or not space.has_grid:
             return points
+        if space.lattice:
+            return [*points, *trades(space, x)]
         return [*(np.where(space.categorical, x, point) for point in points), *neighbours(space, x, space.discrete)]
 
 

@@ -25,6 +25,7 @@ DESIGN = 5  # points before the first model, and twice as many while a category 
 SPREAD = 0.3  # in widths: of those points around the start. The edges of a range are seldom best
 CANDIDATES = 200  # drawn anywhere, and as many around the best points
 ROUNDS = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
+OFFERED = 50  # of the best candidates, of which the solver takes the first that is new
 REFIT = 8  # the kernel is fitted again whenever the archive has grown by one part in about this many
 
 
@@ -67,7 +68,7 @@ class Proposer:
         for size in ROUNDS:
             more, theirs = scored(around(points[np.argsort(-scores)[:5]], CANDIDATES // 2, size))
             points, scores = np.vstack([points, more]), np.append(scores, theirs)
-        return points[np.argsort(-scores)]
+        return points[np.argsort(-scores)[:OFFERED]]
 
     def _recent_kernels(self) -> Callable[[str], Kernel | None]:
         count = len(self._context.archive)

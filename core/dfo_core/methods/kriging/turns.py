@@ -13,19 +13,18 @@ from dfo_core.methods.protocol import Context, Method, Request, Steps
 from dfo_core.methods.strategies.mixed import Mixed
 from dfo_core.methods.subrun import Subrun, relay
 
-PATIENCE = 6, 1.0  # plus that times n: kriging's evaluations without a gain, before the local method gets a turn
-LONGEST = 8  # times that, after local turns that have failed
-CREDIT = 3, 1.0  # plus that times n: the local method's evaluations without a gain, before its turn ends
-REFUND = 2.0
+PATIENCE = 6  # plus n: kriging's evaluations without a gain, before the local method gets a turn
+LONGEST = 8  # times that. The wait doubles after each local turn that is short
+CREDIT = 3  # plus n: the local method's evaluations without a gain, before its turn ends
+REFUND = 2  # of that credit, for each gain: the turn lasts while every other evaluation gains
 FIRST_STEP = 0.2  # of the local method, in first steps
-NOTABLE = 0.01
-SPARE = 2
+SPARE = 2  # idle workers that help the local method
 
 
 class Turns:
     def __init__(self, context: Context, local: Method) -> None:
         self._context, self._local, self._propose = context, local, Proposer(context)
-        self._patience = self._least_patience = PATIENCE[0] + PATIENCE[1] * context.n
+        self._patience = self._least_patience = PATIENCE + context.n
         self._run: Subrun | None = None
         self._left_at: Point | None = None  # the best point when the local method last stopped
 
@@ -57,11 +56,11 @@ class Turns:
         if self._run is None or start is not self._left_at:
             method = (
                 Mixed(self._local, unused, late_categories=True)
-                if context.space and (context.space.discrete.any() or unused.any())
+                if context.space and (context.space.has_grid or unused.any())
                 else self._local
             )
             self._run = Subrun(method, context, warm=True, origin=None, initial_step=FIRST_STEP * context.initial_step)
-        run, most = self._run, CREDIT[0] + CREDIT[1] * int(np.count_nonzero(~unused))
+        run, most = self._run, CREDIT + int(np.count_nonzero(~unused))
         credit, count = most, 0
         context.status.label = "trust-region"
         while credit > 0 and not run.finished:

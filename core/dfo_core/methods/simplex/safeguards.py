@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class OrientedRestart(Safeguard):
     def review(self) -> Steps[None]:
         simplex = self.simplex
         fall = self._mean - np.mean([vertex.value for vertex in simplex.vertices])
-        if 0 < fall < self._needed and not simplex.touched:
+        if 0 < fall < self._needed:
             size = 0.5 * row_lengths(simplex.xs[1:] - simplex.best.x).min()
             moves = np.diag(np.where(gradient_at(simplex.best, simplex.vertices) > 0, -size, size))
             x, region = simplex.best.x, self.context.region
@@ -86,34 +87,43 @@ class VolumeControl(Safeguard):
     This is Algorithm 8.2 of Conn, Scheinberg and Vicente (2009), with the classic test for when to expand.
     """
 
-    THINNEST = 1e-3  # the bound is the first normalized volume, times this for each dimension but one
-    SUFFICIENT = 1e-5  # times the squared diameter
+    THINNEST = 0.05  # the bound is the first normalized volume, times this for each dimension but one
+    SUFFICIENT = 1e-5  # times the squared diameter, where the first simplex's diameter and range of values are 1
 
     def __init__(self, simplex: Simplex) -> None:
         super().__init__(simplex)
-        self.log_bound, self._builds = 0.0, -1
+        self.log_bound, self._builds, self._curvature = 0.0, -1, 0.0
 
     def allows(self, coefficient: float) -> bool:
         simplex, n = self.simplex, self.context.n
-        xs = simplex.xs
+        xs, x = simplex.xs, simplex.along(coefficient)
         diameter = pdist(xs).max()
         if self._builds != simplex.builds:
             self._builds = simplex.builds
             self.log_bound = simplex.log_volume - n * np.log(diameter) + (n - 1) * math.log(self.THINNEST)
-        xs[-1] = simplex.along(coefficient)
-        after = pdist(xs).max()
-        if simplex.touched:  # A boundary has flattened it already, and `descend` answers for that.
-            return True
-        log_normalized = simplex.log_volume + math.log(abs(coefficient)) - n * np.log(after)
-        return bool(after <= 3 * diameter and log_normalized >= self.log_bound)
+        xs[-1] = self.context.region.project(x)
+        after, log_volume = pdist(xs).max(), simplex.log_volume + math.log(abs(coefficient))
+        if (xs[-1] != x).any():
+            simplex.touched = True
+            log_volume = np.linalg.slogdet(xs[1:] - xs[0])[1]
+        return bool(after <= 3 * diameter and log_volume - n * np.log(after) >= self.log_bound)
 
     def margin(self) -> float:
-        return self.SUFFICIENT * float(pdist(self.simplex.xs).max()) ** 2
+        square = float(pdist(self.simplex.xs).max()) ** 2
+        if not self._curvature and square:  # The median, as one vertex may have an enormous value.
+            rises = [
+                vertex.value - self.simplex.best.value for vertex in self.simplex.vertices[1:] if not vertex.failed
+            ]
+            self._curvature = median_low(rises or [0.0]) / square
+        return self.SUFFICIENT * self._curvature * square
 
     def instead_of_reflection(self) -> Steps[bool]:
         """The safeguard rotation, which keeps the shape."""
         simplex = self.simplex
-        rotated = yield from simplex.evaluate_all(simplex.about_best(-1.0))
+        if not all(map(self.context.region.contains, xs := simplex.about_best(-1.0))):
+            simplex.touched = True
+            return False
+        rotated = yield from simplex.evaluate_all(xs)
         if succeeded := min(point.value for point in rotated) < simplex.best.value - self.margin():
             simplex.set([simplex.best, *rotated], simplex.log_volume)
         return succeeded

@@ -11,6 +11,7 @@ from dfo_core.constraints.region import Region
 from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Method, Steps, evaluate, in_turn
+from dfo_core.methods.strategies.trades import search_lattice
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.tools.arrays import Array, Mask
 
@@ -55,6 +56,8 @@ class Mixed:
     def run(self, context: Context) -> Steps[None]:
         assert context.space
         yield from context.start()
+        if context.space.lattice and context.n:
+            return (yield from search_lattice(self.method, context, context.space))
         unused = np.zeros(context.n, bool) if self.unused is None else self.unused
         categories = context.space.categorical & ~unused
         search = _Search(self.method, context.space, unused | (categories & self.late_categories))

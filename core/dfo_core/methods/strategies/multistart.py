@@ -1,27 +1,31 @@
-"""A local method from spread-out starts, after multi-level single linkage (Rinnooy Kan and Timmer, 1987)."""
+"""Multi-level single linkage (Rinnooy Kan and Timmer, 1987)."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.stats import qmc
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Method, Steps, evaluate_all, max_variables
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.arrays import Array, length, row_lengths
 from dfo_core.tools.checks import check_count, check_method
 
 ROUGH = 1e-3  # in first steps: the tolerance of a local run, but for the last one
 SAME_BASIN = 0.3  # in first steps: a run that comes this near to a known, better minimum is ended
+REDUCED = 0.2  # the best share of the sample, from which alone a run may start
+SIGMA = 2.0  # in the critical distance; above 2, ever fewer runs start as the sample grows
 
 
 @dataclass(frozen=True)
 class Multistart:
-    """Runs `method` from the start, then from good points of a Sobol sample that lead to no basin already seen.
+    """Runs `method` from the start, then from each good point of a growing sample that has no better one nearby.
 
-    It has converged when `patience` rounds in a row have found no better basin.
+    What is nearby shrinks as the sample grows. It has converged when `patience` rounds in a row find no better basin.
     """
 
     method: Method = TrustRegion()
@@ -43,15 +47,18 @@ class Multistart:
         first = yield from context.start()
         minima = [(yield from self._descend(context, first.x, [], warm=True))]
         sobol = qmc.Sobol(context.n, seed=int(context.rng.integers(2**32)))
-        unused, idle = list[Point](), 0
+        lower, upper = context.region.window(minima[0].x, 5 * context.initial_step)
+        sample, started, idle = list[Point](), set[Point](), 0
         while idle < self.patience:
-            lower, upper = context.region.window(minima[0].x, 5 * context.initial_step)
-            unused += yield from evaluate_all(lower + (upper - lower) * sobol.random(2 ** context.n.bit_length()))
-            reach, best = 0.15 * length(upper - lower), context.best
-            unused = [point for point in unused if not point.failed and not _leads_to(point, minima, reach)]
-            if unused:
-                unused.remove(start := min(unused, key=lambda point: point.rank))
-                minima.append((yield from self._descend(context, start.x, minima, warm=False)))
+            sample += yield from evaluate_all(lower + (upper - lower) * sobol.random(2 ** context.n.bit_length()))
+            sample.sort(key=lambda point: point.rank)
+            distance, best = critical_distance(context.n, len(sample)), context.best
+            for place, point in enumerate(sample[: math.ceil(REDUCED * len(sample))]):
+                better = [other.x for other in (*sample[:place], *minima) if other.rank <= point.rank]
+                offsets = (np.reshape(better, (-1, context.n)) - point.x) / (upper - lower)
+                if not (point.failed or point in started or (row_lengths(offsets) < distance).any()):
+                    started.add(point)
+                    minima.append((yield from self._descend(context, point.x, minima, warm=False)))
             idle = 0 if length(context.best.x - best.x) > SAME_BASIN * context.initial_step else idle + 1
         step = max(10 * ROUGH * context.initial_step, 2 * context.tolerance)
         yield from Subrun(self.method, context, warm=True, origin=None, initial_step=step).advance()
@@ -64,6 +71,11 @@ class Multistart:
         near = SAME_BASIN * context.initial_step
         yield from run.advance(lambda: run.evaluations > 0 and _leads_to(run.context.best, minima, near))
         return run.context.best
+
+
+def critical_distance(n: int, count: int) -> float:
+    """The radius of a ball that holds σ ln(count) of `count` points in the unit cube."""
+    return math.exp((math.lgamma(1 + n / 2) + math.log(SIGMA * math.log(count) / count)) / n) / math.sqrt(math.pi)
 
 
 def _leads_to(point: Point, minima: list[Point], reach: float) -> bool:

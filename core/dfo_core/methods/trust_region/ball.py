@@ -14,6 +14,7 @@ from dfo_core.methods.memory import Memory
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.fits import Fit
 from dfo_core.models.quadratic import Quadratic
+from dfo_core.models.radial import Radial
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.tools.arrays import Array, length, row_lengths
 
@@ -35,15 +36,16 @@ class Ball(Memory):
     def offsets(self) -> Array:
         return (np.array([point.x for point in self.points]) - self.centre.x) / self.radius
 
-    def model(self, fit: Fit) -> Quadratic:
+    def model(self, fit: Fit) -> Quadratic | Radial:
         model = fit(*local_sample(self.centre, self.points, self.radius), self.radius**2 * self.hessian)
-        hessian = model.hessian / self.radius**2
-        self.hessian = hessian if np.abs(hessian).max() < 1e140 else np.zeros_like(hessian)
+        if isinstance(model, Quadratic):
+            hessian = model.hessian / self.radius**2
+            self.hessian = hessian if np.abs(hessian).max() < 1e140 else np.zeros_like(hessian)
         return model
 
-    def step(self, model: Quadratic) -> Array:
+    def step(self, model: Quadratic | Radial) -> Array:
         """The model's minimizer, or 0 if its decrease would be lost in rounding."""
-        step = feasible_step(model, self.region)
+        step = feasible_step(model, self.region) if isinstance(model, Quadratic) else model.minimizer(self.region)
         return step if model.decrease(step) > 1e-15 * abs(self.centre.value) else np.zeros(step.size)
 
     def visit(self, step: Array) -> Steps[Point]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from dfo_core.constraints.space import Space
 from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.trust_region.ball import Ball
-from dfo_core.methods.trust_region.fits import Fit, Frobenius
+from dfo_core.methods.trust_region.fits import Fit, Frobenius, KnownPattern
+from dfo_core.methods.trust_region.rules import Steepness
 from dfo_core.methods.trust_region.upkeep import Poised, Upkeep
 from dfo_core.tools.arrays import length
 from dfo_core.tools.checks import check_parts, check_range
@@ -30,6 +32,7 @@ class ClassicalTrustRegion:
     expand: float = 2.0
     shrink: float = 0.5
     critical_below: float = 0.01  # a step's length in radii
+    rule: Steepness | None = None  # for random models, in place of the classical rules to accept and expand
 
     max_variables: ClassVar[int] = MOST_VARIABLES
 
@@ -41,21 +44,31 @@ class ClassicalTrustRegion:
             check_range(name, getattr(self, name), 0, 1)
         check_range("expand", self.expand, 1, closed=True)
 
+    def check(self, space: Space) -> None:
+        if isinstance(self.fit, KnownPattern):
+            self.fit.check(space.n)
+
     def run(self, context: Context) -> Steps[None]:
         ball, repairs = Ball(context, (yield from context.start())), 0
         while context.continues(ball.radius):
             self.upkeep.catch_up(ball)
             yield from self.upkeep.prepare(ball)
             model = ball.model(self.fit)
-            step = ball.step(model)
+            step = self.upkeep.steer(ball, model, ball.step(model))
             ball.critical, ratio, mended = length(step) < self.critical_below, -1.0, False
+            is_steep = not self.rule or (step.any() and self.rule(ball, model.decrease(step)))
             if step.any():
                 trial = yield from self.upkeep.trial(ball, step)
                 ratio = (ball.centre.value - trial.value) / model.decrease(step)
-                ball.centre = trial if ratio > 0 else ball.centre
+                accepted = (
+                    ratio >= self.accept_above and (is_steep or not self.rule.required) if self.rule else ratio > 0
+                )
+                ball.centre = trial if accepted else ball.centre
                 mended = self.upkeep.absorb(ball, trial)
 
-            if ratio >= self.accept_above and not ball.critical:
+            if self.rule:
+                ball.radius *= self.expand if ratio >= self.accept_above and is_steep else self.shrink
+            elif ratio >= self.accept_above and not ball.critical:
                 ball.radius *= max(1.0, self.expand * length(step)) if ratio >= self.expand_above else 1.0
                 repairs = 0
             elif repairs < len(ball.points) and (mended or (yield from self.upkeep.mend(ball))):

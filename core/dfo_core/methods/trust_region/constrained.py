@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache, partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import composite_step
 from dfo_core.models.taylor import TaylorFit
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import Array, Indices, length
+from dfo_core.tools.arrays import Array, Indices, Mask, length
 
 MARGIN = 1e-10  # in first steps
 
@@ -28,6 +29,16 @@ class ConstrainedDescent(Descent):
         count = context.archive.constraint_count
         self._weights, self._penalty = np.zeros(count), 0.0
         self._seen = len(context.archive)
+        self._is_binary = np.zeros(count, bool)  # which constraints have one value wherever they hold
+
+    def blocked(self, first: int) -> Mask:
+        archive = self.context.archive
+        failed, constraints = super().blocked(first), archive.constraints[first:]
+        holds = (constraints <= 0) & ~failed[:, None]
+        broken = (constraints > 0) & ~failed[:, None]
+        is_sure = (holds.sum(axis=0) > self.context.n) | (_is_level(constraints, broken) & (broken.sum(axis=0) > 1))
+        self._is_binary = _is_level(constraints, holds) & is_sure & (self.centre.constraints <= 0)
+        return failed | (constraints[:, self._is_binary] > 0).any(axis=1)
 
     def recentre(self) -> None:
         archive = self.context.archive
@@ -46,12 +57,14 @@ class ConstrainedDescent(Descent):
         models = fit.vector(slice(self.width, None), centre.constraints).dense()
         ranges = models.ranges()
         responds = ranges > 1e-13 * np.abs(centre.constraints) + 1e-200
+        responds &= ~self._is_binary
         self._weights = np.where(responds, radius / np.where(responds, ranges, 1.0), 0.0)
         # Aim just inside, so that the last steps pass a host's strict test.
         margins = ranges * MARGIN / radius * max(1.0, length(centre.x))
         weights = np.where(centre.constraints + margins + ranges > 0, self._weights / radius, 0.0)
         aimed = models.plus(margins).weighted(weights)
-        step, local, multipliers = self._step(objective, aimed)
+        step, local, multipliers = self._step(objective, aimed.joined(self.wall.constraint) if self.wall else aimed)
+        multipliers = multipliers[: aimed.constants.size]
 
         gain = objective.decrease(step)
         recovery = self._violation(centre.constraints) - self._violation(models(step))
@@ -65,7 +78,7 @@ class ConstrainedDescent(Descent):
             trial = yield from self.take(step, self.spare(fit, objective, local, step))
             ratio = (self._merit(centre) - self._merit(trial)) / max(predicted, 1e-300)
         self.recentre()
-        yield from self.adjust(fit, objective, ratio, length(step))
+        yield from self.adjust(fit, objective, ratio, length(step), telling=predicted > 1e-11 * abs(centre.value))
         curvature = local.hessian + np.tensordot(multipliers, aimed.hessians, 1)
         return Quadratic(0.0, objective.gradient, curvature)
 
@@ -82,4 +95,10 @@ class ConstrainedDescent(Descent):
         return length(self._weights * np.maximum(constraints, 0))
 
     def _merit(self, point: Point) -> float:
-        return point.value if point.failed else point.value + self._penalty * self._violation(point.constraints)
+        if point.failed or (point.constraints[self._is_binary] > 0).any():
+            return math.inf
+        return point.value + self._penalty * self._violation(point.constraints)
+
+
+def _is_level(columns: Array, where: Mask) -> Mask:
+    return np.where(where, columns, -np.inf).max(axis=0) == np.where(where, columns, np.inf).min(axis=0)

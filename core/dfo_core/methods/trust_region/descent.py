@@ -16,20 +16,21 @@ from dfo_core.methods.fitting import tamed, tamed_rows
 from dfo_core.methods.protocol import Context, Steps, evaluate
 from dfo_core.methods.trust_region.frame import Frame, neighbour_count
 from dfo_core.methods.trust_region.radius import RadiusRule
-from dfo_core.methods.trust_region.wall import with_wall
+from dfo_core.methods.trust_region.wall import MEMORY, Wall
 from dfo_core.models.loss import LossModel
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.warps import POWERS, warp, warped
-from dfo_core.tools.arrays import EMPTY, Array, Indices, length, unit_rows
+from dfo_core.tools.arrays import EMPTY, Array, Indices, Mask, length, unit_rows
 
 MOST_VARIABLES = 300
 MOST_NEIGHBOURS = 400
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
-POORLY_POISED_RESIDUALS = 2.0  # the same, where the slopes of residuals give the curvature
+POORLY_POISED_RESIDUALS = 6.0  # the same, where the slopes of residuals give the curvature
 POORLY_POISED_AT_A_KINK = 0.85  # where steps fail whatever the sample
 ORDER_RATIOS = 2e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
+POORLY_POISED_AT_A_WALL = 2.0  # where the wall is less known than the objective
 FIRST_ORDER_RATIO = 0.04  # nearly a quadratic, until the likelihood says otherwise
 FIRST_RADIUS = 1.75  # in first steps: the points of the start are spread over more than one
 NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
@@ -54,6 +55,7 @@ class Descent:
         self.iteration = 0
         self.ratio = 1.0  # of the last step
         self.stalled = False
+        self.wall: Wall | None = None  # between the centre and the failures near it
 
     def span(self) -> Steps[None]:
         """Steps along each axis that the points nearby do not cover yet, each time from the best point.
@@ -67,9 +69,9 @@ class Descent:
             if len(context.archive) > i + 1 and _covers(self.neighbours()[0], direction, i + 1):
                 continue
             before = context.best
-            yield from self.take(
-                self._first_move(sign * direction), self._probes(self.centre.x, sign * axes[i + 1 :], 1.0)
-            )
+            move, later = self._first_move(sign * direction), self._probes(self.centre.x, sign * axes[i + 1 :], 1.0)
+            if (yield from self.take(move, later)).failed:
+                yield from self.take(-move, later)
             sign = -sign if context.best is before else sign
         if not self.iteration:
             self.frame.radius *= FIRST_RADIUS
@@ -82,8 +84,9 @@ class Descent:
             self.resize(0.1)
             return (yield from self.span())
         fit = self.fit(TaylorSample(points, unit_rows(self.frame.metric)), rows)
+        self.wall = self.find_wall()
         model = yield from self.move(fit)
-        if fit.spare > 0:  # Until then, the Hessian's shape is mere rounding.
+        if fit.spare > 0 and not self.wall:  # Until then, the Hessian's shape is mere rounding.
             self.frame.adapt(model)
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
@@ -110,9 +113,10 @@ class Descent:
 
     def step(self, model: Model, region: Region) -> tuple[Array, Quadratic]:
         """The minimizer, and the quadratic that describes the model near it."""
+        solve = partial(self.wall.step if self.wall else feasible_step, region=region)
         if isinstance(model, Quadratic):
-            return feasible_step(model, region), model
-        return model.minimize(partial(feasible_step, region=region), region)
+            return solve(model), model
+        return model.minimize(solve, region, self.wall.constraint if self.wall else None)
 
     def adjust(
         self, fit: TaylorFit, model: Model, ratio: float, step_length: float, *, telling: bool = False
@@ -122,12 +126,25 @@ class Descent:
         deviation, direction = self.doubt(fit, model) if ratio < RadiusRule.ACCEPTABLE else (0.0, EMPTY)
         limit = POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED
         poorly_poised = deviation > (POORLY_POISED_RESIDUALS if self.loss else limit)
-        self.resize(self.rule.factor(ratio, step_length, poorly_poised, telling))
+        if self.wall and (not -math.inf < ratio < RadiusRule.ACCEPTABLE or self.wall.holds_back(step_length)):
+            poorly_poised = deviation > POORLY_POISED_AT_A_WALL
+            yield from self.learn(self.wall, step_length)
+        else:
+            self.resize(self.rule.factor(ratio, step_length, poorly_poised, telling))
         if poorly_poised:
             yield from self.explore(direction, self._probes(self.centre.x, np.eye(self.context.n), 0.5))
 
+    def learn(self, wall: Wall, step_length: float) -> Steps[None]:
+        """After a step at a wall: finds out more exactly where that lies, and moves the radius only slowly."""
+        if self.ratio == -math.inf:
+            blocked = self.frame.to_local(self.context.archive.points[-1].x - self.centre.x)
+            yield from self.take(wall.pulled_in(blocked), iter(()))
+        if is_short := wall.holds_back(step_length):
+            yield from self.take(wall.probe(self.region(), self.context.rng), iter(()))
+        self.resize(self.rule.factor_at_wall(self.ratio >= RadiusRule.ACCEPTABLE, is_short or step_length < 0.1))
+
     def doubt(self, fit: TaylorFit, model: Model) -> tuple[float, Array]:
-        region = self.context.region.around(self.centre.x, self.frame.matrix)
+        region = self.region()
         return fit.doubt(
             model.gradient, region.rows[(region.limits < 1e-6) & (fit.variances.size == 1 and not self.loss)]
         )
@@ -140,18 +157,26 @@ class Descent:
         self.order_ratio = min(max(self.order_ratio * factor**2, ORDER_RATIOS[0]), ORDER_RATIOS[1])
 
     def region(self) -> Region:
-        """Where a step in z may go: within the constraints, and on this side of the failures nearby."""
-        region = self.context.region.around(self.centre.x, self.frame.matrix)
-        return with_wall(region, self.context.archive, self.centre.x, self.frame)
+        """Where the bounds and the linear constraints let a step in z go."""
+        return self.context.region.around(self.centre.x, self.frame.matrix)
+
+    def blocked(self, first: int) -> Mask:
+        """Which of the archive's points, from this row on, lie behind a constraint that only says yes or no."""
+        return self.context.archive.values[first:] == math.inf
+
+    def find_wall(self) -> Wall | None:
+        first = max(0, len(self.context.archive) - MEMORY * (self.context.n + 1))
+        if np.count_nonzero(is_blocked := self.blocked(first)) < 2:
+            return None
+        return Wall.between(self.frame.to_local(self.context.archive.xs[first:] - self.centre.x), is_blocked)
 
     def take(self, step: Array, spare: Iterator[Array]) -> Steps[Point]:
         return evaluate(self.centre.x + self.frame.matrix @ step, spare)
 
     def explore(self, direction: Array, spare: Iterator[Array]) -> Steps[None]:
-        """A step that is meant to improve the sample."""
-        step = self.context.region.around(self.centre.x, self.frame.matrix).step_along(
-            np.zeros(direction.size), direction
-        )
+        """A step that is meant to improve the sample. At a wall it leans away from it."""
+        direction = self.wall.leaning_away(direction) if self.wall else direction
+        step = self.region().step_along(np.zeros(direction.size), direction)
         if length(step) > 1e-3:
             yield from self.take(step, spare)
 

@@ -17,15 +17,25 @@ class RadiusRule:
     MEMORY = 0.1  # the weight of the latest step in the share of failures
     KINK = 0.47  # a share of failures that smooth objectives rarely reach
     PATIENCE = 1.5  # times n, up to 12: the steps that a halving takes at a kink
+    WALL_PATIENCE = 6  # times n: the failed evaluations that a halving takes at a wall
+    WALL_FAST = 4  # the failures that a short step counts for
+    WALL_GROWTH = 0.8  # the failures that one success makes up for
 
     def __init__(self, n: int) -> None:
         self._slowest = 0.5 ** (1 / (self.PATIENCE * min(n, 12)))
+        self._at_wall = 0.5 ** (1 / (self.WALL_PATIENCE * n))
         self._failing = 0.0
         self.patient_steps = 0
 
     @property
     def is_patient(self) -> bool:
         return self._failing > self.KINK
+
+    def factor_at_wall(self, succeeded: bool, is_short: bool) -> float:
+        """Each step along a wall tells on which side of it a point lies, and it takes several n to place it anew."""
+        if is_short:
+            return self._at_wall**self.WALL_FAST
+        return self._at_wall**-self.WALL_GROWTH if succeeded else self._at_wall
 
     def factor(self, ratio: float, step_length: float, poorly_poised: bool, telling: bool) -> float:
         """On the radius, after a step of this length in radii."""

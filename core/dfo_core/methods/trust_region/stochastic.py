@@ -23,7 +23,7 @@ class Draws:
 
     def __init__(self, ball: Ball) -> None:
         self.run = ball.centre.number
-        self.deviation = math.nan  # of one draw, at the centre
+        self.deviation = 0.0  # of one draw, at the last centre whose draws differed
         self.curvature = math.inf  # the change in value over the last stencil, over its radius squared
         self.count = 1
         self._values: dict[bytes, list[float]] = {}
@@ -49,7 +49,7 @@ class Averaged(Upkeep):
     """STORM (Chen, Menickelly and Scheinberg, 2018): the same number of draws at each point, of the order of Δ⁻⁴.
 
     The standard error is held at `accuracy` times the change in value across the region, which is of the order of
-    Δ². If three draws at the start agree, the objective is taken to be exact, and nothing is drawn twice.
+    Δ². While all draws agree, only the centre is drawn again, once in each iteration.
     """
 
     accuracy: float = 0.2
@@ -65,9 +65,12 @@ class Averaged(Upkeep):
 
     def prepare(self, ball: Ball) -> Steps[None]:
         draws = ball.kept(Draws)
+        yield from draws.add(ball.centre, max(3 - len(draws.at(ball.centre)), 0 if draws.deviation else 1))
+        if np.ptp(values := draws.at(ball.centre)):
+            if not draws.deviation:  # The radius has followed lucky draws until now.
+                ball.radius = max(ball.radius, ball.context.initial_step)
+            draws.deviation = float(np.std(values, ddof=1))
         if draws.deviation:
-            yield from draws.add(ball.centre, max(3 - len(draws.at(ball.centre)), 0))
-            draws.deviation = float(np.std(values, ddof=1)) if np.ptp(values := draws.at(ball.centre)) else 0.0
             wanted = min(draws.deviation / self._error(ball), 1e6) ** 2
             draws.count = math.ceil(max(1, min(wanted, MOST_GROWTH * draws.count)))
             self._settle(ball, (yield from self.estimate(ball, ball.centre)))
@@ -118,7 +121,8 @@ class AdaptivelyAveraged(Averaged):
         values = draws.at(point)
         least, most = max(2, draws.count // 4), 2 * draws.count
         for _ in range(most - len(values) if draws.deviation else 0):
-            if len(values) >= least and np.std(values, ddof=1) / math.sqrt(len(values)) <= self._error(ball):
+            deviation = np.std(values, ddof=1) if np.ptp(values) else draws.deviation  # Equal draws may be luck.
+            if len(values) >= least and deviation / math.sqrt(len(values)) <= self._error(ball):
                 break
             yield from draws.add(point, 1)
         return draws.mean(point)

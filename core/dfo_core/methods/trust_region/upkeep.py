@@ -8,12 +8,15 @@ import numpy as np
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.spanning import random_direction
-from dfo_core.geometry.stencils import linear_stencil, quadratic_stencil
+from dfo_core.geometry.stencils import central_stencil, linear_stencil, quadratic_stencil
 from dfo_core.methods.protocol import Steps
 from dfo_core.methods.trust_region.ball import Ball
 from dfo_core.models.poisedness import best_exchange, lagrange_polynomials
 from dfo_core.models.polynomial import quadratic_size
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.models.quadratic import Quadratic
+from dfo_core.models.radial import Radial
+from dfo_core.models.subproblem import solve_subproblem
+from dfo_core.tools.arrays import Array, length, row_lengths
 from dfo_core.tools.checks import check_range
 
 
@@ -24,6 +27,10 @@ class Upkeep:
     def prepare(self, ball: Ball) -> Steps[None]:
         """Makes the sample ready for a model."""
         yield from ball.resample(quadratic_stencil(ball.context.region, ball.centre.x, ball.radius))
+
+    def steer(self, ball: Ball, model: Quadratic | Radial, step: Array) -> Array:
+        """The step to take in place of the model's minimizer."""
+        return step
 
     def trial(self, ball: Ball, step: Array) -> Steps[Point]:
         return ball.visit(step)
@@ -107,6 +114,60 @@ class SelfCorrecting(Poised):
 
 
 @dataclass(frozen=True)
+class Underdetermined(Poised):
+    """2n + 1 points, as in NEWUOA (Powell, 2006). It goes with the fit `Frobenius(least_change=True)`."""
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        if len(ball.points) <= ball.context.n:
+            yield from ball.resample(central_stencil(ball.context.region, ball.centre.x, ball.radius))
+
+    def _has_room(self, ball: Ball) -> bool:
+        return len(ball.points) <= 2 * ball.context.n
+
+
+@dataclass(frozen=True)
+class Wedge(Poised):
+    """The farthest point leaves, and the step is turned until its replacement keeps the sample poised.
+
+    So no evaluation is spent on geometry alone, but at a critical point (Marazzi and Nocedal, 2002).
+    """
+
+    width: float = 0.4  # of the wedge: the share of the leaving point's largest Lagrange value that a step must reach
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("width", self.width, 0, 1)
+
+    def steer(self, ball: Ball, model: Quadratic | Radial, step: Array) -> Array:
+        if self._has_room(ball) or not step.any():
+            return step
+        size, region = length(step), ball.region
+        leaving = lagrange_polynomials(ball.offsets)[int(row_lengths(ball.offsets).argmax())]
+        ends = (region.project(solve_subproblem(each, size)[0]) for each in (leaving, -leaving))
+        safest, turned = max(ends, key=lambda end: abs(leaving(end))), step
+        for share in np.linspace(0.02, 1, 50):
+            if abs(leaving(turned)) >= self.width * abs(leaving(safest)):
+                break
+            further = (1 - share) * step + share * safest
+            further = region.project(further * size / max(length(further), 1e-300))
+            if model.decrease(further) < 0.5 * model.decrease(step):  # The wedge narrows rather than cost more.
+                break
+            turned = further
+        return turned
+
+    def absorb(self, ball: Ball, point: Point) -> bool:
+        if point.failed or self._has_room(ball):
+            return ball.add(point)
+        distances = row_lengths(ball.offsets)
+        if point is ball.centre or length(point.x - ball.centre.x) < ball.radius * distances.max():
+            ball.add(point, int(distances.argmax()))
+        return False
+
+    def mend(self, ball: Ball) -> Steps[bool]:
+        return (yield from super().mend(ball)) if ball.critical or row_lengths(ball.offsets).max() > 100 else False
+
+
+@dataclass(frozen=True)
 class Growing(Upkeep):
     """Starts with n + 1 points and takes in every trial; the farthest leave: DFO-TR (Bandeira et al., 2012).
 
@@ -115,6 +176,7 @@ class Growing(Upkeep):
 
     size: float = 1.0
     reach: float = 100.0  # in radii: points beyond are dropped, and those within a tenth of it must span the space
+    mends: bool = True  # False: as in DFO-TR, no geometry step follows a failure, but for one at a critical point
 
     def __post_init__(self) -> None:
         check_range("size", self.size, 0)
@@ -131,6 +193,8 @@ class Growing(Upkeep):
         return False
 
     def mend(self, ball: Ball) -> Steps[bool]:
+        if not (self.mends or ball.critical or len(ball.points) <= ball.context.n):
+            return False
         if mended := (yield from ball.span(self.reach / 10)):
             self._trim(ball, row_lengths(ball.offsets)[:-1])
         return mended

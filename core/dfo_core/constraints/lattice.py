@@ -1,0 +1,72 @@
+"""Linear constraints that name integer or stepped variables, and so would not survive rounding."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from dfo_core.constraints.linear import LinearSystem
+from dfo_core.constraints.variables import Variables
+from dfo_core.tools.arrays import Array, row_lengths
+
+NODES = 2000  # of a branch and bound, after which its best point serves; a time limit would make runs differ
+FIRST_NODES = 1_000_000  # for the start, without which there is no run
+
+
+class Lattice:
+    """Finds feasible points on the grid with HiGHS. It measures a variable in steps, or else in its `unit`."""
+
+    def __init__(self, variables: Variables, system: LinearSystem, unit: Array) -> None:
+        self._variables, self._system, self._floor = variables, system, np.minimum(1e-2 * unit, 1.0)
+        self._named = np.flatnonzero(system.matrix.any(axis=0))
+        self._whole = variables.step[self._named] > 0
+        self._scale = np.where(self._whole, variables.step[self._named], unit[self._named])
+        self._costs = self._scale / unit[self._named] * (1 + 1e-4 * np.arange(self._named.size))  # and no ties
+
+    def holds(self, x: Array) -> bool:
+        return self._system.holds(x, self._floor)
+
+    def nearest(
+        self, x: Array, rounded: Array, bounds: tuple[Array, Array] | None = None, nodes: int = NODES
+    ) -> Array | None:
+        """The feasible point nearest to x in the sum of first steps, or None. `rounded` is x on its grid."""
+        lower, upper = bounds or (self._variables.lower, self._variables.upper)
+        found = self._solve(x, rounded, lower, upper, nodes)
+        if found is not None and not self.holds(found):  # The real variables take up HiGHS's tolerance on the integers.
+            whole = self._variables.step > 0
+            found = self._solve(found, found, np.where(whole, found, lower), np.where(whole, found, upper), nodes, 1e-5)
+        return found if found is not None and self.holds(found) else None
+
+    def _solve(
+        self, x: Array, rounded: Array, lower: Array, upper: Array, nodes: int, zoom: float = 1.0
+    ) -> Array | None:
+        """In y = (point − rounded) / scale, with d >= |y − target| at the least cost."""
+        system, named, scale = self._system, self._named, np.where(self._whole, self._scale, zoom * self._scale)
+        matrix, values, target = system.matrix[:, named] * scale, system.matrix @ rounded, (x - rounded)[named] / scale
+        sizes, identity = row_lengths(matrix[:, ~self._whole] if zoom < 1 else matrix), sparse.identity(named.size)
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        rows = sparse.bmat(
+            [[sparse.csr_matrix(matrix / sizes[:, None]), None], [identity, identity], [-identity, identity]]
+        )
+        free = np.full(named.size, np.inf)
+        lows, highs = ((side - rounded)[named] / scale for side in (lower, upper))
+        solution = milp(
+            np.append(np.zeros(named.size), self._costs),
+            constraints=LinearConstraint(
+                rows,
+                np.concatenate([(system.lower - values) / sizes, target, -target]),
+                np.concatenate([(system.upper - values) / sizes, free, free]),
+            ),
+            integrality=np.append(self._whole, np.zeros(named.size)),
+            bounds=Bounds(
+                np.append(np.where(self._whole, np.ceil(lows - 1e-6), lows), -free),
+                np.append(np.where(self._whole, np.floor(highs + 1e-6), highs), free),
+            ),
+            options={"node_limit": nodes},
+        )
+        if solution.x is None:
+            return None
+        point, moves = rounded.copy(), solution.x[: named.size]
+        point[named] += scale * np.where(self._whole, moves.round(), moves)
+        return np.clip(point, lower, upper)

@@ -1,0 +1,95 @@
+"""The parts of mesh adaptive direct search: polls whose directions become dense, and search steps on the mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.direct_search.walk import Walk
+from dfo_core.methods.protocol import Steps, evaluate, in_turn
+from dfo_core.tools.arrays import Array, axis
+from dfo_core.tools.checks import check_count
+
+
+@dataclass(frozen=True)
+class LowerTriangular:
+    """LTMADS (Audet and Dennis, 2006, section 4.1): a random triangular basis with its rows and columns shuffled.
+
+    One of its directions is kept for each size of the mesh.
+    """
+
+    def __call__(self, walk: Walk) -> Iterable[Array]:
+        n, rng, cells = walk.context.n, walk.context.rng, max(1, min(round(walk.step / walk.mesh), 2**40))
+        kept = walk.kept(_Kept).directions
+        if cells not in kept:
+            index = int(rng.integers(n))
+            kept[cells] = (
+                index,
+                np.where(np.arange(n) == index, rng.choice([-cells, cells]), rng.integers(1 - cells, cells, n)),
+            )
+        index, direction = kept[cells]
+        triangle = np.tril(rng.integers(1 - cells, cells, (n - 1, n - 1)), -1) + np.diag(
+            rng.choice([-cells, cells], n - 1)
+        )
+        basis = (
+            rng.permutation(np.vstack([np.insert(rng.permutation(triangle), index, 0, axis=0).T, direction])) / cells
+        )
+        return np.vstack([basis, -basis])
+
+
+class _Kept:
+    def __init__(self, walk: Walk) -> None:
+        self.directions: dict[int, tuple[int, Array]] = {}
+
+
+@dataclass(frozen=True)
+class VariableNeighbourhood:
+    """After a failure, shakes the centre and descends on a coarse mesh (Audet, Béchard and Le Digabel, 2008).
+
+    Each shake that gains nothing goes one first step further than the last, up to `widest`.
+    """
+
+    widest: int = 5
+    descent: int = 5  # times n + 1: the most evaluations after one shake
+
+    def __post_init__(self) -> None:
+        check_count("widest", self.widest)
+        check_count("descent", self.descent)
+
+    def __call__(self, walk: Walk) -> Steps[Point | None]:
+        context, shakes = walk.context, walk.kept(_Shakes)
+        cell = context.initial_step / 2
+        if not walk.failures or walk.step > cell:
+            return None
+        size, shakes.count = 2 * (shakes.count % self.widest + 1), shakes.count + 1
+        cells = context.rng.integers(-size, size + 1, context.n)
+        cells[context.rng.integers(context.n)] = context.rng.choice([-size, size])
+        if (x := walk.on_mesh(walk.centre.x + cell * cells, cell)) is None:
+            return None
+        best = yield from self._descend(walk, (yield from evaluate(x)), cell)
+        if not best.value < walk.threshold:
+            return None
+        shakes.count, walk.step = 0, max(walk.step, cell / walk.expand)
+        return best
+
+    def _descend(self, walk: Walk, point: Point, cell: float) -> Steps[Point]:
+        """A coordinate search, which ends where it comes back to the centre."""
+        n, centre = walk.context.n, None
+        left = self.descent * (n + 1)
+        while point is not centre and left > 0 and np.abs(point.x - walk.centre.x).max() > 1.5 * cell:
+            centre = point
+            moves = (centre.x + axis(n, i, sign * cell) for i in range(n) for sign in (1, -1))
+            for request in in_turn(filter(walk.context.region.contains, moves)):
+                trial, left = (yield request), left - 1
+                if trial.value < centre.value:
+                    point = trial
+                    break
+        return point
+
+
+class _Shakes:
+    def __init__(self, walk: Walk) -> None:
+        self.count = 0

@@ -1,0 +1,56 @@
+"""What to do when a run ends where it began, on a stretch in which the objective does not change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dfo_core.evaluations.archive import Archive
+from dfo_core.methods.protocol import Context, Request, Steps
+from dfo_core.tools.arrays import Array, row_lengths
+
+SURVEY = 100  # times n + 1: the points spread over a box before a flat run counts as converged
+BATCH = 10  # times n + 1: the first lower point is often barely lower, so the best of so many is taken
+
+
+def is_on_flat(archive: Archive) -> bool:
+    """Whether the best value comes again in every direction, at distances that rounding does not explain."""
+    best, n = archive.best, archive.best.x.size
+    if best.failed or not n or np.count_nonzero(archive.values == best.value) <= n + 1:
+        return False
+    offsets = archive.xs[archive.values == best.value] - best.x
+    return (
+        bool(np.linalg.matrix_rank(offsets[row_lengths(offsets) > 1e-2][:2000], tol=1e-3) == n)
+        if row_lengths(offsets).max() > 1e-2
+        else False
+    )
+
+
+def has_flat_start(archive: Archive) -> bool:
+    """Whether nothing has beaten the first value, and most points gave just that."""
+    values = archive.values[np.isfinite(archive.values)]
+    return bool(
+        values.size and values[0] == archive.best.value and 2 * np.count_nonzero(values == values[0]) > values.size
+    ) and is_on_flat(archive)
+
+
+def look_further(context: Context) -> Steps[None]:
+    """Spreads points over the box, or ever further out, until one is better. That may be never."""
+    status, level, n = context.status, context.best, context.n
+    is_boxed, seed = np.less(*context.region.window(level.x, 0.0)).all(), int(context.rng.integers(2**32))
+    began, status.flat, status.step = status.evaluations, True, context.initial_step
+
+    def propose(pending: list[Array]) -> Iterator[Array]:
+        count = status.evaluations - began + len(pending)
+        rng = np.random.default_rng([seed, count])
+        reach = 3 * math.exp(rng.random() * min(1 + count / (BATCH * (n + 1)), 10))
+        yield from (rng.uniform(*context.region.window(level.x, reach)) for _ in range(10))
+
+    while context.best is level:
+        status.converged = not is_boxed or status.evaluations - began >= SURVEY * (n + 1)
+        yield Request(None, propose=propose)
+    status.flat = status.converged = False
+    while status.evaluations - began < BATCH * (n + 1):
+        yield Request(None, propose=propose)

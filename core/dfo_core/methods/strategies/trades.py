@@ -1,0 +1,97 @@
+"""Integers under linear constraints, where one variable can often move only if another gives way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from dfo_core.constraints.region import Region
+from dfo_core.constraints.space import Space
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.fitting import gradient_at
+from dfo_core.methods.protocol import Context, Method, Steps, in_turn
+from dfo_core.methods.subrun import Subrun, View
+from dfo_core.tools.arrays import Array
+
+
+def search_lattice(method: Method, context: Context, space: Space) -> Steps[None]:
+    """The method on rounded points while its steps are long; then trades, and the method on the real variables."""
+    run, grid = Subrun(method, context, View(), warm=True, origin=None), space.variables.step > 0
+    too_short = 0.5 * (space.variables.step / space.unit)[grid].min()
+    yield from run.advance(lambda: run.step < too_short, at_most=30 * (context.n + 1))
+    yield from _trade(context, space)
+    while (view := _Reals(space, context.best.x)).inner.n:
+        yield from Subrun(
+            method, context, view, warm=True, origin=None, initial_step=0.3 * context.initial_step
+        ).advance()
+        if not (yield from _trade(context, space)):
+            return
+
+
+def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Array]:
+    """The nearest feasible points with one integer moved, or two that share a constraint; steepest first."""
+    variables, x, named = space.variables, space.point(u), space.system.matrix != 0
+    free = np.flatnonzero((variables.step > 0) & (variables.lower < variables.upper)).tolist()
+    moves: list[dict[int, int]] = []
+    for i in free:
+        places = range(-int(x[i]), int(variables.upper[i] - x[i]) + 1) if variables.categorical[i] else (1, -1)
+        moves += [{i: count} for count in places if count]
+    pairs = [pair for pair in combinations(free, 2) if named[:, pair].all(axis=1).any()]
+    for (i, j), sign in product(pairs, (1, -1)):
+        row = space.system.matrix[named[:, [i, j]].all(axis=1)][0]
+        moves.append({i: sign, j: -sign * int(np.sign(row[i] * row[j]))})
+    if gradient is not None:
+        slopes = space.slopes_to_user(gradient[None], x)[0] * variables.step
+        moves.sort(key=lambda move: sum(slopes[i] * count for i, count in move.items()))
+    return (space.coordinates(point) for move in moves if (point := _moved(space, x, move)) is not None)
+
+
+def _moved(space: Space, x: Array, move: dict[int, int]) -> Array | None:
+    """Each variable goes at least so many places in its direction."""
+    assert space.lattice
+    x, lower, upper = x.copy(), space.variables.lower.copy(), space.variables.upper.copy()
+    for i, count in move.items():
+        x[i] += count * space.variables.step[i]
+        (lower if count > 0 else upper)[i] = x[i]
+    if (lower > upper + 1e-9 * space.variables.step).any():
+        return None
+    return x if space.lattice.holds(x) else space.lattice.nearest(x, x, (np.minimum(lower, upper), upper))
+
+
+def _trade(context: Context, space: Space) -> Steps[bool]:
+    """Until no trade gains. Says whether any did."""
+    first, centre = context.best, None
+    while centre is not context.best:
+        centre = context.best
+        gradient = gradient_at(centre, context.archive.nearest(centre.x, 2 * context.n + 1))
+        for request in in_turn(trades(space, centre.x, gradient)):
+            yield request
+            if context.best is not centre:
+                break
+    return context.best is not first
+
+
+class _Reals(View):
+    """The problem in the real variables, with the others as they are at a point."""
+
+    def __init__(self, space: Space, u: Array) -> None:
+        variables, self._space, self._x = space.variables, space, space.point(u)
+        self._grid = variables.step > 0
+        lower, upper = (np.where(self._grid, self._x, side) for side in (variables.lower, variables.upper))
+        self.inner = Space(replace(variables, lower=lower, upper=upper), space.system, self._x, space.unit)
+
+    def region(self, outer: Region) -> Region:
+        return self.inner.region
+
+    def outward(self, x: Array) -> Array:
+        return self._space.coordinates(self.inner.point(self.inner.region.project(x)))
+
+    def coordinates(self, outer_x: Array) -> Array:
+        return self.inner.coordinates(self._space.point(outer_x))
+
+    def inward(self, point: Point) -> Point | None:
+        x = self._space.point(point.x)
+        return replace(point, x=self.inner.coordinates(x)) if (x == self._x)[self._grid].all() else None
