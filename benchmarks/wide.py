@@ -22,15 +22,15 @@ from benchmarks.runs import Record, ours, run
 
 TRACES = Path(__file__).parents[1] / "build" / "traces"
 TAUS = np.array([1e-1, 1e-3, 1e-5, 1e-7])
-FREE = "cobyqa newuoa uobyqa nelder-mead subplex cma-es nomad"
+FREE = "cobyqa newuoa uobyqa prima-newuoa prima-uobyqa nelder-mead subplex cma-es nomad"
 RIVALS = {
     "smooth": f"{FREE} bobyqa cobyla slsqp-fd lbfgsb-fd",
     "noisy": f"{FREE} py-bobyqa",
     "nonsmooth": f"{FREE} slsqp-fd",
-    "bounds": "cobyqa bobyqa nelder-mead slsqp-fd lbfgsb-fd",
-    "linear": "cobyqa cobyla lincoa slsqp-fd",
-    "large": "newuoa cma-es slsqp-fd lbfgsb-fd",
-    "box": "cobyqa bobyqa py-bobyqa cma-es optuna-cmaes pymoo-nelder-mead pymoo-pattern",
+    "bounds": "cobyqa bobyqa prima-bobyqa nelder-mead slsqp-fd lbfgsb-fd",
+    "linear": "cobyqa cobyla lincoa prima-lincoa slsqp-fd",
+    "large": "newuoa prima-newuoa cma-es slsqp-fd lbfgsb-fd",
+    "box": "cobyqa bobyqa prima-bobyqa py-bobyqa cma-es pymoo-nelder-mead pymoo-pattern",
 }
 
 problems = cache(population.problems)

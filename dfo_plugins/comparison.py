@@ -11,14 +11,12 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-import moocore
 import numpy as np
 from scipy.optimize import LinearConstraint
 from tqdm import tqdm
 
 from dfo_core.constraints.linear import listed, read_linear
 from dfo_core.constraints.nonlinear import split
-from dfo_core.evaluations.front import growth_of_hypervolume
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.methods.table import check_fit, check_goal, name_of
@@ -26,11 +24,10 @@ from dfo_core.run.settings import Settings
 from dfo_core.solver.loop import solve
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_budget, check_count
-from dfo_plugins.profiles import Comparison
+from dfo_plugins.profiles import Comparison, measure_of
 
 GRADIENTS = 100  # the default budget, in units of n + 1
 WIDEST = "probabilistic-descent"  # has the highest limit on n, so reading a problem for it refuses the fewest
-CORNER = 1.1  # of the hypervolume, where the best front of all runs spans 0 to 1
 NEARLY_FEASIBLE = 1e-7  # other solvers end just outside their constraints
 
 
@@ -85,7 +82,7 @@ def compare(
         if error:
             errors.setdefault(label, []).append(message := f"{label} on {names[i]} with seed {seed}: {error}")
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-    measures = [_measure([rows for key, rows in values.items() if key[0] == i]) for i in range(len(cases))]
+    measures = [measure_of([rows for key, rows in values.items() if key[0] == i]) for i in range(len(cases))]
     runs = [(i, seed, case) for i, case in enumerate(cases) for seed in seeds]
     return Comparison(
         {label: [measures[i](values[i, seed, label]) for i, seed, _ in runs] for label in labelled},
@@ -95,16 +92,6 @@ def compare(
         optima=np.array([np.nan if case.problem.optimum is None else case.problem.optimum for _, _, case in runs]),
         errors=errors,
     )
-
-
-def _measure(runs: list[Array]) -> Callable[[Array], Array]:
-    """From a run's values to its history: the best so far, or minus the hypervolume on the scale of all the runs."""
-    values = np.vstack(runs)
-    if values.shape[1] == 1 or not np.isfinite(values).any():
-        return lambda rows: np.minimum.accumulate(rows[:, 0])
-    front = moocore.filter_dominated(values[np.isfinite(values[:, 0])])
-    low, size = front.min(axis=0), np.ptp(front, axis=0)
-    return lambda rows: -growth_of_hypervolume((rows - low) / np.where(size > 0, size, 1.0), CORNER)
 
 
 class _BudgetSpent(Exception):

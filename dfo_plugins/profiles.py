@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import moocore
 import numpy as np
 
+from dfo_core.evaluations.front import growth_of_hypervolume
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_range
+
+CORNER = 1.1  # of the hypervolume, where the best front of all runs spans 0 to 1
 
 Profile = tuple[Array, dict[str, Array]]
 
@@ -69,6 +74,16 @@ class Comparison:
         low = values.min() if np.isnan(self.optima[run]) else self.optima[run]
         start = self.starts[run] if np.isfinite(self.starts[run]) else values.max()
         return float(low + tolerance * max(start - low, 0.0))
+
+
+def measure_of(runs: list[Array]) -> Callable[[Array], Array]:
+    """From a run's values to its history: the best so far, or minus the hypervolume on the scale of all the runs."""
+    values = np.vstack(runs)
+    if values.shape[1] == 1 or not np.isfinite(values).any():
+        return lambda rows: np.minimum.accumulate(rows[:, 0])
+    front = moocore.filter_dominated(values[np.isfinite(values[:, 0])])
+    low, size = front.min(axis=0), np.ptp(front, axis=0)
+    return lambda rows: -growth_of_hypervolume((rows - low) / np.where(size > 0, size, 1.0), CORNER)
 
 
 def _first_at(history: Array, target: float) -> float:

@@ -1,5 +1,6 @@
 """Objectives with known minima, and a recorder of the points at which one is called."""
 
+import moocore
 import numpy as np
 
 SHARE_WEIGHTS = np.array([1.0, 2.0, 4.0, 8.0])  # Σ wᵢxᵢ² with Σ xᵢ = 1 is least at 1 / Σ (1 / wᵢ) = 8/15
@@ -82,3 +83,22 @@ def drive(solver, fun, count):
 def evaluations_to(result, target):
     reached = result.history.fun <= target
     return int(reached.argmax()) + 1 if reached.any() else np.inf
+
+
+def two_bowls(x):
+    """The front is the segment from the origin to (1, 0, ...), on which √f₁ + √f₂ = 1."""
+    x = np.asarray(x, float)
+    return [x @ x, x @ x - 2 * x[0] + 1]
+
+
+def share_of_front(values):
+    """The hypervolume from (1, 1), over the 5/6 of the whole front of `two_bowls`."""
+    return moocore.hypervolume(np.asarray(values), ref=[1, 1]) / (5 / 6)
+
+
+TIMES = np.linspace(0, 4, 15)
+
+
+def decay(x):
+    """Residuals that vanish at (2, 0.7)."""
+    return x[0] * np.exp(-x[1] * TIMES) - 2 * np.exp(-0.7 * TIMES)

@@ -134,8 +134,10 @@ class DFO(Algorithm):
 
     def _outcome(self, individual: Individual) -> Outcome:
         values, config = individual.F, individual.config
-        if self.residuals and np.isfinite(values).all() and (values := individual.get(self.residuals)) is None:
-            raise ValueError(f"the problem gave no residuals; set out[{self.residuals!r}] in its _evaluate")
+        if self.residuals and np.isfinite(values).all():
+            values = individual.get(self.residuals)
+            if values is None or np.array_equal(values, np.inf):  # pymoo puts inf in place of a missing key.
+                raise ValueError(f"the problem gave no residuals; set out[{self.residuals!r}] in its _evaluate")
         inequalities = np.asarray(individual.G, float) - config["cv_ieq"]["eps"]
         return Outcome.read(values, np.append(inequalities, band(np.ravel(individual.H), config["cv_eq"]["eps"])))
 

@@ -8,6 +8,8 @@ import numpy as np
 import optuna
 import pytest
 import scipy.optimize
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.variable import Integer
 from pymoo.optimize import minimize as pymoo_minimize
 from pymoo.problems.functional import FunctionalProblem
 
@@ -125,3 +127,30 @@ def test_pymoo_minimize_solves_the_mixture_in_forty_evaluations():
         FunctionalProblem(4, shares, xl=0, xu=1), DFO(constraints="sum(x) == 1"), ("n_eval", 40), seed=0
     )
     assert pytest.approx(8 / 15, abs=1e-6) == result.F
+
+
+def in_optuna(fun, text):
+    space = {name: optuna.distributions.IntDistribution(1, 9) for name in "abc"}
+    study = optuna.create_study(sampler=DFOSampler(search_space=space, constraints=text, seed=0))
+    study.optimize(lambda trial: fun([trial.suggest_int(name, 1, 9) for name in "abc"]), 25)
+
+
+def in_nevergrad(fun, text):
+    space = ng.p.Dict(**{name: ng.p.Scalar(lower=1, upper=9).set_integer_casting() for name in "abc"})
+    space.random_state.seed(0)
+    ConfiguredDFO(constraints=text)(space, budget=25).minimize(lambda given: fun([given[name] for name in "abc"]))
+
+
+def in_pymoo(fun, text):
+    class Counts(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            out["F"] = fun([x[name] for name in "abc"])
+
+    problem = Counts(vars={name: Integer(bounds=(1, 9)) for name in "abc"})
+    pymoo_minimize(problem, DFO(constraints=text), ("n_eval", 25), seed=0)
+
+
+@pytest.mark.parametrize("solve", [in_optuna, in_nevergrad, in_pymoo])
+def test_linear_constraints_hold_on_integers(solve):
+    solve(fun := Recorded(lambda x: float(np.sum(np.divide([1, 9, 49], x)))), "a + b + c == 11")
+    assert (fun.xs.sum(axis=1) == 11).all() and not (fun.xs % 1).any() and [1, 3, 7] in fun.xs.tolist()

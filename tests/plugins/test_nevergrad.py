@@ -121,12 +121,6 @@ def test_constraint_violations_are_modelled(only_when_violated):
     )
 
 
-def test_several_losses_are_refused():
-    optimizer = make(2, 10)
-    with pytest.raises(ValueError, match="multi-objective"):
-        optimizer.tell(optimizer.ask(), [1.0, 2.0])
-
-
 def test_the_benchmark_machinery_runs_a_registered_name():
     np.random.seed(0)
     ours, theirs = (

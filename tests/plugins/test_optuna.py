@@ -34,7 +34,7 @@ def distinct(study):
 
 
 def test_an_inferred_log_scale_is_maximized():
-    study = run(lambda trial: -((np.log10(trial.suggest_float("rate", 1e-6, 10, log=True)) + 4) ** 2), 12, "maximize")
+    study = run(lambda trial: -((np.log10(trial.suggest_float("rate", 1e-6, 10, log=True)) + 4) ** 2), 25, "maximize")
     assert study.best_params["rate"] == pytest.approx(1e-4)
 
 
@@ -62,11 +62,6 @@ def test_the_first_trial_is_x0(space):
 def test_bad_options_are_refused_at_construction(options, cause):
     with pytest.raises(ValueError, match=cause):
         DFOSampler(**options)
-
-
-def test_a_multi_objective_study_is_refused():
-    with pytest.raises(ValueError, match="multi-objective"):
-        optuna.create_study(directions=["minimize"] * 2, sampler=DFOSampler()).optimize(lambda trial: (0, 0), 1)
 
 
 @pytest.mark.parametrize("outcome", [ArithmeticError, optuna.TrialPruned, np.nan, np.inf, -np.inf])

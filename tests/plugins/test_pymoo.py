@@ -98,9 +98,7 @@ def test_an_unbounded_problem_needs_x0():
     assert minimize(FunctionalProblem(2, bowl), DFO(x0=[0, 0])).F < 1e-12
 
 
-def test_a_multi_objective_problem_and_an_unknown_option_are_refused():
-    with pytest.raises(ValueError, match="multi-objective"):
-        minimize(get_problem("zdt1"), DFO())
+def test_an_unknown_option_is_refused():
     with pytest.raises(ValueError, match="did you mean 'batch_size'"):
         DFO(batchsize=2)
 

@@ -23,6 +23,9 @@ class Region:
     def __init__(self, lower: Array, upper: Array, rows: Array | None = None, limits: Array = EMPTY) -> None:
         self.n = lower.size
         self.lower, self.upper = lower, upper
+        self.listed: Mask = np.zeros(
+            self.n, bool
+        )  # the indices of categories, whose range is never too wide to draw from
         self.rows, self.limits = np.empty((0, self.n)) if rows is None else rows, limits
 
     @classmethod
@@ -132,7 +135,7 @@ class Region:
     def window(self, centre: Array, radius: float) -> tuple[Array, Array]:
         """A finite box to draw from: the region's extent, or `radius` about the centre where that is vast."""
         lower, upper = self.extent
-        vast = ~(upper - lower < 100.0)  # A box that sets the scale is 5 first steps wide.
+        vast = ~(upper - lower < 100.0) & ~self.listed  # A box that sets the scale is 5 first steps wide.
         return (
             np.where(vast, np.maximum(lower, centre - radius), lower),
             np.where(vast, np.minimum(upper, centre + radius), upper),

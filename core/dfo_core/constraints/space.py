@@ -48,6 +48,7 @@ class Space:
         self.region = Region(np.append(low, -free), np.append(high, free), rows, limits)
         self.n = self.region.n
         self.categorical: Mask = np.append(variables.categorical[self._plain], np.zeros(free.size, bool))
+        self.region.listed = self.categorical
         self.discrete: Mask = np.append(variables.step[self._plain] > 0, np.zeros(free.size, bool))
         self.is_for_tuning = self.has_grid or bool(variables.log[~self._fixed].any())
         self._moves_all = self._plain.size == len(variables)

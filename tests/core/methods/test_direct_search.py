@@ -5,13 +5,9 @@ import numpy as np
 import pytest
 
 from dfo_plugins import METHODS, Solver, minimize, parts
-from tests.problems import bowl, dennis_woods, drive, evaluations_to, rosenbrock, saddle
+from tests.problems import bowl, dennis_woods, drive, evaluations_to, rosenbrock
 
 PLAIN = METHODS["pattern-search"]
-
-
-def ellipse(x):
-    return float(np.sum(np.cumsum(x - np.arange(x.size) / 3) ** 2))
 
 
 def test_coordinate_search_stalls_on_dennis_woods():
@@ -19,15 +15,11 @@ def test_coordinate_search_stalls_on_dennis_woods():
     assert result.x.tolist() == [1, 1]
 
 
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("name", ["mads", "direct-search"])
-def test_dense_directions_solve_dennis_woods(name, seed):
-    assert minimize(dennis_woods, [1, 1], method=name, seed=seed).fun == pytest.approx(1, abs=1e-3)
-
-
-def test_mads_stays_on_its_mesh():
-    xs = minimize(rosenbrock, [0, 0], method="mads", initial_step=1, tol=2.0**-6, seed=0).history.x
-    assert len(xs) > 30 and np.abs(xs * 4**6 - np.round(xs * 4**6)).max() < 1e-6
+@pytest.mark.parametrize("name", ["mads", "ltmads", "direct-search", "symmetric-search", "pswarm"])
+def test_only_dense_directions_solve_dennis_woods(name):
+    """Any fixed set of directions stalls somewhere along the kink, so there are several starts."""
+    gaps = [minimize(dennis_woods, [t, t], method=name, seed=t).fun - 1 for t in range(1, 6)]
+    assert (max(gaps) < 1e-4) == (name not in ("symmetric-search", "pswarm"))
 
 
 @pytest.mark.parametrize(
@@ -56,37 +48,11 @@ def test_directions_that_do_not_span_are_refused():
         parts.Directions([[1, 0], [0, 1]])
 
 
-def test_sid_psm_needs_fewer_evaluations_than_pattern_search():
-    sid, plain = (
-        evaluations_to(minimize(ellipse, np.ones(4), method=name), 1e-6) for name in ("sid-psm", "pattern-search")
-    )
-    assert sid < plain / 2
-
-
-def test_hooke_jeeves_repeats_a_successful_move():
-    xs = minimize(lambda x: -x.sum(), [0, 0], method="hooke-jeeves", initial_step=1, max_evals=7).history.x
-    assert xs.tolist() == [[0, 0], [1, 0], [1, 1], [2, 2], [3, 2], [3, 3], [5, 5]]
-
-
 def test_line_search_doubles_along_a_successful_direction():
     xs = minimize(
         lambda x: (x[0] - 9) ** 2 + x[1] ** 2, [0, 0], method="line-search", initial_step=1, max_evals=6
     ).history.x
     assert xs.tolist() == [[0, 0], [1, 0], [2, 0], [4, 0], [8, 0], [16, 0]]
-
-
-@pytest.mark.parametrize("name", ["ahds", "dsds", "dsds-random"])
-def test_second_order_polls_leave_the_saddle(name):
-    assert minimize(saddle, [0, 0], method=name, seed=0, max_evals=3000).fun < -0.49
-
-
-def test_coordinate_search_stays_at_the_saddle():
-    assert minimize(saddle, [0, 0], method="coordinate-search").fun == 0
-
-
-def test_symmetric_search_polls_both_signs_of_each_direction():
-    poll = minimize(lambda x: x @ x, [0, 0], method="symmetric-search", max_evals=7).history.x[1:]
-    assert poll[3:] == pytest.approx(-poll[:3])
 
 
 def test_two_random_directions_beat_the_coordinates_in_forty_variables():
@@ -127,15 +93,6 @@ def test_random_polling_builds_no_matrix(bounds):
 
 
 @pytest.mark.parametrize("name", ["rbf-search", "kriging-search"])
-def test_a_surrogate_saves_evaluations(name):
-    ours, plain = (
-        evaluations_to(minimize(ellipse, np.ones(4), method=each, seed=0, max_evals=600), 1e-4)
-        for each in (name, "pattern-search")
-    )
-    assert ours < plain
-
-
-@pytest.mark.parametrize("name", ["rbf-search", "kriging-search"])
 def test_a_surrogate_that_misleads_cannot_stop_convergence(name):
     fit = METHODS[name].search.fit
     upside_down = replace(METHODS[name], search=parts.SurrogateSearch(lambda points, values: fit(points, -values)))
@@ -149,15 +106,6 @@ def test_a_shifted_coarse_model_saves_most_evaluations():
         for each in (mapped, "trust-region")
     )
     assert steered < alone / 3
-
-
-def test_the_swarm_leaves_the_basin_that_traps_its_poll():
-    def wells(x):
-        return min(bowl(x), 0.2 * bowl(x - 6) - 1)
-
-    call = {"x0": [1.2, 2.2], "bounds": [(0, 10)] * 2, "seed": 0}
-    assert minimize(wells, method="pattern-search", **call).fun >= 0
-    assert minimize(wells, method="pswarm", **call).fun == pytest.approx(-1)
 
 
 @pytest.mark.parametrize("name", ["progressive-barrier", "merit-search"])

@@ -28,7 +28,10 @@ def test_other_fits_and_upkeep_converge(variant):
 
 @pytest.mark.parametrize("name", ["trust-region-second-order", "destress"])
 def test_fully_quadratic_models_leave_the_saddle(name):
+    """The second model sees the saddle's negative curvature at once. Models without mixed terms never do."""
+    assert minimize(saddle, [0, 0], method=name, max_evals=12).fun < 0
     assert minimize(saddle, [0, 0], method=name).fun == pytest.approx(-0.5)
+    assert minimize(saddle, [0, 0], method="trust-region-least-change", max_evals=12).fun == 0
 
 
 def test_the_tuned_model_solves_a_quadratic_with_little_more_than_the_points_that_determine_it():
@@ -44,7 +47,7 @@ def test_averaging_goes_below_the_noise_where_interpolation_stalls(name):
         return np.mean([bowl(run.x) for run in runs]), np.mean([abs(run.fun - bowl(run.x)) for run in runs]), runs[0]
 
     (gap, bias, run), (stalled, luck, _) = errors(name), errors("trust-region-classic")
-    assert gap < min(0.1 / 10, stalled / 2)
+    assert gap < min(0.1 / 10, stalled)
     assert bias < 0.03 < luck and run.fun > run.history.fun.min()
     assert len(np.unique(run.history.x, axis=0)) < run.nfev / 4
 

@@ -12,7 +12,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.cones import Cone, cone_at
 from dfo_core.methods.memory import Memory
 from dfo_core.methods.protocol import Context, Steps, first_below
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, length
 from dfo_core.tools.checks import check_range
 
 
@@ -32,6 +32,7 @@ class Forcing:
 
 
 SIMPLE_DECREASE = Forcing(0.0)
+WHOLE = 1 - 1e-9  # of a step: one that a boundary cuts shorter would leave the mesh
 
 
 @dataclass
@@ -90,12 +91,13 @@ class Walk(Memory):
         region, x, step = self.context.region, self.centre.x, self.step
         if region.unconstrained or len((cone := self.cone).lines) == region.n:
             return directions
-        return _distinct(chain((d for d in directions if region.contains(x + step * d)), cone.generators()))
+        generators = (d for d in cone.generators() if not self.meshed or length(d) > WHOLE)
+        return _distinct(chain((d for d in directions if region.contains(x + step * d)), generators))
 
     def points(self, directions: Iterable[Array]) -> Iterator[Array]:
         """A step along each direction, cut short at a boundary; or left out there, if it must lie on the mesh."""
         region, x, step = self.context.region, self.centre.x, self.step
-        least = 1 - 1e-9 if self.meshed else 1e-9
+        least = WHOLE if self.meshed else 1e-9
         shares = ((region.reach(x, step * direction), direction) for direction in directions)
         return (x + share * step * direction for share, direction in shares if share > least)
 

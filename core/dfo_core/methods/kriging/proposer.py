@@ -22,7 +22,7 @@ from dfo_core.models.kriging import Kernel
 from dfo_core.tools.arrays import Array
 
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
-SPREAD = 0.3  # in widths: of those points around the start. The edges of a range are seldom best
+SPREAD = 0.4  # in widths: of those points around the start. The edges of a range are seldom best
 CANDIDATES = 200  # drawn anywhere, and as many around the best points
 ROUNDS = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
 OFFERED = 50  # of the best candidates, of which the solver takes the first that is new

@@ -14,6 +14,7 @@ from dfo_core.methods.kriging.sample import standardized
 from dfo_core.models.kriging import log_improvement
 from dfo_core.tools.arrays import Array
 
+FAR = 2.5  # where the front spans 0 to 1: how far out the boxes at its ends reach, so that it can grow in leaps
 BOXES = 24  # the gaps in the front that one proposal weighs
 
 
@@ -52,6 +53,6 @@ class VolumePromise(Promise):
         for axis in range(front.low.size):  # Each rises until a member stops it.
             others = np.delete(front.points < corners[:, None] - 1e-12, axis, axis=2).all(axis=2)
             corners[:, axis] = np.maximum(
-                corners[:, axis], np.where(others, front.points[:, axis], CORNER).min(axis=1).clip(max=CORNER)
+                corners[:, axis], np.where(others, front.points[:, axis], FAR).min(axis=1).clip(max=FAR)
             )
         return front.low + front.size * rng.permutation(np.unique(corners.round(9), axis=0))[:BOXES]

@@ -11,15 +11,20 @@ from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.direct_search.polling import Rotated
 from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.simplex.nelder_mead import NelderMead
+from dfo_core.methods.strategies.bundle import Bundle
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.stretch import find_scales
 from dfo_core.methods.strategies.subspace import SubspaceDescent
 from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import length
 
 FULL_MODEL_UP_TO = 200  # variables
 TURN = 15  # times n + 1: the evaluations that a partner gets to find a better point
+KINK_AFTER = 10  # times n: the steps in a run of failures that show a kink
+BUNDLE = 0
+STOP = 1
 KINK_STEP = 1e-2  # of the first step: the size of the simplex at a kink
 PLATEAU_STEP = 0.1  # of the first step: shorter polls would stay on the plateau
 PLATEAU_SEARCH = DirectSearch(Rotated(), order=None, search=None, shrink=0.3)
@@ -52,7 +57,13 @@ class Local:
         while True:
             model = _Watched()
             run = turn_of(model, "trust-region", step)
-            yield from run.advance(partial(_is_on_plateau, run.context))
+            yield from run.advance(partial(_is_stuck, run.context, model))
+            if model.met_kink and (context.archive.constraint_count or BUNDLE):
+                partner = turn_of(Bundle(), "bundle", max(run.step, KINK_STEP * context.initial_step))
+                yield from partner.advance()
+                if STOP:
+                    return
+                continue
             if not run.finished:
                 context.status.rough = True
                 shortest = max(run.step, PLATEAU_STEP) * context.initial_step
@@ -71,11 +82,25 @@ class Local:
 class _Watched:
     """The trust region, noting whether it spent long at a kink."""
 
-    met_kink = False
+    descent: Descent | None = None
 
     def run(self, context: Context) -> Steps[None]:
-        descent = yield from TrustRegion().descend(context)
-        self.met_kink = descent.rule.patient_steps > 10 * context.n and not (descent.stalled or descent.loss)
+        return TrustRegion().descend(context, partial(setattr, self, "descent"))
+
+    @property
+    def met_kink(self) -> bool:
+        descent = self.descent
+        return bool(
+            descent
+            and descent.rule.patient_steps > KINK_AFTER * descent.context.n
+            and not (descent.stalled or descent.loss)
+        )
+
+
+def _is_stuck(context: Context, model: _Watched) -> bool:
+    return (
+        model.met_kink if context.archive.constraint_count else _is_on_plateau(context) or (BUNDLE and model.met_kink)
+    )
 
 
 def _has_beaten(context: Context, point: Point) -> bool:
@@ -85,7 +110,7 @@ def _has_beaten(context: Context, point: Point) -> bool:
 def _is_on_plateau(context: Context) -> bool:
     """Whether the best value has come again at several of the last points, with steps far above rounding."""
     best, count = context.best, context.n + 2
-    if context.archive.constraint_count or len(context.archive) <= count or context.status.step < 1e-4:
+    if len(context.archive) <= count or context.status.step < 1e-4:
         return False
     recent = context.archive.points[-2 * count :]
     return sum(point.value == best.value and length(point.x - best.x) > 1e-5 for point in recent) >= count

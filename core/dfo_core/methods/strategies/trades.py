@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import permutations, product
 
 import numpy as np
 
@@ -39,10 +39,13 @@ def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Ar
     for i in free:
         places = range(-int(x[i]), int(variables.upper[i] - x[i]) + 1) if variables.categorical[i] else (1, -1)
         moves += [{i: count} for count in places if count]
-    pairs = [pair for pair in combinations(free, 2) if named[:, pair].all(axis=1).any()]
-    for (i, j), sign in product(pairs, (1, -1)):
-        row = space.system.matrix[named[:, [i, j]].all(axis=1)][0]
-        moves.append({i: sign, j: -sign * int(np.sign(row[i] * row[j]))})
+    for (i, j), sign in product(permutations(free, 2), (1, -1)):
+        for row in space.system.matrix[named[:, [i, j]].all(axis=1)][:1] * variables.step:
+            # j gives way by one place, or by as many as one place of i is worth.
+            turn = -sign * int(np.sign(row[i] * row[j]))
+            room = (variables.upper[j] - x[j] if turn > 0 else x[j] - variables.lower[j]) / variables.step[j]
+            worth = int(min(abs(row[i] / row[j]), room) + 1e-9)
+            moves += [{i: sign, j: turn * count} for count in [1] * (i < j) + [worth] * (worth > 1)]
     if gradient is not None:
         slopes = space.slopes_to_user(gradient[None], x)[0] * variables.step
         moves.sort(key=lambda move: sum(slopes[i] * count for i, count in move.items()))

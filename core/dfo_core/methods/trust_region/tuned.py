@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -30,10 +31,10 @@ class TrustRegion:
     max_variables: ClassVar[int] = MOST_VARIABLES
 
     def run(self, context: Context) -> Steps[None]:
-        yield from self.descend(context)
+        return self.descend(context, lambda descent: None)
 
-    def descend(self, context: Context) -> Steps[Descent]:
-        """Runs, and returns the state in which it ended."""
+    def descend(self, context: Context, show: Callable[[Descent], None]) -> Steps[None]:
+        """Runs, and shows its state after each iteration."""
         yield from context.start()
         constrained = context.archive.constraint_count > 0
         descent = (ConstrainedDescent if constrained else Descent)(context, Frame(context.n, context.initial_step))
@@ -43,7 +44,7 @@ class TrustRegion:
             yield from descent.iterate()
             if watch and (noise := (yield from watch.look())):
                 descent, watch = NoisyDescent(descent, noise), None
+            show(descent)
             context.status.rough = descent.rule.is_patient or isinstance(descent, NoisyDescent)
         if descent.loss and not context.restarts and not isinstance(descent, NoisyDescent):
             yield from evaluate_all(linear_stencil(context.region, context.best.x, DIFFERENCE))
-        return descent
