@@ -1,129 +1,109 @@
-"""Real tuning in Optuna: the median best cross-validated loss over ten seeds, beside TPE's and CMA-ES's."""
+"""Tuning in Optuna, on real fits of models, beside Optuna's own samplers.
+
+    python -m benchmarks.tuning fits other-fits           DFOSampler beside the recorded peers
+    python -m benchmarks.tuning fits --workers 4 8        beside TPE with constant_liar, in batches of that size
+    python -m benchmarks.tuning other-fits --record tpe   run a peer again and store it; gp needs PyTorch
+
+A target is loss <= low + tau (fair - low) for tau = 1, 0.5, 0.2 and 0.05. `fair` is the 5% quantile of random trials,
+and `low` is the least loss of any peer. The score is the share of targets reached, averaged over the seeds and over
+budgets spaced logarithmically from 10 to 100 trials.
+"""
 
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
-from itertools import product
+from functools import partial
 
 import numpy as np
 import optuna
 import sklearn
-from sklearn import datasets, metrics
-from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.linear_model import ElasticNet, SGDClassifier
-from sklearn.model_selection import KFold
-from sklearn.neighbors import KNeighborsRegressor
-from sklearn.preprocessing import scale
-from sklearn.svm import SVC, SVR
-from sklearn.tree import DecisionTreeRegressor
+from optuna import samplers
 
+from benchmarks import fits, other_fits, recorded
 from dfo_plugins.optuna import DFOSampler
 
-SAMPLERS = {"auto": DFOSampler, "TPE": optuna.samplers.TPESampler, "CMA-ES": optuna.samplers.CmaEsSampler}
-TRIALS, SEEDS = (25, 100), range(10)
+SUITES = {"fits": fits.TASKS, "other-fits": other_fits.TASKS}
+TAUS, TRIALS, BUDGETS = np.array([1, 0.5, 0.2, 0.05]), 100, np.geomspace(10, 100, 30)
+SAMPLERS = {
+    "auto": DFOSampler,
+    "random": samplers.RandomSampler,
+    "tpe": samplers.TPESampler,
+    "tpe-liar": partial(samplers.TPESampler, constant_liar=True),
+    "cma-es": samplers.CmaEsSampler,
+    "gp": samplers.GPSampler,
+}
 
 
-@cache
-def data(name):
-    x, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-    return scale(x[:450]), scale(y) if name == "diabetes" else y[:450]
-
-
-def loss(model, name):
-    """The mean squared error, or the error rate, over three fixed folds."""
-    (x, y), measure = data(name), metrics.mean_squared_error if name == "diabetes" else metrics.zero_one_loss
-    folds = KFold(3, shuffle=True, random_state=0).split(x)
-    return np.mean([measure(y[test], model.fit(x[train], y[train]).predict(x[test])) for train, test in folds])
-
-
-def log(trial, name, low, high):
-    return trial.suggest_float(name, low, high, log=True)
-
-
-def svc_digits(t):
-    return loss(SVC(C=log(t, "C", 1e-3, 1e3), gamma=log(t, "gamma", 1e-5, 10)), "digits")
-
-
-def elastic_net_diabetes(t):
-    return loss(ElasticNet(log(t, "alpha", 1e-5, 10), l1_ratio=t.suggest_float("l1", 0.01, 1)), "diabetes")
-
-
-def svr_diabetes(t):
-    return loss(
-        SVR(C=log(t, "C", 1e-2, 1e2), gamma=log(t, "gamma", 1e-4, 10), epsilon=log(t, "epsilon", 1e-3, 2)), "diabetes"
-    )
-
-
-def neighbours_diabetes(t):
-    weights = t.suggest_categorical("weights", ["uniform", "distance"])
-    return loss(
-        KNeighborsRegressor(t.suggest_int("k", 1, 100, log=True), weights=weights, p=t.suggest_int("p", 1, 2)),
-        "diabetes",
-    )
-
-
-def tree_diabetes(t):
-    sizes = {"max_depth": t.suggest_int("depth", 1, 15), "min_samples_leaf": t.suggest_int("leaf", 1, 60, log=True)}
-    pruning = {"min_samples_split": t.suggest_int("split", 2, 100, log=True), "ccp_alpha": log(t, "ccp", 1e-5, 0.1)}
-    return loss(DecisionTreeRegressor(**sizes, **pruning, random_state=0), "diabetes")
-
-
-def sgd_cancer(t):
-    penalty = {"penalty": "elasticnet", "alpha": log(t, "alpha", 1e-6, 1), "l1_ratio": t.suggest_float("l1", 0, 1)}
-    rate = {"learning_rate": "invscaling", "eta0": log(t, "eta", 1e-4, 10), "power_t": t.suggest_float("power", 0, 1)}
-    return loss(
-        SGDClassifier(**penalty, **rate, max_iter=t.suggest_int("epochs", 1, 30), random_state=0), "breast_cancer"
-    )
-
-
-def boosting_diabetes(t):
-    model = GradientBoostingRegressor(
-        n_estimators=t.suggest_int("trees", 3, 20),
-        learning_rate=log(t, "rate", 0.01, 1),
-        max_depth=t.suggest_int("depth", 1, 6),
-        min_samples_leaf=t.suggest_int("leaf", 1, 60, log=True),
-        min_samples_split=t.suggest_int("split", 2, 100, log=True),
-        subsample=t.suggest_float("rows", 0.3, 1),
-        max_features=t.suggest_float("columns", 0.1, 1),
-        min_impurity_decrease=log(t, "gain", 1e-4, 10),
-        random_state=0,
-    )
-    return loss(model, "diabetes")
-
-
-TASKS = [
-    svc_digits,
-    elastic_net_diabetes,
-    svr_diabetes,
-    neighbours_diabetes,
-    tree_diabetes,
-    sgd_cancer,
-    boosting_diabetes,
-]
-
-
-def best_values(job):
-    task, sampler, seed = job
+def quietly():
     warnings.simplefilter("ignore")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sklearn.set_config(assume_finite=True, skip_parameter_validation=True)
-    study = optuna.create_study(sampler=SAMPLERS[sampler](seed=seed))
-    study.optimize(task, max(TRIALS))
-    return [min(trial.value for trial in study.trials[:count]) for count in TRIALS]
+
+
+def losses(sampler, task, seed, workers=1, trials=TRIALS):
+    """The trials of a batch are all asked for before any is told."""
+    quietly()
+    study, values = optuna.create_study(sampler=SAMPLERS[sampler](seed=seed)), []
+    while len(values) < trials:
+        for trial, value in [(trial := study.ask(), task(trial)) for _ in range(min(workers, trials - len(values)))]:
+            study.tell(trial, value)
+            values.append(value)
+    return values
+
+
+def trace(sampler, workers, task, seed):
+    """Each improvement, as (trial, loss)."""
+    best = np.fmin.accumulate(losses(sampler, task, seed, workers))
+    return [(int(k) + 1, best[k]) for k in np.flatnonzero(best < np.append(np.inf, best[:-1]))]
+
+
+def traces(pool, tasks, sampler, seeds, workers=1):
+    jobs = {name: pool.map(partial(trace, sampler, workers, task), range(seeds)) for name, task in tasks.items()}
+    return {name: list(runs) for name, runs in jobs.items()}
+
+
+def costs(runs, data):
+    """For each task, target and seed, the trials needed."""
+    table = []
+    for task, fair in data["fair"].items():
+        low = min(run[-1][1] for peer in data["peers"].values() for run in peer[task])
+        targets = low + TAUS * max(fair - low, 0) + 1e-12
+        table.append([[next((k for k, loss in run if loss <= t), np.inf) for run in runs[task]] for t in targets])
+    return np.array(table)
+
+
+def show(suite, data, ours):
+    table = {name: costs(runs, data) for name, runs in (ours | data["peers"]).items()}
+    scores = {name: (each[..., None] <= BUDGETS + 1e-9).mean(axis=(1, 2, 3)) for name, each in table.items()}
+    rows = dict(zip(data["fair"], np.transpose(list(scores.values())), strict=True))
+    rows["score"] = [each.mean() for each in scores.values()]
+    rows["targets reached"] = [np.isfinite(each).mean() for each in table.values()]
+    print(f"\n{suite:24}", *(f"{name:>11}" for name in table))
+    for name, row in rows.items():
+        print(f"  {name:22}", *(f"{value:11.3f}" for value in row), flush=True)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sampler", nargs="+", default=list(SAMPLERS), choices=list(SAMPLERS))
-    samplers = parser.parse_args().sampler
-    print("task".ljust(22), *(f"{name} {count}".rjust(11) for count, name in product(TRIALS, samplers)))
-    with ProcessPoolExecutor() as pool:
-        for task in TASKS:
-            medians = [
-                np.median(list(pool.map(best_values, product([task], [name], SEEDS))), axis=0) for name in samplers
-            ]
-            print(task.__name__.ljust(22), *(f"{value:11.5f}" for value in np.transpose(medians).ravel()), flush=True)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("suite", nargs="+", choices=list(SUITES))
+    parser.add_argument("--record", nargs="*", default=[], choices=list(SAMPLERS), metavar="PEER")
+    parser.add_argument("--workers", nargs="*", type=int, default=[])
+    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--jobs", type=int)
+    args = parser.parse_args()
+    with ProcessPoolExecutor(args.jobs) as pool:
+        for suite in args.suite:
+            tasks, data = SUITES[suite], recorded.load(suite)
+            for name in tasks.keys() - data["fair"].keys():
+                data["fair"][name] = np.quantile(losses("random", tasks[name], 99, trials=600), 0.05)
+            for peer in args.record:
+                data["peers"][peer] = traces(pool, tasks, peer, args.seeds)
+                recorded.store(suite, data)
+            runs = {
+                f"{name} {count}": (name, args.seeds, count) for count in args.workers for name in ("auto", "tpe-liar")
+            }
+            runs = runs or ({} if args.record else {"auto": ("auto", args.seeds)})
+            show(suite, data, {label: traces(pool, tasks, *arguments) for label, arguments in runs.items()})
 
 
 if __name__ == "__main__":

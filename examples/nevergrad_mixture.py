@@ -1,5 +1,7 @@
 """Mixes five pigments to match a colour, with shares that sum to 1, beside Nevergrad's default optimizer."""
 
+import warnings
+
 import nevergrad as ng
 import numpy as np
 
@@ -31,6 +33,7 @@ def normalized(weights):
 
 
 def main(budget=60):
+    warnings.filterwarnings("ignore", "COBYLA: Invalid RHOEND")  # NGOpt gives SciPy a tolerance of 0.
     print(f"Nevergrad: mismatch of a pigment mixture after {budget} evaluations")
     ours = ConfiguredDFO(constraints="sum(x) == 1")(shares_space(), budget).minimize(mismatch)
     print(f"  DFO          {mismatch(ours.value):.2e} at {ours.value.round(3)}")

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
-from scipy.spatial.distance import pdist
 
 from dfo_plugins import METHODS, NelderMead, minimize, pareto_front
 from tests.problems import (
@@ -277,7 +276,7 @@ def expands(name):
 
 @trait(nelder_mead_restricted="nelder-mead-classic")
 def never_expands(name):
-    return pdist(points(name, np.sum, [0, 0], 30)[-3:]).max() < 1.5
+    return run(name, np.sum, [0, 0], 30).fun >= -30
 
 
 @trait(nelder_mead_restart="nelder-mead-classic", nelder_mead_modified="nelder-mead-classic")
