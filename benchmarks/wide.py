@@ -10,6 +10,7 @@ Targets and scores are those of benchmarks.scores.
 
 import argparse
 import json
+import signal
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
@@ -18,10 +19,11 @@ import numpy as np
 
 from benchmarks import population, recorded
 from benchmarks.peers import PEERS
-from benchmarks.runs import Record, ours, run
+from benchmarks.runs import Finished, Record, ours, run
 
 TRACES = Path(__file__).parents[1] / "build" / "traces"
 TAUS = np.array([1e-1, 1e-3, 1e-5, 1e-7])
+MOST_SECONDS = 30  # of processor time for one run of a peer, as COBYQA can loop without evaluating
 FREE = "cobyqa newuoa uobyqa prima-newuoa prima-uobyqa nelder-mead subplex cma-es nomad"
 RIVALS = {
     "smooth": f"{FREE} bobyqa cobyla slsqp-fd lbfgsb-fd",
@@ -43,7 +45,16 @@ def cases(kind, part):
 
 
 def trace_of(kind, part, peer, index):
-    return run(PEERS[peer], problems(kind, part)[index]).trace
+    def give_up(*_):
+        print(f"  {peer} is stopped on {p.name}", flush=True)
+        raise Finished
+
+    p = problems(kind, part)[index]
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
+    trace = run(PEERS[peer], p).trace
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    return trace
 
 
 def costs_of(kind, part, method, index):
