@@ -21,9 +21,7 @@ def misfit(rates, observed):
 def main(budget=200):
     observed = populations([1.2, 0.8, 0.9, 0.5])
     with Client(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as client:
-        print(
-            minimize(misfit, bounds=[(0.2, 1.6)] * 4, args=(observed,), max_evals=budget, workers=4, executor=client)
-        )
+        print(minimize(misfit, bounds=[(0.2, 1.6)] * 4, args=(observed,), max_evals=budget, workers=4, executor=client))
 
 
 if __name__ == "__main__":

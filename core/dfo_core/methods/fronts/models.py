@@ -20,6 +20,8 @@ from dfo_core.tools.arrays import Array, row_lengths, unit_rows
 
 ORDER_RATIO = 0.1  # at a radius of one first step
 TRIALS = (1.0,)
+ASINH = 0
+SHARE = 1.0
 MOST_NEIGHBOURS = 150
 
 
@@ -27,18 +29,24 @@ class Models:
     def __init__(self, context: Context, centre: Point, frame: Frame) -> None:
         archive, self.centre, self.matrix = context.archive, centre, frame.matrix
         self.region = context.region.around(centre.x, self.matrix)
-        points, rows = frame.nearest(archive, centre.x, neighbour_count(context.n, MOST_NEIGHBOURS), 1e-6)
+        points, rows = frame.nearest(archive, centre.x, int(SHARE * neighbour_count(context.n, MOST_NEIGHBOURS)), 1e-6)
         self.is_empty = not rows.size
         if self.is_empty:
             return
-        outputs = np.hstack([archive.outputs(rows) - centre.outputs, archive.constraints[rows] - centre.constraints])
+        constraints = archive.constraints[rows]
+        self.bends = ASINH * np.median(np.abs(constraints[: context.n + 1]), axis=0) + 1e-100
+        here = self.eased(centre.constraints)
+        outputs = np.hstack([archive.outputs(rows) - centre.outputs, self.eased(constraints) - here])
         sample, outputs = TaylorSample(points, unit_rows(frame.metric)), tamed_columns(outputs)
         ratios = np.clip(ORDER_RATIO * frame.radius**2 * np.array(TRIALS), 1e-3, 10)
         self._fit = min((TaylorFit(sample, outputs, ratio) for ratio in ratios), key=TaylorFit.deviance)
         count = centre.outputs.size
         self.objectives = self._fit.vector(slice(count), centre.outputs).dense()
-        self.constraints = self._fit.vector(slice(count, None), centre.constraints).dense()
+        self.constraints = self._fit.vector(slice(count, None), here).dense()
         self.slopes = self.constraints.ranges() + 1e-100
+
+    def eased(self, constraints: Array) -> Array:
+        return np.arcsinh(constraints / self.bends) if ASINH else constraints
 
     def doubt(self) -> tuple[float, Array]:
         return self._fit.doubt(self.objectives.gradients[0])

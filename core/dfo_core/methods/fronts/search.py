@@ -29,6 +29,9 @@ METRIC = 0
 HOPE = 0.7
 SHRINK = 0.5
 POWER = 2
+CAP = 0.05
+GROW = 2
+GOOD = 0.7
 
 
 @dataclass
@@ -136,8 +139,8 @@ class FrontSearch:
             return
         centre, aim, size, gain, ratio = models.centre, move.aim, length(move.step), 0.0, -1.0
         if not point.failed:
-            errors = np.abs(point.constraints - models.constraints(move.step)) / models.slopes
-            self._errors = np.minimum(0.7 * self._errors + 0.3 * errors, 0.05)
+            errors = np.abs(models.eased(point.constraints) - models.constraints(move.step)) / models.slopes
+            self._errors = np.minimum(0.7 * self._errors + 0.3 * errors, CAP)
             gain = aim.gain(point.outputs) if aim else 1 - point.violation / centre.violation
             ratio = gain / move.gain
         if aim and METRIC and len(self._context.archive) > 2 * self._context.n + 2:
@@ -149,9 +152,9 @@ class FrontSearch:
             if ratio > 0.1 and move.corrections < CORRECTIONS and self._correct(move, point):
                 return
             ratio = -1.0
-        factor = max(1.0, 2 * size) if ratio > 0.7 else 1.0 if ratio > 0.1 else 0.6
+        factor = max(1.0, GROW * size) if ratio > GOOD else 1.0 if ratio > 0.1 else 0.6
         self._radii[point.number] = min(factor * move.radius, LARGEST_RADIUS * max(1.0, 0.2 * length(point.x)))
-        if ratio > 0.7:
+        if ratio > GOOD:
             self._radii[centre.number] = self._radii[point.number]
         elif ratio < 0.1:
             self._disappoint(models)

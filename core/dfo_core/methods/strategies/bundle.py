@@ -24,10 +24,8 @@ from dfo_core.tools.arrays import Array, length, row_lengths
 ASIDE = 1e-3  # in steps: a step ends on the kinks that are known, so its gradient is taken this far away
 DIFFERENCE = 1e-3  # of that distance, so that all the differences lie in one piece
 KEPT = 4  # times n + 1: the latest cuts
-LOCALITY = 0.1
-PROX = 0.0
-SHRINK = 0.7
-FRESH = 0.5
+LOCALITY = 0.1  # of its slope times its distance: the least by which a cut above the centre is lowered
+GOOD = 0.5  # a step with a lower ratio of actual to predicted decrease has crossed a kink, and gets a new cut
 
 
 @dataclass(frozen=True)
@@ -66,18 +64,20 @@ class _Descent:
                 ratio = (self._merit(self._centre) - self._merit(trial)) / predicted
                 self._margin = min(0.5 * self._margin + self._violation(trial), 0.01 * size)
                 self._centre = trial if ratio > 0 else self._centre
-                is_new = ratio < FRESH and not trial.failed and (yield from self._cut(trial.x, size))
-                self._radius = (
-                    max(self._radius, 2 * size)
-                    if ratio > FRESH
-                    else self._radius
-                    if ratio > 0
-                    else max(0.3 * self._radius, size * (SHRINK if is_new and ratio < -1 else 0.95 if is_new else 0.5))
-                )
+                has_cut = ratio < GOOD and not trial.failed and (yield from self._cut(trial.x, size))
+                self._resize(ratio, size, has_cut)
             else:
                 self._radius *= 0.1
                 yield from self._cut(self._centre.x, self._radius)
         yield from restore(context, self._centre, self._scales[1:])
+
+    def _resize(self, ratio: float, size: float, has_cut: bool) -> None:
+        """A new cut mends the model, so that the radius need hardly shrink."""
+        if ratio > GOOD:
+            self._radius = max(self._radius, 2 * size)
+        elif ratio <= 0:
+            factor = 0.5 if not has_cut else 0.7 if ratio < -1 else 0.95
+            self._radius = max(0.3 * self._radius, factor * size)
 
     def _cut(self, x: Array, size: float) -> Steps[bool]:
         context = self._context
@@ -115,7 +115,7 @@ class _Descent:
             is_objective[-1] = False
             rates = np.column_stack([is_objective, ~is_objective]).astype(float)
             step = epigraph_step(
-                Quadratic(0.0, np.zeros(n), PROX * np.eye(n)),
+                Quadratic(0.0, np.zeros(n), np.zeros((n, n))),
                 pieces,
                 rates,
                 Quadratics.none(n),

@@ -10,7 +10,6 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.direct_search.polling import Rotated
 from dfo_core.methods.protocol import Context, Method, Steps
-from dfo_core.methods.simplex.nelder_mead import NelderMead
 from dfo_core.methods.strategies.bundle import Bundle
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.stretch import find_scales
@@ -21,11 +20,9 @@ from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import length
 
 FULL_MODEL_UP_TO = 200  # variables
-TURN = 15  # times n + 1: the evaluations that a partner gets to find a better point
+TURN = 15  # times n + 1: the evaluations that direct search gets to find a better point
 KINK_AFTER = 10  # times n: the steps in a run of failures that show a kink
-BUNDLE = 0
-STOP = 1
-KINK_STEP = 1e-2  # of the first step: the size of the simplex at a kink
+KINK_STEP = 1e-2  # of the first step: the least radius with which the bundle method begins
 PLATEAU_STEP = 0.1  # of the first step: shorter polls would stay on the plateau
 PLATEAU_SEARCH = DirectSearch(Rotated(), order=None, search=None, shrink=0.3)
 
@@ -34,8 +31,8 @@ PLATEAU_SEARCH = DirectSearch(Rotated(), order=None, search=None, shrink=0.3)
 class Local:
     """The tuned trust region, with partners for where its model stops predicting.
 
-    On a plateau, direct search polls around the best point with long steps. After a descent along a kink,
-    Nelder-Mead goes on from its end. If the partner finds a better point, the trust region takes over again.
+    On a plateau, direct search polls around the best point with long steps. If it finds a better point, the trust
+    region takes over again. At a kink under nonlinear constraints, a bundle method finishes the run.
     """
 
     takes_constraints: ClassVar[bool] = True
@@ -58,20 +55,14 @@ class Local:
             model = _Watched()
             run = turn_of(model, "trust-region", step)
             yield from run.advance(partial(_is_stuck, run.context, model))
-            if model.met_kink and (context.archive.constraint_count or BUNDLE):
-                partner = turn_of(Bundle(), "bundle", max(run.step, KINK_STEP * context.initial_step))
-                yield from partner.advance()
-                if STOP:
-                    return
-                continue
-            if not run.finished:
-                context.status.rough = True
-                shortest = max(run.step, PLATEAU_STEP) * context.initial_step
-                partner = turn_of(PLATEAU_SEARCH, "direct-search", context.initial_step, shortest)
-            elif model.met_kink:
-                partner = turn_of(NelderMead(), "nelder-mead", KINK_STEP * context.initial_step)
-            else:
+            if model.met_kink and context.archive.constraint_count:
+                step = max(run.step, KINK_STEP * context.initial_step)
+                return (yield from turn_of(Bundle(), "bundle", step).advance())
+            if run.finished:
                 return
+            context.status.rough = True
+            shortest = max(run.step, PLATEAU_STEP) * context.initial_step
+            partner = turn_of(PLATEAU_SEARCH, "direct-search", context.initial_step, shortest)
             before = context.best
             yield from partner.advance(partial(_has_beaten, context, before), at_most=TURN * (context.n + 1))
             if context.best is before or length(context.best.x - before.x) < 1e4 * context.tolerance:
@@ -98,9 +89,7 @@ class _Watched:
 
 
 def _is_stuck(context: Context, model: _Watched) -> bool:
-    return (
-        model.met_kink if context.archive.constraint_count else _is_on_plateau(context) or (BUNDLE and model.met_kink)
-    )
+    return model.met_kink if context.archive.constraint_count else _is_on_plateau(context)
 
 
 def _has_beaten(context: Context, point: Point) -> bool:

@@ -16,7 +16,7 @@ from dfo_core.methods.subrun import Subrun
 from dfo_core.tools.arrays import Array, Indices, axis, row_lengths
 from dfo_core.tools.checks import check_count, check_range
 
-REACH = 5.0  # in first steps: half the side of the box, along a variable that has no snug bounds
+REACH = 5.0  # in first steps: half the side of the box, along a variable whose bounds are missing or very wide
 FINISH = DirectSearch(Coordinates(), Forcing(1e-9), order=Cyclic(), search=None)
 
 

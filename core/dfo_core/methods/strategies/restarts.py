@@ -26,7 +26,7 @@ def restart(method: Method, context: Context, origin: Array, restarts: int) -> S
 def restart_point(context: Context, restarts: int) -> Array:
     """Every other time, a hop from the best point, since good basins tend to lie together.
 
-    Between hops it is the least explored of a few random points in a snug box, and elsewhere ever further out.
+    Between hops it is the least explored of a few random points in the box, and without bounds ever further out.
     """
     region, rng, best = context.region, context.rng, context.best.x
     if restarts % 2:

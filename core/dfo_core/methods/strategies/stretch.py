@@ -14,7 +14,7 @@ from dfo_core.tools.arrays import Array, axis, length, row_lengths
 
 GROWTH = 100.0
 TINY = 1e-3  # in the user's units: a longer first step grows fast enough with the radius, and is not worth a test
-FELT = 1e-4  # of the size of an output: a step that changes none by more is too short
+LEAST_CHANGE = 1e-4  # of the size of an output: a step that changes none by more is too short
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Stretched(View):
 
 
 def find_scales(context: Context, centre: Point) -> Steps[View]:
-    """Lengthens each first step that is tiny in the user's units, for as long as it is not felt and there is room."""
+    """Lengthens each first step that is tiny in the user's units, while it hardly changes the outputs and has room."""
     factors, region, x = np.ones(context.n), context.region, centre.x
     user_x, outputs = context.to_user(x), np.append(centre.value, centre.constraints)
 
@@ -54,7 +54,7 @@ def find_scales(context: Context, centre: Point) -> Steps[View]:
             point = yield from evaluate(x + region.step_along(x, move))
             if (
                 point.failed
-                or (np.abs(np.append(point.value, point.constraints) - outputs) > FELT * np.abs(outputs)).any()
+                or (np.abs(np.append(point.value, point.constraints) - outputs) > LEAST_CHANGE * np.abs(outputs)).any()
             ):
                 break
             factors[i] *= GROWTH

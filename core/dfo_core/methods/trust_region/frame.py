@@ -43,13 +43,13 @@ class Frame:
         nearest = usable[squares[usable].argsort()[:count]]
         return sample[nearest], first + nearest
 
-    def adapt(self, model: Quadratic, rate: float = 1.0) -> None:
+    def adapt(self, model: Quadratic) -> None:
         """Moves the metric a little towards the one in which the model's Hessian is round."""
         eigenvalues, vectors = model.spectrum
         sizes = np.abs(eigenvalues)
         logs = np.log(np.maximum(sizes, max(1e-12 * max(sizes[0], sizes[-1]), 1e-300)))
         logs = np.minimum(np.maximum(logs - logs.sum() / logs.size, -LOG_CLIP), LOG_CLIP)
-        stretch = np.exp(-rate * LEARNING_RATE * (logs - logs.sum() / logs.size))
+        stretch = np.exp(-LEARNING_RATE * (logs - logs.sum() / logs.size))
         metric, inverse = self.metric @ (vectors * stretch), (vectors / stretch).T @ self._inverse
         if np.vdot(metric, metric) * np.vdot(inverse, inverse) < WORST_CONDITION**2:
             self.metric, self._inverse = metric, inverse

@@ -13,7 +13,7 @@ from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.tools.arrays import Array, length, row_lengths
 
-SUSPECT_BELOW = 0.05  # of the first radius: smooth objectives rarely fail a step this short
+SUSPECT_BELOW = 0.3  # of the first radius: a failed step this short is worth one evaluation to test for noise
 ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending
 CLOSER = 8.0  # at a kink, the values spread this many times less over a region this many times smaller
 NUDGE = 1e-11  # in first steps: too small to change a smooth value, yet a new point for a host that shuns repeats

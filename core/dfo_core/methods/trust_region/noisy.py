@@ -19,6 +19,8 @@ MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows wit
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
 TELLING = 3.0  # in deviations: a smaller change of value may be luck
 FAINT = 10.0  # in deviations: a region in which the model varies less is too small to learn from
+LUCK = 3.0
+WIDEN, NARROW = 1.3, 0.75  # on the radius, in a region where the model varies less than that, or more
 STALL = 30  # times n + 1: the iterations without progress that end the run
 
 
@@ -39,7 +41,7 @@ class NoisyDescent(Descent):
         """Only a value that luck cannot explain takes the centre away."""
         archive = self.context.archive
         for point in archive.points[self._seen :]:
-            if point.value < self.centre.value - 6 * self._deviation(self.centre.value):
+            if point.value < self.centre.value - LUCK * self._deviation(self.centre.value):
                 self.centre = point
         self._seen = len(archive)
 
@@ -86,8 +88,7 @@ class NoisyDescent(Descent):
                 self.doubt(fit, model)[1] if self.iteration % 2 else None, local, step, value + TELLING * deviation
             )
             signal = length(model.gradient) + 0.5 * np.abs(local.spectrum[0]).max()
-            if signal < FAINT * deviation and self.frame.radius < 10:
-                self.resize(1.3)
+            self.resize(WIDEN if signal < FAINT * deviation and self.frame.radius < 10 else NARROW)
         if (size_of(self.centre) if self.loss else abs(value)) < self._remeasure_below and self.ratio < 0.1:
             yield from self._remeasure()
         return local
@@ -110,7 +111,7 @@ class NoisyDescent(Descent):
         """While the ratio test means nothing, model steps alternate with steps that improve the sample."""
         self.ratio, spare = 0.0, self._probes(self.centre.x, local.spectrum[1].T, 1.0)
         if doubtful is not None:
-            yield from self.explore(doubtful, spare)
+            yield from self.explore(self.context.rng.choice([-1, 1]) * doubtful, spare)
         elif (trial := (yield from self.take(step, spare))).value < acceptable:
             self.centre = trial
 

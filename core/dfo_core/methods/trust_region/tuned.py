@@ -13,6 +13,7 @@ from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.noise import NoiseWatch
 from dfo_core.methods.trust_region.noisy import NoisyDescent
+from dfo_core.methods.trust_region.trail import Trail
 
 DIFFERENCE = 1e-5  # in first steps: a last point along each axis makes the Jacobian of the residuals accurate
 
@@ -39,9 +40,12 @@ class TrustRegion:
         constrained = context.archive.constraint_count > 0
         descent = (ConstrainedDescent if constrained else Descent)(context, Frame(context.n, context.initial_step))
         watch = NoiseWatch(descent) if self.detect_noise and not constrained else None
+        trail = Trail(context)
         yield from descent.span()
         while context.continues(descent.frame.radius) and not descent.stalled:
             yield from descent.iterate()
+            if descent.rule.is_patient and type(descent) is Descent and not (descent.loss or descent.wall):
+                yield from trail.follow()
             if watch and (noise := (yield from watch.look())):
                 descent, watch = NoisyDescent(descent, noise), None
             show(descent)
