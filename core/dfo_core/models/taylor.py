@@ -146,7 +146,7 @@ class TaylorFit:
         `walls` are the outward unit normals of the faces at the origin. One that the gradient surely presses
         against will not be left, so only the directions along it count.
         """
-        root = solve_lower(self._triangle.T, np.eye(len(self._triangle), gradient.size))
+        root = self._gradient_root()
         if len(walls) and self.spare > 1:
             deviations = row_lengths(walls @ root.T) * math.sqrt(self.variances[0])
             walls = walls[walls @ gradient < -2 * deviations]
@@ -154,3 +154,13 @@ class TaylorFit:
         variances, vectors = eigen(root.T @ root)
         direction = vectors[:, -1]
         return math.sqrt(max(variances[-1], 0.0)), -direction if gradient @ direction > 0 else direction
+
+    def doubtful_directions(self, gradient: Array) -> Array:
+        """Orthogonal rows that point downhill, first those along which the gradient is least known."""
+        root = self._gradient_root()
+        directions = eigen(root.T @ root)[1].T[::-1]
+        return directions * np.where(directions @ gradient > 0, -1.0, 1.0)[:, None]
+
+    def _gradient_root(self) -> Array:
+        """R, where Rᵀ R is the gradient's covariance under a unit prior variance."""
+        return solve_lower(self._triangle.T, np.eye(len(self._triangle), self.sample.points.shape[1]))

@@ -9,9 +9,7 @@ import numpy as np
 from dfo_core.methods.protocol import Context
 from dfo_core.tools.arrays import Array, Indices
 
-REACH = (
-    2.5  # in first steps: how far to look along a variable whose bounds are missing or very wide
-)
+REACH = 2.5  # in first steps: how far to look along a variable whose bounds are missing or very wide
 APART = 0.5  # the distance between two categories
 SWITCH = 0.15  # the chance that a candidate leaves its parent's category
 MOVED = 20  # at most about this many variables differ between a candidate and its parent

@@ -75,7 +75,7 @@ class ConstrainedDescent(Descent):
         if (predicted > 1e-15 * abs(centre.value) or (recovery > 0 and not models(step).max() > 0)) and length(
             step
         ) > 1e-12:
-            trial = yield from self.take(step, self.spare(fit, objective, local, step))
+            trial = yield from self.take(step, self.spare(fit, objective, step))
             ratio = (self._merit(centre) - self._merit(trial)) / max(predicted, 1e-300)
         self.recentre()
         yield from self.adjust(fit, objective, ratio, length(step), telling=predicted > 1e-11 * abs(centre.value))

@@ -53,6 +53,7 @@ class Descent:
         self.trials = _Trials()
         self.power = 1.0  # the model is of the objective to this power
         self.iteration = 0
+        self._known = 0  # points, when the iteration began
         self.ratio = 1.0  # of the last step
         self.stalled = False
         self.wall: Wall | None = None  # between the centre and the failures near it
@@ -78,6 +79,7 @@ class Descent:
 
     def iterate(self) -> Steps[None]:
         self.iteration += 1
+        self._known = len(self.context.archive)
         self.recentre()
         points, rows = self.neighbours()
         if not points.any():  # Every point of the start has failed.
@@ -93,14 +95,14 @@ class Descent:
         """Takes a step and sets the radius. Returns the model whose curvature the metric should follow."""
         model = self.model(fit)
         step, local = self.step(model, self.region())
-        yield from self.try_step(fit, model, step, local)
+        yield from self.try_step(fit, model, step)
         return local
 
-    def try_step(self, fit: TaylorFit, model: Model, step: Array, local: Quadratic) -> Steps[None]:
+    def try_step(self, fit: TaylorFit, model: Model, step: Array) -> Steps[None]:
         value, predicted, size = self.centre.value + model.constant, model.decrease(step), length(step)
         ratio = -1.0
         if predicted > 1e-15 * abs(value) and size > 1e-10:
-            trial = yield from self.take(step, self.spare(fit, model, local, step))
+            trial = yield from self.take(step, self.spare(fit, model, step))
             ratio = -warp(trial.value - value, value, self.power) / predicted
             if ratio > 0:
                 self.centre = trial
@@ -122,15 +124,21 @@ class Descent:
         self, fit: TaylorFit, model: Model, ratio: float, step_length: float, *, telling: bool = False
     ) -> Steps[None]:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
-        self.ratio = ratio
-        deviation, direction = self.doubt(fit, model) if ratio < RadiusRule.ACCEPTABLE else (0.0, EMPTY)
+        self.ratio, has_help = ratio, len(self.context.archive) > self._known + 2  # Workers have improved the sample.
+        deviation, direction = (
+            self.doubt(fit, model) if ratio < RadiusRule.ACCEPTABLE and not has_help else (0.0, EMPTY)
+        )
         limit = POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED
         poorly_poised = deviation > (POORLY_POISED_RESIDUALS if self.loss else limit)
         if self.wall and (not -math.inf < ratio < RadiusRule.ACCEPTABLE or self.wall.holds_back(step_length)):
             poorly_poised = deviation > POORLY_POISED_AT_A_WALL
             yield from self.learn(self.wall, step_length)
         else:
-            self.resize(self.rule.factor(ratio, step_length, poorly_poised, telling))
+            factor = self.rule.factor(ratio, step_length, poorly_poised, telling and not has_help)
+            if has_help and ratio < RadiusRule.ACCEPTABLE and self.context.best is not self.centre:
+                # A worker's point did better than the step, and its distance is the radius that serves.
+                factor = min(factor, max(0.3, length(self.frame.to_local(self.context.best.x - self.centre.x))))
+            self.resize(factor)
         if poorly_poised:
             yield from self.explore(direction, self._probes(self.centre.x, np.eye(self.context.n), 0.5))
 
@@ -204,12 +212,11 @@ class Descent:
         self.order_ratio, self.power = ratios[better], powers[better]
         return fits[better]
 
-    def spare(self, fit: TaylorFit, model: Model, local: Quadratic, step: Array) -> Iterator[Array]:
-        """For idle workers: the gradient at the trial point, which the next model needs, and steps of other sizes."""
+    def spare(self, fit: TaylorFit, model: Model, step: Array) -> Iterator[Array]:
+        """For idle workers: steps of other sizes, and probes near the trial point where the slope is least known."""
         centre, matrix, size = self.centre.x, self.frame.matrix, length(step)
-        axes = np.vstack([fit.doubt(model.gradient)[1], local.spectrum[1].T[::-1]])
-        probes = self._probes(centre + matrix @ step, axes, 0.3 * size)
-        for factor in (2.5, 0.4 * size, 6.0) if size > 0.9 else (0.4 * size,):
+        probes = self._probes(centre + 0.7 * matrix @ step, fit.doubtful_directions(model.gradient), 0.25 * size)
+        for factor in (2.5, 0.4, 6.0) if size > 0.9 else ():
             region = self.context.region.around(centre, factor * matrix)
             yield centre + factor * matrix @ self.step(model.scaled(factor), region)[0]
             yield from islice(probes, 3)

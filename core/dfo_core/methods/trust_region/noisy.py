@@ -82,7 +82,7 @@ class NoisyDescent(Descent):
         deviation = self._deviation(value)
         self._note_progress(value, deviation)
         if model.decrease(step) >= TELLING * deviation:
-            yield from self.try_step(fit, model, step, local)
+            yield from self.try_step(fit, model, step)
         else:
             yield from self._gather(
                 self.doubt(fit, model)[1] if self.iteration % 2 else None, local, step, value + TELLING * deviation
