@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,7 +28,9 @@ class Outcome:
 
     @property
     def failed(self) -> bool:
-        return not np.isfinite(self.values).all() or bool(self.constraints.size and not self.constraints.max() < np.inf)
+        values = self.values
+        is_finite = math.isfinite(values[0]) if values.size == 1 else np.isfinite(values).all()
+        return not is_finite or bool(self.constraints.size and not self.constraints.max() < np.inf)
 
     @property
     def violation(self) -> float:

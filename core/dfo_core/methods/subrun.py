@@ -81,6 +81,8 @@ class Subrun:
 
     def _outward(self, request: Request) -> Request:
         view, propose = self._view, request.propose
+        if type(view) is View:
+            return request
 
         def proposed(pending: list[Array]) -> Iterable[Array]:
             return map(view.outward, propose([view.coordinates(x) for x in pending]) if propose else ())

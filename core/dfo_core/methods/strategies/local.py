@@ -101,5 +101,5 @@ def _is_on_plateau(context: Context) -> bool:
     best, count = context.best, context.n + 2
     if len(context.archive) <= count or context.status.step < 1e-4:
         return False
-    recent = context.archive.points[-2 * count :]
-    return sum(point.value == best.value and length(point.x - best.x) > 1e-5 for point in recent) >= count
+    ties = [point for point in context.archive.points[-2 * count :] if point.value == best.value]
+    return len(ties) >= count and sum(length(point.x - best.x) > 1e-5 for point in ties) >= count

@@ -125,9 +125,8 @@ class Descent:
     ) -> Steps[None]:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
         self.ratio, has_help = ratio, len(self.context.archive) > self._known + 2  # Workers have improved the sample.
-        deviation, direction = (
-            self.doubt(fit, model) if ratio < RadiusRule.ACCEPTABLE and not has_help else (0.0, EMPTY)
-        )
+        is_poor = ratio < RadiusRule.ACCEPTABLE
+        deviation, direction = self.doubt(fit, model) if is_poor and not has_help else (0.0, EMPTY)
         limit = POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED
         poorly_poised = deviation > (POORLY_POISED_RESIDUALS if self.loss else limit)
         if self.wall and (not -math.inf < ratio < RadiusRule.ACCEPTABLE or self.wall.holds_back(step_length)):
@@ -135,7 +134,7 @@ class Descent:
             yield from self.learn(self.wall, step_length)
         else:
             factor = self.rule.factor(ratio, step_length, poorly_poised, telling and not has_help)
-            if has_help and ratio < RadiusRule.ACCEPTABLE and self.context.best is not self.centre:
+            if has_help and is_poor and self.context.best is not self.centre:
                 # A worker's point did better than the step, and its distance is the radius that serves.
                 factor = min(factor, max(0.3, length(self.frame.to_local(self.context.best.x - self.centre.x))))
             self.resize(factor)
