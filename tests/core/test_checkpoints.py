@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
-from dfo_plugins import minimize
+from dfo_plugins import least_squares, minimize, pareto_front
 from tests.problems import Recorded, bowl, rosenbrock
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -88,11 +88,20 @@ def test_a_file_of_another_kind_is_refused_and_left_untouched(tmp_path, content)
     assert path.read_text() == content
 
 
-def test_a_checkpoint_of_format_1_opens_whole(tmp_path):
-    path = Path(shutil.copy(FIXTURES / "checkpoint-1.jsonl", tmp_path))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_checkpoint_opens_whole(tmp_path, version):
+    path = Path(shutil.copy(FIXTURES / f"checkpoint-{version}.jsonl", tmp_path))
     stored = [json.loads(line)["value"] for line in path.read_text().splitlines()[1:]]
     result = minimize(fun := Recorded(rosenbrock), checkpoint=path, max_evals=300, **CALL)
     assert list(result.history.fun[:12]) == stored and len(fun.calls) == result.nfev - 12 and result.fun < 1e-8
+
+
+def test_stored_checkpoints_of_a_front_and_of_residuals_open_whole(tmp_path):
+    front, fit = (shutil.copy(FIXTURES / f"checkpoint-{name}-2.jsonl", tmp_path) for name in ("front", "residuals"))
+    result = pareto_front(fun := Recorded(lambda x: [rosenbrock(x), bowl(x)]), checkpoint=front, max_evals=40, **CALL)
+    assert len(fun.calls) == 28 and result.nfev == 40
+    result = least_squares(fun := Recorded(lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]]), [-1.2, 1], checkpoint=fit)
+    assert len(fun.calls) == result.nfev - 12 and result.cost < 1e-12
 
 
 def test_a_parallel_checkpoint_of_format_1_opens_whole(tmp_path):

@@ -16,16 +16,18 @@ from tests.problems import drive, rosenbrock
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-def test_pickles_of_format_1_open_whole():
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_solvers_open_whole(version):
     """A solver with a method's name, and one for each kind of method object, each with 12 results and an open ask."""
-    for solver in pickle.loads((FIXTURES / "solvers-1.pickle").read_bytes()):
+    for solver in pickle.loads((FIXTURES / f"solvers-{version}.pickle").read_bytes()):
         before = solver.result()
         assert before.nfev == 12 and before.fun == pytest.approx(min(map(rosenbrock, before.history.x)))
         assert np.abs(drive(solver, rosenbrock, 10)).max() <= 2 and solver.result().nfev == 22
 
 
-def test_the_hosts_pickles_of_format_1_open_whole_and_go_on():
-    stored = pickle.loads((FIXTURES / "hosts-1.pickle").read_bytes())
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_hosts_stored_pickles_open_whole_and_go_on(version):
+    stored = pickle.loads((FIXTURES / f"hosts-{version}.pickle").read_bytes())
     for again in (stored, pickle.loads(pickle.dumps(stored))):
         study, optimizer, algorithm = (copy.deepcopy(again[host]) for host in ("optuna", "nevergrad", "pymoo"))
         study.optimize(lambda t: rosenbrock([t.suggest_float(name, -2, 2) for name in "xy"]), 20)

@@ -14,12 +14,22 @@ def test_the_smoothing_is_exact_away_from_a_kink_and_a_quarter_of_mu_at_it():
     assert smoothed(np.array([0.0]), 0.1) == pytest.approx(0.025)
 
 
-@pytest.mark.parametrize("method", ["direct-search", "sid-psm"])
-def test_smoothing_ends_lower_than_the_plain_method(method):
-    fun, call = smoothed_l1(residuals), {"x0": [-1.2, 1], "method": method, "max_evals": 1500, "seed": 0}
-    smooth = smoothing_search(fun, mu=1.0, **call)
-    assert smooth.nfev <= 1500
-    assert fun(smooth.x, 0) < min(1e-3, minimize(fun, args=(0,), **call).fun)
+def test_mu_falls_tenfold_and_each_stage_runs_until_its_steps_are_below_mu_squared():
+    stages = {}
+
+    def fun(x, mu):
+        stages.setdefault(mu, []).append(x[0])
+        return smoothed_l1(lambda x: x - 2**-0.5)(x, mu)
+
+    assert smoothing_search(fun, [0.0], method="coordinate-search").success
+    assert list(stages) == pytest.approx([1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7])
+    for mu, xs in list(stages.items())[:3]:
+        assert mu**2 < np.diff(np.unique(xs)).min() <= 2 * mu**2
+
+
+def test_smoothing_ends_lower_than_the_plain_method():
+    fun, call = smoothed_l1(residuals), {"x0": [-1.2, 1], "method": "direct-search", "max_evals": 1500, "seed": 0}
+    assert fun(smoothing_search(fun, **call).x, 0) < 1e-12 < minimize(fun, args=(0,), **call).fun
 
 
 def test_the_budget_holds_across_stages():

@@ -78,6 +78,7 @@ def assert_solved(xs, accuracy):
     assert min(map(shares, xs)) == pytest.approx(8 / 15, abs=accuracy)
 
 
+ACCURACY, BUDGET = 3e-4, 600
 HOSTS = pytest.mark.parametrize("host", [Optuna, Nevergrad, Pymoo])
 
 
@@ -99,7 +100,16 @@ def test_every_method_works_with_workers_and_a_copy_goes_on_alike(host, method):
         each.tell(handle, shares(x))
         futures.append(rounds(each, 5))
     assert np.array_equal(futures[0], futures[2]) and np.array_equal(futures[1], futures[2])
-    assert_solved(np.vstack([early, futures[2], rounds(original, 50, workers=2)]), 0.05)
+    xs = np.vstack([early, futures[2]])
+    while len(xs) < BUDGET and min(map(shares, xs)) > 8 / 15 + ACCURACY:
+        xs = np.vstack([xs, rounds(original, 10, workers=2)])
+    assert_solved(xs, ACCURACY)
+
+
+def test_random_search_would_not_pass_for_a_method():
+    for seed in range(10):
+        with pytest.raises(AssertionError):
+            assert_solved(np.random.default_rng(seed).dirichlet(np.ones(4), BUDGET), ACCURACY)
 
 
 def test_every_method_works_in_scipy(method):
@@ -110,9 +120,9 @@ def test_every_method_works_in_scipy(method):
         method=scipy_method(method),
         bounds=[(0, 1)] * 4,
         constraints="sum(x) == 1",
-        options={"maxfev": 100, "seed": 0},
+        options={"maxfev": BUDGET, "target": 8 / 15 + ACCURACY, "seed": 0},
     )
-    assert_solved(fun.xs, 0.05)
+    assert_solved(fun.xs, ACCURACY)
 
 
 @HOSTS

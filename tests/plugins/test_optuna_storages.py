@@ -119,8 +119,9 @@ def test_a_worker_that_dies_does_not_stall_the_others(journal):
     assert study.trials[4].state == optuna.trial.TrialState.RUNNING and study.best_value < 1e-4
 
 
-def test_a_study_of_format_1_opens_whole(tmp_path):
-    study = open_study(shutil.copy(Path(__file__).parents[1] / "fixtures" / "optuna-journal-1.log", tmp_path))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_study_opens_whole(tmp_path, version):
+    study = open_study(shutil.copy(Path(__file__).parents[1] / "fixtures" / f"optuna-journal-{version}.log", tmp_path))
     study.optimize(objective, 80)
     assert len({tuple(trial.params.values()) for trial in study.trials}) == 12 + 80 and study.best_value < 1e-4
 

@@ -144,7 +144,7 @@ class FrontSearch:
             gain = aim.gain(point.outputs) if aim else 1 - point.violation / centre.violation
             ratio = gain / move.gain
         if aim and METRIC and len(self._context.archive) > 2 * self._context.n + 2:
-            self._frame.adapt(models.curvature(aim, move.step), METRIC)
+            self._rng.random() < METRIC and self._frame.adapt(models.curvature(aim, move.step))
         if aim and aim.is_end:
             end = int(aim.ray.argmax())
             self._end_hopes[end] = 1.0 if gain > 3e-3 else max(0.85 * self._end_hopes[end], 0.1)

@@ -24,6 +24,7 @@ class Sampler:
 
     def __init__(self, archive: Archive, chart: Chart, is_front: bool) -> None:
         self._archive, self._chart, self._is_front = archive, chart, is_front
+        self._read: int
         self._reset()
 
     def first(self, count: int) -> list[Point]:
@@ -46,7 +47,7 @@ class Sampler:
         self._cells: dict[bytes, Point] = {}
         self._keys: list[bytes] = []
         self._ranked: list[Point] = []
-        self._read: int = 0
+        self._read = 0
         self._front: Front = Front()
 
     def _add(self, point: Point) -> None:

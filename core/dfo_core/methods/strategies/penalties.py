@@ -32,9 +32,8 @@ class Penalized(View):
         elif self.weights is None:
             value = point.value
         else:
-            value = min(
-                self.share * point.value + self.weights @ np.maximum(point.constraints + self.margins, 0), 1e103
-            )
+            penalty = float(self.weights @ np.maximum(point.constraints + self.margins, 0))
+            value = min(self.share * point.value + penalty, 1e103)
         return replace(point, value=float(value), constraints=EMPTY, violation=0.0, outputs=EMPTY)
 
 

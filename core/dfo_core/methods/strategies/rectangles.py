@@ -57,7 +57,7 @@ class DividingRectangles:
             for i in _promising(sizes, np.minimum(values, known.max() if known.size else 0.0), worth):
                 longest = np.flatnonzero(levels[i] == levels[i].min())
                 thirds = (upper - lower) * 3.0 ** -(levels[i] + 1)
-                xs = [centres[i] + axis(context.n, j, sign * thirds[j]) for j in longest for sign in (1, -1)]
+                xs = [centres[i] + axis(context.n, j, sign * thirds[j]) for j in longest.tolist() for sign in (1, -1)]
                 pairs = np.reshape([point.value for point in (yield from evaluate_all(xs))], (-1, 2))
                 for k in np.argsort(pairs.min(axis=1), kind="stable"):  # The best points get the largest rectangles.
                     levels[i] = levels[i] + (np.arange(context.n) == longest[k])
