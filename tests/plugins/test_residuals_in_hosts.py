@@ -55,7 +55,7 @@ def test_optuna_names_what_is_wrong_with_the_residuals():
 @pytest.mark.parametrize("batch_size", [1, 2])
 def test_pymoo_models_the_residuals(batch_size):
     ours, plain = (
-        minimize(Fit(), DFO(batch_size=batch_size, **options), ("n_gen", 25), seed=0).F
+        minimize(Fit(), DFO(batch_size=batch_size, **options), ("n_eval", 25), seed=0).F
         for options in ({"residuals": "r", "loss": "absolute"}, {})
     )
     assert ours < 1e-6 < 1e-4 < plain

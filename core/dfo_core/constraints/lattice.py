@@ -27,6 +27,21 @@ class Lattice:
     def holds(self, x: Array) -> bool:
         return self._system.holds(x, self._floor)
 
+    def rounded(self, xs: Array, origin: Array) -> Array:
+        """Those rows that stay feasible when rounded to the grid through `origin`. It needs no search, so is cheap.
+
+        The real variables take up what rounding does to the equalities.
+        """
+        system, variables, xs = self._system, self._variables, xs.copy()
+        whole, real, equal = self._named[self._whole], self._named[~self._whole], system.lower == system.upper
+        step = variables.step[whole]
+        xs[:, whole] = origin[whole] + step * np.round((xs[:, whole] - origin[whole]) / step)
+        if real.size and equal.any():
+            errors = xs @ system.matrix[equal].T - system.lower[equal]
+            xs[:, real] -= errors @ np.linalg.pinv(system.matrix[equal][:, real]).T
+        inside = ((variables.lower <= xs) & (xs <= variables.upper))[:, self._named].all(axis=1)
+        return xs[inside & system.each_holds(xs, self._floor)]
+
     def nearest(
         self, x: Array, rounded: Array, bounds: tuple[Array, Array] | None = None, nodes: int = NODES
     ) -> Array | None:

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from dfo_core.constraints.text import parse
 from dfo_core.constraints.variables import Variables
-from dfo_core.tools.arrays import EMPTY, Array, as_floats
+from dfo_core.tools.arrays import EMPTY, Array, Mask, as_floats
 
 MOST_VARIABLES = 5000  # the null space and the projection take dense matrices of n² numbers
 
@@ -27,10 +27,11 @@ class LinearSystem:
 
     def holds(self, x: Array, floor: Array) -> bool:
         """Whether every row holds to a relative 5e-10; entries of x count as at least `floor` in size."""
-        if not self.labels:
-            return True
-        values, slack = self.matrix @ x, 5e-10 * (np.abs(self.matrix) @ np.maximum(np.abs(x), floor))
-        return bool(np.all((self.lower - slack <= values) & (values <= self.upper + slack)))
+        return not self.labels or bool(self.each_holds(x, floor))
+
+    def each_holds(self, xs: Array, floor: Array) -> Mask:
+        values, slack = xs @ self.matrix.T, 5e-10 * (np.maximum(np.abs(xs), floor) @ np.abs(self.matrix).T)
+        return np.asarray(((self.lower - slack <= values) & (values <= self.upper + slack)).all(axis=-1))
 
 
 def listed(constraints: Any) -> list[Any]:

@@ -13,7 +13,7 @@ VAST = 1e7  # the same, as a plain width, for a start of 0, which offers no natu
 
 
 def first_steps(start: Array, lower: Array, upper: Array, spread: Array) -> Array:
-    """From the box where it is snug, else from `spread` where that is not NaN, else from the size of the start."""
+    """From the box unless it is far too wide, else from `spread` unless that is NaN, else from the start's size."""
     with np.errstate(over="ignore"):
         width = upper - lower
     size = np.abs(start)

@@ -108,6 +108,14 @@ class Space:
         points[:, self.discrete] = (x - origin) / unit
         return points
 
+    def on_lattice(self, points: Array) -> Array:
+        """Rows of coordinates with their integers rounded, without those that then break a linear constraint."""
+        assert self.lattice
+        count, moves = self._plain.size, np.zeros((len(points), self.start.size))
+        moves[:, self._plain], moves[:, self._tied] = points[:, :count], points[:, count:] @ self._basis.T
+        moves = (self.lattice.rounded(self._origin + self.unit * moves, self._origin) - self._origin) / self.unit
+        return np.hstack([moves[:, self._plain], moves[:, self._tied] @ self._basis])
+
     def spacing(self, u: Array) -> Array:
         """The distance from u to the next place on each coordinate's grid; 0 where there is no grid."""
         x = self._snap(self._unrounded(u))

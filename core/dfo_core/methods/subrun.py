@@ -62,6 +62,12 @@ class Subrun:
         self._answer: Any = None
         self._idle, self._equal = 0, 0
 
+    @property
+    def outer_best(self) -> Point:
+        """The run's best point, as the outer problem knows it."""
+        number, outer = self.context.best.number, self._outer
+        return next((point for point in reversed(outer.archive.points) if point.number == number), outer.best)
+
     def advance(self, until: Callable[[], bool] = lambda: False, at_most: float = math.inf) -> Steps[None]:
         """Goes on until the run has finished, the condition holds, or it has spent `at_most` more evaluations."""
         status, view, pause = self._outer.status, self._view, self.evaluations + at_most

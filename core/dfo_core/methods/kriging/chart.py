@@ -12,6 +12,7 @@ from dfo_core.tools.arrays import Array, Indices
 REACH = 2.5  # in first steps: how far to look along a variable whose bounds are missing or very wide
 APART = 0.5  # the distance between two categories
 SWITCH = 0.15  # the chance that a candidate leaves its parent's category
+REPAIRED = 3  # candidates that go to the integer program, where rounding leaves none feasible
 MOVED = 20  # at most about this many variables differ between a candidate and its parent
 
 
@@ -48,7 +49,11 @@ class Chart:
             rates, room = (points - anchor) @ region.rows.T, np.maximum(region.limits - region.rows @ anchor, 0)
             shares = np.where(rates > room, room / np.maximum(rates, 1e-300), 1.0).min(axis=1, keepdims=True)
             points = np.where(region.rows.any(axis=0), anchor + shares * (points - anchor), points)
-        return self._space.snapped(points) if self._space and self.discrete.any() else points
+        if self._space and self.discrete.any():
+            points = self._space.snapped(points)
+        if self._space and self._space.lattice:
+            return kept if len(kept := self._space.on_lattice(points)) else points[:REPAIRED]
+        return points
 
 
 class Features:

@@ -40,30 +40,43 @@ class Lagrangian(View):
 
 
 @dataclass(frozen=True)
-class AugmentedLagrangian:
-    """Runs `method` on a sequence of Lagrangians, to a tolerance that tightens (Lewis and Torczon, 2002).
-
-    Every point paid for is valued anew under each Lagrangian, so no subproblem starts cold.
-    """
+class PenaltyMethod:
+    """Gives nonlinear constraints to a method that takes none, by adding a penalty to the objective."""
 
     method: Method = field(default_factory=TrustRegion)
     penalty: float = 2.0  # the first one, with the objective and the constraints scaled to unit slopes
-    growth: float = 5.0  # of the penalty, when the violation has not halved
 
     takes_constraints: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_method(self.method)
         check_range("penalty", self.penalty, 0)
-        check_range("growth", self.growth, 1)
 
     @property
     def max_variables(self) -> int:
         return max_variables(self.method)
 
     def run(self, context: Context) -> Steps[None]:
-        if not context.archive.constraint_count:
-            return (yield from self.method.run(context))
+        yield from self.run_constrained(context) if context.archive.constraint_count else self.method.run(context)
+
+    def run_constrained(self, context: Context) -> Steps[None]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class AugmentedLagrangian(PenaltyMethod):
+    """Runs `method` on a sequence of Lagrangians, to a tolerance that tightens (Lewis and Torczon, 2002).
+
+    Every point paid for is valued anew under each Lagrangian, so no subproblem starts cold.
+    """
+
+    growth: float = 5.0  # of the penalty, when the violation has not halved
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("growth", self.growth, 1)
+
+    def run_constrained(self, context: Context) -> Steps[None]:
         centre = yield from context.start()
         slope, scales = yield from slopes(context, centre)
         multipliers, penalty, error = np.zeros(scales.size), self.penalty, np.inf
@@ -75,7 +88,7 @@ class AugmentedLagrangian:
             yield from run.advance(at_most=200 * (context.n + 1))
             if run.context.best.failed:
                 break
-            centre = next(point for point in context.archive.points if point.number == run.context.best.number)
+            centre = run.outer_best
             multipliers = context.status.multipliers = view.updated(centre)
             previous, error = error, float(np.max(np.abs(multipliers - view.multipliers) / view.penalties / scales))
             if tolerance <= context.tolerance and error <= max(MARGIN, tolerance):

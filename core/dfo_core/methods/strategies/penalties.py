@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from dfo_core.evaluations.archive import Archive, Point
-from dfo_core.methods.protocol import Context, Method, Steps, max_variables
+from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.relaxation import restore, slopes
-from dfo_core.methods.strategies.lagrangian import LARGEST_PENALTY, MARGIN, AugmentedLagrangian
+from dfo_core.methods.strategies.lagrangian import LARGEST_PENALTY, MARGIN, AugmentedLagrangian, PenaltyMethod
 from dfo_core.methods.subrun import Subrun, View
-from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import EMPTY, Array
-from dfo_core.tools.checks import check_method, check_range
 
 
 @dataclass(frozen=True)
@@ -38,47 +36,38 @@ class Penalized(View):
 
 
 @dataclass(frozen=True)
-class ExactPenalty:
+class ExactPenalty(PenaltyMethod):
     """Runs `method` on f + penalty Σ max(0, c), raising the penalty while it ends infeasible (Fasano et al., 2014)."""
 
-    method: Method = field(default_factory=TrustRegion)
-    penalty: float = 3.0  # the first one, with the objective and the constraints scaled to unit slopes
+    penalty: float = 3.0
 
-    takes_constraints: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        check_method(self.method)
-        check_range("penalty", self.penalty, 0)
-
-    @property
-    def max_variables(self) -> int:
-        return max_variables(self.method)
-
-    def run(self, context: Context) -> Steps[None]:
-        if not context.archive.constraint_count:
-            return (yield from self.method.run(context))
-        slope, scales = yield from slopes(context, (yield from context.start()))
+    def run_constrained(self, context: Context) -> Steps[None]:
+        centre = yield from context.start()
+        slope, scales = yield from slopes(context, centre)
         penalty = self.penalty
         while penalty < LARGEST_PENALTY:
             view = Penalized(penalty * slope / scales, 0.1 * MARGIN * scales)
             run = Subrun(self.method, context, view, warm=True, origin=None)
-
-            def distance(run: Subrun = run) -> float:
-                number = run.context.best.number
-                found = next((each for each in reversed(context.archive.points) if each.number == number), None)
-                return float((found.constraints / scales).max(initial=0.0)) if found else 0.0
-
-            yield from run.advance(lambda run=run: run.step > 1e3 or distance() > 100 * run.step)  # type: ignore[misc]
-            if run.finished and distance() <= 100 * max(context.tolerance, MARGIN):
-                break
-            if not distance():
+            yield from run.advance(partial(_has_strayed, run, scales))
+            distance = _distance(run, scales)
+            if not distance:
                 yield from run.advance()
+            centre = run.outer_best
+            if not distance or (run.finished and distance <= 100 * max(context.tolerance, MARGIN)):
                 break
             penalty *= 10
-        number = run.context.best.number
-        yield from restore(
-            context, next((p for p in context.archive.points if p.number == number), context.best), scales
-        )
+        yield from restore(context, centre, scales)
+
+
+def _distance(run: Subrun, scales: Array) -> float:
+    """From the run's best point to the feasible set, in first steps."""
+    constraints = run.outer_best.constraints
+    return float((constraints / scales).max(initial=0.0)) if constraints.size else 0.0
+
+
+def _has_strayed(run: Subrun, scales: Array) -> bool:
+    """Under too small a penalty, a run leaves for infinity or settles outside the constraints."""
+    return run.step > 1e3 or _distance(run, scales) > 100 * run.step
 
 
 def behind_barrier(method: Method, context: Context) -> Steps[None]:
