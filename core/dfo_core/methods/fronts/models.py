@@ -16,12 +16,9 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import composite_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import Array, row_lengths, unit_rows
+from dfo_core.tools.arrays import Array, unit_rows
 
 ORDER_RATIO = 0.1  # at a radius of one first step
-TRIALS = (1.0,)
-ASINH = 0
-SHARE = 1.0
 MOST_NEIGHBOURS = 150
 
 
@@ -29,24 +26,17 @@ class Models:
     def __init__(self, context: Context, centre: Point, frame: Frame) -> None:
         archive, self.centre, self.matrix = context.archive, centre, frame.matrix
         self.region = context.region.around(centre.x, self.matrix)
-        points, rows = frame.nearest(archive, centre.x, int(SHARE * neighbour_count(context.n, MOST_NEIGHBOURS)), 1e-6)
+        points, rows = frame.nearest(archive, centre.x, neighbour_count(context.n, MOST_NEIGHBOURS), 1e-6)
         self.is_empty = not rows.size
         if self.is_empty:
             return
-        constraints = archive.constraints[rows]
-        self.bends = ASINH * np.median(np.abs(constraints[: context.n + 1]), axis=0) + 1e-100
-        here = self.eased(centre.constraints)
-        outputs = np.hstack([archive.outputs(rows) - centre.outputs, self.eased(constraints) - here])
-        sample, outputs = TaylorSample(points, unit_rows(frame.metric)), tamed_columns(outputs)
-        ratios = np.clip(ORDER_RATIO * frame.radius**2 * np.array(TRIALS), 1e-3, 10)
-        self._fit = min((TaylorFit(sample, outputs, ratio) for ratio in ratios), key=TaylorFit.deviance)
+        outputs = np.hstack([archive.outputs(rows) - centre.outputs, archive.constraints[rows] - centre.constraints])
+        ratio = min(max(ORDER_RATIO * frame.radius**2, 1e-3), 10)
+        self._fit = TaylorFit(TaylorSample(points, unit_rows(frame.metric)), tamed_columns(outputs), ratio)
         count = centre.outputs.size
         self.objectives = self._fit.vector(slice(count), centre.outputs).dense()
-        self.constraints = self._fit.vector(slice(count, None), here).dense()
+        self.constraints = self._fit.vector(slice(count, None), centre.constraints).dense()
         self.slopes = self.constraints.ranges() + 1e-100
-
-    def eased(self, constraints: Array) -> Array:
-        return np.arcsinh(constraints / self.bends) if ASINH else constraints
 
     def doubt(self) -> tuple[float, Array]:
         return self._fit.doubt(self.objectives.gradients[0])
@@ -63,12 +53,6 @@ class Models:
     def towards_feasible(self, margins: Array) -> Array:
         n = self.region.n
         return composite_step(Quadratic(0.0, np.zeros(n), np.zeros((n, n))), self._kept(margins), self.region)[0]
-
-    def curvature(self, aim: Aim, step: Array) -> Quadratic:
-        """Of the weighted sum of the objectives that is nearest to stationary at the step."""
-        gradients = self.objectives.jacobian(step) / aim.front.size[:, None]
-        weights = aim.ray if aim.is_end else 1 / (row_lengths(gradients) + 1e-100)
-        return Quadratic(0.0, gradients[0], np.tensordot(weights / aim.front.size, self.objectives.hessians, 1))
 
     def _kept(self, margins: Array) -> Quadratics:
         """The constraints that can matter in the ball, each with its margin, in units of its change across it."""

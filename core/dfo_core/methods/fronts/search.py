@@ -21,17 +21,14 @@ RADIUS = 1.5  # in first steps, at the start
 LARGEST_RADIUS = 3.5
 TRIES = 3  # steps that are planned for each one that is evaluated
 RAYS = 1000
-RANDOM = 0.05  # the share of points that are drawn anywhere, for parts of the front that no step leads to
+RANDOM = 0.02  # the share of points that are drawn anywhere, for parts of the front that no step leads to
 ENDS = 0.3  # the share of steps that push one objective alone, while that works
 POORLY_POISED = 4.0
 CORRECTIONS = 3  # steps back to the feasible set, after one that would have gained but for a constraint
-METRIC = 0
-HOPE = 0.7
-SHRINK = 0.5
-POWER = 2
-CAP = 0.05
-GROW = 2
-GOOD = 0.7
+LARGEST_MARGIN = 0.2  # by which a step aims inside a constraint, in units of its change across the radius
+GOOD, ACCEPTABLE = 0.5, 0.1  # ratios of real to predicted gain
+HOPE = 0.7  # on a point's chance to be picked, after a step from it has disappointed
+SHRINK, SHRINK_IN_DOUBT = 0.7, 0.8  # on its radius then, with a sound sample and with a poor one
 
 
 @dataclass
@@ -111,7 +108,7 @@ class FrontSearch:
         for extra in range(len(members), len(front.points)):  # A planned point's rays go to the member nearest to it.
             owners[owners == extra] = row_lengths(front.points[: len(members)] - front.points[extra]).argmin()
         odds *= [self._hopes[members[owner].number] for owner in owners.tolist()]
-        odds = (odds / (odds.max() or 1.0)) ** POWER + 1e-100
+        odds = (odds / (odds.max() or 1.0)) ** 2 + 1e-100
         fitted: dict[Point, Models] = {}
         picks = rng.choice(odds.size, TRIES, p=odds / odds.sum())
         moves = [self._move(members[owners[k]], Aim(front, rays[k]), fitted) for k in picks]
@@ -139,24 +136,22 @@ class FrontSearch:
             return
         centre, aim, size, gain, ratio = models.centre, move.aim, length(move.step), 0.0, -1.0
         if not point.failed:
-            errors = np.abs(models.eased(point.constraints) - models.constraints(move.step)) / models.slopes
-            self._errors = np.minimum(0.7 * self._errors + 0.3 * errors, CAP)
+            errors = np.abs(point.constraints - models.constraints(move.step)) / models.slopes
+            self._errors = np.minimum(0.7 * self._errors + 0.3 * errors, LARGEST_MARGIN)
             gain = aim.gain(point.outputs) if aim else 1 - point.violation / centre.violation
             ratio = gain / move.gain
-        if aim and METRIC and len(self._context.archive) > 2 * self._context.n + 2:
-            self._rng.random() < METRIC and self._frame.adapt(models.curvature(aim, move.step))
         if aim and aim.is_end:
             end = int(aim.ray.argmax())
             self._end_hopes[end] = 1.0 if gain > 3e-3 else max(0.85 * self._end_hopes[end], 0.1)
         if aim and point.violation:
-            if ratio > 0.1 and move.corrections < CORRECTIONS and self._correct(move, point):
+            if ratio > ACCEPTABLE and move.corrections < CORRECTIONS and self._correct(move, point):
                 return
             ratio = -1.0
-        factor = max(1.0, GROW * size) if ratio > GOOD else 1.0 if ratio > 0.1 else 0.6
+        factor = max(1.0, 2 * size) if ratio > GOOD else 1.0 if ratio > ACCEPTABLE else 0.6
         self._radii[point.number] = min(factor * move.radius, LARGEST_RADIUS * max(1.0, 0.2 * length(point.x)))
         if ratio > GOOD:
             self._radii[centre.number] = self._radii[point.number]
-        elif ratio < 0.1:
+        elif ratio < ACCEPTABLE:
             self._disappoint(models)
 
     def _correct(self, move: Move, point: Point) -> bool:
@@ -171,7 +166,7 @@ class FrontSearch:
 
     def _disappoint(self, models: Models) -> None:
         centre, (deviation, direction) = models.centre, models.doubt()
-        factor = 0.8 if deviation > POORLY_POISED else SHRINK
+        factor = SHRINK_IN_DOUBT if deviation > POORLY_POISED else SHRINK
         radius = self._radii[centre.number] = max(factor * self._radius(centre), self._context.tolerance)
         self._hopes[centre.number] *= HOPE
         if deviation > POORLY_POISED:
