@@ -18,21 +18,24 @@ from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import Array, unit_rows
 
-ORDER_RATIO = 0.1  # at a radius of one first step
+ORDER_RATIOS = np.array([0.02, 0.3])  # at a radius of one first step; the more likely is kept
 MOST_NEIGHBOURS = 150
+BREADTH = 1.4  # times the points that one objective would fit: most lie along the front, and tell little across it
 
 
 class Models:
     def __init__(self, context: Context, centre: Point, frame: Frame) -> None:
         archive, self.centre, self.matrix = context.archive, centre, frame.matrix
         self.region = context.region.around(centre.x, self.matrix)
-        points, rows = frame.nearest(archive, centre.x, neighbour_count(context.n, MOST_NEIGHBOURS), 1e-6)
+        count = int(BREADTH * neighbour_count(context.n, MOST_NEIGHBOURS))
+        points, rows = frame.nearest(archive, centre.x, count, 1e-6)
         self.is_empty = not rows.size
         if self.is_empty:
             return
         outputs = np.hstack([archive.outputs(rows) - centre.outputs, archive.constraints[rows] - centre.constraints])
-        ratio = min(max(ORDER_RATIO * frame.radius**2, 1e-3), 10)
-        self._fit = TaylorFit(TaylorSample(points, unit_rows(frame.metric)), tamed_columns(outputs), ratio)
+        sample, outputs = TaylorSample(points, unit_rows(frame.metric)), tamed_columns(outputs)
+        ratios = np.unique(np.clip(ORDER_RATIOS * frame.radius**2, 1e-3, 10))
+        self._fit = min((TaylorFit(sample, outputs, ratio) for ratio in ratios), key=TaylorFit.deviance)
         count = centre.outputs.size
         self.objectives = self._fit.vector(slice(count), centre.outputs).dense()
         self.constraints = self._fit.vector(slice(count, None), centre.constraints).dense()

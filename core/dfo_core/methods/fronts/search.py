@@ -19,16 +19,17 @@ from dfo_core.tools.arrays import EMPTY, Array, length, row_lengths
 
 RADIUS = 1.5  # in first steps, at the start
 LARGEST_RADIUS = 3.5
-TRIES = 3  # steps that are planned for each one that is evaluated
+TRIES = 5  # steps that are planned for each one that is evaluated
 RAYS = 1000
 RANDOM = 0.02  # the share of points that are drawn anywhere, for parts of the front that no step leads to
 ENDS = 0.3  # the share of steps that push one objective alone, while that works
 POORLY_POISED = 4.0
 CORRECTIONS = 3  # steps back to the feasible set, after one that would have gained but for a constraint
 LARGEST_MARGIN = 0.2  # by which a step aims inside a constraint, in units of its change across the radius
-GOOD, ACCEPTABLE = 0.5, 0.1  # ratios of real to predicted gain
-HOPE = 0.7  # on a point's chance to be picked, after a step from it has disappointed
-SHRINK, SHRINK_IN_DOUBT = 0.7, 0.8  # on its radius then, with a sound sample and with a poor one
+GOOD, ACCEPTABLE = 0.7, 0.1  # ratios of real to predicted gain
+GREED = 1.2  # the power of a gap's depth in its chance to be aimed at
+HOPE = 0.55  # on a point's chance to be picked, after a step from it has disappointed
+SHRINK, SHRINK_IN_DOUBT = 0.5, 0.8  # on its radius then, with a sound sample and with a poor one
 
 
 @dataclass
@@ -108,7 +109,7 @@ class FrontSearch:
         for extra in range(len(members), len(front.points)):  # A planned point's rays go to the member nearest to it.
             owners[owners == extra] = row_lengths(front.points[: len(members)] - front.points[extra]).argmin()
         odds *= [self._hopes[members[owner].number] for owner in owners.tolist()]
-        odds = (odds / (odds.max() or 1.0)) ** 2 + 1e-100
+        odds = (odds / (odds.max() or 1.0)) ** GREED + 1e-100
         fitted: dict[Point, Models] = {}
         picks = rng.choice(odds.size, TRIES, p=odds / odds.sum())
         moves = [self._move(members[owners[k]], Aim(front, rays[k]), fitted) for k in picks]
