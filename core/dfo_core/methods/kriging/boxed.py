@@ -13,7 +13,7 @@ from dfo_core.methods.strategies.restarts import restart, restart_point
 from dfo_core.methods.subrun import Subrun
 
 LOOK = 4  # plus n: kriging's evaluations without a gain, before the trust region goes on
-FIRST_LOOK = 3  # times n + 1: the trust region's evaluations before kriging may interrupt it. The wait then doubles
+FIRST_LOOK = 10  # times n + 1: the trust region's evaluations before kriging may interrupt it. The wait then doubles
 STEP_AFTER = 0.3  # in first steps: with which the trust region goes on from a point that kriging has found
 
 
