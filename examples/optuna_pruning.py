@@ -40,9 +40,7 @@ def main(budget=50):
         study = optuna.create_study(direction="maximize", sampler=sampler, pruner=optuna.pruners.MedianPruner())
         study.optimize(objective, n_trials=budget)
         pruned = sum(trial.state == optuna.trial.TrialState.PRUNED for trial in study.trials)
-        print(
-            f"  {type(sampler).__name__:12} {study.best_value:.4f} by a {study.best_params['model']}, {pruned} pruned"
-        )
+        print(f"  {type(sampler).__name__:12} {study.best_value:.4f} ({study.best_params['model']}), {pruned} pruned")
 
 
 if __name__ == "__main__":

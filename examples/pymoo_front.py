@@ -21,6 +21,8 @@ def main(budget=300):
         print(f"  {name:12} hypervolume {HV(ref_point=WORST)(front):.4f}, from {len(front)} designs")
     ax = plot_front(fronts, names=["cost", "deflection"])
     ax.set(title=f"Welded beams after {budget} evaluations", xscale="log", yscale="log")
+    ax.set_xticks([2, 5, 10, 20, 50], labels=["2", "5", "10", "20", "50"])
+    ax.minorticks_off()
     ax.figure.set_size_inches(7, 3.6)
     ax.figure.savefig("front.png", dpi=100)
 
