@@ -11,6 +11,7 @@ import numpy as np
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import linear_stencil
 from dfo_core.methods.fronts.aims import Aim, Scaled, random_rays
+from dfo_core.methods.fronts.jumps import Jumps
 from dfo_core.methods.fronts.models import Models
 from dfo_core.methods.fronts.progress import Progress
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
@@ -21,7 +22,6 @@ RADIUS = 1.5  # in first steps, at the start
 LARGEST_RADIUS = 3.5
 TRIES = 5  # steps that are planned for each one that is evaluated
 RAYS = 1000
-RANDOM = 0.05  # the share of points that are drawn anywhere, for parts of the front that no step leads to
 ENDS = 0.3  # the share of steps that push one objective alone, while that works
 POORLY_POISED = 4.0
 CORRECTIONS = 3  # steps back to the feasible set, after one that would have gained but for a constraint
@@ -50,6 +50,7 @@ class FrontSearch:
         self._context, self._progress, self._rng = context, Progress(context), context.rng.spawn(1)[0]
         self._frame, self._planned = Frame(context.n, 1.0), deque[Move]()
         self._radii: dict[int, float] = {}
+        self._jumps = Jumps(context, self._rng, RADIUS)
         self._hopes, self._end_hopes = defaultdict[int, float](lambda: 1.0), defaultdict[int, float](lambda: 1.0)
         self._errors = np.zeros(context.archive.constraint_count)  # of the constraints' models, over their slopes
 
@@ -78,7 +79,7 @@ class FrontSearch:
 
     def _plan(self) -> None:
         count = len(self._planned)
-        for _ in range(4 * (self._rng.random() > RANDOM)):
+        for _ in range(0 if self._jumps.is_due() else 4):
             move = self._best_move()
             if move.models is None or (move.gain > 1e-12 and self._is_new(move.x)):
                 self._planned.append(move)
@@ -86,7 +87,7 @@ class FrontSearch:
                 self._disappoint(move.models)
             if len(self._planned) > count:
                 return
-        self._planned.append(self._anywhere())
+        self._planned.append(Move(*self._jumps.next(self._progress.members(), self._distance)))
 
     def _best_move(self) -> Move:
         progress, rng = self._progress, self._rng
@@ -133,6 +134,8 @@ class FrontSearch:
     def _judge(self, move: Move, point: Point) -> None:
         """The ratio test, on the real gain over the predicted one."""
         self._radii.setdefault(point.number, move.radius)
+        if move.aim and not move.aim.is_end:
+            self._jumps.note(move.gain)
         if not (models := move.models) or move.step is None:
             return
         centre, aim, size, gain, ratio = models.centre, move.aim, length(move.step), 0.0, -1.0
@@ -176,10 +179,6 @@ class FrontSearch:
             ]
             if self._is_new(x := max(ends, key=self._distance)):
                 self._planned.append(Move(x, radius))
-
-    def _anywhere(self) -> Move:
-        context = self._context
-        return Move(self._rng.uniform(*context.region.window(context.best.x, 2 * RADIUS)), RADIUS)
 
     def _radius(self, point: Point) -> float:
         """A point from elsewhere gets a radius from the distance to its neighbours."""
