@@ -114,14 +114,14 @@ def test_the_whole_front_of_a_grid_is_found(name, constraints):
 @SERVING
 def test_workers_get_distinct_points_and_a_pickle_goes_on_alike(name):
     solver = Solver(method=name, objectives=2, workers=4, **BOX)
-    for _ in range(15):
+    for _ in range(40):
         for x in reversed([solver.ask() for _ in range(4)]):
             solver.tell(x, two_bowls(x))
     solver.ask()
     twin = pickle.loads(pickle.dumps(solver))
     assert np.array_equal(drive(solver, two_bowls, 10), drive(twin, two_bowls, 10))
     result = solver.result()
-    assert len(np.unique(result.history.x, axis=0)) == 70 and share_of_front(result.fun) > 0.75
+    assert len(np.unique(result.history.x, axis=0)) == 170 and share_of_front(result.fun) > 0.75
 
 
 @SERVING
@@ -129,6 +129,18 @@ def test_a_checkpoint_resumes_as_an_unbroken_run(name, tmp_path):
     pareto_front(two_bowls, method=name, checkpoint=tmp_path / "run", max_evals=15, **BOX)
     pareto_front(fun := Recorded(two_bowls), method=name, checkpoint=tmp_path / "run", max_evals=30, **BOX)
     assert np.array_equal(fun.xs, pareto_front(two_bowls, method=name, max_evals=30, **BOX).history.x[15:])
+
+
+def test_most_parts_of_a_disconnected_front_are_found():
+    """ZDT3, whose front has five parts. Local steps alone stay on the first one or two."""
+
+    def zdt3(x):
+        g = 1 + 4.5 * (x[1] + x[2])
+        return x[0], g - np.sqrt(x[0] * g) - x[0] * np.sin(10 * np.pi * x[0])
+
+    fronts = [pareto_front(zdt3, bounds=[(0, 1)] * 3, max_evals=200, seed=seed).x for seed in range(4)]
+    parts = [set(np.digitize(xs[xs[:, 1:].sum(axis=1) < 0.01, 0], [0.1, 0.3, 0.5, 0.7])) for xs in fronts]
+    assert np.mean([*map(len, parts)]) >= 3
 
 
 def test_five_objectives_are_served():
