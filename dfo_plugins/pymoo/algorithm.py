@@ -29,6 +29,8 @@ from dfo_core.tools.checks import check_choice, check_count
 from dfo_plugins.pymoo.layout import read_start, to_design, to_point, variables_of
 from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced  # Pickles of format 1 look here.
 
+FEASIBLE = Individual.default_config()["cv_eps"]  # the violation that pymoo lets pass
+
 
 class DFO(Algorithm):
     """A derivative-free method as a pymoo algorithm. It models the problem's G and H along with F.
@@ -144,7 +146,7 @@ class DFO(Algorithm):
     def _set_optimum(self) -> None:
         report, best = self._run.report, [self._best]
         if self._front and self._best and _rank(self._best)[0] == 0:
-            best = [each for each in self._front.values() if _rank(each)[0] == 0] or best
+            best = [each for each in self._front.values() if each.cv <= FEASIBLE] or best
         elif report.is_estimate and not self.residuals:
             best = [Individual(X=to_design(report.best().x, self.problem), F=np.array([report.best_value()]))]
         self.opt = Population.create(*best)
@@ -155,7 +157,7 @@ def _rank(individual: Individual) -> tuple[float, float]:
     violation = individual.cv
     if not (np.isfinite(individual.F).all() and np.isfinite(violation)):
         return math.inf, math.inf
-    return 0.0 if violation <= Individual.default_config()["cv_eps"] else violation, individual.f
+    return 0.0 if violation <= FEASIBLE else violation, individual.f
 
 
 class StepOutput(SingleObjectiveOutput):

@@ -10,7 +10,7 @@ import numpy as np
 
 from dfo_core.constraints.region import Region
 from dfo_core.evaluations.losses import Loss
-from dfo_core.models.minimax import epigraph_step
+from dfo_core.models.minimax import SLACK, Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics, VectorModel
 from dfo_core.tools.arrays import Array, length, row_lengths
@@ -93,13 +93,13 @@ class LossModel:
         slopes = row_lengths(models.gradients) + 1e-150
         if self.loss.name == "max":
             rows, signs = np.argsort(-np.abs(residuals))[: 20 * (n + 1)], np.zeros(residuals.size)
-            rates = np.ones((rows.size, 1))
+            terms = np.zeros(rows.size, int)
         else:
             rows, signs = np.argsort(np.abs(residuals) / slopes)[: n + 4], np.sign(residuals)
-            signs[rows], rates = 0.0, np.eye(rows.size)
+            signs[rows], terms = 0.0, np.arange(rows.size)
         unit = slopes[rows].max()
         smooth = Quadratic(0.0, signs @ models.gradients / unit, models.hessian(signs) / unit)
         pieces = models.dense(np.tile(rows, 2)).weighted(np.repeat([1.0, -1.0], rows.size) / unit)
         constraints = constraints.plus(-np.maximum(constraints(start), 0))
-        step = epigraph_step(smooth, pieces, np.vstack([rates, rates]), constraints, region, start, 1e-11)
-        return step if constraints(step).max(initial=0.0) < 1e-9 else start
+        step = Minimax(smooth, pieces, np.tile(terms, 2), constraints, region).solve(start, 1e-11)
+        return step if constraints(step).max(initial=0.0) < SLACK else start

@@ -2,54 +2,83 @@
 
 from __future__ import annotations
 
+import daqp
 import numpy as np
-from scipy.optimize import minimize
 
 from dfo_core.constraints.region import Region
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.arrays import Array, Indices, length
+from dfo_core.tools.linalg import eigen
+
+ITERATIONS = 12
+FRACTIONS = (1.0, 0.4, 0.1, 0.02)  # of the QP's move, tried in turn
+LEAST_CURVATURE = 1e-3  # of the QP, relative to the first slope
+SLACK = 1e-9  # by which a constraint may be violated
 
 
-def epigraph_step(
-    smooth: Quadratic,
-    pieces: Quadratics,
-    rates: Array,
-    constraints: Quadratics,
-    region: Region,
-    start: Array,
-    accuracy: float,
-) -> Array:
-    """The step s that minimizes smooth(s) + Σ tⱼ, where pieces(s) <= rates @ t and constraints(s) <= 0.
+class Minimax:
+    """smooth(s) + Σⱼ max {pieces[i](s) : terms[i] = j}, subject to constraints(s) <= 0.
 
-    Each piece has a positive rate in one column. All should vary by about 1 across the ball.
+    It is solved by SQP with a variable for each maximum (Han, 1981). The Hessians are known, so this takes fewer than
+    half the iterations of SLSQP, which would have to learn them.
     """
-    n, count = region.n, rates.shape[1]
-    heights = np.where(rates > 0, pieces(start)[:, None] / np.where(rates > 0, rates, 1.0), -np.inf).max(axis=0)
-    slopes = np.zeros((len(rates) + constraints.constants.size + region.limits.size + 1, n + count))
-    curved = len(rates) + constraints.constants.size
-    slopes[: len(rates), n:], slopes[curved:-1, :n] = rates, -region.rows
-    both = pieces.joined(constraints)
-    levels = np.concatenate([rates @ heights, np.zeros(constraints.constants.size), region.limits, [0.5]])
 
-    def slacks(y: Array) -> Array:
-        slack = levels + slopes[:, n:] @ y[n:]
-        slack[:curved] -= both(y[:n])
-        slack[curved:-1] -= region.rows @ y[:n]
-        slack[-1] -= 0.5 * y[:n] @ y[:n]
-        return slack
+    def __init__(
+        self, smooth: Quadratic, pieces: Quadratics, terms: Indices, constraints: Quadratics, region: Region
+    ) -> None:
+        self._smooth, self._region, self._terms = smooth, region, int(terms.max()) + 1
+        self._belongs = terms[:, None] == np.arange(self._terms)
+        self._models, self._pieces = pieces.joined(constraints), pieces.constants.size
+        self._ball = self._models.constants.size  # The rows are the pieces, the constraints, the ball and the faces.
+        self._rows = np.zeros((self._ball + 1 + region.limits.size, region.n + self._terms))
+        self._rows[: self._pieces, region.n :] -= self._belongs
+        self._rows[self._ball + 1 :, : region.n] = region.rows
 
-    def jacobian(y: Array) -> Array:
-        slopes[:curved, :n], slopes[-1, :n] = -both.jacobian(y[:n]), -y[:n]
-        return slopes
+    def solve(self, step: Array, accuracy: float) -> Array:
+        """A local minimizer, from this step on. `accuracy` is a gain too small to go on for, over the first slope."""
+        values, penalty, multipliers = self._models(step), 0.0, np.zeros(len(self._rows))
+        highest = self._table(values).argmax(axis=0)
+        slope = length(self._models.jacobian(step)[highest].ravel()) + 1e-12
+        multipliers[highest], multipliers[self._ball] = 1.0, 0.5 * slope
+        for _ in range(ITERATIONS):
+            if not (solution := self._move(step, values, multipliers, slope)):
+                break
+            move, multipliers = solution
+            penalty = max(penalty, 2 * multipliers[self._pieces : self._ball].max(initial=0.0))
+            merit = self._merit(step, values, penalty)
+            for fraction in FRACTIONS:
+                trial = (reached := step + fraction * move) / max(1.0, length(reached))
+                values = self._models(trial)
+                if (gain := merit - self._merit(trial, values, penalty)) > 0:
+                    break
+            else:
+                break
+            step = trial
+            if gain < accuracy * slope and values[self._pieces :].max(initial=0.0) < SLACK:
+                break
+            if length(reached) > 1:  # The QP saw only a tangent of the ball, and may have missed that it binds.
+                pull = multipliers[: self._ball] @ self._models.jacobian(step) + self._smooth.gradient
+                multipliers[self._ball] = max(multipliers[self._ball], -pull @ step)
+        return self._region.project(step)
 
-    solution = minimize(
-        lambda y: y[n:].sum() - smooth.decrease(y[:n]),
-        np.append(start, np.zeros(count)),
-        jac=lambda y: np.append(smooth.gradient + smooth.hessian @ y[:n], np.ones(count)),
-        method="SLSQP",
-        constraints={"type": "ineq", "fun": slacks, "jac": jacobian},
-        options={"ftol": accuracy, "maxiter": 30},
-    )
-    step = solution.x[:n]
-    return region.project(step / max(1.0, length(step))) if np.isfinite(step).all() else start
+    def _move(self, step: Array, values: Array, multipliers: Array, slope: float) -> tuple[Array, Array] | None:
+        """The QP's solution and multipliers, with the Hessian of the Lagrangian made positive definite."""
+        smooth, region, rows, ball, n = self._smooth, self._region, self._rows, self._ball, step.size
+        curvatures, axes = eigen(smooth.hessian + self._models.hessian(multipliers[:ball]))
+        hessian = np.eye(n + self._terms) * (1e-4 / slope)
+        hessian[:n, :n] = (axes * np.maximum(np.abs(curvatures + multipliers[ball]), LEAST_CURVATURE * slope)) @ axes.T
+        gradient = np.concatenate([smooth.gradient + smooth.hessian @ step, np.ones(self._terms)])
+        rows[:ball, :n], rows[ball, :n] = self._models.jacobian(step), step
+        limits = np.concatenate([-values, [0.5 * (1 - step @ step)], region.limits - region.rows @ step])
+        limits[: self._pieces] += self._belongs @ self._table(values).max(axis=0)
+        solution, _, flag, details = daqp.solve(hessian, gradient, rows, limits, primal_tol=1e-12)
+        return (solution[:n], details["lam"]) if flag > 0 and np.isfinite(solution).all() else None
+
+    def _merit(self, step: Array, values: Array, penalty: float) -> float:
+        excess = np.maximum(values[self._pieces :], 0).sum() if penalty else 0.0
+        return float(self._table(values).max(axis=0).sum() - self._smooth.decrease(step) + penalty * excess)
+
+    def _table(self, values: Array) -> Array:
+        """The pieces' values, in a column for each term."""
+        return np.where(self._belongs, values[: self._pieces, None], -np.inf)

@@ -66,6 +66,10 @@ class Quadratics:
     def jacobian(self, step: Array) -> Array:
         return self.gradients + self.hessians @ step
 
+    def hessian(self, multipliers: Array) -> Array:
+        """Of their sum with these factors."""
+        return self.hessians.T @ multipliers
+
     def ranges(self) -> Array:
         """A bound on how much each changes within the unit ball."""
         return row_lengths(self.gradients) + 0.5 * np.sqrt((self.hessians**2).sum(axis=(1, 2)))

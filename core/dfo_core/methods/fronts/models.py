@@ -11,7 +11,7 @@ from dfo_core.methods.fitting import tamed_columns
 from dfo_core.methods.fronts.aims import CORNER, TILT, Aim
 from dfo_core.methods.protocol import Context
 from dfo_core.methods.trust_region.frame import Frame, neighbour_count
-from dfo_core.models.minimax import epigraph_step
+from dfo_core.models.minimax import Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import composite_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
@@ -50,8 +50,9 @@ class Models:
         scaled = self.objectives.plus(-front.low - CORNER * front.size).weighted(1 / front.size)
         unit = scaled.ranges().max() + 1e-100
         tilt = Quadratic(0.0, TILT / unit * scaled.gradients.sum(axis=0), TILT / unit * scaled.hessians.sum(axis=0))
-        pieces, rates = scaled.weighted((aim.ray > 0) / unit), aim.ray[aim.ray > 0, None]
-        return epigraph_step(tilt, pieces, rates, self._kept(margins), self.region, np.zeros(n), 1e-8)
+        pieces = scaled.weighted(1 / np.where(aim.ray > 0, unit * aim.ray, np.inf))
+        terms = np.zeros(pieces.constants.size, int)
+        return Minimax(tilt, pieces, terms, self._kept(margins), self.region).solve(np.zeros(n), 1e-6)
 
     def towards_feasible(self, margins: Array) -> Array:
         n = self.region.n

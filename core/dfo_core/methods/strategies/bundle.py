@@ -16,7 +16,7 @@ from dfo_core.geometry.spanning import random_direction
 from dfo_core.geometry.stencils import linear_stencil
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.relaxation import restore
-from dfo_core.models.minimax import epigraph_step
+from dfo_core.models.minimax import Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import Array, length, row_lengths
@@ -103,6 +103,7 @@ class _Descent:
         errors -= errors.min(axis=0)
         unit = radius * max(np.sqrt((slopes[:, 0] ** 2).sum(axis=1))[errors[:, 0].argmin()], 1e-100)
         region = self._context.region.around(centre.x, radius * np.eye(n))
+        flat = Quadratic(0.0, np.zeros(n), np.zeros((n, n)))
         for _ in range(6):
             weights = np.append(1.0, np.full(here.size - 1, self._penalty)) / unit
             constants = (np.append(0.0, here[1:] + self._margin + 1e-10) - errors) * weights
@@ -113,16 +114,7 @@ class _Descent:
             )
             is_objective = np.arange(constants.size + 1) % here.size == 0
             is_objective[-1] = False
-            rates = np.column_stack([is_objective, ~is_objective]).astype(float)
-            step = epigraph_step(
-                Quadratic(0.0, np.zeros(n), np.zeros((n, n))),
-                pieces,
-                rates,
-                Quadratics.none(n),
-                region,
-                np.zeros(n),
-                1e-10,
-            )
+            step = Minimax(flat, pieces, 1 - is_objective, Quadratics.none(n), region).solve(np.zeros(n), 1e-10)
             after, before = pieces(step), pieces(np.zeros(n))
             if after[~is_objective].max() <= 0.9 * before[~is_objective].max() + 1e-8 or self._penalty > 1e6:
                 break
