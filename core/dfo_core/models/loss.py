@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,17 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics, VectorModel
 from dfo_core.tools.arrays import Array, length, row_lengths
 
-ITERATIONS = 5  # of Gauss-Newton on the models
+ITERATIONS = 2  # of Gauss-Newton on the models; more cost time, and save few evaluations
+ACCEPTABLE = 0.7  # of the gain that Gauss-Newton predicts
+CLOSE = 0.2  # an error in that prediction, relative to the gain and to what is left, which makes it the last iteration
 REWEIGHTINGS = 8  # for a loss with kinks
 POLISH_UP_TO = 30  # variables; beyond, the exact step at a kink takes too long
+
+
+class _Trial(NamedTuple):
+    level: float  # half the weighted sum of squares
+    step: Array
+    residuals: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,30 +57,36 @@ class LossModel:
     ) -> tuple[Array, Quadratic]:
         """The step, and the last quadratic that stood for the loss. `solve` minimizes a quadratic where steps may go.
 
-        Each iteration tries the Gauss-Newton matrix, the whole Hessian and half a step, on a weighted sum of squares.
+        Each iteration takes a Gauss-Newton step on a weighted sum of squares. If that disappoints, it also tries half
+        the step, and a step with the whole Hessian.
         """
-        step, residuals = np.zeros(region.n), self.residuals.constants
+        step, residuals, has_kinks = np.zeros(region.n), self.residuals.constants, self.loss.has_kinks
         weights, found = np.ones(residuals.size), list[tuple[float, Array]]()
-        for iteration in range(REWEIGHTINGS if self.loss.has_kinks else ITERATIONS):
+        for iteration in range(REWEIGHTINGS if has_kinks else ITERATIONS):
             weights, jacobian = self._weights(residuals, weights, iteration), self.residuals.jacobian(step)
             slope, matrix = (weights * residuals) @ jacobian, (jacobian.T * weights) @ jacobian
-            whole = matrix + self.residuals.hessian(weights * residuals)
-            local = Quadratic(0.0, slope - whole @ step, whole)
-            trials = [solve(Quadratic(0.0, slope - matrix @ step, matrix)), solve(local)]
-            if iteration or not constraints:  # The origin may violate them.
-                trials.append((step + trials[0]) / 2)
-            before = step
-            step, residuals = min(
-                ((each, self.residuals(each)) for each in trials), key=lambda pair: weights @ pair[1] ** 2
-            )
+            local, level = Quadratic(0.0, slope - matrix @ step, matrix), 0.5 * weights @ residuals**2
+            trials = [self._trial(target := solve(local), weights)]
+            predicted, gain = local.decrease(target) - local.decrease(step), level - trials[0].level
+            if has_kinks or not gain >= ACCEPTABLE * predicted:
+                whole = matrix + self.residuals.hessian(weights * residuals)
+                local = Quadratic(0.0, slope - whole @ step, whole)
+                trials.append(self._trial(solve(local), weights))
+                if iteration or not constraints:  # The origin may violate them.
+                    trials.append(self._trial((step + target) / 2, weights))
+            _, step, residuals = min(trials, key=lambda trial: trial.level)
             found.append((self.loss(residuals), step))
-            if length(step - before) <= 1e-3 * length(step) and not self.loss.has_kinks:
+            if not has_kinks and abs(predicted - gain) <= CLOSE * min(level - gain, gain):
                 break
         step = min(found, key=lambda pair: pair[0])[1]
         if self.loss.has_kinks and region.n <= POLISH_UP_TO:
             exact = self._at_kinks(step, region, constraints or Quadratics.none(region.n))
             step = max(step, exact, key=self.decrease)
         return step, local
+
+    def _trial(self, step: Array, weights: Array) -> _Trial:
+        residuals = self.residuals(step)
+        return _Trial(0.5 * weights @ residuals**2, step, residuals)
 
     @cached_property
     def _at_origin(self) -> float:
