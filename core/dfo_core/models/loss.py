@@ -14,7 +14,7 @@ from dfo_core.evaluations.losses import Loss
 from dfo_core.models.minimax import SLACK, Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics, VectorModel
-from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.arrays import Array, row_lengths
 
 ITERATIONS = 2  # of Gauss-Newton on the models; more cost time, and save few evaluations
 ACCEPTABLE = 0.7  # of the gain that Gauss-Newton predicts
@@ -86,7 +86,7 @@ class LossModel:
 
     def _trial(self, step: Array, weights: Array) -> _Trial:
         residuals = self.residuals(step)
-        return _Trial(0.5 * weights @ residuals**2, step, residuals)
+        return _Trial(0.5 * float(weights @ residuals**2), step, residuals)
 
     @cached_property
     def _at_origin(self) -> float:
