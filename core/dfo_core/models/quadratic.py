@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.linalg import eigen
 
@@ -16,6 +18,10 @@ class Quadratic:
     constant: float
     gradient: Array
     hessian: Array
+
+    @classmethod
+    def zero(cls, n: int) -> Quadratic:
+        return cls(0.0, np.zeros(n), np.zeros((n, n)))
 
     def __call__(self, step: Array) -> float:
         return self.constant - self.decrease(step)

@@ -117,7 +117,7 @@ class TaylorFit:
         if self._has_curvature:
             hessian.flat[:: n + 1] += coefficients[-1]
         if not math.isfinite(coefficients.sum() + hessian.sum()):
-            return Quadratic(0.0, np.zeros(n), np.zeros((n, n)))
+            return Quadratic.zero(n)
         return Quadratic(coefficients[n] if self._has_level else 0.0, coefficients[:n], hessian)
 
     def vector(self, columns: slice, constants: Array) -> VectorModel:

@@ -15,10 +15,6 @@ def convex(rng, count, n, constants):
     return Quadratics(constants, rng.standard_normal((count, n)), roots @ roots.transpose(0, 2, 1))
 
 
-def flat(n):
-    return Quadratic(0.0, np.zeros(n), np.zeros((n, n)))
-
-
 @given(st.integers(0, 10_000), st.integers(1, 5), st.integers(1, 3))
 def test_a_convex_problem_is_solved_as_well_as_by_slsqp(seed, n, count):
     rng, terms = np.random.default_rng(seed), np.arange(3 * count) % count
@@ -31,7 +27,7 @@ def test_a_convex_problem_is_solved_as_well_as_by_slsqp(seed, n, count):
 
     start = np.r_[np.zeros(n), np.ones(count)]
     peer = minimize(lambda y: y[n:].sum(), start, constraints={"type": "ineq", "fun": slacks}, tol=1e-10)
-    step = Minimax(flat(n), pieces, terms, constraints, region).solve(np.zeros(n), 1e-10)
+    step = Minimax(Quadratic.zero(n), pieces, terms, constraints, region).solve(np.zeros(n), 1e-10)
     heights = pieces(step).reshape(3, count).max(axis=0)
     assert slacks(np.r_[step, heights]).min() > -1e-6
     assert heights.sum() < peer.fun + 1e-5
@@ -42,6 +38,6 @@ def test_a_sum_of_sizes_ends_on_its_kinks():
     constants = -rows @ [0.3, -0.2]
     pieces = Quadratics(np.r_[constants, -constants], np.vstack([rows, -rows]), np.zeros((4, 2, 2)))
     problem = Minimax(
-        flat(2), pieces, np.array([0, 1, 0, 1]), Quadratics.none(2), Region.of_rows(rows[:0], np.empty(0))
+        Quadratic.zero(2), pieces, np.array([0, 1, 0, 1]), Quadratics.none(2), Region.of_rows(rows[:0], np.empty(0))
     )
     assert problem.solve(np.zeros(2), 1e-11) == pytest.approx([0.3, -0.2], abs=1e-10)

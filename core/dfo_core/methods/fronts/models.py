@@ -55,8 +55,7 @@ class Models:
         return Minimax(tilt, pieces, terms, self._kept(margins), self.region).solve(np.zeros(n), 1e-6)
 
     def towards_feasible(self, margins: Array) -> Array:
-        n = self.region.n
-        return composite_step(Quadratic(0.0, np.zeros(n), np.zeros((n, n))), self._kept(margins), self.region)[0]
+        return composite_step(Quadratic.zero(self.region.n), self._kept(margins), self.region)[0]
 
     def _kept(self, margins: Array) -> Quadratics:
         """The constraints that can matter in the ball, each with its margin, in units of its change across it."""

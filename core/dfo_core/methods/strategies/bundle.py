@@ -103,7 +103,7 @@ class _Descent:
         errors -= errors.min(axis=0)
         unit = radius * max(np.sqrt((slopes[:, 0] ** 2).sum(axis=1))[errors[:, 0].argmin()], 1e-100)
         region = self._context.region.around(centre.x, radius * np.eye(n))
-        flat = Quadratic(0.0, np.zeros(n), np.zeros((n, n)))
+        flat = Quadratic.zero(n)
         for _ in range(6):
             weights = np.append(1.0, np.full(here.size - 1, self._penalty)) / unit
             constants = (np.append(0.0, here[1:] + self._margin + 1e-10) - errors) * weights
