@@ -1,8 +1,8 @@
 """Derivative-free local methods for Optuna, Nevergrad, pymoo and SciPy. Importing this package imports no host."""
 
+from dfo_core.auto.names import METHODS
 from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.simplex.nelder_mead import NelderMead
-from dfo_core.methods.table import METHODS
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.solver.least_squares import least_squares
 from dfo_core.solver.minimize import minimize

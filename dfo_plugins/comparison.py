@@ -15,11 +15,11 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 from tqdm import tqdm
 
+from dfo_core.auto.names import check_fit, check_goal, name_of
 from dfo_core.constraints.linear import listed, read_linear
 from dfo_core.constraints.nonlinear import split
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.methods.table import check_fit, check_goal, name_of
 from dfo_core.run.settings import Settings
 from dfo_core.solver.loop import solve
 from dfo_core.tools.arrays import Array

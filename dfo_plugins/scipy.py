@@ -11,8 +11,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from dfo_core.auto.names import resolve
 from dfo_core.methods.protocol import Method
-from dfo_core.methods.table import resolve
 from dfo_core.run.result import Ending
 from dfo_core.solver.minimize import minimize
 from dfo_core.tools.checks import check_budget, check_choice, check_count

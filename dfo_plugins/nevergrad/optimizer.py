@@ -13,13 +13,14 @@ from nevergrad.optimization.multiobjective.core import ParetoFront
 from nevergrad.optimization.multiobjective.hypervolume import HypervolumeIndicator
 from nevergrad.parametrization import parameter as p
 
+from dfo_core.auto.names import METHODS, check_fit, resolve
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import FAILED, Outcome
 from dfo_core.methods.protocol import Method
-from dfo_core.methods.table import METHODS, check_fit, resolve
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings, read_seed
 from dfo_core.tools.arrays import EMPTY, Array, as_floats
+from dfo_core.tools.checks import check_noisy
 from dfo_plugins.nevergrad.layout import to_candidate, to_point, variables_of
 from dfo_plugins.nevergrad.repair import least_penalty
 
@@ -35,11 +36,14 @@ class ConfiguredDFO(base.ConfiguredOptimizer):
         A key of `dfo_plugins.METHODS`, or an object such as `NelderMead(safeguard="restart")`.
     constraints : str, `LinearConstraint` or a sequence of them
         Linear constraints on the values, such as "sum(x) == 1", that hold at every candidate.
+    noisy : bool, optional
+        Whether losses are random. The default follows `parametrization.function.deterministic`, or else finds out.
     """
 
-    def __init__(self, method: str | Method = "auto", *, constraints: Any = ()) -> None:
+    def __init__(self, method: str | Method = "auto", *, constraints: Any = (), noisy: bool | None = None) -> None:
         resolve(method)
-        super().__init__(DFOOptimizer, {"method": method, "constraints": constraints}, as_config=True)
+        config = {"method": method, "constraints": constraints, "noisy": check_noisy(noisy)}
+        super().__init__(DFOOptimizer, config, as_config=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_OptimizerClass"}
@@ -56,7 +60,10 @@ class DFOOptimizer(base.Optimizer):
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         bounds = variables_of(self.parametrization)
-        self._run = Run(Settings.read(None, bounds=bounds, seed=0, workers=self.num_workers, **config.config()))
+        options = dict(config.config())
+        if options.get("noisy") is None and not self.parametrization.function.deterministic:
+            options["noisy"] = True
+        self._run = Run(Settings.read(None, bounds=bounds, seed=0, workers=self.num_workers, **options))
         self._seeded = False
         self._points: dict[str, Array] = {}  # of the open candidates, by uid
         self._violations = EMPTY  # of the candidate that is being told
@@ -84,7 +91,7 @@ class DFOOptimizer(base.Optimizer):
             self._violations = EMPTY
 
     def recommend(self) -> p.Parameter:
-        settings, best = self._run.settings, self._run.report.best()
+        settings, best = self._run.settings, self._run.report.best(final=True)
         if settings.goal.is_front:
             return super().recommend()
         if np.isnan(best.fun):
@@ -115,6 +122,7 @@ class DFOOptimizer(base.Optimizer):
         if not self._seeded:  # Users may seed the parametrization after making the optimizer.
             self._run = Run(replace(self._run.settings, seed=read_seed(self._rng)), self._run.log)
             self._seeded = True
+        self._run.expect(self.budget)
         x = self._run.ask()
         candidate = to_candidate(x, self.parametrization)
         self._points[candidate.uid] = x

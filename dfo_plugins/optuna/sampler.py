@@ -18,12 +18,12 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from dfo_core.auto.names import check_goal, name_of, resolve
 from dfo_core.constraints.linear import listed
 from dfo_core.constraints.space import build_space
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.methods.protocol import Method
-from dfo_core.methods.table import check_goal, name_of, resolve
 from dfo_core.run.settings import Settings, read_seed
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, unknown

@@ -17,12 +17,12 @@ from pymoo.util.display.column import Column
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
+from dfo_core.auto.names import resolve
 from dfo_core.constraints.nonlinear import band
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.methods.protocol import Method
-from dfo_core.methods.table import resolve
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
 from dfo_core.tools.checks import check_choice, check_count
@@ -114,7 +114,9 @@ class DFO(Algorithm):
         return result
 
     def _infill(self) -> Population:
-        left = evaluation_limit(self.termination) - self.evaluator.n_eval
+        limit = evaluation_limit(self.termination)
+        self._run.expect(limit)
+        left = limit - self.evaluator.n_eval
         count = math.ceil(min(self.batch_size, left)) if left > 0 else self.batch_size
         return Population.create(*(Individual(X=to_design(self._run.ask(), self.problem)) for _ in range(count)))
 

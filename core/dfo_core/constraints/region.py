@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 from dfo_core.tools.arrays import EMPTY, Array, Mask, axis, length, row_lengths
 
 ROUNDING = 1e-12  # how far a point may be outside a unit row and still count as feasible
+VAST = 1e5  # in first steps: bounds that are further apart stand for none
 
 
 class Region:
@@ -23,9 +24,8 @@ class Region:
     def __init__(self, lower: Array, upper: Array, rows: Array | None = None, limits: Array = EMPTY) -> None:
         self.n = lower.size
         self.lower, self.upper = lower, upper
-        self.listed: Mask = np.zeros(
-            self.n, bool
-        )  # the indices of categories, whose range is never too wide to draw from
+        self.discrete: Mask = np.zeros(self.n, bool)  # the coordinates that are rounded to a grid
+        self.categorical: Mask = np.zeros(self.n, bool)  # those of them that index categories
         self.rows, self.limits = np.empty((0, self.n)) if rows is None else rows, limits
 
     @classmethod
@@ -132,15 +132,33 @@ class Region:
             complement = complement - np.outer(new, new) / (new @ new)
             yield move
 
+    @cached_property
+    def is_ranged(self) -> Mask:
+        """The coordinates whose whole range is worth a search. Other bounds are missing, or a formality."""
+        lower, upper = self.extent
+        return (upper - lower < VAST) | self.categorical
+
     def window(self, centre: Array, radius: float) -> tuple[Array, Array]:
         """A finite box to draw from: the region's extent, or `radius` about the centre where that is vast."""
         lower, upper = self.extent
-        vast = ~(upper - lower < 100.0) & ~self.listed  # A box that sets the scale is 5 first steps wide.
         return (
-            np.where(vast, np.maximum(lower, centre - radius), lower),
-            np.where(vast, np.minimum(upper, centre + radius), upper),
+            np.where(self.is_ranged, lower, np.maximum(lower, centre - radius)),
+            np.where(self.is_ranged, upper, np.minimum(upper, centre + radius)),
         )
 
     def section(self, free: Mask) -> Region:
         """The region in some coordinates alone. The others must appear in no row."""
-        return Region(self.lower[free], self.upper[free], self.rows[:, free], self.limits)
+        section = Region(self.lower[free], self.upper[free], self.rows[:, free], self.limits)
+        return section.with_kinds(self.discrete[free], self.categorical[free])
+
+    def stretched(self, factors: Array) -> Region:
+        """The region with each coordinate's unit multiplied by a factor."""
+        rows = self.rows * factors
+        sizes = row_lengths(rows)
+        region = Region(self.lower / factors, self.upper / factors, rows / sizes[:, None], self.limits / sizes)
+        return region.with_kinds(self.discrete, self.categorical)
+
+    def with_kinds(self, discrete: Mask, categorical: Mask) -> Region:
+        self.discrete = discrete
+        self.categorical = categorical
+        return self

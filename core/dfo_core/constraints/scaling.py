@@ -1,4 +1,7 @@
-"""The first step of each variable, which is the unit in which methods measure it."""
+"""A guess at the first step of each variable, which is the unit in which methods measure it.
+
+No guess is right for every way to write a variable down, so the first evaluations check it: see `auto.scales`.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,10 @@ from dfo_core.tools.arrays import Array
 
 BOX_SHARE = 0.2  # of the width: five steps cross the box
 START_SHARE = 0.5  # of |x0|: long enough to see curvature, short enough to keep the sign
-LOOSE = 200.0  # a box that is wider than this many natural steps is a formality, and says nothing of the scale
-VAST = 1e7  # the same, as a plain width, for a start of 0, which offers no natural step
+LOOSE = 200.0  # a box that is wider than this many natural steps says less of the scale than the start does
+RESIDUE = 1e-12  # of the width of its box: a start that is nearer to 0 is what rounding has left of 0
+UNDERFLOW = 1e-150  # a smaller step cannot be squared
+NO_BOUND = 1e7  # beside a start of 0 nothing gives a scale, and a wider box is more likely to stand for none
 
 
 def first_steps(start: Array, lower: Array, upper: Array, spread: Array) -> Array:
@@ -17,9 +22,8 @@ def first_steps(start: Array, lower: Array, upper: Array, spread: Array) -> Arra
     with np.errstate(over="ignore"):
         width = upper - lower
     size = np.abs(start)
-    # A start that is 0, or rounding residue beside the other variables and its own box, is no scale.
-    zero = size <= np.maximum(1e-12 * np.minimum(size.max(), width), 1e-150)
-    natural = np.where(np.isnan(spread), np.where(zero, 1.0, START_SHARE * size), spread)
-    # Nor is a start that lies next to 0 in a box of everyday size.
-    uninformed = np.isnan(spread) & np.where(zero, width < VAST, size < 1e-4 * np.where(width < 1e3, width, 0))
-    return np.where((width / LOOSE < natural) | uninformed, BOX_SHARE * width, natural)
+    has_box = width < NO_BOUND
+    is_zero = size <= np.maximum(RESIDUE * np.where(has_box, width, 0.0), UNDERFLOW)
+    natural = np.where(np.isnan(spread), np.where(is_zero, 1.0, START_SHARE * size), spread)
+    box_alone_tells = np.isnan(spread) & is_zero & has_box
+    return np.where((width / LOOSE < natural) | box_alone_tells, BOX_SHARE * width, natural)

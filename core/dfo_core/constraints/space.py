@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy.linalg import null_space
 
@@ -9,9 +11,9 @@ from dfo_core.constraints.lattice import FIRST_NODES, Lattice
 from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.reduction import affine_hull
 from dfo_core.constraints.region import Region
-from dfo_core.constraints.scaling import BOX_SHARE, first_steps
+from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps
 from dfo_core.constraints.variables import Variables
-from dfo_core.tools.arrays import EMPTY, Array, Mask, row_lengths
+from dfo_core.tools.arrays import EMPTY, Array, Indices, Mask, row_lengths
 
 
 class Space:
@@ -48,8 +50,12 @@ class Space:
         self.region = Region(np.append(low, -free), np.append(high, free), rows, limits)
         self.n = self.region.n
         self.categorical: Mask = np.append(variables.categorical[self._plain], np.zeros(free.size, bool))
-        self.region.listed = self.categorical
         self.discrete: Mask = np.append(variables.step[self._plain] > 0, np.zeros(free.size, bool))
+        self.region.with_kinds(self.discrete, self.categorical)
+        is_choice = variables.categorical | variables.ordered | (variables.upper - variables.lower == variables.step)
+        self.choices: Mask = self.discrete & np.append(is_choice[self._plain], np.zeros(free.size, bool))
+        self._cobasis = self._basis  # coordinates are products with it; it differs once the basis is stretched
+        self.stretches = 0  # how many times the units were corrected
         self.is_for_tuning = self.has_grid or bool(variables.log[~self._fixed].any())
         self._moves_all = self._plain.size == len(variables)
 
@@ -63,7 +69,19 @@ class Space:
 
     def coordinates(self, x: Array) -> Array:
         move = (self._warp(x) - self._origin) / self.unit
-        return np.append(move[self._plain], move[self._tied] @ self._basis)
+        return np.append(move[self._plain], move[self._tied] @ self._cobasis)
+
+    def stretched(self, factors: Array) -> Space:
+        """The same space, with each coordinate's unit multiplied by a factor."""
+        space = copy.copy(self)
+        count = self._plain.size
+        space.unit = self.unit.copy()
+        space.unit[self._plain] *= factors[:count]
+        space._basis = self._basis * factors[count:]
+        space._cobasis = self._cobasis / factors[count:]
+        space.region = self.region.stretched(factors)
+        space.stretches += 1
+        return space
 
     def slopes_to_user(self, slopes: Array, x: Array) -> Array:
         """Rows of derivatives in the coordinates as derivatives at x. Across an equality they are taken to be 0."""
@@ -114,7 +132,18 @@ class Space:
         count, moves = self._plain.size, np.zeros((len(points), self.start.size))
         moves[:, self._plain], moves[:, self._tied] = points[:, :count], points[:, count:] @ self._basis.T
         moves = (self.lattice.rounded(self._origin + self.unit * moves, self._origin) - self._origin) / self.unit
-        return np.hstack([moves[:, self._plain], moves[:, self._tied] @ self._basis])
+        return np.hstack([moves[:, self._plain], moves[:, self._tied] @ self._cobasis])
+
+    def places(self, coordinates: Indices) -> Array:
+        """For each of these discrete coordinates, a row with the places of its grid, padded with inf."""
+        which = self._plain[coordinates]
+        variables = self.variables
+        counts = np.round((variables.upper - variables.lower)[which] / variables.step[which]).astype(int) + 1
+        index = np.arange(counts.max())
+        x = variables.lower[which, None] + variables.step[which, None] * index
+        is_log = np.isin(which, self._log)
+        x[is_log] = np.log(x[is_log])
+        return np.where(index < counts[:, None], (x - self._origin[which, None]) / self.unit[which, None], np.inf)
 
     def spacing(self, u: Array) -> Array:
         """The distance from u to the next place on each coordinate's grid; 0 where there is no grid."""
@@ -178,8 +207,12 @@ class Space:
         lower, upper = self._warp(variables.lower), self._warp(variables.upper)
         spread = np.where(variables.log, np.nan, variables.spread)
         spread[self._log] = np.nan_to_num(variables.spread[self._log], nan=1.0)
+        box_step = 2 * BOX_SHARE * (upper / 2 - lower / 2)
         if x0 is None:  # The middle of a box says nothing that the box does not.
-            spread = np.where(np.isnan(variables.default), 2 * BOX_SHARE * (upper / 2 - lower / 2), spread)
+            spread = np.where(np.isnan(variables.default), box_step, spread)
+        # The range of a count or of a log scale was chosen to be searched, wherever in it the start lies.
+        is_searched = ((variables.step > 0) | variables.log) & (upper / 2 - lower / 2 < NO_BOUND)
+        spread = np.where(is_searched & np.isnan(variables.spread), box_step, spread)
         unit = np.maximum(first_steps(start, lower, upper, spread), self._warp(self.start + variables.step) - start)
         return np.where(self._fixed | variables.categorical, 1.0, unit)
 

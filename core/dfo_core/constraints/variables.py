@@ -34,6 +34,7 @@ class Variable:
     categorical: bool = False
     default: float = np.nan  # where to start if there is neither an x0 nor an earlier point
     spread: float = np.nan  # the size of a natural move, in logarithms on a log scale
+    ordered: bool = False  # whether its integers index a choice whose order may mean something
 
     @classmethod
     def integer(cls, lower: float, upper: float, **others: Any) -> Variable:
@@ -56,6 +57,7 @@ class Variables:
     categorical: Mask
     default: Array
     spread: Array
+    ordered: Mask
     symbols: Mapping[str, Any] = field(default_factory=dict)  # name -> index, or array of indices
 
     def __post_init__(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,69 +16,111 @@ from dfo_core.engine.spares import Spares
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.evaluations.repeats import Repeats
 from dfo_core.methods.protocol import Status, Steps
+from dfo_core.tools.arrays import Array
 
-Plan = Callable[[Archive, Status], Steps[None]]
+Plan = Callable[["Engine"], Steps[Array]]
+
+SLIGHT_CHANGE = 0.1  # of the step: a point that is told this near to an open one is taken for that, rounded
+LEAST_CHANGE = 1e-6  # in first steps: the same, for a host that keeps only single precision
 
 
 class Engine:
     """Its state is a function of its arguments and of the calls to `advance`, `open` and `close`."""
 
-    def __init__(self, plan: Plan, space: Space, goal: Goal, seed: int, workers: int) -> None:
-        self.space, self.archive, self.status = space, Archive(space.n), Status()
-        self.gate, self.book, self.reader = Gate(space), Book(workers), Reader(goal, space)
+    def __init__(self, plan: Plan, space: Space, goal: Goal, seed: int, workers: int, noisy: bool | None) -> None:
+        self.archive = Archive(space.n)
+        self.status = Status(workers=workers)
+        self.repeats = Repeats(noisy)
+        self.gate = Gate(space)
+        self.book = Book(workers)
+        self.reader = Reader(goal, space)
         self.spares = Spares(self.gate, self.book, self.status, seed)
         self.labels: list[str] = []  # who proposed each evaluation
         self._plan = plan
         self._driver: Driver | None = None
 
+    @property
+    def space(self) -> Space:
+        return self.gate.space
+
     def advance(self) -> bool:
         """Lets the method go on until it needs an evaluation. Says whether it went on."""
-        if is_new := self._driver is None:
-            self.status.converged = self.status.flat = False
-            steps = self._plan(self.archive, self.status)
-            self._driver = Driver(steps, self.gate, self.book, self.archive, self.status)
-        return self._driver.advance() or is_new
+        moved = self._driver is None
+        while True:
+            if self._driver is None:
+                self.status.converged = self.status.settled = self.status.flat = False
+                self._driver = Driver(self._plan(self), self.gate, self.book, self.archive, self.status)
+            moved |= self._driver.advance()
+            if self._driver.factors is None:
+                return moved
+            self._stretch(self._driver.factors)
 
     def open(self, recorded: bytes | None = None) -> bytes:
         """Hands out the next point, or the one that a record of this run says was handed out here."""
         self.advance()
-        assert self._driver
-        ask = self._next(self._driver, recorded)
+        ask = self._next(recorded)
         if recorded is not None and recorded != ask.key:
             ask = self.gate.recall(recorded, FOREIGN)
         self.book.open(ask, self.status.evaluations)
+        self.status.workers = max(self.status.workers, len(self.book.awaited))
         return ask.key
 
     def close(self, key: bytes, outcome: Outcome, asked: bytes = b"") -> None:
         """Takes a result. `asked` is the open point that it answers, if the host is known to have altered that."""
-        x, number = np.frombuffer(key), self.status.evaluations
+        x = np.frombuffer(key)
+        number = self.status.evaluations
         ask = self.book.close(asked or (key if self.book.is_open(key) else self._altered_from(key)))
         self.status.evaluations += 1
         self.labels.append(ask.label if ask else FOREIGN)
         own = ask if ask and ask.key == key and ask.label != FOREIGN else None
         if own or self.space.admits(x):
             u = own.u if own else self.space.coordinates(x)
-            point = self.book.answers[key] = self.reader.point(u, outcome, number, ask.asked_at if ask else number)
-            if point.constraints.size > self.archive.constraint_count:
-                self._driver = None  # The plan depends on whether there are constraints.
-            self.archive.add(point)
+            point = self.reader.point(u, outcome, number, ask.asked_at if ask else number, self.archive.best)
+            self._keep(key, point)
         else:
             point = Point(ask.u if ask else self.archive.best.x, asked_at=number)
         if ask:
             self.book.answers[ask.key] = point
 
-    def _next(self, driver: Driver, recorded: bytes | None) -> Ask:
+    def _keep(self, key: bytes, point: Point) -> None:
+        earlier = self.book.answers.get(key)
+        if earlier and np.allclose(earlier.x, point.x, rtol=0, atol=1e-12):
+            self.repeats.compare(earlier, point)
+        self.book.answers[key] = point
+        if point.constraints.size > self.archive.constraint_count:
+            self._driver = None  # The plan depends on whether there are constraints.
+        self.archive.add(point)
+
+    def _stretch(self, factors: Array) -> None:
+        """Multiplies the units by these factors. The plan begins again, with every evaluation."""
+        self.gate.space = self.reader.space = self.space.stretched(factors)
+        points = self.archive.points
+        self.archive = Archive(factors.size)
+        for point in points:
+            self.archive.add(replace(point, x=point.x / factors))
+        for key, point in self.book.answers.items():
+            is_kept = point.number >= 0
+            self.book.answers[key] = self.archive.numbered(point.number) if is_kept else Point(point.x / factors)
+        for ask in (*self.book.awaited.values(), *self.book.overdue.values()):
+            ask.u = ask.u / factors
+        self.status.jacobian = None
+        self._driver = None
+
+    def _next(self, recorded: bytes | None) -> Ask:
         while True:
+            driver = self._driver
+            assert driver
             if driver.wanted and not self.book.is_open(driver.wanted.key):
                 return driver.wanted
-            if spare := self.spares.first_new(driver.spare):
+            spare = self.spares.first_new(driver.spare)
+            if spare:
                 return spare
             self.book.give_up_late(self.status.evaluations)
-            if not driver.advance():
-                return self._proposed(driver, recorded) or self.spares.scattered(
-                    driver.wanted.u if driver.wanted else self.archive.best.x
-                )
+            if not self.advance():
+                centre = driver.wanted.u if driver.wanted else self.archive.best.x
+                return self._proposed(driver, recorded) or self.spares.scattered(centre)
 
     def _proposed(self, driver: Driver, recorded: bytes | None) -> Ask | None:
         """A replay takes a proposal from the record, and so skips the work of finding it."""
@@ -94,4 +137,6 @@ class Engine:
         """The open point that this is a slight change of, such as a rounding; else no key."""
         if not (self.book.awaited and self.space.n):
             return b""
-        return self.book.near(self.space.coordinates(np.frombuffer(key)), max(0.1 * self.status.step, 1e-6))
+        return self.book.near(
+            self.space.coordinates(np.frombuffer(key)), max(SLIGHT_CHANGE * self.status.step, LEAST_CHANGE)
+        )

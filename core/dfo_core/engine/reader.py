@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,15 +20,16 @@ BITS = 36  # of each of several objectives: few enough that the rounding in a ch
 class Reader:
     def __init__(self, goal: Goal, space: Space) -> None:
         self.size = 0  # how many values an evaluation gives, once one has succeeded
-        self._goal, self._space, self._units = goal, space, EMPTY
+        self._goal, self.space, self._units = goal, space, EMPTY
 
-    def point(self, u: Array, outcome: Outcome, number: int, asked_at: int) -> Point:
-        unused = self._space.coordinates_of(outcome.unused) if outcome.unused else None
+    def point(self, u: Array, outcome: Outcome, number: int, asked_at: int, best: Point | None = None) -> Point:
+        """`best` is the best point so far, which a pruned one must not seem to beat."""
+        unused = self.space.coordinates_of(outcome.unused) if outcome.unused else None
         value = self._goal.value(outcome)
         if outcome.failed or not math.isfinite(value):
             return Point(u, number=number, asked_at=asked_at, unused=unused)
         if outcome.pruned:
-            return Point(u, number=number, asked_at=asked_at, unused=unused, guess=_compressed(value))
+            return _forecast(Point(u, _compressed(value), number=number, asked_at=asked_at, unused=unused), best)
         self.size, outputs = outcome.values.size, outcome.values if self._goal.loss else EMPTY
         if self._goal.is_front:
             value = float((outputs := self._without_units(outcome.values))[0])
@@ -40,6 +42,13 @@ class Reader:
         self._units = np.where(self._units, self._units, np.abs(objectives)) if self._units.size else np.abs(objectives)
         mantissas, exponents = np.frexp(np.clip(objectives / np.where(self._units, self._units, 1.0), -HUGE, HUGE))
         return np.ldexp(np.round(mantissas * 2**BITS), exponents - BITS)
+
+
+def _forecast(point: Point, best: Point | None) -> Point:
+    """A pruned point has no constraint values, so it has failed where models need those."""
+    if best is None or best.failed or best.constraints.size:
+        return replace(point, value=math.inf, pruned=True)
+    return replace(point, value=max(point.value, math.nextafter(best.value, math.inf)), pruned=True)
 
 
 def _compressed(value: float) -> float:

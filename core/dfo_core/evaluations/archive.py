@@ -10,6 +10,8 @@ import numpy as np
 
 from dfo_core.tools.arrays import EMPTY, Array, Mask
 
+RECENT = 1000  # points: a local search that has gone on for longer has left the earlier ones behind
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Point:
@@ -23,11 +25,16 @@ class Point:
     asked_at: int = 0  # how long that history was when it was asked
     outputs: Array = field(default_factory=lambda: EMPTY)  # its several objectives, or its residuals
     unused: Mask | None = None  # the coordinates that its evaluation did not read
-    guess: float = math.nan  # of a pruned evaluation, which otherwise counts as failed: how it might have ended
+    pruned: bool = False  # it was stopped early, and its value is a forecast that is never the best
 
     @property
     def failed(self) -> bool:
         return self.value == math.inf
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether its value is the objective's own."""
+        return not (self.failed or self.pruned)
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -42,20 +49,24 @@ class Archive:
         self.points: list[Point] = []
         self.best = Point(np.zeros(n))
         self.constraint_count = 0
-        self._numbers: set[int] = set()
+        self._by_number: dict[int, Point] = {}
         self._table, self._filled = np.empty((0, n + 1)), 0
 
     def __len__(self) -> int:
         return len(self.points)
 
     def add(self, point: Point) -> None:
-        if point.number < 0 or point.number in self._numbers:
+        if point.number < 0 or point.number in self._by_number:
             return
-        self._numbers.add(point.number)
+        self._by_number[point.number] = point
         self.points.append(point)
         self.constraint_count = max(self.constraint_count, point.constraints.size)
-        if point.rank < self.best.rank:
+        if point.rank < self.best.rank and not point.pruned:
             self.best = point
+
+    def numbered(self, number: int) -> Point:
+        """The point with this place in the run's history."""
+        return self._by_number[number]
 
     @property
     def xs(self) -> Array:
@@ -81,7 +92,7 @@ class Archive:
 
     def recent(self, count: int) -> int:
         """Where a search for `count` neighbours begins, so that its cost does not grow with the run."""
-        return max(0, len(self.points) - max(1000, 3 * count))
+        return max(0, len(self.points) - max(RECENT, 3 * count))
 
     def _rows(self) -> Array:
         n, size = self.best.x.size, len(self.points)

@@ -19,6 +19,9 @@ class Goal:
 
     objectives: int = 1
     loss: Loss | None = None
+    ftol: float = 0.0  # a fit is done once a good step lowers the loss by less than this share
+    gtol: float = 0.0  # or once no entry of its gradient, in the user's units, is larger
+    derivatives: bool = False  # whether the result is to have the Jacobian of the residuals
 
     def __post_init__(self) -> None:
         if self.loss and self.is_front:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from itertools import chain, tee
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -15,9 +15,29 @@ from dfo_core.constraints.region import Region
 from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.goal import Goal
+from dfo_core.evaluations.repeats import Estimate, Repeats
+from dfo_core.evaluations.source import Source
 from dfo_core.tools.arrays import Array
 
 LARGEST_STEP = 1e30  # beyond this many first steps, the objective is taken to be unbounded below
+HORIZON = 100  # times n + 1: the evaluations that a run without a budget first plans for
+RESCUES = 20  # times n + 1: the points that are tried around a start that has failed
+MOST_RESCUES = 400
+RESCUE_SIZES = 1.0, 3.0, 0.1, 10.0, 1.0, 0.01  # in first steps, in turn: the scale may be wrong either way
+
+
+class Turn(Enum):
+    """How a search's turn ended."""
+
+    CONVERGED = auto()
+    STALLED = auto()  # it has stopped gaining
+    OUT_OF_SHARE = auto()  # it has spent the evaluations that it was given
+    # A search offers to end its turn for these reasons, and goes on if no one has a better idea.
+    SAMPLED = auto()  # it has stepped once along each axis
+    ROUGH = auto()  # about half of its steps fail
+    KINK = auto()  # they keep failing at a constraint, however short they get
+    PLATEAU = auto()  # its steps keep giving the same value
+    NOISY = auto()  # the gain that it predicts is lost in the noise
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +52,7 @@ class Request:
     # For workers who are left after that: from the points that are being evaluated, candidates, best first.
     # A replay does not call it, so it must change nothing that the method reads.
     propose: Callable[[list[Array]], Iterable[Array]] | None = None
+    offer: Turn | None = None  # in place of all that: a reason to end the turn here
 
 
 ANY_NEW_POINT = Request(None)  # for the solver to choose
@@ -40,21 +61,13 @@ T = TypeVar("T")
 Steps = Generator[Request, Point, T]
 
 
-@runtime_checkable
 class Method(Protocol):
-    """A frozen set of options with one generator, which returns when it has converged.
+    """A frozen set of options with one generator, which returns when it has converged, or says why else it ends.
 
-    These attributes are optional:
-
-    - `takes_constraints`, `takes_discrete`, `takes_objectives`: True if it deals with nonlinear constraints, with
-      integers and categories, or with several objectives itself;
-    - `max_variables`: the largest n that it can serve;
-    - `check(space)`: refuses options that do not fit;
-    - `choose(context)`: the method that is to run in its place;
-    - `go_on(context)`: a generator that takes the place of restarts, once `run` has returned.
+    What a method can do besides is declared in `abilities`.
     """
 
-    def run(self, context: Context) -> Steps[None]: ...
+    def run(self, context: Context) -> Steps[Turn | None]: ...
 
 
 class NothingEvaluates(Exception):
@@ -62,19 +75,34 @@ class NothingEvaluates(Exception):
 
 
 @dataclass
+class Jacobian:
+    """Of the residuals, from checked differences. A column that failed its check is NaN."""
+
+    x: Array
+    matrix: Array
+    reach: Array  # of the differences, in each coordinate
+
+    def serves(self, x: Array) -> bool:
+        return bool((np.abs(x - self.x) <= self.reach).all())
+
+
+@dataclass
 class Status:
-    """What the solver and the methods of one run tell each other."""
+    """What the solver tells the methods, and what they report to the user. No method reads another's report."""
 
     evaluations: int = 0
+    budget: float = math.inf  # a hint, which asks may pass and the user may raise
+    workers: int = 1  # as many as were declared, or have been seen at work
+
     step: float = 1.0
-    label: str = ""  # the method that is asking
+    label: str = ""  # the search that is asking
     converged: bool = False
+    settled: bool = False  # whether the search for other basins has since stopped gaining too
     diverged: bool = False
     flat: bool = False  # whether the run is looking for a way off the constant stretch on which it began
-    rough: bool = False  # whether the local model has stopped predicting
     multipliers: Array | None = None  # of the nonlinear constraints, from the augmented Lagrangian
-    # From methods that average noise, for each of their runs: (cautious estimate, estimate, number of the point).
-    estimates: dict[int, tuple[float, float, int]] = field(default_factory=dict)
+    estimates: dict[int, Estimate] = field(default_factory=dict)  # under noise, the answer of each restart
+    jacobian: Jacobian | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +121,16 @@ class Context:
     restarts: int = 0  # how many runs came before this one
     goal: Goal = Goal()
     space: Space | None = None  # for a method that takes integers and categories; None in other coordinates
+    repeats: Repeats = field(default_factory=Repeats)
+    source: Source | None = None  # the evaluations of a similar problem
+
+    @property
+    def remaining(self) -> int:
+        """The evaluations to plan for: the rest of the budget, or without one as many again as were spent."""
+        status = self.status
+        if status.evaluations < status.budget < math.inf:
+            return int(status.budget - status.evaluations)
+        return max(status.evaluations, HORIZON * (self.n + 1))
 
     @property
     def n(self) -> int:
@@ -122,8 +160,8 @@ class Context:
 
     def _rescue(self, origin: Array) -> Iterator[Array]:
         rng = self.rng.spawn(1)[0]
-        for attempt in range(min(20 * (self.n + 1), 400)):
-            size = self.initial_step * (1.0, 3.0, 0.1, 10.0, 1.0, 0.01)[attempt // 2 % 6]
+        for attempt in range(min(RESCUES * (self.n + 1), MOST_RESCUES)):
+            size = self.initial_step * RESCUE_SIZES[attempt // 2 % len(RESCUE_SIZES)]
             if attempt % 2:
                 yield self.region.project(rng.uniform(*self.region.window(origin, 3 * size)))
             else:
@@ -164,5 +202,6 @@ def in_turn(points: Iterable[Array], spare: Iterable[Array] = ()) -> Iterator[Re
         yield Request(x, chain(ahead, extra))
 
 
-def max_variables(method: Method) -> int:
-    return getattr(method, "max_variables", sys.maxsize)
+def offer(reason: Turn) -> Steps[None]:
+    """Lets whoever runs this search end its turn here."""
+    yield Request(None, offer=reason)

@@ -1,20 +1,21 @@
-"""Runs one method inside another, on an archive of its own and through a view of the problem."""
+"""Runs a method in turns: it can be paused, and it says how each turn ended."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Archive, Point
-from dfo_core.methods.protocol import Context, Method, NothingEvaluates, Request, Steps
+from dfo_core.methods.protocol import Context, Method, NothingEvaluates, Request, Steps, T, Turn
 from dfo_core.tools.arrays import Array
 
 FLAT_AFTER = 10  # times n + 1 equal values: the run is on a plateau, and smaller steps will not leave it
+IDLE_AFTER = 200, 20  # a + b n requests in a row for known points: the run is circling on a grid
 
 
 class View:
@@ -37,58 +38,119 @@ class View:
         return self.inward(point) or Point(asked)
 
 
+class ValueView(View):
+    """One that changes values alone, so that the inner method sees the same space."""
+
+
+@dataclass
+class Script:
+    """A generator function as a method."""
+
+    steps: Callable[[Context], Steps[Turn | None]]
+
+    def run(self, context: Context) -> Steps[Turn | None]:
+        return self.steps(context)
+
+
 class Subrun:
     """A run that can be paused. It also ends when it is on a plateau, or asks only for what is known.
 
-    A `warm` run sees all of the outer archive. A cold one sees only what is asked after it began, so that an
-    earlier, better basin does not draw it back. `changes` are to the fields of the context.
+    A `warm` run reads the outer archive itself, or through a view its image. A cold one sees only what is asked after
+    it began, so that an earlier, better basin does not draw it back. `changes` are to the fields of the context.
     """
 
-    def __init__(self, method: Method, outer: Context, view: View | None = None, *, warm: bool, **changes: Any) -> None:
-        space, view = outer.space if view is None else None, view or View()
-        region = view.region(outer.region)
-        self.context = replace(
-            outer,
-            region=region,
-            archive=Archive(region.n),
-            space=space,
-            to_user=lambda x: outer.to_user(view.outward(x)),
-            from_user=lambda x: view.coordinates(outer.from_user(x)),
-            **changes,
-        )
-        self.step, self.evaluations, self.finished = self.context.initial_step, 0, False
-        self._outer, self._view, self._steps = outer, view, method.run(self.context)
-        self._seen, self._began = (0, 0) if warm else (len(outer.archive), outer.status.evaluations)
+    def __init__(
+        self, method: Method, outer: Context, view: View | None = None, *, warm: bool, label: str = "", **changes: Any
+    ) -> None:
+        self._outer = outer
+        self._view = view or ValueView()
+        self._label = label
+        self._shares_archive = warm and view is None
+        if not isinstance(self._view, ValueView):
+            changes |= self._coordinates_of(self._view)
+        if not self._shares_archive:
+            changes["archive"] = Archive(changes.get("region", outer.region).n)
+        self.context = replace(outer, **changes)
+        self.step = self.context.initial_step
+        self.evaluations = 0
+        self.ended: Turn | None = None  # for good
+        self._steps = method.run(self.context)
+        self._seen = 0 if warm else len(outer.archive)
+        self._began = 0 if warm else outer.status.evaluations
         self._answer: Any = None
-        self._idle, self._equal = 0, 0
+        self._idle = 0
+        self._equal = 0  # values, or −1 once one has differed
+
+    @property
+    def finished(self) -> bool:
+        return self.ended is not None
 
     @property
     def outer_best(self) -> Point:
         """The run's best point, as the outer problem knows it."""
-        number, outer = self.context.best.number, self._outer
-        return next((point for point in reversed(outer.archive.points) if point.number == number), outer.best)
+        best = self.context.best
+        return self._outer.best if best.failed else self._outer.archive.numbered(best.number)
 
-    def advance(self, until: Callable[[], bool] = lambda: False, at_most: float = math.inf) -> Steps[None]:
-        """Goes on until the run has finished, the condition holds, or it has spent `at_most` more evaluations."""
-        status, view, pause = self._outer.status, self._view, self.evaluations + at_most
-        while not self.finished and self.evaluations < pause and not until():
-            self._catch_up()
-            status.step = self.step
-            try:
-                request = self._steps.send(self._answer)
-            except (StopIteration, NothingEvaluates):
-                self.finished = True
-                return
-            self.step, before = status.step, status.evaluations
-            point = yield self._outward(request)
-            self._answer = view.answer(self.context.best.x if request.x is None else request.x, point)
-            self._watch(self._answer, status.evaluations - before)
-            self.context.archive.add(self._answer)
+    def advance(
+        self, until: Callable[[], bool] = lambda: False, at_most: float = math.inf, heed: Container[Turn] = ()
+    ) -> Steps[Turn]:
+        """One turn. It has stalled once the condition holds. Offers that it is not to `heed` are passed on."""
+        status = self._outer.status
+        pause = self.evaluations + at_most
+        while self.ended is None:
+            if self.evaluations >= pause:
+                return Turn.OUT_OF_SHARE
+            if until():
+                return Turn.STALLED
+            request = self._next_request()
+            if request is None:
+                continue
+            if request.offer is None:
+                best = self.context.best
+                before = status.evaluations
+                self._take(request, (yield self._outward(request)))
+                self._watch(best, status.evaluations - before)
+            elif request.offer in heed:
+                return request.offer
+            else:
+                yield request
+        return self.ended
+
+    def _next_request(self) -> Request | None:
+        status = self._outer.status
+        self._catch_up()
+        status.step = self.step
+        status.label = self._label or status.label
+        try:
+            request = self._steps.send(self._answer)
+        except StopIteration as stop:
+            self.ended = stop.value if isinstance(stop.value, Turn) else Turn.CONVERGED
+        except NothingEvaluates:
+            self.ended = Turn.STALLED
+        else:
+            self.step = status.step
+            return request
+        return None
+
+    def _take(self, request: Request, point: Point) -> None:
+        self._answer = self._view.answer(self.context.best.x if request.x is None else request.x, point)
+        self.context.archive.add(self._answer)
+
+    def _coordinates_of(self, view: View) -> dict[str, Any]:
+        outer = self._outer
+        return {
+            "region": view.region(outer.region),
+            "space": None,
+            "source": None,
+            "to_user": lambda x: outer.to_user(view.outward(x)),
+            "from_user": lambda x: view.coordinates(outer.from_user(x)),
+        }
 
     def _outward(self, request: Request) -> Request:
-        view, propose = self._view, request.propose
-        if type(view) is View:
+        view = self._view
+        if isinstance(view, ValueView):
             return request
+        propose = request.propose
 
         def proposed(pending: list[Array]) -> Iterable[Array]:
             return map(view.outward, propose([view.coordinates(x) for x in pending]) if propose else ())
@@ -97,27 +159,32 @@ class Subrun:
         return Request(x, map(view.outward, request.spare), request.repeat, proposed if propose else None)
 
     def _catch_up(self) -> None:
+        if self._shares_archive:
+            return
         for point in self._outer.archive.points[self._seen :]:
-            if point.asked_at >= self._began and (inner := self._view.inward(point)):
-                self.context.archive.add(inner)
+            image = self._view.inward(point) if point.asked_at >= self._began else None
+            if image:
+                self.context.archive.add(image)
         self._seen = len(self._outer.archive)
 
-    def _watch(self, answer: Point, spent: int) -> None:
-        n, best = self.context.n, self.context.best
+    def _watch(self, best: Point, spent: int) -> None:
+        n = self.context.n
+        answer = self._answer
         self.evaluations += spent
         self._idle = 0 if spent else self._idle + 1
         if self._equal >= 0 and not answer.failed and not best.failed:
             is_equal = answer.rank == best.rank and np.array_equal(answer.outputs, best.outputs)
             self._equal = self._equal + spent if is_equal else -1
-        self.finished = self._idle > 200 + 20 * n or self._equal >= FLAT_AFTER * (n + 1)
+        if self._idle > IDLE_AFTER[0] + IDLE_AFTER[1] * n or self._equal >= FLAT_AFTER * (n + 1):
+            self.ended = Turn.CONVERGED
 
 
-def relay(steps: Steps[None], change: Callable[[Request], Request]) -> Steps[None]:
+def relay(steps: Steps[T], change: Callable[[Request], Request]) -> Steps[T]:
     """The same steps, with each request changed."""
     answer: Any = None
     while True:
         try:
             request = steps.send(answer)
-        except StopIteration:
-            return
+        except StopIteration as stop:
+            return stop.value
         answer = yield change(request)

@@ -1,4 +1,4 @@
-"""The names of the methods."""
+"""The names of the methods that need no schedule."""
 
 from __future__ import annotations
 
@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
 
-from dfo_core.constraints.space import Space
-from dfo_core.evaluations.goal import Goal
 from dfo_core.methods.direct_search.decoupled import DecoupledSearch
 from dfo_core.methods.direct_search.hooke_jeeves import HookeJeeves
 from dfo_core.methods.direct_search.lines import ConjugateDirections, GaussianSmoothing, LineSearches, Longest
@@ -21,18 +19,18 @@ from dfo_core.methods.direct_search.relaxable import MeritSearch, ProgressiveBar
 from dfo_core.methods.direct_search.searches import QuadraticSearch, Speculative, SurrogateSearch
 from dfo_core.methods.direct_search.swarm import Swarm
 from dfo_core.methods.direct_search.walk import Forcing
+from dfo_core.methods.evolution.method import EvolutionStrategy
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
-from dfo_core.methods.kriging.method import Kriging
-from dfo_core.methods.protocol import Method, max_variables
+from dfo_core.methods.protocol import Method
 from dfo_core.methods.simplex.implicit_filtering import ImplicitFiltering
 from dfo_core.methods.simplex.multidirectional import Multidirectional
 from dfo_core.methods.simplex.nelder_mead import NelderMead
-from dfo_core.methods.strategies.auto import Auto
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.multistart import Multistart
 from dfo_core.methods.strategies.penalties import ExactPenalty
 from dfo_core.methods.strategies.rectangles import DividingRectangles
+from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
 from dfo_core.methods.trust_region.decoupled import DecoupledTrustRegion
 from dfo_core.methods.trust_region.fits import Frobenius, KnownPattern, RadialBasis, Regression, Sparse
@@ -49,14 +47,12 @@ from dfo_core.methods.trust_region.upkeep import (
     Wedge,
 )
 from dfo_core.models.surrogates import cubic_rbf, kriging
-from dfo_core.tools.checks import check_choice, check_method
 
 _plain = partial(replace, DirectSearch(Coordinates(), order=None, search=None))
 _mads = partial(_plain, polling=Mesh(), order=Cyclic(), search=Speculative(), extreme_barrier=True)
 
-METHODS: Mapping[str, Method] = MappingProxyType(
+SEARCHES: Mapping[str, Method] = MappingProxyType(
     {
-        "auto": Auto(),
         "trust-region": TrustRegion(),
         "trust-region-classic": ClassicalTrustRegion(Poised()),
         "trust-region-self-correcting": ClassicalTrustRegion(SelfCorrecting()),
@@ -96,7 +92,8 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "nelder-mead-modified": NelderMead("modified"),
         "multidirectional": Multidirectional(),
         "implicit-filtering": ImplicitFiltering(),
-        "kriging": Kriging(),
+        "response-surface": ResponseSurface(),
+        "evolution-strategy": EvolutionStrategy(),
         "rbf-search": _plain(order=ByGradient(), search=SurrogateSearch(cubic_rbf)),
         "kriging-search": _plain(order=ByGradient(), search=SurrogateSearch(kriging)),
         "trust-region-front": FrontTrustRegion(),
@@ -110,40 +107,3 @@ METHODS: Mapping[str, Method] = MappingProxyType(
         "merit-search": MeritSearch(),
     }
 )
-
-
-def resolve(choice: str | Method) -> Method:
-    if isinstance(choice, str):
-        check_choice("method", choice, METHODS)
-        return METHODS[choice]
-    check_method(choice)
-    return choice
-
-
-def name_of(choice: str | Method) -> str:
-    if isinstance(choice, str):
-        return choice
-    return next((name for name, method in METHODS.items() if method == choice), type(choice).__name__)
-
-
-def check_goal(choice: str | Method, goal: Goal) -> None:
-    if goal.is_front and not getattr(resolve(choice), "takes_objectives", False):
-        able = [repr(name) for name, each in METHODS.items() if getattr(each, "takes_objectives", False)]
-        raise ValueError(
-            f"method {name_of(choice)!r} takes a single objective, but this problem is multi-objective; "
-            f"use {' or '.join(able)}"
-        )
-
-
-def check_fit(choice: str | Method, space: Space, goal: Goal) -> None:
-    """Refuses a method that cannot serve this problem."""
-    method = resolve(choice)
-    check_goal(choice, goal)
-    if space.n > (limit := max_variables(method)):
-        able = [repr(name) for name in ("auto", "probabilistic-descent") if space.n <= max_variables(METHODS[name])]
-        raise ValueError(
-            f"method {name_of(choice)!r} serves up to {limit} free variables, but there are {space.n}; "
-            f"use {' or '.join(able) or 'fewer'}"
-        )
-    if check := getattr(method, "check", None):
-        check(space)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dfo_core.models.quadratic import Quadratic
 from dfo_core.tools.arrays import Array, Indices, row_lengths
 
 
@@ -59,6 +60,12 @@ class Quadratics:
     @classmethod
     def none(cls, n: int) -> Quadratics:
         return cls(np.empty(0), np.empty((0, n)), np.empty((0, n, n)))
+
+    @classmethod
+    def of(cls, models: list[Quadratic]) -> Quadratics:
+        constants = np.array([model.constant for model in models])
+        gradients = np.array([model.gradient for model in models])
+        return cls(constants, gradients, np.array([model.hessian for model in models]))
 
     def __call__(self, step: Array) -> Array:
         return self.constants + (self.gradients + 0.5 * self.hessians @ step) @ step

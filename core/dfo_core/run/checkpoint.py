@@ -13,12 +13,12 @@ import numpy as np
 
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.run.journal import Journal
-from dfo_core.run.log import ASK, LOOK, TELL, Event, Log
+from dfo_core.run.log import ASK, BUDGET, LOOK, TELL, Event, Log
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
 
-FORMAT, VERSION = "dfo-plugins checkpoint", 2
+FORMAT, VERSION = "dfo-plugins checkpoint", 3
 OPENINGS = f'{{"format": "{FORMAT}"'.encode(), b'{"x": ['
 
 
@@ -76,7 +76,7 @@ class Checkpoint:
             try:
                 new = list(_events(record))
                 settings.goal.check(outcome := new[-1].outcome, size)
-                if any(len(event.x) != 8 * n for event in new if event.kind != LOOK):
+                if any(len(event.x) != 8 * n for event in new if event.kind in (ASK, TELL)):
                     raise ValueError
             except (ValueError, KeyError, TypeError, AttributeError):
                 raise self._journal.refusal(f"is damaged in line {number}") from None
@@ -106,16 +106,25 @@ def _record(before: list[Event], tell: Event) -> dict[str, Any]:
     needed = [
         event
         for event, after in zip(before, [*before[1:], tell], strict=False)
-        if event.kind == ASK or after.kind != ASK
+        if event.kind != LOOK or after.kind != ASK
     ]
     if [event[:2] for event in needed] != [(ASK, tell.x)]:
-        record["asked"] = [_numbers(np.frombuffer(event.x)) if event.kind == ASK else None for event in needed]
+        record["asked"] = [_entry(event) for event in needed]
     return record
 
 
+def _entry(event: Event) -> Any:
+    if event.kind == BUDGET:
+        return {"budget": _numbers([event.budget])[0]}
+    return _numbers(np.frombuffer(event.x)) if event.kind == ASK else None
+
+
 def _events(record: dict[str, Any]) -> Iterator[Event]:
-    for x in record.get("asked", [record["x"]]):
-        yield Event(LOOK) if x is None else Event(ASK, _packed(x))
+    for entry in record.get("asked", [record["x"]]):
+        if isinstance(entry, dict):
+            yield Event.of_budget(float(entry["budget"]))
+        else:
+            yield Event(LOOK) if entry is None else Event(ASK, _packed(entry))
     values = record["value"] if isinstance(record["value"], list) else [record["value"]]
     yield Event(TELL, _packed(record["x"]), Outcome(_array(values), _array(record.get("constraints", []))))
 

@@ -2,27 +2,47 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from dfo_core.constraints.space import Space
-from dfo_core.evaluations.archive import Archive
+from dfo_core.engine.engine import Engine
+from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.losses import Loss
 from dfo_core.models.jacobian import jacobian_at
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.threads import one_blas_thread
 
+TOO_FEW = "the evaluations near x do not settle it; let the fit converge, with a larger budget"
+NAMED = 5  # variables, in a warning
 
-def derivatives(archive: Archive, number: int | None, x: Array, space: Space, loss: Loss) -> dict[str, Any]:
-    """At the point with this number in the history. Under a robust loss, jacᵀ jac is the Gauss-Newton matrix."""
-    jacobian, gradient = np.full((1, x.size), np.nan), np.full(x.size, np.nan)
-    if number is not None:
-        centre = next(point for point in archive.points if point.number == number)
-        with one_blas_thread(), np.errstate(all="ignore"):
-            jacobian = space.slopes_to_user(jacobian_at(centre, archive), x)
-            gradient = loss.gradient(centre.outputs) @ jacobian
-            jacobian *= np.sqrt(loss.curvatures(centre.outputs))[:, None]
+
+def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> dict[str, Any]:
+    if centre is None:
+        return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space, loss)
+    checked = engine.status.jacobian
+    with one_blas_thread(), np.errstate(all="ignore"):
+        if checked and checked.serves(centre.x):
+            matrix = checked.matrix
+            cause = "the residuals fail, jump or bend too sharply there for a difference at any step"
+        else:
+            matrix = jacobian_at(centre, engine.archive)
+            cause = "the noise hides it" if engine.repeats.is_noisy else TOO_FEW
+        jacobian = engine.space.slopes_to_user(matrix, x)
+    unknown = [engine.space.variables.name(i) for i in np.flatnonzero(np.isnan(jacobian).any(axis=0))]
+    if unknown:
+        names = ", ".join(unknown[:NAMED]) + (", ..." if len(unknown) > NAMED else "")
+        warnings.warn(f"result.jac is NaN for {names}: {cause}", RuntimeWarning, stacklevel=2)
+    return from_jacobian(jacobian, centre.outputs, x, engine.space, loss)
+
+
+def from_jacobian(jacobian: Array, residuals: Array, x: Array, space: Space, loss: Loss) -> dict[str, Any]:
+    """Under a robust loss, the rows are weighted so that jacᵀ jac is the Gauss-Newton matrix."""
+    with np.errstate(all="ignore"):
+        gradient = loss.gradient(residuals) @ jacobian
+        jacobian = jacobian * np.sqrt(loss.curvatures(residuals))[:, None]
     active = (x >= space.variables.upper).astype(int) - (x <= space.variables.lower)
     optimality = float(np.abs(np.where(active * gradient < 0, 0.0, gradient)).max())
     return {"jac": jacobian, "grad": gradient, "optimality": optimality, "active_mask": active, "njev": None}

@@ -10,19 +10,28 @@ import numpy as np
 
 from dfo_core.evaluations.outcome import FAILED, Outcome
 
-ASK, TELL, LOOK = "ask", "tell", "look"
+ASK, TELL, LOOK, BUDGET = "ask", "tell", "look", "budget"
 
 
 class Event(NamedTuple):
     """Points are kept as the bytes of their doubles: exact, immutable and fit for keys.
 
-    A `look` is a question, such as whether the run has converged, that let the method go on without an ask.
+    A `look` is a question, such as whether the run has converged, that let the method go on without an ask. A
+    `budget` is how many evaluations the run may expect in all, from there on.
     """
 
     kind: str
     x: bytes = b""
     outcome: Outcome = FAILED  # of a tell
     asked: bytes = b""  # the open point that a tell answers, if it is not x
+
+    @classmethod
+    def of_budget(cls, budget: float) -> Event:
+        return cls(BUDGET, np.float64(budget).tobytes())
+
+    @property
+    def budget(self) -> float:
+        return float(np.frombuffer(self.x)[0])
 
     def to_data(self) -> tuple[Any, ...]:
         if self.kind != TELL:

@@ -8,23 +8,30 @@ from collections import Counter
 import numpy as np
 
 from dfo_core.engine.engine import Engine
-from dfo_core.engine.reader import HUGE
-from dfo_core.evaluations.front import Front, hypervolume
+from dfo_core.evaluations.front import hypervolume
 from dfo_core.evaluations.goal import Goal
 from dfo_core.methods.strategies.flats import is_on_flat
+from dfo_core.run.answer import Answer
 from dfo_core.run.derivatives import derivatives
 from dfo_core.run.log import Event
 from dfo_core.run.result import Ending, Result
 from dfo_core.tools.arrays import Array
 
 FLAT = "Converged on a flat stretch: the objective is constant around x, and a lower value may lie elsewhere."
+NOISY = (
+    "Noise of {:.3g} hides any further gain, so x is the likely best point and not a proven minimum. "
+    "A larger max_evals, or a mean of several draws in each evaluation, would refine it."
+)
+NEGLIGIBLE_NOISE = 1e-6  # of the decrease: a run that has sunk into fainter noise has converged
+BEYOND = 0.1  # of their spread: how far the corner of the hypervolume lies behind the first points
 
 
 class Report:
     def __init__(self, engine: Engine, goal: Goal) -> None:
-        self.engine, self.goal = engine, goal
+        self.engine = engine
+        self.goal = goal
         self.tells: list[Event] = []
-        self._front, self._sorted = Front(), 0  # and how many of the archive's points it has been offered
+        self.answer = Answer(engine, goal, self.tells)
         self._corner: Array | None = None
 
     @property
@@ -47,78 +54,100 @@ class Report:
 
     @property
     def is_estimate(self) -> bool:
-        """Whether the best value is a mean of draws, and not that of one evaluation."""
-        archive = self.engine.archive
-        return bool(self.engine.status.estimates) and not archive.constraint_count and abs(archive.best.value) < HUGE
+        """Whether the best value estimates a mean, and is not that of one evaluation."""
+        return self.answer.estimate() is not None
 
     def best_numbers(self) -> list[int]:
         """Where the history has the best point or the front; if none is feasible, the least infeasible."""
-        archive = self.engine.archive
-        if archive.best.failed:
+        best = self.engine.archive.best
+        if best.failed:
             return []
-        if self.is_estimate:
-            return [min(self.engine.status.estimates.values())[2]]
         if self.goal.is_front:
-            for point in archive.points[self._sorted :]:
-                if not (point.failed or point.violation):
-                    self._front.add(point.number, self.tells[point.number].outcome.values)
-            self._sorted = len(archive)
-        return self._front.items or [archive.best.number]
+            return self.answer.front().items or [best.number]
+        return [(self.answer.estimate() or best).number]
 
     def best_value(self) -> float:
-        if self.is_estimate:
-            return min(self.engine.status.estimates.values())[1]
+        estimate = self.answer.estimate()
+        if estimate:
+            return estimate.mean
         best = self.engine.archive.best
         return math.nan if best.failed else self.goal.value(self.tells[best.number].outcome)
 
     def hypervolume(self) -> float:
         """Of the front, from a corner that stays where it is once n + 1 points are feasible: beyond their worst."""
-        self.best_numbers()
+        front = self.answer.front()
         corner = self._corner
-        if corner is None and self._front:
+        if corner is None and front:
             feasible = [point.number for point in self.engine.archive.points if not (point.failed or point.violation)]
             values = np.array([self.tells[number].outcome.values for number in feasible[: self.engine.space.n + 1]])
             spread = np.ptp(values, axis=0)
-            corner = values.max(axis=0) + 0.1 * np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))
+            corner = values.max(axis=0) + BEYOND * np.where(spread > 0, spread, np.maximum(np.abs(values[0]), 1.0))
             self._corner = corner if len(feasible) > self.engine.space.n else None
-        return 0.0 if corner is None else hypervolume(self._front.objectives, corner)
+        return 0.0 if corner is None else hypervolume(front.objectives, corner)
 
-    def best(self) -> Result:
-        """The fields of the result that take no walk through the history."""
-        tells, n = [self.tells[number] for number in self.best_numbers()], self.engine.space.start.size
+    def best(self, *, final: bool = False) -> Result:
+        """The fields of the result that take no walk through the history. Under noise they may lag, unless `final`."""
+        if final:
+            self.answer.refresh()
         result = Result(nfev=len(self.tells), maxcv=self.engine.archive.best.violation)
         if self.goal.is_front:
-            tells = [] if result.maxcv else sorted(tells, key=lambda tell: tell.outcome.values.tolist())
-            result.x = np.array([np.frombuffer(tell.x) for tell in tells]).reshape(-1, n)
-            result.fun = np.array([tell.outcome.values for tell in tells]).reshape(-1, self._width)
-            return result
-        result.x = np.frombuffer(tells[0].x).copy() if tells else self.engine.space.start.copy()
+            return self._with_front(result)
+        tell = next((self.tells[number] for number in self.best_numbers()), None)
+        estimate = self.answer.estimate()
+        result.x = np.frombuffer(tell.x).copy() if tell else self.engine.space.start.copy()
         result.fun = self.best_value()
+        result.noise = estimate.noise if estimate else 0.0
+        result.fun_error = estimate.error if estimate else 0.0
         if self.goal.loss:
-            result.cost, result.fun = result.fun, tells[0].outcome.values.copy() if tells else np.full(1, np.nan)
+            result.cost = self.goal.value(tell.outcome) if tell else math.nan
+            result.fun = tell.outcome.values.copy() if tell else np.full(1, np.nan)
+            result.fun_error = result.noise  # The cost is that of one draw, as it must be the loss of `fun`.
         return result
 
     def summary(self, converged: bool) -> Result:
-        result, engine = self.best(), self.engine
-        result.history, result.progress_by = self._history(), self._shares_of_progress()
-        result.method = "" if engine.archive.best.failed else engine.labels[engine.archive.best.number]
-        if self.goal.loss:
-            number = next(iter(self.best_numbers()), None)
-            result.update(derivatives(engine.archive, number, result.x, engine.space, self.goal.loss))
+        engine = self.engine
+        result = self.best(final=True)
+        result.history = self._history()
+        result.progress_by = self._shares_of_progress()
+        numbers = [engine.archive.best.number] if self.goal.is_front else self.best_numbers()
+        result.method = "" if engine.archive.best.failed else engine.labels[numbers[0]]
+        if self.goal.loss and self.goal.derivatives:
+            centre = engine.archive.numbered(numbers[0]) if numbers else None
+            result.update(derivatives(engine, centre, result.x, self.goal.loss))
         if engine.status.multipliers is not None:
             result.multipliers = engine.status.multipliers
-        if self.tells and engine.archive.best.failed:
-            return result.ending(Ending.ALL_FAILED)
+        return result.ending(*self._ending(result, converged))
+
+    def _ending(self, result: Result, converged: bool) -> tuple[Ending, str]:
+        archive = self.engine.archive
+        if self.tells and archive.best.failed:
+            return Ending.ALL_FAILED, ""
         if result.maxcv > 0:
             empty = f"No feasible point was found, so the front is empty; the least violation is {result.maxcv:.3g}."
-            return result.ending(Ending.INFEASIBLE, empty if self.goal.is_front else "")
-        if engine.status.diverged:
-            return result.ending(Ending.UNBOUNDED)
-        if converged and self.goal.is_front:
-            return result.ending(Ending.CONVERGED, "Converged: the front has stopped growing.")
-        if converged and is_on_flat(engine.archive):
-            return result.ending(Ending.CONVERGED, FLAT)
-        return result.ending(Ending.CONVERGED if converged else Ending.UNFINISHED)
+            return Ending.INFEASIBLE, empty if self.goal.is_front else ""
+        if self.engine.status.diverged:
+            return Ending.UNBOUNDED, ""
+        if not converged:
+            return Ending.UNFINISHED, ""
+        if self.goal.is_front:
+            return Ending.CONVERGED, "Converged: the front has stopped growing."
+        if result.noise:
+            start = next(point.value for point in archive.points if point.is_measured)
+            if result.noise > NEGLIGIBLE_NOISE * abs(start - self.best_value()):
+                return Ending.NOISE, NOISY.format(result.noise)
+        return Ending.CONVERGED, FLAT if is_on_flat(archive) else ""
+
+    def _with_front(self, result: Result) -> Result:
+        front = self.answer.front()
+        order = np.lexsort(front.objectives.T[::-1]) if front else np.empty(0, int)
+        numbers = [front.items[row] for row in order]
+        xs = [np.frombuffer(self.tells[number].x) for number in numbers]
+        result.x = np.array(xs).reshape(-1, self.engine.space.start.size)
+        result.fun = front.objectives[order].reshape(-1, self._width) if front else np.empty((0, self._width))
+        errors = [self.answer.errors.get(number, np.zeros(self._width)) for number in numbers]
+        result.fun_error = np.array(errors).reshape(-1, self._width)
+        result.noise = self.answer.noises if self.answer.noises.size else 0.0
+        return result
 
     @property
     def _width(self) -> int:

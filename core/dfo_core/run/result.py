@@ -18,6 +18,7 @@ class Ending(IntEnum):
     TIME = 6
     PATIENCE = 7
     ITERATIONS = 8
+    NOISE = 9
     STOPPED = 99  # SciPy's status for a stop by the callback
 
 
@@ -47,6 +48,10 @@ class Result(OptimizeResult):
         else:
             lines = {"cost": f"{self.cost:.10g}"} if "cost" in self else {"fun": f"{self.fun:.10g}"}
             lines["x"] = _short(self.x)
+        if np.any(self.get("noise", 0.0)):
+            lines["noise"] = _short(np.asarray(self.noise))
+            if np.ndim(self.fun_error) == 0:
+                lines["fun_error"] = f"{self.fun_error:.3g}"
         if self.maxcv > 0:
             lines["maxcv"] = f"{self.maxcv:.3g}"
         lines["nfev"] = str(self.nfev)

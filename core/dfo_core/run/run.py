@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,19 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from dfo_core.auto.plan import plan
+from dfo_core.constraints.space import Space
 from dfo_core.engine.engine import Engine
-from dfo_core.evaluations.archive import Archive
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.methods.plan import plan
-from dfo_core.methods.protocol import Context, Status, Steps
-from dfo_core.run.log import ASK, LOOK, TELL, Event, Log
+from dfo_core.evaluations.source import Source
+from dfo_core.methods.protocol import Context, Steps
+from dfo_core.run.log import ASK, BUDGET, LOOK, TELL, Event, Log
 from dfo_core.run.report import Report
 from dfo_core.run.result import Result
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.threads import one_blas_thread
 
-FORMAT = 2  # of pickles
+FORMAT = 3  # of pickles
 
 logger = logging.getLogger("dfo_plugins")
 
@@ -55,6 +57,13 @@ class Run:
             _apply(self.report, event)
         logger.debug("evaluation %d: %s at %s", self.evaluations, outcome.values, x)
 
+    def expect(self, budget: float | None) -> None:
+        """Says how many evaluations to plan for in all. Asks may go beyond that, and it may be changed."""
+        event = Event.of_budget(math.inf if budget is None else budget)
+        if event.budget != self.report.engine.status.budget:
+            self.log.append(event)
+            _apply(self.report, event)
+
     def tell_any_constraints(self, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
         """For a host that may give any number of constraints. One that a point does not have counts as met."""
         archive = self.report.engine.archive
@@ -72,13 +81,17 @@ class Run:
             return engine.status.converged
 
     @property
+    def settled(self) -> bool:
+        """Whether it has converged, and the search for other basins has stopped gaining too."""
+        return (self.converged and self.report.engine.status.settled) or self.report.exhausted
+
+    @property
     def report(self) -> Report:
         """Where the run stands. Reading it does not let the method go on."""
         if self._live is None:
             settings = self.settings
-            report = Report(
-                Engine(self._plan, settings.space, settings.goal, settings.seed, settings.workers), settings.goal
-            )
+            engine = Engine(self._plan, settings.space, settings.goal, settings.seed, settings.workers, settings.noisy)
+            report = Report(engine, settings.goal)
             with one_blas_thread(), np.errstate(all="ignore"):
                 for event in self.log:
                     _apply(report, event)
@@ -93,12 +106,24 @@ class Run:
         converged = self.converged
         return self.report.summary(converged)
 
-    def _plan(self, archive: Archive, status: Status) -> Steps[None]:
-        settings, space = self.settings, self.settings.space
-        origin = np.zeros(space.n) if settings.x0 is not None or archive.best.failed else None
-        rng = np.random.default_rng(settings.seed)
-        context = Context(space.region, archive, rng, settings.tol, status, space.point, space.coordinates, origin)
-        return plan(settings.method, replace(context, goal=settings.goal, space=space))
+    def _plan(self, engine: Engine) -> Steps[Array]:
+        settings = self.settings
+        space = engine.space
+        context = Context(
+            region=space.region,
+            archive=engine.archive,
+            rng=np.random.default_rng(settings.seed),
+            tolerance=settings.tol,
+            status=engine.status,
+            to_user=space.point,
+            from_user=space.coordinates,
+            origin=np.zeros(space.n) if settings.x0 is not None or engine.archive.best.failed else None,
+            goal=settings.goal,
+            space=space,
+            repeats=engine.repeats,
+            source=settings.source and _in_coordinates(settings.source, space),
+        )
+        return plan(settings.method, context)
 
     @contextmanager
     def _changing(self) -> Iterator[Engine]:
@@ -129,6 +154,8 @@ class Run:
 def _apply(report: Report, event: Event) -> None:
     if event.kind == ASK:
         report.engine.open(event.x)
+    elif event.kind == BUDGET:
+        report.engine.status.budget = event.budget
     elif event.kind == LOOK:
         report.engine.advance()
     else:
@@ -142,3 +169,13 @@ def _key(x: Array) -> bytes:
 
 def _padded(outcome: Outcome, count: int) -> Outcome:
     return replace(outcome, constraints=np.append(outcome.constraints, np.zeros(count - outcome.constraints.size)))
+
+
+def _in_coordinates(source: Source, space: Space) -> Source:
+    """A point beyond the bounds counts as on them, and a missing variable stays NaN."""
+    rows = []
+    for x in source.points:
+        missing = np.isnan(x)
+        u = space.coordinates(np.clip(np.where(missing, space.start, x), space.variables.lower, space.variables.upper))
+        rows.append(np.where(space.coordinates_of(tuple(np.flatnonzero(missing))), np.nan, u))
+    return Source(np.array(rows), source.values)

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from dfo_core.auto.names import check_fit
 from dfo_core.constraints.linear import LinearSystem, read_linear
 from dfo_core.constraints.space import Space, build_space
 from dfo_core.constraints.variables import Variables, read_variables
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.source import Source
 from dfo_core.methods.protocol import Method
-from dfo_core.methods.table import check_fit
 from dfo_core.tools.arrays import Array, as_point, broadcast
-from dfo_core.tools.checks import check_count, check_range
+from dfo_core.tools.checks import check_count, check_noisy, check_range
 
 TOLERANCE = 1e-8  # in first steps: near a smooth minimum, smaller moves change the value by less than its rounding
 
@@ -32,6 +33,8 @@ class Settings:
     tol: float
     workers: int
     goal: Goal = Goal()
+    noisy: bool | None = None
+    source: Source | None = None  # Only a sampler has one, and it stores the trials itself.
 
     @classmethod
     def read(
@@ -47,6 +50,7 @@ class Settings:
         integrality: Any = None,
         initial_step: Any = None,
         goal: Goal | None = None,
+        noisy: bool | None = None,
     ) -> Settings:
         tol = TOLERANCE if tol is None else tol
         check_range("tol", tol, 0, closed=True)
@@ -65,6 +69,7 @@ class Settings:
             max(float(tol), 1e-16),
             check_count("workers", workers),
             goal or Goal(),
+            check_noisy(noisy),
         )
         check_fit(method, settings.space, settings.goal)
         return settings
@@ -84,11 +89,13 @@ class Settings:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Settings:
-        variables = Variables(**_arrays(data["variables"]))
+        columns = _arrays(data["variables"])
+        variables = Variables(**{"ordered": np.zeros(columns["lower"].size, bool)} | columns)  # Format 3 added it.
         system = _arrays(data["system"])
         system["matrix"] = system["matrix"].reshape(-1, len(variables))
         arguments, goal = _arrays(data), data.get("goal", asdict(Goal()))  # Format 1 has no goal.
-        goal = Goal(goal["objectives"], goal["loss"] and Loss(**goal["loss"]))
+        goal = {"derivatives": bool(goal["loss"])} | goal  # Format 3 added it.
+        goal = Goal(**goal | {"loss": goal["loss"] and Loss(**goal["loss"])})
         arguments.update(variables=variables, system=LinearSystem(**system), goal=goal)
         return cls(**arguments)
 

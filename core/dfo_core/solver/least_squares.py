@@ -96,7 +96,7 @@ def least_squares(
         fun = partial(fun, **kwargs)
     options = {"progress": bool(verbose)} | options
     args = tuple(args) if isinstance(args, list) else args
-    goal = Goal(loss=Loss(loss, f_scale))
+    goal = Goal(loss=Loss(loss, f_scale), derivatives=True)
     return solve(
         goal, fun, x0, method=method, bounds=_read_bounds(bounds), constraints=constraints, args=args, **options
     )

@@ -61,6 +61,7 @@ def solve(
         if checkpoint is not None:
             file = Checkpoint(checkpoint, settings, seed is None, len(nonlinear), stack)
         loop = Loop(file.run if file else Run(settings), black_box, stops, restart, monitor, file)
+        loop.run.expect(max_evals)
         monitor.begin(loop.run.evaluations, max_evals)
         stack.callback(monitor.end)
         if executor is None and settings.workers > 1 and not vectorized:

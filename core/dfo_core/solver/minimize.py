@@ -38,6 +38,7 @@ def minimize(
     max_time: float | None = None,
     patience: int | None = None,
     vectorized: bool = False,
+    noisy: bool | None = None,
 ) -> Result:
     """Minimizes `fun(x, *args)` without derivatives, and never evaluates it outside bounds or linear constraints.
 
@@ -54,7 +55,7 @@ def minimize(
         Text such as "sum(x) == 1" and `LinearConstraint` always hold. `NonlinearConstraint` and SciPy's dicts are
         evaluated with `fun`, and may be violated on the way.
     max_evals : int, optional
-        Never exceeded; evaluations stored in `checkpoint` count. The default is 1000 (n + 1).
+        Never exceeded, and planned for; evaluations stored in `checkpoint` count. The default is 1000 (n + 1).
     tol : float, optional
         The step size at which a run has converged, as a share of the first step. The default is 1e-8.
     restart : bool
@@ -82,13 +83,17 @@ def minimize(
         Stop after this many evaluations without a better point. A restart does not begin the count again.
     vectorized : bool
         `fun` gets up to `workers` points as the rows of one array, and returns a value for each.
+    noisy : bool, optional
+        Whether values are random. The default finds out, with one or two repeats. False never pays for a repeat.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         `x`, `fun` and `maxcv` (its nonlinear constraint violation) of the best point; `nfev`, `success`, `status`
         and `message`; `history`, a record array with the fields x, fun, maxcv and method; `method`, which found
-        the best point; and `progress_by`, each method's share of the decrease.
+        the best point; and `progress_by`, each search's share of the decrease. Under noise, `x` is the likely best
+        point, `fun` estimates its mean, `fun_error` is the standard error of that, and `noise` is the standard
+        deviation of one evaluation there. Both are 0 if no noise was found.
     """
     return solve(Goal(), **locals())
 

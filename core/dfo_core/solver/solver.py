@@ -20,7 +20,8 @@ class Solver:
     """A minimization that the caller drives: `ask` for a point, evaluate it anywhere, and `tell` its value.
 
     Any number of asks may be open, answered in any order or never. The solver can be pickled or copied at any
-    moment. It is not thread-safe. The arguments are those of `minimize`, but `constraints` holds linear ones only.
+    moment. It is not thread-safe. The arguments are those of `minimize`, but `constraints` holds only those
+    that always hold, and `max_evals` is a hint for planning: `ask` goes on beyond it.
 
     With several `objectives`, it is told their values, and its result is that of `pareto_front`. With a `loss`, it
     is told residuals, and its result is that of `least_squares`.
@@ -41,7 +42,10 @@ class Solver:
         objectives: int = 1,
         loss: str | None = None,
         f_scale: float = 1.0,
+        noisy: bool | None = None,
+        max_evals: int | None = None,
     ) -> None:
+        fit = None if loss is None else Loss(loss, f_scale)
         self._run = Run(
             Settings.read(
                 x0,
@@ -53,9 +57,12 @@ class Solver:
                 workers=workers,
                 integrality=integrality,
                 initial_step=initial_step,
-                goal=Goal(check_count("objectives", objectives), None if loss is None else Loss(loss, f_scale)),
+                goal=Goal(check_count("objectives", objectives), fit, derivatives=fit is not None),
+                noisy=noisy,
             )
         )
+        if max_evals is not None:
+            self._run.expect(check_count("max_evals", max_evals))
 
     def ask(self) -> Array:
         """The next point to evaluate. It meets the bounds and linear constraints, and differs from every open one."""

@@ -16,6 +16,8 @@ from dfo_core.tools.checks import check_budget, check_count, check_range
 
 DEFAULT_BUDGET = 1000  # times n + 1: a guard against an endless run, and more than a slow objective can be given
 
+GO_ON = "Raise it, and start from x or resume from the checkpoint."
+
 Stop = tuple[Ending, str]
 
 
@@ -44,9 +46,9 @@ class Stops:
 
     def spent(self, started: int) -> Stop | None:
         if started >= self.budget:
-            return Ending.UNFINISHED, f"The budget (max_evals={self.budget}) ran out before convergence."
+            return Ending.UNFINISHED, f"The budget (max_evals={self.budget}) ran out before convergence. {GO_ON}"
         if time.monotonic() - self._began >= self._seconds:
-            return Ending.TIME, f"The time (max_time={self._seconds:g} s) ran out before convergence."
+            return Ending.TIME, f"The time (max_time={self._seconds:g} s) ran out before convergence. {GO_ON}"
         return None
 
     def _has_met(self, report: Report) -> bool:

@@ -13,6 +13,7 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 EMPTY: Array = np.empty(0)
+TINY = 1e-100  # keeps a divisor from being 0; its square and its reciprocal's still are ordinary numbers
 
 
 def length(vector: Array) -> float:

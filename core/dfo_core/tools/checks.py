@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def check_range(name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False) -> None:
     """Requires low < value < high, or low <= value < high if `closed`."""
@@ -24,6 +26,12 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
 
 def check_budget(max_evals: Any, default: int) -> int:
     return default if max_evals is None else check_count("max_evals", max_evals)
+
+
+def check_noisy(noisy: Any) -> bool | None:
+    if not (noisy is None or isinstance(noisy, bool | np.bool_)):
+        raise ValueError(f"noisy must be True, False, or None to find out, not {noisy!r}")
+    return None if noisy is None else bool(noisy)
 
 
 def check_choice(kind: str, name: Any, known: Iterable[str]) -> None:

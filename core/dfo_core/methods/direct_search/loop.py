@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfo_core.constraints.space import Space
+from dfo_core.methods.abilities import Conforming, StepSetting, max_variables
 from dfo_core.methods.direct_search.orders import ByGradient, Order
 from dfo_core.methods.direct_search.polling import Directions, Polling
 from dfo_core.methods.direct_search.polls import Opportunistic, Poll
@@ -46,9 +47,8 @@ class DirectSearch:
 
     @property
     def max_variables(self) -> int:
-        limits = [getattr(part, "max_variables", None) for part in (self.search, self.poll)]
-        limits += [getattr(self.polling, "max_variables", MOST_VARIABLES), self.order and MOST_VARIABLES]
-        return min(limit for limit in limits if isinstance(limit, int))
+        limits = [max_variables(self.search), max_variables(self.poll), max_variables(self.polling, MOST_VARIABLES)]
+        return min(*limits, MOST_VARIABLES) if self.order else min(limits)
 
     @property
     def takes_constraints(self) -> bool:
@@ -61,7 +61,8 @@ class DirectSearch:
     def run(self, context: Context) -> Steps[None]:
         if self.extreme_barrier and context.archive.constraint_count:
             return (yield from behind_barrier(replace(self, extreme_barrier=False), context))
-        centre, sets_step = (yield from context.start()), getattr(self.search, "sets_step", False)
+        centre = yield from context.start()
+        sets_step = isinstance(self.search, StepSetting) and self.search.sets_step
         walk = Walk(context, centre, context.initial_step, self.forcing, self.expand, self.shrink)
         walk.meshed, short_moves = self.forcing == SIMPLE_DECREASE and not sets_step, 0
         while context.continues(walk.step):
@@ -79,7 +80,7 @@ class DirectSearch:
 
 def poll_points(walk: Walk, polling: Polling, order: Order | None = None) -> Iterable[Array]:
     directions = polling(walk)
-    if not getattr(polling, "conforms", False):
+    if not (isinstance(polling, Conforming) and polling.conforms):
         directions = walk.conforming(directions)
     if order and (listed := list(directions)):
         directions = order(walk, np.array(listed))

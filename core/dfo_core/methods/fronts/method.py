@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dfo_core.methods.fronts.search import FrontSearch
-from dfo_core.methods.kriging.method import Kriging
-from dfo_core.methods.protocol import Context, Method, Steps
+from dfo_core.methods.kriging.method import KrigingSearch
+from dfo_core.methods.protocol import Context, Steps, Turn
 from dfo_core.methods.trust_region.tuned import TrustRegion
 
 
@@ -20,23 +20,14 @@ class FrontTrustRegion:
 
     takes_constraints: ClassVar[bool] = True
     takes_objectives: ClassVar[bool] = True
-    max_variables: ClassVar[int] = Kriging.max_variables
+    max_variables: ClassVar[int] = KrigingSearch.max_variables
 
-    def choose(self, context: Context) -> Method:
+    def run(self, context: Context) -> Steps[Turn]:
         if not context.goal.is_front:
-            return TrustRegion()
-        return Kriging() if context.space and context.space.has_grid else self
-
-    def run(self, context: Context) -> Steps[None]:
-        if (method := self.choose(context)) is not self:
-            return (yield from method.run(context))
-        context.status.label, search = "trust-region-front", FrontSearch(context)
-        yield from search.span()
-        yield from search.converge()
-
-    def go_on(self, context: Context) -> Steps[None]:
-        """A front can always take more points, so there is no restart."""
-        yield from context.start()
+            return (yield from TrustRegion().run(context))
+        if context.region.discrete.any():
+            return (yield from KrigingSearch().run(context))
         search = FrontSearch(context)
-        while True:
-            yield from search.converge()
+        yield from context.start() if context.restarts else search.span()
+        yield from search.converge()
+        return Turn.STALLED

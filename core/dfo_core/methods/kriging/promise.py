@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -26,19 +25,20 @@ class Promise:
         self.sample, self.xs = sample, np.array([blanked(point) for point in sample])
         self._features = Features(chart, self.xs)
         self._table = self._features(self.xs)
-        self._feasible = np.array([not (point.failed or point.violation) for point in sample])
+        self._feasible = np.array([point.is_measured and not point.violation for point in sample])
         self._models: dict[str, KrigingModel] = {}
         self._targets = self.objectives() if self._feasible.any() else {}
         self._edge = 0.0
-        if not all(math.isfinite(point.guess) or point.rank[0] == 0 for point in sample):
+        if not all(point.pruned or point.rank[0] == 0 for point in sample):
             self._targets["trouble"] = self._trouble()
 
     def objectives(self) -> dict[str, Target]:
         """A pruned point is no better than the middle of the others."""
-        values, guesses = np.array([(point.value, point.guess) for point in self.sample]).T
-        known = np.isfinite(values)
-        values = np.where(known, values, np.maximum(guesses, np.median(values[known])))
-        return {"value": (has_value := np.isfinite(values), evened(values[has_value]))}
+        values = np.array([point.value for point in self.sample])
+        is_measured = np.array([point.is_measured for point in self.sample])
+        values = np.where(is_measured, values, np.maximum(values, np.median(values[is_measured])))
+        has_value = np.isfinite(values)
+        return {"value": (has_value, evened(values[has_value]))}
 
     def parents(self) -> Array:
         """The points around which candidates are drawn."""
@@ -78,7 +78,7 @@ class Promise:
     def _trouble(self) -> Target:
         """Positive where a point has failed or is infeasible: the largest constraint, each in its own typical size."""
         evaluated = np.array([not point.failed for point in self.sample])
-        values = np.where(evaluated | np.isfinite([point.guess for point in self.sample]), -1.0, 1.0)
+        values = np.where(evaluated | [point.pruned for point in self.sample], -1.0, 1.0)
         if (constraints := np.array([point.constraints for point in self.sample if not point.failed])).size:
             sizes = np.median(np.abs(constraints), axis=0)
             sizes = np.where(sizes > 0, sizes, np.abs(constraints).max(axis=0))

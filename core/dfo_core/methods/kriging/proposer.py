@@ -50,7 +50,7 @@ class Proposer:
 
     def _ranked(self, promise: Promise, waiting: Array, rng: np.random.Generator) -> Array:
         chart, best = self._chart, self._context.best.x
-        whole = np.array([not point.failed or np.isfinite(point.guess) for point in promise.sample])
+        whole = np.array([point.pruned or not point.failed for point in promise.sample])
         conditions, window = Conditions(promise.xs[whole], chart), chart.window(best)
         promise.fit(self._recent_kernels(), conditions.blanked(waiting))
 

@@ -68,8 +68,8 @@ def _spread(items: list[T], count: int) -> list[T]:
 
 
 def standing(point: Point) -> tuple[float, ...]:
-    """The rank, with the pruned points before the failed ones, and no ties."""
-    return *point.rank, point.guess if point.guess == point.guess else np.inf, point.number
+    """The rank, with the pruned points between the completed ones and the failed, and no ties."""
+    return point.rank[0], point.pruned, point.value, point.number
 
 
 def blanked(point: Point) -> Array:

@@ -8,9 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.methods.protocol import Context, Method, Steps, max_variables
+from dfo_core.methods.abilities import max_variables
+from dfo_core.methods.protocol import Context, Method, Steps, Turn
 from dfo_core.methods.relaxation import restore, slopes
-from dfo_core.methods.subrun import Subrun, View
+from dfo_core.methods.subrun import Subrun, ValueView
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import EMPTY, Array
 from dfo_core.tools.checks import check_method, check_range
@@ -20,7 +21,7 @@ LARGEST_PENALTY = 1e12
 
 
 @dataclass(frozen=True)
-class Lagrangian(View):
+class Lagrangian(ValueView):
     """f + Σ (max(0, λ + ρ c)² − λ²) / 2ρ, where each constraint has a penalty ρ in its own units."""
 
     multipliers: Array
@@ -56,8 +57,8 @@ class PenaltyMethod:
     def max_variables(self) -> int:
         return max_variables(self.method)
 
-    def run(self, context: Context) -> Steps[None]:
-        yield from self.run_constrained(context) if context.archive.constraint_count else self.method.run(context)
+    def run(self, context: Context) -> Steps[Turn | None]:
+        return self.run_constrained(context) if context.archive.constraint_count else self.method.run(context)
 
     def run_constrained(self, context: Context) -> Steps[None]:
         raise NotImplementedError

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.methods.protocol import Context, Method, Steps, evaluate_all, max_variables
+from dfo_core.methods.abilities import max_variables, takes_constraints
+from dfo_core.methods.protocol import Context, Method, Steps, evaluate_all
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import Array, length, row_lengths
@@ -37,7 +38,7 @@ class Multistart:
 
     @property
     def takes_constraints(self) -> bool:
-        return getattr(self.method, "takes_constraints", False)
+        return takes_constraints(self.method)
 
     @property
     def max_variables(self) -> int:

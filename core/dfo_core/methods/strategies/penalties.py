@@ -12,12 +12,12 @@ from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.relaxation import restore, slopes
 from dfo_core.methods.strategies.lagrangian import LARGEST_PENALTY, MARGIN, AugmentedLagrangian, PenaltyMethod
-from dfo_core.methods.subrun import Subrun, View
+from dfo_core.methods.subrun import Subrun, ValueView
 from dfo_core.tools.arrays import EMPTY, Array
 
 
 @dataclass(frozen=True)
-class Penalized(View):
+class Penalized(ValueView):
     """share · f + Σ weights · max(0, c + margins). Without weights, an infeasible point has failed."""
 
     weights: Array | None = None

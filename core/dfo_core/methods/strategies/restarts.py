@@ -6,7 +6,7 @@ import math
 
 from scipy.spatial.distance import cdist
 
-from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Method, Steps
+from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.subrun import Subrun
 from dfo_core.tools.arrays import Array
 
@@ -16,11 +16,9 @@ CANDIDATES = 5  # more would push every restart into a corner of the box
 
 
 def restart(method: Method, context: Context, origin: Array, restarts: int) -> Steps[None]:
-    """A run that does not see the earlier points. It costs at least one evaluation, so that restarts cannot spin."""
+    """A run that does not see the earlier points."""
     run = Subrun(method, context, warm=False, origin=origin, restarts=restarts)
     yield from run.advance(lambda: _is_outclassed(run, context))
-    if not run.evaluations:
-        yield ANY_NEW_POINT
 
 
 def restart_point(context: Context, restarts: int) -> Array:

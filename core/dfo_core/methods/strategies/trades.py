@@ -19,7 +19,7 @@ from dfo_core.tools.arrays import Array
 
 def search_lattice(method: Method, context: Context, space: Space) -> Steps[None]:
     """The method on rounded points while its steps are long; then trades, and the method on the real variables."""
-    run, grid = Subrun(method, context, View(), warm=True, origin=None), space.variables.step > 0
+    run, grid = Subrun(method, context, warm=True, origin=None), space.variables.step > 0
     too_short = 0.5 * (space.variables.step / space.unit)[grid].min()
     yield from run.advance(lambda: run.step < too_short, at_most=30 * (context.n + 1))
     yield from _trade(context, space)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
@@ -35,8 +36,22 @@ FIRST_ORDER_RATIO = 0.04  # nearly a quadratic, until the likelihood says otherw
 FIRST_RADIUS = 1.75  # in first steps: the points of the start are spread over more than one
 NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
 WARP_HANDICAP = 2.0  # in deviance, as for one more parameter
+LOST_IN_ROUNDING = 1e-15  # of the value: a smaller predicted decrease fails without an evaluation
+TELLING_GAIN = 1e-11  # of the value: the ratio for a smaller one says more about rounding than about the model
+SHORTEST_STEP = 1e-10  # in radii
+LEAST_DISTANCE = 1e-6  # in radii: the difference to a nearer point is mostly rounding
+AT_THE_EDGE = 0.9  # in radii: a longer step was cut short by the radius
+AGREES = 0.25  # the ratio above which SciPy lets a small gain end a fit
 
 Model = Quadratic | LossModel
+
+
+@dataclass(frozen=True)
+class Proposal:
+    model: Model  # of the objective
+    step: Array
+    local: Quadratic  # whose curvature the metric should follow
+    predicted: float  # the decrease in merit
 
 
 class Descent:
@@ -56,6 +71,8 @@ class Descent:
         self._known = 0  # points, when the iteration began
         self.ratio = 1.0  # of the last step
         self.stalled = False
+        self.is_free = True  # whether nonlinear constraints are absent, or too far away to matter
+        self.has_met_tolerance = False  # SciPy's ftol or gtol, by the model
         self.wall: Wall | None = None  # between the centre and the failures near it
 
     def span(self) -> Steps[None]:
@@ -85,28 +102,55 @@ class Descent:
         if not points.any():  # Every point of the start has failed.
             self.resize(0.1)
             return (yield from self.span())
+        self.survey(points, rows)
         fit = self.fit(TaylorSample(points, unit_rows(self.frame.metric)), rows)
         self.wall = self.find_wall()
         model = yield from self.move(fit)
         if fit.spare > 0 and not self.wall:  # Until then, the Hessian's shape is mere rounding.
             self.frame.adapt(model)
 
+    def survey(self, points: Array, rows: Indices) -> None:
+        """Looks at the neighbours before they are fitted."""
+
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
         """Takes a step and sets the radius. Returns the model whose curvature the metric should follow."""
+        proposal = self.propose(fit)
+        yield from self.try_step(fit, proposal)
+        return proposal.local
+
+    def propose(self, fit: TaylorFit) -> Proposal:
         model = self.model(fit)
         step, local = self.step(model, self.region())
-        yield from self.try_step(fit, model, step)
-        return local
+        return Proposal(model, step, local, model.decrease(step))
 
-    def try_step(self, fit: TaylorFit, model: Model, step: Array) -> Steps[None]:
-        value, predicted, size = self.centre.value + model.constant, model.decrease(step), length(step)
+    def try_step(self, fit: TaylorFit, proposal: Proposal) -> Steps[None]:
+        model = proposal.model
+        predicted = proposal.predicted
+        value = self.centre.value + model.constant
+        size = length(proposal.step)
         ratio = -1.0
-        if predicted > 1e-15 * abs(value) and size > 1e-10:
-            trial = yield from self.take(step, self.spare(fit, model, step))
+        if predicted > LOST_IN_ROUNDING * abs(value) and size > SHORTEST_STEP:
+            trial = yield from self.take(proposal.step, self.spare(fit, model, proposal.step))
             ratio = -warp(trial.value - value, value, self.power) / predicted
             if ratio > 0:
                 self.centre = trial
-        yield from self.adjust(fit, model, ratio, size, telling=predicted > 1e-11 * abs(value) and ratio > -math.inf)
+        if self.loss:
+            self.has_met_tolerance = ratio > AGREES and self._meets_tolerance(proposal, ratio * predicted, value)
+        is_telling = predicted > TELLING_GAIN * abs(value) and ratio > -math.inf
+        yield from self.adjust(fit, model, ratio, size, telling=is_telling)
+
+    def merit(self, point: Point) -> float:
+        return point.value
+
+    def _meets_tolerance(self, proposal: Proposal, gain: float, value: float) -> bool:
+        goal = self.context.goal
+        space = self.context.space
+        if gain < goal.ftol * value and length(proposal.step) < AT_THE_EDGE:
+            return True
+        if not (goal.gtol and space):
+            return False
+        gradient = np.linalg.solve(self.frame.matrix.T, proposal.model.gradient)
+        return bool(np.abs(space.slopes_to_user(gradient[None], space.point(self.centre.x))).max() < goal.gtol)
 
     def model(self, fit: TaylorFit) -> Model:
         if not self.loss:
@@ -187,7 +231,7 @@ class Descent:
         if length(step) > 1e-3:
             yield from self.take(step, spare)
 
-    def neighbours(self, least_distance: float = 1e-6) -> tuple[Array, Indices]:
+    def neighbours(self, least_distance: float = LEAST_DISTANCE) -> tuple[Array, Indices]:
         return self.frame.nearest(self.context.archive, self.centre.x, self.neighbour_count, least_distance)
 
     def outputs(self, rows: Indices) -> Array:
@@ -215,7 +259,7 @@ class Descent:
         """For idle workers: steps of other sizes, and probes near the trial point where the slope is least known."""
         centre, matrix, size = self.centre.x, self.frame.matrix, length(step)
         probes = self._probes(centre + 0.7 * matrix @ step, fit.doubtful_directions(model.gradient), 0.25 * size)
-        for factor in (2.5, 0.4, 6.0) if size > 0.9 else ():
+        for factor in (2.5, 0.4, 6.0) if size > AT_THE_EDGE else ():
             region = self.context.region.around(centre, factor * matrix)
             yield centre + factor * matrix @ self.step(model.scaled(factor), region)[0]
             yield from islice(probes, 3)

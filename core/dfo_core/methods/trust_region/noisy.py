@@ -8,9 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from dfo_core.evaluations.repeats import Estimate
 from dfo_core.methods.protocol import Steps
+from dfo_core.methods.trust_region.constrained import ConstrainedDescent
 from dfo_core.methods.trust_region.descent import Descent, Model
 from dfo_core.methods.trust_region.noise import Noise, measure_noise, size_of
+from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.tools.arrays import Array, Indices, length, row_lengths
@@ -19,8 +22,10 @@ MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows wit
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
 TELLING = 3.0  # in deviations: a smaller change of value may be luck
 FAINT = 10.0  # in deviations: a region in which the model varies less is too small to learn from
-LUCK = 3.0
+LUCK = 3.0  # in deviations: by how much a draw must beat the centre to take its place untested
 WIDEN, NARROW = 1.3, 0.75  # on the radius, in a region where the model varies less than that, or more
+WIDEST = 10.0  # in first steps
+FAINT_MEMORY = 4  # plus n: the iterations over which `faintness` is averaged
 STALL = 30  # times n + 1: the iterations without progress that end the run
 
 
@@ -35,13 +40,14 @@ class NoisyDescent(Descent):
         self._remeasure_below = 0.0 if noise.repeats else noise.size / 10
         self._lowest = deque([math.inf], maxlen=STALL * (self.context.n + 1))
         self._seen = len(self.context.archive)
+        self.faintness = 0.0  # the share of the recent iterations in which the predicted gain was lost in the noise
         self.resize(max(1.0, noise.radius / self.frame.radius))
 
     def recentre(self) -> None:
         """Only a value that luck cannot explain takes the centre away."""
         archive = self.context.archive
         for point in archive.points[self._seen :]:
-            if point.value < self.centre.value - LUCK * self._deviation(self.centre.value):
+            if self.merit(point) < self.merit(self.centre) - LUCK * self._deviation(self.centre.value):
                 self.centre = point
         self._seen = len(archive)
 
@@ -77,21 +83,33 @@ class NoisyDescent(Descent):
         return fit
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
-        model = self.model(fit)
-        (step, local), value = self.step(model, self.region()), self.centre.value + model.constant
+        proposal = self.propose(fit)
+        model = proposal.model
+        value = self.centre.value + model.constant
         deviation = self._deviation(value)
         self._note_progress(value, deviation)
-        if model.decrease(step) >= TELLING * deviation:
-            yield from self.try_step(fit, model, step)
+        self._report(fit, value, deviation)
+        is_faint = proposal.predicted < TELLING * deviation
+        self.faintness += (is_faint - self.faintness) / (self.context.n + FAINT_MEMORY)
+        if is_faint:
+            uncertain = self.doubt(fit, model)[1] if self.iteration % 2 else None
+            acceptable = self.merit(self.centre) + model.constant + TELLING * deviation
+            yield from self._gather(uncertain, proposal.local, proposal.step, acceptable)
+            signal = length(model.gradient) + 0.5 * np.abs(proposal.local.spectrum[0]).max()
+            self.resize(WIDEN if signal < FAINT * deviation and self.frame.radius < WIDEST else NARROW)
         else:
-            yield from self._gather(
-                self.doubt(fit, model)[1] if self.iteration % 2 else None, local, step, value + TELLING * deviation
-            )
-            signal = length(model.gradient) + 0.5 * np.abs(local.spectrum[0]).max()
-            self.resize(WIDEN if signal < FAINT * deviation and self.frame.radius < 10 else NARROW)
-        if (size_of(self.centre) if self.loss else abs(value)) < self._remeasure_below and self.ratio < 0.1:
+            yield from self.try_step(fit, proposal)
+        size = size_of(self.centre) if self.loss else abs(value)
+        if size < self._remeasure_below and self.ratio < RadiusRule.ACCEPTABLE:
             yield from self._remeasure()
-        return local
+        return proposal.local
+
+    def _report(self, fit: TaylorFit, value: float, deviation: float) -> None:
+        """The centre is the answer, unless its values repeat exactly."""
+        if not (self.noise.repeats or self.centre.violation):
+            error = deviation if self.loss else min(fit.level_deviation() * math.sqrt(self._variance), deviation)
+            estimate = Estimate(self.centre.number, value, error, deviation)
+            self.context.status.estimates[self.context.restarts] = estimate
 
     def model(self, fit: TaylorFit) -> Model:
         """Noise in the residuals adds to every sum of their squares that is observed."""
@@ -112,8 +130,10 @@ class NoisyDescent(Descent):
         self.ratio, spare = 0.0, self._probes(self.centre.x, local.spectrum[1].T, 1.0)
         if doubtful is not None:
             yield from self.explore(self.context.rng.choice([-1, 1]) * doubtful, spare)
-        elif (trial := (yield from self.take(step, spare))).value < acceptable:
-            self.centre = trial
+        else:
+            trial = yield from self.take(step, spare)
+            if self.merit(trial) < acceptable:
+                self.centre = trial
 
     def _remeasure(self) -> Steps[None]:
         """Once the values have fallen far, a second measurement tells additive noise from relative."""
@@ -138,3 +158,9 @@ class NoisyDescent(Descent):
     def _note_progress(self, value: float, deviation: float) -> None:
         self._lowest.append(min(self._lowest[-1], value))
         self.stalled = self._lowest[0] - self._lowest[-1] < 0.3 * deviation
+
+
+class NoisyConstrainedDescent(NoisyDescent, ConstrainedDescent):
+    """The constraints get a fit of their own, as the objective's noise would blur them."""
+
+    shares_fit = False

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.evaluations.repeats import Estimate
 from dfo_core.geometry.stencils import central_stencil, quadratic_stencil
 from dfo_core.methods.protocol import Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.ball import Ball
@@ -22,7 +23,6 @@ class Draws:
     """What one run has drawn at each point, and what it knows of the noise."""
 
     def __init__(self, ball: Ball) -> None:
-        self.run = ball.centre.number
         self.deviation = 0.0  # of one draw, at the last centre whose draws differed
         self.curvature = math.inf  # the change in value over the last stencil, over its radius squared
         self.count = 1
@@ -103,7 +103,7 @@ class Averaged(Upkeep):
         draws, ball.centre = ball.kept(Draws), centre
         if draws.deviation:
             mean, error = draws.mean(centre).value, draws.deviation / math.sqrt(len(draws.at(centre)))
-            ball.context.status.estimates[draws.run] = mean + 2 * error, mean, centre.number
+            ball.context.status.estimates[ball.context.restarts] = Estimate(centre.number, mean, error, draws.deviation)
 
 
 @dataclass(frozen=True)

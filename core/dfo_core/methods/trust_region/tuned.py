@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.geometry.stencils import linear_stencil
-from dfo_core.methods.protocol import Context, Steps, evaluate_all
+from dfo_core.methods.protocol import Context, Steps, Turn, offer
 from dfo_core.methods.trust_region.constrained import ConstrainedDescent
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.noise import NoiseWatch
-from dfo_core.methods.trust_region.noisy import NoisyDescent
+from dfo_core.methods.trust_region.noisy import NoisyConstrainedDescent, NoisyDescent
+from dfo_core.methods.trust_region.signs import Signs
 from dfo_core.methods.trust_region.trail import Trail
-
-DIFFERENCE = 1e-5  # in first steps: a last point along each axis makes the Jacobian of the residuals accurate
 
 
 @dataclass(frozen=True)
@@ -31,24 +28,27 @@ class TrustRegion:
     takes_constraints: ClassVar[bool] = True
     max_variables: ClassVar[int] = MOST_VARIABLES
 
-    def run(self, context: Context) -> Steps[None]:
-        return self.descend(context, lambda descent: None)
-
-    def descend(self, context: Context, show: Callable[[Descent], None]) -> Steps[None]:
-        """Runs, and shows its state after each iteration."""
+    def run(self, context: Context) -> Steps[Turn]:
         yield from context.start()
-        constrained = context.archive.constraint_count > 0
-        descent = (ConstrainedDescent if constrained else Descent)(context, Frame(context.n, context.initial_step))
-        watch = NoiseWatch(descent) if self.detect_noise and not constrained else None
+        is_constrained = context.archive.constraint_count > 0
+        descent = (ConstrainedDescent if is_constrained else Descent)(context, Frame(context.n, context.initial_step))
+        watch = NoiseWatch(descent) if self.detect_noise else None
         trail = Trail(context)
+        signs = Signs(context)
         yield from descent.span()
-        while context.continues(descent.frame.radius) and not descent.stalled:
+        yield from offer(Turn.SAMPLED)
+        while context.continues(descent.frame.radius):
+            noise = (yield from watch.look()) if watch else None
+            if noise:
+                descent = (NoisyConstrainedDescent if is_constrained else NoisyDescent)(descent, noise)
+                watch = None
             yield from descent.iterate()
-            if descent.rule.is_patient and type(descent) is Descent and not (descent.loss or descent.wall):
+            if descent.stalled:
+                return Turn.STALLED
+            is_plain = descent.is_free and not (descent.loss or descent.wall or isinstance(descent, NoisyDescent))
+            if descent.rule.is_patient and is_plain:
                 yield from trail.follow()
-            if watch and (noise := (yield from watch.look())):
-                descent, watch = NoisyDescent(descent, noise), None
-            show(descent)
-            context.status.rough = descent.rule.is_patient or isinstance(descent, NoisyDescent)
-        if descent.loss and not context.restarts and not isinstance(descent, NoisyDescent):
-            yield from evaluate_all(linear_stencil(context.region, context.best.x, DIFFERENCE))
+            reason = signs.of(descent)
+            if reason:
+                yield from offer(reason)
+        return Turn.KINK if signs.has_met_kink else Turn.CONVERGED

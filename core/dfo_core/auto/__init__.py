@@ -1,0 +1,1 @@
+"""The default method: its schedule, what it measures about the objective, and the course of any run."""

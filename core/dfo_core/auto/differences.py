@@ -1,0 +1,99 @@
+"""The Jacobian of a fit, by differences at steps that have been checked."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.protocol import Context, Jacobian, Steps, evaluate_all
+from dfo_core.tools.arrays import TINY, Array, length
+
+FIRST_STEP = 1e-5  # in first steps: about the cube root of the rounding unit, as suits a central difference
+STRAIGHT = 1e-2  # the largest ratio of the second difference to the first. The error is about its square
+LOST = 1e-9  # of the residuals' size at the start: a smaller difference is spoilt by rounding, not by curvature
+LEAPS = 30.0, 1e3  # the least and the most by which a step changes between two tries
+TRIES = 5
+VANISHES = 1e-6  # of the largest column: an error below this does not matter
+EVALUATIONS_PER_COLUMN = 3  # two, and some for second tries
+
+
+@dataclass
+class _Column:
+    slope: Array
+    error: float
+    step: float
+    bend: float  # the second difference over the first
+
+
+def take_jacobian(context: Context) -> Steps[Jacobian | None]:
+    """At the best point. Differences cannot serve on a grid or under noise."""
+    status = context.status
+    centre = context.best
+    if context.repeats.is_noisy or context.region.discrete.any() or not (centre.outputs.size and context.n):
+        return None
+    if status.jacobian and status.jacobian.serves(centre.x):
+        return status.jacobian
+    label = status.label
+    status.label = "differences"
+    directions = np.array([move / (length(move) or 1.0) for move in context.region.edges(centre.x, FIRST_STEP)])
+    stencil = [centre.x + share * each for each in directions for share in _shares(context, centre, each, FIRST_STEP)]
+    yield from evaluate_all(stencil)
+    columns = []
+    for direction in directions:
+        columns.append((yield from _checked_column(context, centre, direction)))
+    status.label = label
+
+    largest = max(length(column.slope) for column in columns)
+    slopes = np.array([column.slope for column in columns])
+    matrix = np.linalg.lstsq(directions, slopes, rcond=None)[0].T
+    for direction, column in zip(directions, columns, strict=True):
+        if not column.error <= STRAIGHT * length(column.slope) + VANISHES * largest:
+            matrix[:, direction != 0] = np.nan
+    status.jacobian = Jacobian(centre.x, matrix, 2 * np.abs(directions).T @ [column.step for column in columns])
+    return status.jacobian
+
+
+def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[_Column]:
+    """Its error is bounded by the second difference, or by the change from one step size to the next."""
+    size = max(length(centre.outputs), length(next(p.outputs for p in context.archive.points if p.is_measured)))
+    step = FIRST_STEP
+    tried: list[_Column] = []
+    for _ in range(TRIES):
+        column = yield from _column(context, centre, direction, step)
+        if tried and column.error < math.inf and tried[-1].error < math.inf and column.slope.any():
+            column.error = min(column.error, length(column.slope - tried[-1].slope))
+        tried.append(column)
+        difference = length(column.slope) * step + column.error * step
+        if column.bend <= STRAIGHT and column.slope.any():
+            return column
+        is_lost = difference < LOST * size
+        if len(tried) > 1 and is_lost != (step > tried[-2].step):  # It would turn back.
+            break
+        leap = float(np.clip(column.bend / STRAIGHT, *LEAPS))
+        step = step * LEAPS[1] if is_lost else step / leap
+    return min(tried, key=lambda column: column.error)
+
+
+def _column(context: Context, centre: Point, direction: Array, step: float) -> Steps[_Column]:
+    """From the parabola through three points."""
+    near, far = _shares(context, centre, direction, step)
+    points = yield from evaluate_all([centre.x + near * direction, centre.x + far * direction])
+    near, far = (float((point.x - centre.x) @ direction) for point in points)
+    if not (all(point.is_measured for point in points) and near and far and near != far):
+        return _Column(np.zeros(centre.outputs.size), math.inf, step, math.inf)
+    first = (points[0].outputs - centre.outputs) / near
+    second = (points[1].outputs - centre.outputs) / far
+    slope = (first * far - second * near) / (far - near)
+    error = length(first - second) / 2
+    return _Column(slope, error, step, error / (length(slope) + TINY))
+
+
+def _shares(context: Context, centre: Point, direction: Array, step: float) -> tuple[float, float]:
+    """Both sides where there is room, and else two points on one."""
+    ahead, back = (step * context.region.reach(centre.x, sign * step * direction) for sign in (1, -1))
+    if min(ahead, back) > step / 4:
+        return ahead, -back
+    return (ahead / 2, ahead) if ahead >= back else (-back / 2, -back)

@@ -1,0 +1,356 @@
+"""The whole policy of `auto`: which search gets the next evaluation. docs/architecture.md has a diagram.
+
+Each search runs in turns on one archive, and says how its turn ended. One that is converging is not interrupted,
+and one that stops paying gives way.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from enum import Enum, auto
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from dfo_core.auto.claim import is_gain, progress
+from dfo_core.auto.noise import has_two_values, noise_level, test_for_noise
+from dfo_core.auto.ruggedness import is_rugged
+from dfo_core.auto.turns import Patience, latest_best, turn_of
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.categories.search import LevelSearch, has_levels
+from dfo_core.methods.direct_search.loop import DirectSearch
+from dfo_core.methods.direct_search.polling import Rotated
+from dfo_core.methods.draws import may_test
+from dfo_core.methods.evolution.method import EvolutionStrategy, least_population
+from dfo_core.methods.fronts.method import FrontTrustRegion
+from dfo_core.methods.fronts.multisearch import DirectMultisearch
+from dfo_core.methods.kriging.method import KrigingSearch
+from dfo_core.methods.kriging.proposer import Proposer
+from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn
+from dfo_core.methods.strategies.blocks import BlockDescent
+from dfo_core.methods.strategies.bundle import Bundle
+from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
+from dfo_core.methods.strategies.mixed import Mixed
+from dfo_core.methods.strategies.restarts import restart, restart_point
+from dfo_core.methods.strategies.subspace import SubspaceDescent
+from dfo_core.methods.subrun import Script, Subrun, relay
+from dfo_core.methods.surface.method import ResponseSurface
+from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.tools.arrays import Mask
+
+# Who leads.
+MANY_CHOICES = 10  # categorical or binary variables: with as many, kriging is slow and blind
+FULL_MODEL_UP_TO = 200  # variables
+FEW_GRADIENTS = 2.0  # times n + 1: with fewer evaluations, steps cannot wait for a whole gradient
+
+# The partners of the trust region.
+PLATEAU_SEARCH = DirectSearch(Rotated(), order=None, search=None, shrink=0.3)
+PLATEAU_SHARE = 15  # times n + 1: the evaluations that direct search gets to find a better point
+PLATEAU_STEP = 0.1  # of the first step: shorter polls would stay on the plateau
+KINK_STEP = 1e-2  # of the first step: the least radius with which the bundle method begins
+KINK_SHARE = 30  # times n + 1: the bundle method's evaluations, before its gain is compared with the trust region's
+
+# Many minima.
+FIRST_LOOK = 10  # times n + 1: the evaluations of a rough descent before others may look. The wait then doubles
+LINE_AFTER = 0.15  # of the budget: a descent that has not ended by then is worth the test for ruggedness
+KRIGING_LOOKS_UP_TO = 30  # plain real variables; among more, kriging finds nothing that a restart would not
+LOOK = 4  # plus n: kriging's evaluations without a gain, in such a look
+STEP_AFTER = 0.3  # in first steps: with which the trust region goes on from a point that another search has found
+EVOLVES_FROM = 8  # generations: with fewer, an evolution strategy gains nothing
+GENERATIONS = 20, 3  # a + b n: how many it needs, so that its population can be as large as the budget allows
+EVOLUTION_SHARE = 0.85  # of the evaluations that are left. The trust region finishes with the rest
+EVOLVED = 1e-3  # in first steps: a narrower distribution has chosen its basin
+EVOLUTION_STEP = 1.0
+EVOLUTION_WEIGHT = 4.0  # its evaluations after convergence, for each one of the trust region's restarts
+
+# A global search that leads.
+PATIENCE = 6  # plus n: its evaluations without a gain, before the trust region gets a turn
+LONGEST = 8  # times that. The wait doubles after each turn of the trust region that is short
+CREDIT = 3  # plus n: the trust region's evaluations without a gain, before its turn ends
+REFUND = 2  # of that credit, for each gain: the turn lasts while every other evaluation gains
+REFINING_STEP = 0.2  # in first steps
+HELPERS = 2  # idle workers that help the trust region then
+
+# Noise.
+FAINT_NOISE = 1e-3  # of the decrease so far: under fainter noise the trust region's steps still serve best
+SURFACE_FROM = 20  # times n + 1: with fewer evaluations left, kriging averages better than a response surface
+REPEAT_ON_GRID_AFTER = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
+REPEAT_ON_FRONT_AFTER = 5  # times n + 1
+
+
+class Leader(Enum):
+    TRUST_REGION = auto()
+    KRIGING = auto()
+    LEVELS = auto()
+
+
+class Schedule:
+    def __init__(self, context: Context, leader: Leader | None) -> None:
+        self._leader = leader or _choose_leader(context)
+        if self._leader is Leader.LEVELS and not (context.space and has_levels(context.space).any()):
+            self._leader = Leader.TRUST_REGION
+        self._alternation: _Alternation | None = None
+        self._spent = Counter[str]()  # on each kind of restart
+        self._evolutions = 0
+
+    def converge(self, context: Context) -> Steps[Turn]:
+        yield from context.start()
+        if context.goal.is_front:
+            return (yield from self._grow_front(context))
+        if self._leader is Leader.TRUST_REGION:
+            run = Subrun(_on_grid(Script(self._descend_and_look), context), context, warm=True)
+            while (yield from run.advance(heed={Turn.NOISY, Turn.PLATEAU})) is not run.ended:
+                if has_two_values(context):
+                    yield from test_for_noise(context)
+                if _is_lost_in_noise(context):
+                    break
+        else:
+            self._alternation = _Alternation(context, self._leader)
+            yield from self._alternation.converge()
+        if _is_lost_in_noise(context):
+            return (yield from self._average(context))
+        return Turn.CONVERGED
+
+    def go_on(self, context: Context, restarts: int) -> Steps[None]:
+        """One more search for something better, after convergence."""
+        if context.goal.is_front:
+            yield from self._grow_front(replace(context, origin=None, restarts=restarts))
+        elif _is_lost_in_noise(context):
+            yield from self._average(context)
+        elif self._alternation:  # Its leader looks everywhere already.
+            yield from self._alternation.converge()
+        else:
+            yield from self._restart(context, restarts)
+
+    def _descend_and_look(self, context: Context) -> Steps[Turn]:
+        """The local search, with a look further afield whenever it has been rough for long."""
+        n = context.n
+        run = turn_of(Script(descend), context)
+        due = FIRST_LOOK * (n + 1)
+        is_tested = context.goal.loss is not None or context.space is None
+        share = max(LINE_AFTER * context.remaining, 2 * n + 2)
+        while True:
+            yield from run.advance(at_most=min(due, due if is_tested else share) - run.evaluations)
+            if is_tested:
+                yield from run.advance(heed={Turn.ROUGH})
+            if run.finished:
+                return Turn.CONVERGED
+            before = context.best
+            due = 2 * run.evaluations if is_tested else due
+            if context.repeats.is_noisy:
+                is_tested = True
+            elif not is_tested:
+                is_tested = True
+                if _can_evolve(context) and (yield from is_rugged(context)):
+                    yield from self._evolve(context, 1)
+            elif _is_small_box(context):
+                yield from _look(context)
+            if context.best is not before:
+                run = turn_of(Script(descend), context, step=STEP_AFTER)
+
+    def _restart(self, context: Context, restarts: int) -> Steps[None]:
+        """The evolution strategy and new descents share the evaluations. Whichever gains is not charged for its turn."""
+        before = context.best
+        began = context.status.evaluations
+        is_due = self._spent["evolution"] < EVOLUTION_WEIGHT * self._spent["descent"]
+        kind = "evolution" if is_due and _can_evolve(context) else "descent"
+        if kind == "evolution":
+            yield from self._evolve(context, restarts)
+        else:
+            self._spent["descents"] += 1
+            origin = restart_point(context, self._spent["descents"])
+            if self._spent["descents"] % 2 == 0 and _is_small_box(context):
+                origin = (yield from _look(context)).x
+            yield from restart(_on_grid(Script(descend), context), context, origin, restarts)
+        if not is_gain(context, before):
+            self._spent[kind] += context.status.evaluations - began
+
+    def _evolve(self, context: Context, restarts: int) -> Steps[None]:
+        """A run of the evolution strategy that does not see the earlier points, and a descent from its best one."""
+        share = EVOLUTION_SHARE * context.remaining
+        affordable = 2 * int(share / (GENERATIONS[0] + GENERATIONS[1] * context.n) / 2)
+        strategy = EvolutionStrategy(max(least_population(context), affordable))
+        self._evolutions += 1
+
+        def steps(own: Context) -> Steps[None]:
+            run = Subrun(strategy, own, warm=True, label="evolution-strategy", initial_step=EVOLUTION_STEP)
+            yield from run.advance(lambda: run.step < EVOLVED, at_most=share, heed={Turn.STALLED})
+            finish = Script(descend) if own.space is None else _on_grid(Script(descend), own)
+            yield from turn_of(finish, replace(own, restarts=0), step=min(run.step, STEP_AFTER)).advance()
+
+        origin = context.best.x if self._evolutions % 2 else restart_point(context, 2)
+        yield from restart(Script(steps), context, origin, restarts)
+
+    def _average(self, context: Context) -> Steps[Turn]:
+        """Under noise that hides the gain of a short step."""
+        estimates = context.status.estimates
+        if self._alternation and self._leader is Leader.KRIGING and context.remaining < SURFACE_FROM * (context.n + 1):
+            estimates.clear()
+            return (yield from turn_of(KrigingSearch(), context, "kriging").advance(at_most=context.remaining))
+        likeliest = min(estimates.values(), key=lambda estimate: estimate.cautious, default=None)
+        origin = context.archive.numbered(likeliest.number).x if likeliest else context.best.x
+        estimates.clear()
+        run = Subrun(ResponseSurface(), context, warm=True, label="response-surface", origin=origin, initial_step=1.0)
+        return (yield from run.advance())
+
+    def _grow_front(self, context: Context) -> Steps[Turn]:
+        if context.n > KrigingSearch.max_variables:
+            return (yield from turn_of(DirectMultisearch(), context, "direct-multisearch").advance())
+        if self._leader is Leader.TRUST_REGION and not (context.repeats.is_noisy or context.region.discrete.any()):
+            run = Subrun(FrontTrustRegion(), context, warm=True, label="trust-region-front")
+        else:
+            run = Subrun(KrigingSearch(), context, warm=True, label="kriging")
+        yield from run.advance(at_most=max(REPEAT_ON_FRONT_AFTER * (context.n + 1), _wait_for_repeat(context)))
+        if may_test(context, tests=1) and (yield from test_for_noise(context)):
+            run = turn_of(KrigingSearch(), context, "kriging")
+        return (yield from run.advance())
+
+
+def descend(context: Context) -> Steps[Turn]:
+    """The trust region, with partners for where its model stops predicting."""
+    yield from context.start()
+    n = context.n
+    is_plain = context.region.is_box and not (context.archive.constraint_count or context.goal.loss)
+    if is_plain and context.remaining < FEW_GRADIENTS * (n + 1) and len(context.archive) < n:
+        yield from turn_of(BlockDescent(), context, "block-descent").advance(heed={Turn.SAMPLED})
+    if n > FULL_MODEL_UP_TO:
+        return (yield from turn_of(AugmentedLagrangian(SubspaceDescent()), context, "subspace").advance())
+    step = 1.0
+    while True:
+        run = turn_of(TrustRegion(), context, "trust-region", step)
+        turn = yield from run.advance(heed={Turn.KINK, Turn.PLATEAU})
+        before = context.best
+        if turn is Turn.KINK:
+            step = max(run.step / context.initial_step, KINK_STEP)
+            partner = turn_of(Bundle(), context, "bundle", step)
+            yield from _while_it_pays(partner, context)
+            if partner.finished:
+                return Turn.CONVERGED
+        elif turn is Turn.PLATEAU:
+            yield Request(None, offer=turn)
+            shortest = max(run.step, PLATEAU_STEP) * context.initial_step
+            partner = turn_of(PLATEAU_SEARCH, context, "direct-search", tolerance=shortest)
+            yield from partner.advance(partial(is_gain, context, before), at_most=PLATEAU_SHARE * (n + 1))
+            if not is_gain(context, before):
+                return Turn.CONVERGED
+            step = min(partner.step / context.initial_step, 1.0)
+        else:
+            return turn
+
+
+def _while_it_pays(run: Subrun, context: Context) -> Steps[None]:
+    """A bundle method that converges shortens its steps. One that does not is crawling along a smooth valley."""
+    step = np.inf
+    while run.step < step / 2 and not run.finished:
+        step = run.step
+        yield from run.advance(at_most=KINK_SHARE * (context.n + 1))
+
+
+class _Alternation:
+    """A global search and the trust region take turns. Whoever stops gaining hands over."""
+
+    def __init__(self, context: Context, leader: Leader) -> None:
+        self._context = context
+        self._least_patience = PATIENCE + context.n
+        self._patience = self._least_patience
+        self._levels = has_levels(context.space) if context.space and leader is Leader.LEVELS else None
+        self._explorer = self._new_explorer()
+        self._propose = Proposer(context) if self._levels is None else None
+        self._refiner: Subrun | None = None
+        self._left_at: Point | None = None  # the best point when the trust region last stopped
+
+    def converge(self) -> Steps[None]:
+        """Until the trust region has converged at a point that the global search does not beat, or there is noise."""
+        context = self._context
+        while not _is_lost_in_noise(context):
+            if self._explorer.finished:
+                self._explorer = self._new_explorer()
+            yield from self._explorer.advance(Patience(context, self._patience))
+            if may_test(context, tests=1) and context.status.evaluations >= _wait_for_repeat(context):
+                yield from test_for_noise(context)
+            is_refined = context.best is self._left_at and (self._refiner is None or self._refiner.finished)
+            if self._levels is not None and (is_refined or self._levels.all()):
+                if self._explorer.finished:
+                    return
+            elif is_refined:
+                return
+            elif not _is_lost_in_noise(context):
+                has_paid = yield from self._refine()
+                longer = min(2 * self._patience, LONGEST * self._least_patience)
+                self._patience = self._least_patience if has_paid else longer
+
+    def _new_explorer(self) -> Subrun:
+        if self._levels is None:
+            return turn_of(KrigingSearch(), self._context, "kriging")
+        return turn_of(LevelSearch(), self._context, "categorical-search")
+
+    def _refine(self) -> Steps[bool]:
+        context = self._context
+        start = context.best
+        held: Mask = np.zeros(context.n, bool) if start.unused is None else start.unused
+        held = held if self._levels is None else held | self._levels
+        if self._refiner is None or start is not self._left_at:
+            is_mixed = context.space and (context.space.has_grid or held.any())
+            method = Mixed(Script(descend), held, late_categories=True) if is_mixed else Script(descend)
+            self._refiner = turn_of(method, context, "trust-region", REFINING_STEP)
+        run = self._refiner
+        most = CREDIT + int(np.count_nonzero(~held))
+        credit = most
+        turns = 0
+        while credit > 0 and not run.finished:
+            before = context.best
+            spent = run.evaluations
+            yield from relay(run.advance(at_most=1), self._shared)
+            credit = min(credit - (run.evaluations - spent) + REFUND * (context.best is not before), most)
+            turns += 1
+        self._left_at = context.best
+        return turns > 2 * most
+
+    def _shared(self, request: Request) -> Request:
+        """Workers whom the trust region has little use for go on with kriging."""
+        if self._propose is None:
+            return request
+        return replace(request, spare=islice(request.spare, HELPERS), propose=self._propose)
+
+
+def _choose_leader(context: Context) -> Leader:
+    space = context.space
+    if not space or context.goal.loss:
+        return Leader.TRUST_REGION
+    if np.count_nonzero(space.choices) >= MANY_CHOICES and not (space.lattice or context.goal.is_front):
+        return Leader.LEVELS
+    is_searchable = context.region.is_ranged.all() and context.n <= KrigingSearch.max_variables
+    return Leader.KRIGING if is_searchable and (space.is_for_tuning or context.source) else Leader.TRUST_REGION
+
+
+def _on_grid(method: Method, context: Context) -> Method:
+    return Mixed(method) if context.space and context.space.has_grid else method
+
+
+def _look(context: Context) -> Steps[Point]:
+    """A short turn of kriging. Returns the best point that it found."""
+    seen = len(context.archive)
+    yield from turn_of(KrigingSearch(), context, "kriging").advance(Patience(context, LOOK + context.n))
+    return latest_best(context, seen)
+
+
+def _is_small_box(context: Context) -> bool:
+    is_box = context.space is not None and context.region.is_ranged.all()
+    return is_box and context.n <= KRIGING_LOOKS_UP_TO and not context.goal.loss
+
+
+def _can_evolve(context: Context) -> bool:
+    is_free = not (context.goal.loss or context.region.categorical.any() or context.repeats.is_noisy)
+    return is_free and context.remaining >= EVOLVES_FROM * least_population(context)
+
+
+def _is_lost_in_noise(context: Context) -> bool:
+    if not context.repeats.is_noisy or context.goal.loss or context.n > ResponseSurface.max_variables:
+        return False
+    return noise_level(context) > FAINT_NOISE * progress(context) or has_two_values(context)
+
+
+def _wait_for_repeat(context: Context) -> int:
+    return REPEAT_ON_GRID_AFTER if context.region.discrete.all() else 0

@@ -1,0 +1,1 @@
+"""A search among many categories and binary variables."""

@@ -1,0 +1,1 @@
+"""An evolution strategy, for objectives with many minima."""

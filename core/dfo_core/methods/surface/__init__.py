@@ -1,0 +1,1 @@
+"""Response surfaces, for objectives whose noise hides the gain of a short step."""
