@@ -1,8 +1,9 @@
 """The parts from which methods are assembled, and what a method of your own needs. See docs/extending.md."""
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.methods.direct_search.annealing import Annealing
 from dfo_core.methods.direct_search.lines import ConjugateDirections, GaussianSmoothing, LineSearches, Longest
-from dfo_core.methods.direct_search.meshes import LowerTriangular, VariableNeighbourhood
+from dfo_core.methods.direct_search.meshes import LowerTriangular, Orthogonal, VariableNeighbourhood
 from dfo_core.methods.direct_search.orders import ByGradient, Cyclic, Shuffled
 from dfo_core.methods.direct_search.polling import (
     Coordinates,
@@ -20,19 +21,30 @@ from dfo_core.methods.direct_search.step_rules import Extrapolation, Geometric
 from dfo_core.methods.direct_search.swarm import Swarm
 from dfo_core.methods.direct_search.tuned import Adapted, ModelSearch
 from dfo_core.methods.direct_search.walk import Forcing, Walk
+from dfo_core.methods.evolution.method import EvolutionStrategy
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all, first_below
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.multistart import Multistart
 from dfo_core.methods.strategies.penalties import ExactPenalty
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
+from dfo_core.methods.trust_region.elements import Elements
 from dfo_core.methods.trust_region.fits import Frobenius, KnownPattern, RadialBasis, Regression, Sparse
 from dfo_core.methods.trust_region.rules import Steepness
 from dfo_core.methods.trust_region.stochastic import AdaptivelyAveraged, Averaged
-from dfo_core.methods.trust_region.upkeep import Growing, Poised, RandomSample, SelfCorrecting, Underdetermined, Wedge
+from dfo_core.methods.trust_region.upkeep import (
+    Growing,
+    Poised,
+    RandomQuadratic,
+    RandomSample,
+    SelfCorrecting,
+    Underdetermined,
+    Wedge,
+)
 
 __all__ = [
     "Adapted",
     "AdaptivelyAveraged",
+    "Annealing",
     "AugmentedLagrangian",
     "Averaged",
     "ByGradient",
@@ -43,6 +55,8 @@ __all__ = [
     "Coordinates",
     "Cyclic",
     "Directions",
+    "Elements",
+    "EvolutionStrategy",
     "ExactPenalty",
     "Extrapolation",
     "Forcing",
@@ -59,11 +73,13 @@ __all__ = [
     "ModelSearch",
     "Multistart",
     "Opportunistic",
+    "Orthogonal",
     "Point",
     "Poised",
     "QuadraticSearch",
     "RadialBasis",
     "RandomDirections",
+    "RandomQuadratic",
     "RandomSample",
     "Regression",
     "Rotated",

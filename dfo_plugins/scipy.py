@@ -65,7 +65,6 @@ class _ScipyMethod:
         )
         if by_iterations and result.status == Ending.UNFINISHED:
             result.ending(Ending.ITERATIONS, f"The iterations (maxiter={maxiter}) ran out before convergence.")
-        result.nit = result.nfev
         return result
 
     def lower(self) -> str:

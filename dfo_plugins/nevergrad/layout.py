@@ -12,6 +12,7 @@ import numpy as np
 from nevergrad.parametrization import _datalayers as layers
 from nevergrad.parametrization import helpers
 from nevergrad.parametrization import parameter as p
+from nevergrad.parametrization.choice import BaseChoice
 
 from dfo_core.constraints.variables import Variable, Variables
 from dfo_core.tools.arrays import Array
@@ -22,9 +23,11 @@ INSIDE = 1e-11  # a bound that passes through a transform is kept this far away,
 def variables_of(parametrization: p.Parameter) -> Variables:
     """Constraint text calls a leaf by its path in dicts, an argument x[0], x[1], ..., and all of them together x."""
     variables, symbols = list[Variable](), dict[str, Any]()
-    for path, leaf in helpers.flatten(parametrization.copy()):
+    parts = helpers.flatten(parametrization.copy())
+    transitions = {id(each.indices): each for _, each in parts if isinstance(each, p.TransitionChoice)}
+    for path, leaf in parts:
         if isinstance(leaf, p.Data):
-            entries = _entries(leaf)
+            entries = _options(transitions[id(leaf)]) if id(leaf) in transitions else _entries(leaf)
             name = f"x[{path}]" if path.isdigit() else path or "x"
             indices = len(variables) + np.arange(len(entries))
             symbols[name] = indices.reshape(np.shape(leaf.value) if path or not isinstance(leaf, p.Scalar) else 1)
@@ -49,6 +52,32 @@ def to_point(candidate: p.Parameter, variables: Variables) -> Array:
         np.nan_to_num(variables.upper - variables.lower, posinf=1.0),
     )
     return np.where(np.abs(inside - x) <= 10 * INSIDE * (np.abs(x) + np.where(variables.log, 0, width)), inside, x)
+
+
+def unused_in(candidate: p.Parameter) -> tuple[int, ...]:
+    """The variables of the options that are not chosen."""
+    parts = [each for _, each in helpers.flatten(candidate)]
+    idle: set[int] = set()
+    for choice in parts:
+        if isinstance(choice, BaseChoice):
+            chosen = set(np.ravel(choice.indices.value).tolist())
+            others = (choice.choices[i] for i in range(len(choice)) if i not in chosen)
+            idle.update(id(leaf) for option in others for leaf in helpers.list_data(option))
+    is_idle = [id(leaf) in idle for leaf in parts if isinstance(leaf, p.Data) for _ in range(np.size(leaf.value))]
+    return tuple(np.flatnonzero(is_idle).tolist())
+
+
+def has_conditions(parametrization: p.Parameter) -> bool:
+    """Whether an option of some choice has variables of its own."""
+    choices = (each for _, each in helpers.flatten(parametrization) if isinstance(each, BaseChoice))
+    return any(helpers.list_data(choice.choices) for choice in choices)
+
+
+def _options(choice: p.TransitionChoice) -> list[Variable]:
+    starts = choice.indices.value.astype(float).tolist()
+    if choice._ref is not None:  # That is how it remembers `ordered=False`.
+        return [Variable.category(len(choice), default=start) for start in starts]
+    return [Variable.integer(0, len(choice) - 1, default=start, ordered=True) for start in starts]
 
 
 def _softmax(leaf: p.Data) -> bool:

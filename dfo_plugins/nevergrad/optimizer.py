@@ -16,15 +16,18 @@ from nevergrad.parametrization import parameter as p
 from dfo_core.auto.names import METHODS, check_fit, resolve
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import FAILED, Outcome
+from dfo_core.methods.abilities import takes_objectives
 from dfo_core.methods.protocol import Method
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings, read_seed
 from dfo_core.tools.arrays import EMPTY, Array, as_floats
 from dfo_core.tools.checks import check_noisy
-from dfo_plugins.nevergrad.layout import to_candidate, to_point, variables_of
+from dfo_plugins.nevergrad.layout import has_conditions, to_candidate, to_point, unused_in, variables_of
 from dfo_plugins.nevergrad.repair import least_penalty
+from dfo_plugins.nevergrad.twins import Twins
 
-CLIPPED = 5e20  # what Nevergrad makes of NaN and inf
+CLIPPED = 5e20  # what Nevergrad makes of NaN and inf, in a single loss
+MOST_TWINS = 200  # in a row, after which the space is taken to be used up
 
 
 class ConfiguredDFO(base.ConfiguredOptimizer):
@@ -34,8 +37,8 @@ class ConfiguredDFO(base.ConfiguredOptimizer):
     ----------
     method : str or method object
         A key of `dfo_plugins.METHODS`, or an object such as `NelderMead(safeguard="restart")`.
-    constraints : str, `LinearConstraint` or a sequence of them
-        Linear constraints on the values, such as "sum(x) == 1", that hold at every candidate.
+    constraints : constraint or sequence of them
+        Constraints on the values, such as "sum(x) == 1" or "x[0] * x[1] <= 4", that hold at every candidate.
     noisy : bool, optional
         Whether losses are random. The default follows `parametrization.function.deterministic`, or else finds out.
     """
@@ -54,6 +57,7 @@ class ConfiguredDFO(base.ConfiguredOptimizer):
 
 class DFOOptimizer(base.Optimizer):
     _front: dict[int, p.Parameter] = {}  # by their place in the history; it is replaced, and never changed
+    _twins: dict[bytes, Any] | None = None  # if options have variables of their own
 
     def __init__(
         self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: ConfiguredDFO
@@ -64,15 +68,21 @@ class DFOOptimizer(base.Optimizer):
         if options.get("noisy") is None and not self.parametrization.function.deterministic:
             options["noisy"] = True
         self._run = Run(Settings.read(None, bounds=bounds, seed=0, workers=self.num_workers, **options))
+        self._twins = {} if has_conditions(self.parametrization) else None
         self._seeded = False
         self._points: dict[str, Array] = {}  # of the open candidates, by uid
         self._violations = EMPTY  # of the candidate that is being told
         self._penalize_cheap_violations = True  # Makes `ask` report the points that a cheap constraint rejects.
 
+    @property
+    def converged(self) -> bool:
+        """Whether the search has converged, and several further searches in a row have found nothing better."""
+        return self._seeded and self._run.settled
+
     def ask(self) -> p.Parameter:
         candidate, settings = super().ask(), self._run.settings
-        if settings.system.labels and candidate.uid in self._asked and candidate.uid not in self._points:
-            # Cheap constraints have rejected every point, and Nevergrad's own repair knows no linear ones.
+        if settings.constraint_labels and candidate.uid in self._asked and candidate.uid not in self._points:
+            # Cheap constraints have rejected every point, and Nevergrad's own repair knows none of ours.
             self._asked.remove(candidate.uid)
             x = least_penalty(self.parametrization, replace(settings, seed=read_seed(self._rng)))
             (candidate := to_candidate(x, self.parametrization)).freeze()
@@ -85,17 +95,25 @@ class DFOOptimizer(base.Optimizer):
     ) -> None:
         if constraint_violation is not None:
             self._violations = as_floats(constraint_violation, "constraint_violation").ravel()
+        is_member = self._is_scalarized(candidate, loss)
         try:
-            super().tell(candidate, loss, constraint_violation, penalty_style)
+            super().tell(candidate, candidate.losses if is_member else loss, constraint_violation, penalty_style)
         finally:
             self._violations = EMPTY
+            if is_member:
+                candidate.loss = loss
+
+    def _is_scalarized(self, candidate: p.Parameter, loss: Any) -> bool:
+        """Whether a chain or a portfolio has made one number of the several losses that the candidate still holds."""
+        has_several = isinstance(candidate, p.Parameter) and np.size(candidate._losses) > 1 and np.ndim(loss) == 0
+        return has_several and self._num_objectives != 1 and takes_objectives(resolve(self._run.settings.method))
 
     def recommend(self) -> p.Parameter:
         settings, best = self._run.settings, self._run.report.best(final=True)
         if settings.goal.is_front:
             return super().recommend()
         if np.isnan(best.fun):
-            return to_candidate(best.x, self.parametrization) if settings.system.labels else super().recommend()
+            return to_candidate(best.x, self.parametrization) if settings.constraint_labels else super().recommend()
         if best.maxcv > 0:
             message = f"no feasible point was found; the recommendation has the least violation, {best.maxcv:.3g}"
             warnings.warn(message, errors.FailedConstraintWarning, stacklevel=2)
@@ -107,7 +125,7 @@ class DFOOptimizer(base.Optimizer):
         """The feasible nondominated candidates, within the `MultiobjectiveReference` if one was told and any is."""
         if self.num_objectives < 2:
             return super().pareto_front(size, subset, subset_tentatives)
-        if not (members := [] if self._run.report.best().maxcv else list(self._front.values())):
+        if not (members := [] if self._run.report.best(final=True).maxcv else self._members()):
             return []
         losses = np.array([each.losses for each in members])
         corner = losses.max(axis=0) + 0.1 * np.ptp(losses, axis=0)
@@ -118,13 +136,23 @@ class DFOOptimizer(base.Optimizer):
         front._pareto = [each for each in members if (each.losses <= corner).all()] or members
         return front.get_front(size, subset, subset_tentatives)
 
+    def _members(self) -> list[p.Parameter]:
+        return [self._front[number] for number in self._run.report.best_numbers() if number in self._front]
+
     def _internal_ask_candidate(self) -> p.Parameter:
         if not self._seeded:  # Users may seed the parametrization after making the optimizer.
             self._run = Run(replace(self._run.settings, seed=read_seed(self._rng)), self._run.log)
             self._seeded = True
-        self._run.expect(self.budget)
-        x = self._run.ask()
-        candidate = to_candidate(x, self.parametrization)
+        run = self._run
+        for _ in range(MOST_TWINS):
+            run.expect(self.budget and self.budget + run.evaluations - self.num_tell)
+            x = run.ask()
+            candidate = to_candidate(x, self.parametrization)
+            may_share = self._twins and not (run.report.is_noisy or run.report.exhausted)
+            outcome = Twins(self._twins).known(x, unused_in(candidate)) if self._twins and may_share else None
+            if outcome is None:
+                break
+            run.tell_any_constraints(x, outcome)
         self._points[candidate.uid] = x
         return candidate
 
@@ -132,10 +160,14 @@ class DFOOptimizer(base.Optimizer):
         """`loss` may hold a penalty that changes over time, so the candidate's own is read."""
         x = self._points.pop(candidate.uid, None)
         x = to_point(candidate, self._run.settings.variables) if x is None else x
-        self._run.tell_any_constraints(x, self._outcome(candidate))
+        outcome = self._outcome(candidate)
+        if self._twins is not None:
+            outcome = replace(outcome, unused=unused_in(candidate))
+            Twins(self._twins).add(x, outcome)
+        self._run.tell_any_constraints(x, outcome)
         if self.num_objectives > 1:
             kept = self._front | {self._run.evaluations - 1: candidate}
-            self._front = {number: kept[number] for number in self._run.report.best_numbers() if number in kept}
+            self._front = self._run.report.still_needed(kept)
 
     def _outcome(self, candidate: p.Parameter) -> Outcome:
         if self.num_objectives > 1 and candidate._losses is not None:
@@ -143,7 +175,7 @@ class DFOOptimizer(base.Optimizer):
         else:
             values = np.array([CLIPPED if candidate.loss is None else candidate.loss], float)
         # Without the parametrization as an argument, the test leaves its tabu list alone.
-        failed = (values >= CLIPPED).any() or not candidate.satisfies_constraints()
+        failed = (values.size == 1 and values[0] >= CLIPPED) or not candidate.satisfies_constraints()
         return FAILED if failed else Outcome(values.astype(float), self._violations)
 
     def _preprocess_multiobjective(self, candidate: p.Parameter) -> float:

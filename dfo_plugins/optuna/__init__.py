@@ -6,7 +6,8 @@ from dfo_plugins._stored import register
 require("optuna", extra="optuna")
 
 from dfo_plugins.optuna.sampler import DFOSampler  # noqa: E402
+from dfo_plugins.optuna.stopping import StopWhenConverged  # noqa: E402
 
-register(DFOSampler, host="optuna")
+register(DFOSampler, StopWhenConverged, host="optuna")
 
-__all__ = ["DFOSampler"]
+__all__ = ["DFOSampler", "StopWhenConverged"]

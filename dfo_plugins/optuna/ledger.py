@@ -20,7 +20,7 @@ from dfo_plugins.optuna.outcomes import Outcomes
 from dfo_plugins.optuna.space import SearchSpace, nearest, to_point
 from dfo_plugins.optuna.survey import Survey
 
-KEY, FORMAT = "dfo-plugins:ask", 2
+KEY, FORMAT = "dfo-plugins:ask", 3
 MOST_TWINS = 50  # in a row
 
 Record = dict[str, Any]
@@ -48,6 +48,7 @@ class Ledger:
         self._asked: dict[int, Array] = {}  # of the untold trials
         self._outcomes: dict[int, Outcome] = {}  # of the told ones
         self._proposed: set[bytes] = set()
+        self._told: list[int] = []  # the trial behind each evaluation of the run
         self._listed, self._asks = 0, 0
 
     def catch_up(self) -> None:
@@ -62,14 +63,17 @@ class Ledger:
             if not self._asks:
                 self._run = Run(replace(self._run.settings, seed=record["seed"]))
             self._tell_all([each for first, last in record["told"] for each in range(first, last + 1)])
+            self._run.expect(record.get("budget"))
             for twin, *x in record.get("twins", ()):
                 self._tell_twin(self._run.ask(np.array(x, float)), twin)
             self._note(number, self._run.ask(np.array([record["x"][name] for name in self._space], float)))
 
-    def propose(self, number: int) -> Record:
+    def propose(self, number: int, n_trials: int | None) -> Record:
         """A point that would repeat a trial is answered from that trial, unless the method wants a second draw."""
-        told, twins = [each for each in self._untold if self._survey.trials[each].state.is_finished()], list[Any]()
-        self._tell_all(told)
+        told = self._tell_finished()
+        budget = n_trials and self._run.evaluations + len(self._asked) + n_trials - number
+        self._run.expect(budget)
+        twins: list[Any] = []
         while (twin := self._twin_of(x := self._run.ask())) in self._outcomes and len(twins) < MOST_TWINS:
             self._tell_twin(x, twin)
             twins.append([twin, *x.tolist()])
@@ -78,15 +82,39 @@ class Ledger:
         record |= {"seed": self._run.settings.seed, "told": _as_ranges(told), "x": self._named(x)}
         if twins:
             record["twins"] = twins
+        if budget is not None:
+            record["budget"] = budget
+        if self._run.report.has_settled:
+            record["settled"] = True
         if twin is not None:
-            record["instead"] = self._survey.paths.untried(self._named(x))
+            instead = self._survey.paths.untried(self._named(x))
+            settings = self._run.settings
+            if not settings.constraint_labels or settings.space.admits(np.array(list(instead.values()))):
+                record["instead"] = instead
         return record
+
+    def likely_best(self) -> FrozenTrial | None:
+        """This takes in the trials that no proposal has seen, so the ledger must not propose afterwards."""
+        self._tell_finished()
+        report = self._run.report
+        if report.best(final=True).maxcv > 0:
+            raise ValueError("no trial has met the constraints yet")
+        return next((self._survey.trials[self._told[number]] for number in report.best_numbers()), None)
+
+    def _tell_finished(self) -> list[int]:
+        numbers = [each for each in self._untold if self._survey.trials[each].state.is_finished()]
+        self._tell_all(numbers)
+        return numbers
+
+    def _record(self, number: int, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
+        self._run.tell(x, outcome, asked)
+        self._told.append(number)
 
     def _named(self, x: Array) -> dict[str, float]:
         return dict(zip(self._space, x.tolist(), strict=True))
 
     def _twin_of(self, x: Array) -> Any:
-        is_second_draw = x.tobytes() in self._proposed and not self._run.report.exhausted
+        is_second_draw = self._run.report.is_noisy or (x.tobytes() in self._proposed and not self._run.report.exhausted)
         return None if is_second_draw else self._survey.paths.twin(self._named(x))
 
     def _note(self, number: int, x: Array) -> None:
@@ -96,7 +124,7 @@ class Ledger:
 
     def _tell_twin(self, x: Array, twin: int) -> None:
         self._proposed.add(x.tobytes())
-        self._run.tell(x, self._outcomes.get(twin, FAILED))
+        self._record(twin, x, self._outcomes.get(twin, FAILED))
 
     def _tell_all(self, numbers: list[int]) -> None:
         for number in numbers:
@@ -107,12 +135,13 @@ class Ledger:
     def _tell(self, trial: FrozenTrial) -> None:
         asked, outcome = self._asked.pop(trial.number, None), self._read(trial)
         x = self._point(trial, asked)
-        if outcome and x is not None:
+        is_other_objective = bool((self._survey.dropped - self._space.keys()) & trial.params.keys())
+        if outcome and x is not None and not is_other_objective:
             self._outcomes[trial.number] = outcome
             if asked is not None or len(outcome.unused) < len(self._space):
-                self._run.tell(x, outcome, asked)
+                self._record(trial.number, x, outcome, asked)
         elif asked is not None:
-            self._run.tell(asked, FAILED)
+            self._record(trial.number, asked, FAILED)
 
     def _point(self, trial: FrozenTrial, asked: Array | None) -> Array | None:
         """None if it holds a choice that this space does not offer."""

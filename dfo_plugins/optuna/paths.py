@@ -6,6 +6,7 @@ It tells what a proposal will become once unused parameters are dropped and valu
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import count
@@ -14,6 +15,8 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from dfo_plugins.optuna.space import nearest, variable_of
+
+MOST_REBUILDS = 30  # An objective whose questions keep changing has no right order.
 
 
 @dataclass
@@ -24,24 +27,51 @@ class _Node:
     trial: int | None = None
     used_up: bool = False  # whether every way on from here has been a trial
 
+    def ask(self, name: str, distribution: BaseDistribution | None) -> None:
+        self.name = name
+        self.distribution = distribution
+        self.answers = {}
+        self.trial = None
+
 
 class Paths:
     def __init__(self) -> None:
         self._root = _Node()
+        self._trials: list[FrozenTrial] = []
+        self._counts = Counter[str]()  # of the trials that have each parameter
+        self._rebuilt = 0
 
     def add(self, trial: FrozenTrial) -> None:
-        """Where the objective has changed its questions, the latest trial counts."""
+        """A storage need not keep the order of the questions. If it seems wrong, those asked most often go first."""
+        self._trials.append(trial)
+        self._counts.update(trial.distributions.keys())
+        if not self._insert(trial) and self._rebuilt < MOST_REBUILDS:
+            self._rebuilt += 1
+            self._root = _Node()
+            for each in self._trials:
+                self._insert(each)
+
+    def _insert(self, trial: FrozenTrial) -> bool:
+        """Says whether it fitted the tree. Where the objective has changed its questions, the latest trial counts."""
+        left = dict(sorted(trial.distributions.items(), key=lambda item: -self._counts[item[0]]))
         nodes = [self._root]
-        for name, distribution in trial.distributions.items():
-            if (node := nodes[-1]).name != name or node.distribution != distribution:
-                node.name, node.distribution, node.answers, node.trial = name, distribution, {}, None
-            nodes.append(
-                node.answers.setdefault(_place(distribution.to_internal_repr(trial.params[name]), node), _Node())
-            )
+        has_fitted = True
+        while left:
+            node = nodes[-1]
+            name = node.name if left.get(node.name) == node.distribution and node.name in left else next(iter(left))
+            distribution = left.pop(name)
+            if node.name != name or node.distribution != distribution:
+                has_fitted &= not node.answers
+                node.ask(name, distribution)
+            place = _place(distribution.to_internal_repr(trial.params[name]), node)
+            nodes.append(node.answers.setdefault(place, _Node()))
         end = nodes.pop()
-        end.name, end.distribution, end.answers, end.trial, end.used_up = "", None, {}, trial.number, True
+        end.ask("", None)
+        end.trial = trial.number
+        end.used_up = True
         for node in reversed(nodes):
             node.used_up = len(node.answers) >= _size(node) and all(each.used_up for each in node.answers.values())
+        return has_fitted
 
     def twin(self, proposal: Mapping[str, float]) -> int | None:
         """The trial that the proposal would repeat, unless no other is left to try."""

@@ -20,7 +20,7 @@ class Forecast:
             self._completed.append(trial)
 
     def __call__(self, trial: FrozenTrial) -> float:
-        """Its place among their reports gives a place in the worse half of their values. NaN if it made no report."""
+        """The value that holds the same place among theirs as its report does. NaN if it made no report."""
         if (step := trial.last_step) is None:
             return math.nan
         report = self._sign * trial.intermediate_values[step]
@@ -29,5 +29,6 @@ class Forecast:
         if not len(pairs) or not math.isfinite(report):
             return report
         reports, values = np.sort(pairs, axis=0).T
-        place = np.interp(report, reports, np.linspace(0.5, 1, reports.size))
-        return float(np.quantile(values, place) + max(report - reports[-1], 0.0))
+        slope = np.ptp(values) / np.ptp(reports) if np.ptp(reports) > 0 else 1.0
+        beyond = report - np.clip(report, reports[0], reports[-1])
+        return float(np.interp(report, reports, values) + slope * beyond)

@@ -9,7 +9,7 @@ import warnings
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -18,18 +18,20 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from dfo_core.auto.methods import Auto
 from dfo_core.auto.names import check_goal, name_of, resolve
 from dfo_core.constraints.linear import listed
-from dfo_core.constraints.space import build_space
+from dfo_core.constraints.start import build_space
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.methods.protocol import Method
 from dfo_core.run.settings import Settings, read_seed
 from dfo_core.tools.arrays import Array
-from dfo_core.tools.checks import check_choice, unknown
+from dfo_core.tools.checks import check_choice, check_count, check_noisy, unknown
 from dfo_plugins.optuna.held import held_by, holding
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
 from dfo_plugins.optuna.outcomes import residuals_of
+from dfo_plugins.optuna.source import Earlier, read_source, source_in
 from dfo_plugins.optuna.space import SearchSpace, middle_of, read_start, to_param, variables_of
 from dfo_plugins.optuna.survey import Survey
 from dfo_plugins.optuna.turns import wait_for_turn
@@ -46,9 +48,10 @@ class DFOSampler(BaseSampler):
         The default is every parameter that a finished trial has suggested.
     x0 : dict, optional
         The start. Parameters that it leaves out start in the middle of their range.
-    constraints : str, `LinearConstraint` or a sequence of them
-        Linear constraints, such as "a + b + c == 1", that hold in every trial. They need `search_space`, whose
-        order gives the columns of a matrix. Nonlinear constraints are read from `trial.set_constraint`.
+    constraints : constraint or sequence of them
+        Constraints, such as "a + b + c == 1" or "a * b <= 4", that hold in every trial. They need `search_space`,
+        whose order is that of a matrix's columns and of a function's vector. Constraints that a trial computes are
+        read from `trial.set_constraint`.
     seed : int, optional
     independent_sampler : sampler, optional
         For parameters outside the search space. The default draws them at random.
@@ -56,9 +59,19 @@ class DFOSampler(BaseSampler):
         The key of a trial's user attribute that holds its residuals. Each of them is then modelled.
     loss, f_scale
         What the objective makes of those residuals, as in `least_squares`.
+    noisy : bool, optional
+        Whether values are random. The default finds out, with one or two repeats.
+    n_trials : int, optional
+        How many trials the study will have in all. It is a hint for planning, and may be passed or changed.
+    source_trials : list of trials, optional
+        Those of a similar study with the same direction, from which to learn where to look. Their values may be on
+        another scale, and their space may differ in part.
     """
 
-    # Pickles of format 1 lack these.
+    # Older pickles lack these.
+    _noisy: bool | None = None
+    _n_trials: int | None = None
+    _source: Earlier | None = None
     _residuals: str | None = None
     _loss: tuple[str, float] = ("squares", 1.0)
     _x0_is_checked = False
@@ -80,8 +93,16 @@ class DFOSampler(BaseSampler):
         residuals: str | None = None,
         loss: str = "squares",
         f_scale: float = 1.0,
+        noisy: bool | None = None,
+        n_trials: int | None = None,
+        source_trials: Sequence[FrozenTrial] | None = None,
     ) -> None:
         resolve(method)
+        self._noisy = check_noisy(noisy)
+        self._n_trials = None if n_trials is None else check_count("n_trials", n_trials)
+        self._source = None if source_trials is None else read_source(source_trials)
+        if self._source and not isinstance(resolve(method), Auto):
+            raise ValueError(f"source_trials needs the method 'auto' or 'kriging', not {name_of(method)!r}")
         if residuals is not None and not isinstance(residuals, str):
             raise ValueError(f"residuals must be the key of a user attribute, such as 'residuals', not {residuals!r}")
         self._residuals, self._loss = residuals, astuple(Loss(loss, f_scale))
@@ -98,6 +119,23 @@ class DFOSampler(BaseSampler):
         elif self._constraints:
             raise ValueError("constraints need search_space, so that they can hold from the first trial")
         self._forget()
+
+    def recommend(self, study: Study) -> dict[str, Any]:
+        """The parameters of the likely best trial. Under noise, `study.best_params` are those of the luckiest."""
+        if len(study.directions) > 1:
+            raise ValueError("recommend needs a single objective; for several, read study.best_trials")
+        with self._lock:
+            survey = self._surveyed(study)
+            space = self._search_space or survey.space
+            held = {name: value for name, value in held_by(study.sampler).items() if name in space}
+            best = None
+            if space:
+                ledger = self._new_ledger(space, held, study)
+                ledger.catch_up()
+                best = ledger.likely_best()
+        if best is None:
+            raise ValueError("no trial within the search space has completed yet")
+        return dict(best.params)
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> SearchSpace:
         if self._search_space is not None:
@@ -117,7 +155,7 @@ class DFOSampler(BaseSampler):
             wait_for_turn(study, trial, survey)
             ledger = self._ledger_for(space, held, study)
             ledger.catch_up()
-            record = ledger.propose(trial.number)
+            record = ledger.propose(trial.number, self._n_trials)
             study._storage.set_trial_system_attr(trial._trial_id, KEY, record)
         x = np.array(list((record.get("instead") or record["x"]).values()))
         values = dict(zip(space, self._around_enqueued(x, trial, space, held), strict=True))
@@ -141,6 +179,8 @@ class DFOSampler(BaseSampler):
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         check_goal(self._method, self._goal(study))
+        if self._source and len(study.directions) > 1:
+            raise ValueError("source_trials needs a study with a single objective")
         if self._independent_sampler:
             self._independent_sampler.before_trial(study, trial)
 
@@ -165,7 +205,13 @@ class DFOSampler(BaseSampler):
         x0 = read_start(self._x0, space) if self._x0 else None
         bounds = holding(variables_of(space), space, held or {})
         return Settings.read(
-            x0, method=self._method, bounds=bounds, constraints=self._constraints, seed=self._seed, goal=goal
+            x0,
+            method=self._method,
+            bounds=bounds,
+            constraints=self._constraints,
+            seed=self._seed,
+            goal=goal,
+            noisy=self._noisy,
         )
 
     def _check_x0(self, study: Study, trial: FrozenTrial) -> None:
@@ -190,23 +236,37 @@ class DFOSampler(BaseSampler):
         return self._survey
 
     def _ledger_for(self, space: SearchSpace, held: dict[str, Any], study: Study) -> Ledger:
-        survey = self._survey
-        assert survey
-        problem: Any = list(space.items()), survey.constraint_keys if survey.constraints_vary else []
-        if held or self._residuals:
-            problem += held, self._residuals, self._loss
+        problem = self._problem_of(space, held)
         if self._ledger is None or problem != self._problem:
-            settings = self._settings(space, self._goal(study), held)
-            self._ledger = Ledger(_epoch(problem, settings), space, settings, survey, self._residuals)
+            self._ledger = self._new_ledger(space, held, study)
             self._problem = problem
         return self._ledger
+
+    def _new_ledger(self, space: SearchSpace, held: dict[str, Any], study: Study) -> Ledger:
+        assert self._survey
+        settings = self._settings(space, self._goal(study), held)
+        if self._source:
+            settings = replace(settings, source=source_in(space, self._source, self._survey.signs[0]))
+        return Ledger(_epoch(self._problem_of(space, held), settings), space, settings, self._survey, self._residuals)
+
+    def _problem_of(self, space: SearchSpace, held: dict[str, Any]) -> tuple[Any, ...]:
+        """What makes it another run if it changes. Options that are not used add nothing, so older studies go on."""
+        assert self._survey
+        problem: Any = list(space.items()), self._survey.constraint_keys if self._survey.constraints_vary else []
+        if held or self._residuals:
+            problem += held, self._residuals, self._loss
+        if self._noisy is not None or self._source:
+            problem += self._noisy, len(self._source or ())
+        return problem
 
     def _around_enqueued(self, x: Array, trial: FrozenTrial, space: SearchSpace, held: dict[str, Any]) -> Array:
         """Where an enqueued trial fixes some parameters, moves the others so that the constraints still hold."""
         if self._constraints and (fixed := trial.system_attrs.get("fixed_params")):
             with suppress(ValueError):  # The user's own values leave no feasible point.
                 settings = self._settings(space, Goal(), held)
-                return build_space(holding(settings.variables, space, fixed), settings.system, x).start
+                return build_space(
+                    holding(settings.variables, space, fixed), settings.system, x, cheap=settings.cheap
+                ).start
         return x
 
     def _forget(self) -> None:
@@ -226,5 +286,5 @@ class DFOSampler(BaseSampler):
 def _epoch(problem: Any, settings: Settings) -> str:
     """A name for the run that every process arrives at, so it holds no address of an object."""
     method = name_of(settings.method), "" if isinstance(settings.method, str) else settings.method
-    text = repr((problem, method, settings.space.start.round(9).tolist(), settings.system.labels))
+    text = repr((problem, method, settings.space.start.round(9).tolist(), settings.constraint_labels))
     return hashlib.sha256(re.sub(r" at 0x\w+", "", text).encode()).hexdigest()[:12]

@@ -8,7 +8,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
 from dfo_core.constraints.linear import read_linear
-from dfo_core.constraints.space import build_space
+from dfo_core.constraints.start import build_space
 from dfo_core.constraints.variables import Variable, Variables, inside
 from dfo_core.tools.arrays import Array, as_point
 

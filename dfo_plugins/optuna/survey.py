@@ -6,6 +6,7 @@ import numpy as np
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from dfo_plugins.optuna.dropped import Attendance
 from dfo_plugins.optuna.paths import Paths
 from dfo_plugins.optuna.ranges import Ranges
 from dfo_plugins.optuna.space import SearchSpace
@@ -17,6 +18,8 @@ class Survey:
         self.unfinished: list[int] = []
         self.signs = np.array([-1.0 if each == StudyDirection.MAXIMIZE else 1.0 for each in study.directions])
         self.paths = Paths()
+        self.dropped: frozenset[str] = frozenset()  # parameters
+        self._attendance = Attendance()
         self._name, self._ranges = study.study_name, dict[str, Ranges]()
         self._constraint_sets: set[frozenset[str]] = set()
 
@@ -35,12 +38,14 @@ class Survey:
                 self._note(trials[number])
             else:
                 self.unfinished.append(number)
+        if len(self.unfinished) < len(candidates):
+            self.dropped = self._attendance.dropped()
         return True
 
     @property
     def space(self) -> SearchSpace:
-        """Every parameter seen so far, the conditional ones too, each with the range to search."""
-        return {name: self._ranges[name].searched for name in sorted(self._ranges)}
+        """Every parameter in use, the conditional ones too, each with the range to search."""
+        return {name: self._ranges[name].searched for name in sorted(self._ranges.keys() - self.dropped)}
 
     @property
     def constraint_keys(self) -> list[str]:
@@ -52,6 +57,7 @@ class Survey:
 
     def _note(self, trial: FrozenTrial) -> None:
         if trial.state == TrialState.COMPLETE:
+            self._attendance.add(trial)
             self._constraint_sets.add(frozenset(constraints_of(trial)))
         if trial.state != TrialState.FAIL and trial.params:  # A crash can come between two suggestions.
             self.paths.add(trial)

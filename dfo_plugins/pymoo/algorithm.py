@@ -25,11 +25,12 @@ from dfo_core.evaluations.outcome import Outcome
 from dfo_core.methods.protocol import Method
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
-from dfo_core.tools.checks import check_choice, check_count
+from dfo_core.tools.checks import check_choice, check_count, check_noisy
 from dfo_plugins.pymoo.layout import read_start, to_design, to_point, variables_of
-from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced  # Pickles of format 1 look here.
+from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced
 
 FEASIBLE = Individual.default_config()["cv_eps"]  # the violation that pymoo lets pass
+ASKED = "dfo_asked"  # an infill keeps its point under this key, as the caller may repair its X
 
 
 class DFO(Algorithm):
@@ -43,20 +44,25 @@ class DFO(Algorithm):
         A key of `dfo_plugins.METHODS`, or an object such as `NelderMead(safeguard="restart")`.
     x0 : array_like, or dict for mixed variables, optional
         The start. The default is the middle of the bounds.
-    constraints : str, `LinearConstraint` or a sequence of them
-        Linear constraints, such as "x[0] + x[1] <= 1", that hold at every evaluation.
+    constraints : constraint or sequence of them
+        Constraints, such as "x[0] + x[1] <= 1" or "x[0] * x[1] <= 4", that hold at every evaluation.
     batch_size : int
         How many points make one infill, for a parallel runner.
     residuals : str, optional
         The key of `out` that holds the residuals, each of which is then modelled.
     loss, f_scale
         What F makes of those residuals, as in `least_squares`.
+    noisy : bool, optional
+        Whether F is random. The default finds out, with one or two repeats.
     **kwargs
         Those of pymoo's `Algorithm`.
     """
 
     output: Any
-    # Pickles of format 1 lack these.
+    termination: Termination
+    # Older pickles lack these.
+    noisy: bool | None = None
+    _paced: Termination | None = None
     residuals: str | None = None
     _front: dict[int, Individual] | None = None
 
@@ -70,6 +76,7 @@ class DFO(Algorithm):
         residuals: str | None = None,
         loss: str = "squares",
         f_scale: float = 1.0,
+        noisy: bool | None = None,
         **kwargs: Any,
     ) -> None:
         resolve(method)
@@ -79,6 +86,7 @@ class DFO(Algorithm):
         super().__init__(**kwargs)
         self.method, self.x0, self.constraints = method, x0, constraints
         self.residuals, self.loss, self.f_scale = residuals, loss, f_scale
+        self.noisy = check_noisy(noisy)
         self.batch_size = check_count("batch_size", batch_size)
         self._best: Individual | None = None
 
@@ -96,15 +104,19 @@ class DFO(Algorithm):
             seed=self.random_state,
             workers=self.batch_size,
             goal=Goal(problem.n_obj, Loss(self.loss, self.f_scale) if self.residuals else None),
+            noisy=self.noisy,
         )
         self._run, self._best, self._front = Run(settings), None, None
-        self.termination: Termination = paced(self.termination, settings.space.n)
+        self._pace()
         if self.residuals and self.residuals not in self.evaluator.evaluate_values_of:
             self.evaluator.evaluate_values_of = [*self.evaluator.evaluate_values_of, self.residuals]
         return self
 
     def result(self) -> Result:
-        result, ours = super().result(), self._run.result()
+        ours = self._run.result()
+        if self._best is not None:
+            self._set_optimum()
+        result = super().result()
         result.success, result.message = result.opt is not None and bool(result.opt[0].feas), ours.message
         if not self._run.report.best_numbers():
             result.success, result.opt = False, None
@@ -113,24 +125,33 @@ class DFO(Algorithm):
             result.message = f"No feasible point was found; the least violation is {self.opt[0].cv:.3g}."
         return result
 
+    def _pace(self) -> None:
+        """Also for a termination that was assigned later, as to a resumed run."""
+        if self.termination is not self._paced:
+            self.termination = self._paced = paced(self.termination, self._run.settings.space.n)
+
     def _infill(self) -> Population:
+        self._pace()
         limit = evaluation_limit(self.termination)
         self._run.expect(limit)
         left = limit - self.evaluator.n_eval
         count = math.ceil(min(self.batch_size, left)) if left > 0 else self.batch_size
-        return Population.create(*(Individual(X=to_design(self._run.ask(), self.problem)) for _ in range(count)))
+        xs = [self._run.ask() for _ in range(count)]
+        return Population.create(*(Individual(X=to_design(x.copy(), self.problem), **{ASKED: x}) for x in xs))
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         self.pop = Population.create(infills) if isinstance(infills, Individual) else infills
         run, kept = self._run, self._front or {}
         for each in self.pop:
-            run.tell(to_point(each.X, self.problem, "X"), outcome := self._outcome(each))
+            x = to_point(each.X, self.problem, "X")
+            outcome = self._outcome(each)
+            run.tell(x, outcome, each.data.pop(ASKED, None))
             kept[run.evaluations - 1] = each
-            is_usable = not outcome.failed and run.settings.space.admits(to_point(each.X, self.problem, "X"))
+            is_usable = not outcome.failed and run.settings.space.admits(x)
             if self._best is None or (is_usable and _rank(each) < _rank(self._best)):
                 self._best = each
         if run.settings.goal.is_front:
-            self._front = {number: kept[number] for number in run.report.best_numbers() if number in kept}
+            self._front = {} if run.report.is_noisy else run.report.still_needed(kept)
         # A caller who sets F by hand goes past the evaluator, and an `n_eval` limit would never be reached.
         self.evaluator.n_eval = max(self.evaluator.n_eval, run.evaluations)
 
@@ -146,12 +167,29 @@ class DFO(Algorithm):
         return Outcome.read(values, np.append(inequalities, band(np.ravel(individual.H), config["cv_eq"]["eps"])))
 
     def _set_optimum(self) -> None:
-        report, best = self._run.report, [self._best]
-        if self._front and self._best and _rank(self._best)[0] == 0:
+        assert self._best is not None
+        report = self._run.report
+        best = [self._best]
+        if _rank(self._best)[0] == math.inf:  # pymoo's table and terminations take NaN for a feasible value.
+            best = [Individual(X=self._best.X, F=np.full(self.problem.n_obj, np.inf), CV=np.array([np.inf]))]
+        elif report.is_noisy and not self._best.cv > FEASIBLE:
+            best = self._likely_best() or best
+        elif self._front and _rank(self._best)[0] == 0:
             best = [each for each in self._front.values() if each.cv <= FEASIBLE] or best
-        elif report.is_estimate and not self.residuals:
-            best = [Individual(X=to_design(report.best().x, self.problem), F=np.array([report.best_value()]))]
         self.opt = Population.create(*best)
+
+    def _likely_best(self) -> list[Individual]:
+        """Under noise: evaluated designs with their own G and H, and an estimate of F."""
+        assert self._best is not None
+        config = self._best.config
+        individuals = []
+        for number, values in self._run.report.best_values().items():
+            tell = self._run.report.tells[number]
+            inequalities, sides = np.split(tell.outcome.constraints, [self.problem.n_ieq_constr])
+            design = to_design(np.frombuffer(tell.x).copy(), self.problem)
+            equalities = sides[: sides.size // 2] + config["cv_eq"]["eps"]
+            individuals.append(Individual(X=design, F=values, G=inequalities + config["cv_ieq"]["eps"], H=equalities))
+        return individuals
 
 
 def _rank(individual: Individual) -> tuple[float, float]:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import copy
 import math
+from inspect import signature
 from typing import Any
 
 from pymoo.core.termination import TerminateIfAll, Termination
+from pymoo.termination.default import DefaultTermination
 from pymoo.termination.delta import DeltaToleranceTermination
+from pymoo.termination.max_gen import MaximumGenerationTermination
 from pymoo.termination.robust import RobustTermination
 
 from dfo_core.solver.stops import DEFAULT_BUDGET
 
 GENERATION = 2  # times n + 1: the evaluations that count as one generation where a termination looks for a stall
+DEFAULT_GENERATIONS = signature(DefaultTermination).parameters["n_max_gen"].default
 
 
 class Convergence(Termination):
@@ -44,9 +48,20 @@ def paced(termination: Termination, n: int) -> Termination:
         return Paced(termination, GENERATION * (n + 1))
     for name in ("criteria", "terminations"):
         inner = list(getattr(termination, name, ()))
-        if (changed := [paced(each, n) for each in inner]) != inner:
-            setattr(termination := copy.copy(termination), name, changed)
+        changed = [paced(each, n) for each in inner]
+        if isinstance(termination, DefaultTermination):
+            changed = [_in_generations(each, n) for each in changed]
+        if changed != inner:
+            termination = copy.copy(termination)
+            setattr(termination, name, changed)
     return termination
+
+
+def _in_generations(criterion: Termination, n: int) -> Termination:
+    """The limit on generations that a default termination has without being asked counts paced ones too."""
+    if isinstance(criterion, MaximumGenerationTermination) and criterion.n_max_gen == DEFAULT_GENERATIONS:
+        return MaximumGenerationTermination(DEFAULT_GENERATIONS * GENERATION * (n + 1))
+    return criterion
 
 
 def evaluation_limit(termination: Any) -> float:

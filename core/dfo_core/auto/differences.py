@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.geometry.groups import column_groups, unpacked
 from dfo_core.methods.protocol import Context, Jacobian, Steps, evaluate_all
-from dfo_core.tools.arrays import TINY, Array, length
+from dfo_core.methods.trust_region.elements import usable_pattern
+from dfo_core.tools.arrays import TINY, Array, Mask, length, row_lengths
 
 FIRST_STEP = 1e-5  # in first steps: about the cube root of the rounding unit, as suits a central difference
 STRAIGHT = 1e-2  # the largest ratio of the second difference to the first. The error is about its square
@@ -38,22 +40,39 @@ def take_jacobian(context: Context) -> Steps[Jacobian | None]:
         return status.jacobian
     label = status.label
     status.label = "differences"
-    directions = np.array([move / (length(move) or 1.0) for move in context.region.edges(centre.x, FIRST_STEP)])
+    edges = np.array([move / (length(move) or 1.0) for move in context.region.edges(centre.x, FIRST_STEP)])
+    pattern = usable_pattern(context, context.goal.sparsity)
+    jacobian = None if pattern is None else (yield from _by_groups(context, centre, edges, pattern))
+    status.jacobian = jacobian or (yield from _along(context, centre, edges, None))
+    status.label = label
+    return status.jacobian
+
+
+def _by_groups(context: Context, centre: Point, edges: Array, pattern: Mask) -> Steps[Jacobian | None]:
+    """None if a difference in a random direction shows that the pattern is wrong."""
+    jacobian = yield from _along(context, centre, column_groups(pattern) @ edges, pattern)
+    direction = context.rng.uniform(0.5, 1, context.n) @ edges * np.where(context.rng.random(context.n) < 0.5, 1, 0.1)
+    check = yield from _column(context, centre, direction, FIRST_STEP)
+    is_right = length(jacobian.matrix @ direction - check.slope) <= STRAIGHT * length(check.slope) + check.error
+    return jacobian if is_right else None
+
+
+def _along(context: Context, centre: Point, directions: Array, pattern: Mask | None) -> Steps[Jacobian]:
     stencil = [centre.x + share * each for each in directions for share in _shares(context, centre, each, FIRST_STEP)]
     yield from evaluate_all(stencil)
     columns = []
     for direction in directions:
         columns.append((yield from _checked_column(context, centre, direction)))
-    status.label = label
-
-    largest = max(length(column.slope) for column in columns)
     slopes = np.array([column.slope for column in columns])
-    matrix = np.linalg.lstsq(directions, slopes, rcond=None)[0].T
+    if pattern is None:
+        matrix = np.linalg.lstsq(directions, slopes, rcond=None)[0].T
+    else:
+        matrix = unpacked(slopes, directions, pattern)
+    largest = row_lengths(slopes).max()
     for direction, column in zip(directions, columns, strict=True):
         if not column.error <= STRAIGHT * length(column.slope) + VANISHES * largest:
             matrix[:, direction != 0] = np.nan
-    status.jacobian = Jacobian(centre.x, matrix, 2 * np.abs(directions).T @ [column.step for column in columns])
-    return status.jacobian
+    return Jacobian(centre.x, matrix, 2 * np.abs(directions).T @ [column.step for column in columns])
 
 
 def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[_Column]:
@@ -81,7 +100,7 @@ def _column(context: Context, centre: Point, direction: Array, step: float) -> S
     """From the parabola through three points."""
     near, far = _shares(context, centre, direction, step)
     points = yield from evaluate_all([centre.x + near * direction, centre.x + far * direction])
-    near, far = (float((point.x - centre.x) @ direction) for point in points)
+    near, far = (float((point.x - centre.x) @ direction / (direction @ direction + TINY)) for point in points)
     if not (all(point.is_measured for point in points) and near and far and near != far):
         return _Column(np.zeros(centre.outputs.size), math.inf, step, math.inf)
     first = (points[0].outputs - centre.outputs) / near

@@ -6,11 +6,9 @@ import math
 
 import numpy as np
 
-from dfo_core.auto.claim import progress
-from dfo_core.methods.draws import draw_again, may_test
+from dfo_core.methods.draws import MOST_TESTS, draw_again, may_test
 from dfo_core.methods.protocol import Context, Steps
 
-HARMLESS = 1e-9  # of the decrease so far: fainter noise, such as a solver's own tolerance, changes no answer
 COIN_TOSSES = 12  # of an objective with two values: a chance of one in five shows in that many, nine times in ten
 LATEST_PAIRS = 6
 
@@ -20,12 +18,12 @@ def test_for_noise(context: Context) -> Steps[bool]:
     if not context.n or context.best.failed:
         return False
     best = context.best
-    floor = HARMLESS * progress(context)
     if has_two_values(context):
         while may_test(context, COIN_TOSSES):
-            if (yield from draw_again(context, best, floor))[1]:
+            if (yield from draw_again(context, best))[1]:
                 return True
-    return may_test(context) and (yield from draw_again(context, best, floor))[1]
+    tests = 1 if context.region.discrete.all() else MOST_TESTS  # On a grid, the user sees each as a wasted repeat.
+    return may_test(context, tests) and (yield from draw_again(context, best))[1]
 
 
 def has_two_values(context: Context) -> bool:

@@ -16,6 +16,7 @@ import numpy as np
 
 from dfo_core.auto.claim import is_gain, progress
 from dfo_core.auto.noise import has_two_values, noise_level, test_for_noise
+from dfo_core.auto.penalties import WithoutPenalties
 from dfo_core.auto.ruggedness import is_rugged
 from dfo_core.auto.turns import Patience, latest_best, turn_of
 from dfo_core.evaluations.archive import Point
@@ -37,6 +38,7 @@ from dfo_core.methods.strategies.restarts import restart, restart_point
 from dfo_core.methods.strategies.subspace import SubspaceDescent
 from dfo_core.methods.subrun import Script, Subrun, relay
 from dfo_core.methods.surface.method import ResponseSurface
+from dfo_core.methods.trust_region.elements import Elements, usable_pattern
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import Mask
 
@@ -151,7 +153,7 @@ class Schedule:
                 run = turn_of(Script(descend), context, step=STEP_AFTER)
 
     def _restart(self, context: Context, restarts: int) -> Steps[None]:
-        """The evolution strategy and new descents share the evaluations. Whichever gains is not charged for its turn."""
+        """The evolution strategy and new descents share the evaluations. A turn that gains is free."""
         before = context.best
         began = context.status.evaluations
         is_due = self._spent["evolution"] < EVOLUTION_WEIGHT * self._spent["descent"]
@@ -196,22 +198,36 @@ class Schedule:
         return (yield from run.advance())
 
     def _grow_front(self, context: Context) -> Steps[Turn]:
+        """The search begins again, with every point, whenever noise or a penalty turns up."""
+        repeat_at = max(REPEAT_ON_FRONT_AFTER * (context.n + 1), _wait_for_repeat(context))
+        while True:
+            view = WithoutPenalties.of(context.archive)
+            method, label = self._front_search(context)
+            run = Subrun(method, context, view if np.isfinite(view.ceilings).any() else None, warm=True, label=label)
+            is_outdated = partial(view.is_outdated, context.archive)
+            if may_test(context, tests=1):
+                turn = yield from run.advance(is_outdated, at_most=repeat_at - context.status.evaluations)
+                if turn is Turn.OUT_OF_SHARE and (yield from test_for_noise(context)):
+                    continue
+            turn = yield from run.advance(is_outdated)
+            if run.finished:
+                return turn
+            context = replace(context, origin=None)
+
+    def _front_search(self, context: Context) -> tuple[Method, str]:
         if context.n > KrigingSearch.max_variables:
-            return (yield from turn_of(DirectMultisearch(), context, "direct-multisearch").advance())
-        if self._leader is Leader.TRUST_REGION and not (context.repeats.is_noisy or context.region.discrete.any()):
-            run = Subrun(FrontTrustRegion(), context, warm=True, label="trust-region-front")
-        else:
-            run = Subrun(KrigingSearch(), context, warm=True, label="kriging")
-        yield from run.advance(at_most=max(REPEAT_ON_FRONT_AFTER * (context.n + 1), _wait_for_repeat(context)))
-        if may_test(context, tests=1) and (yield from test_for_noise(context)):
-            run = turn_of(KrigingSearch(), context, "kriging")
-        return (yield from run.advance())
+            return DirectMultisearch(), "direct-multisearch"
+        if self._leader is Leader.KRIGING or context.repeats.is_noisy or context.region.discrete.any():
+            return KrigingSearch(), "kriging"
+        return FrontTrustRegion(), "trust-region-front"
 
 
 def descend(context: Context) -> Steps[Turn]:
     """The trust region, with partners for where its model stops predicting."""
     yield from context.start()
     n = context.n
+    if usable_pattern(context, context.goal.sparsity) is not None:
+        return (yield from turn_of(Elements(context.goal.sparsity), context, "elements").advance())
     is_plain = context.region.is_box and not (context.archive.constraint_count or context.goal.loss)
     if is_plain and context.remaining < FEW_GRADIENTS * (n + 1) and len(context.archive) < n:
         yield from turn_of(BlockDescent(), context, "block-descent").advance(heed={Turn.SAMPLED})

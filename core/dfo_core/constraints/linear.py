@@ -62,7 +62,7 @@ def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
         elif isinstance(constraint, NonlinearConstraint | dict):
             raise ValueError(
                 f"{name} is a nonlinear constraint, which only minimize() evaluates; here, "
-                "tell its values with the objective's, or give it as text or a LinearConstraint if it is linear"
+                "tell its values with the objective's, or if it is cheap, give it as text or with keep_feasible=True"
             )
         else:
             raise ValueError(f"{name} must be text or one of SciPy's constraints, not {constraint!r}")

@@ -40,17 +40,21 @@ class Nonlinear:
 
 
 def split(constraints: Any) -> tuple[list[Any], list[Nonlinear]]:
-    """The linear constraints as they were given, and the nonlinear ones."""
+    """The constraints that always hold, as they were given, and those that are evaluated with the objective."""
     linear, nonlinear = [], []
     for index, constraint in enumerate(listed(constraints)):
-        if isinstance(constraint, NonlinearConstraint | dict):
-            nonlinear.append(_read(constraint, f"constraints[{index}]"))
+        if isinstance(constraint, NonlinearConstraint | dict) and not is_kept_feasible(constraint):
+            nonlinear.append(read_nonlinear(constraint, f"constraints[{index}]"))
         else:
             linear.append(constraint)
     return linear, nonlinear
 
 
-def _read(constraint: Any, name: str) -> Nonlinear:
+def is_kept_feasible(constraint: Any) -> bool:
+    return isinstance(constraint, NonlinearConstraint) and bool(np.any(constraint.keep_feasible))
+
+
+def read_nonlinear(constraint: Any, name: str) -> Nonlinear:
     if isinstance(constraint, dict):
         kind = str(constraint.get("type")).lower()
         check_choice(f"type of {name}", kind, ("eq", "ineq"))
@@ -58,8 +62,6 @@ def _read(constraint: Any, name: str) -> Nonlinear:
         sides = 0.0, 0.0 if kind == "eq" else np.inf
     else:
         function, args, sides = constraint.fun, (), (constraint.lb, constraint.ub)
-        if np.any(constraint.keep_feasible):
-            raise ValueError(f"{name}: keep_feasible cannot be kept for a nonlinear constraint; return NaN outside it")
     lower, upper = (as_floats(side, name) for side in sides)
     if not callable(function):
         raise ValueError(f"{name}: 'fun' must be callable, not {function!r}")

@@ -7,6 +7,7 @@ import copy
 import numpy as np
 from scipy.linalg import null_space
 
+from dfo_core.constraints.cheap import Cheap
 from dfo_core.constraints.lattice import FIRST_NODES, Lattice
 from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.reduction import affine_hull
@@ -23,7 +24,15 @@ class Space:
     (`tied`) share the null space of the equalities, which fills the last coordinates.
     """
 
-    def __init__(self, variables: Variables, system: LinearSystem, x0: Array | None, unit: Array | None) -> None:
+    def __init__(
+        self,
+        variables: Variables,
+        system: LinearSystem,
+        x0: Array | None,
+        unit: Array | None,
+        cheap: Cheap | None = None,
+    ) -> None:
+        self.cheap = cheap or Cheap()
         self.variables, self.system = variables, system
         lower, upper = variables.lower, variables.upper
         self._grid = np.flatnonzero(variables.step)
@@ -98,13 +107,18 @@ class Space:
         """Which coordinates are these variables' own."""
         return np.append(np.isin(self._plain, variables), np.zeros(self.n - self._plain.size, bool))
 
+    def pattern(self, sparsity: Mask) -> Mask:
+        """Rows that say which variables a function depends on, as rows that say so of the coordinates."""
+        is_tied = sparsity[:, self._tied].any(axis=1, keepdims=True)
+        return np.hstack([sparsity[:, self._plain], np.repeat(is_tied, self.n - self._plain.size, axis=1)])
+
     def admits(self, x: Array) -> bool:
-        """Whether x is finite and meets the bounds, the grids and the linear constraints."""
+        """Whether x is finite and meets the bounds, the grids, and the linear and the cheap constraints."""
         variables = self.variables
         if not (np.isfinite(x).all() and (variables.lower <= x).all() and (x <= variables.upper).all()):
             return False
         on_grid = not self._grid.size or (np.abs(self._snap(x) - x) <= 1e-6 * variables.step)[self._grid].all()
-        return bool(on_grid) and self.system.holds(x, np.minimum(1e-2 * self.unit, 1.0))
+        return bool(on_grid) and self.system.holds(x, np.minimum(1e-2 * self.unit, 1.0)) and self.cheap.holds(x)
 
     def shifted(self, u: Array, coordinate: int, count: int) -> Array:
         """u, with a discrete coordinate moved by `count` places on its grid, as far as its bounds allow."""
@@ -260,11 +274,3 @@ class Space:
     def _is_off(residuals: Array) -> bool:
         """Every point inherits the start's residual in the equalities, so it must be mere rounding."""
         return bool(np.abs(residuals).max(initial=0.0) > 1e-13)
-
-
-def build_space(variables: Variables, system: LinearSystem, x0: Array | None, unit: Array | None = None) -> Space:
-    """The space about x0, or about the nearest feasible point, which then sets the scale."""
-    space = Space(variables, system, x0, unit)
-    if x0 is not None and system.labels and not np.array_equal(space.start, x0):
-        return Space(variables, system, space.start, unit)
-    return space

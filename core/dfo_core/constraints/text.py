@@ -31,6 +31,19 @@ def parse(text: str, symbols: Mapping[str, Any], n: int) -> Iterator[tuple[Array
         raise ValueError(f"constraint {text!r}: {error}") from None
 
 
+class NotLinear(ValueError):
+    pass
+
+
+def is_linear(comparison: str, symbols: Mapping[str, Any], n: int) -> bool:
+    """A comparison that is wrong in another way counts as linear, so that `parse` names its fault."""
+    try:
+        list(_Reader(comparison, symbols, n).rows())
+    except (ValueError, SyntaxError, RecursionError, MemoryError, OverflowError) as error:
+        return not isinstance(error, NotLinear)
+    return True
+
+
 class _Reader:
     """Turns an expression into affine forms: arrays whose last axis holds n coefficients and the constant."""
 
@@ -60,7 +73,7 @@ class _Reader:
             case ast.Constant(value=int() | float() as number):
                 return np.append(np.zeros(self.n), float(number))
             case ast.Name() | ast.Attribute() | ast.Subscript() | ast.Constant(value=str()):
-                indices = self._indices(node)
+                indices = indices_of(node, self.symbols)
                 self._vector_sizes.update(indices.shape)
                 return (indices[..., None] == np.arange(self.n + 1)).astype(float)
             case ast.List(elts=items) | ast.Tuple(elts=items) if items:
@@ -108,25 +121,27 @@ class _Reader:
             raise ValueError("it divides by zero")
         return form / factor[..., -1:]
 
-    def _indices(self, node: ast.expr) -> Any:
-        name = str(node.value) if isinstance(node, ast.Constant) else ast.unparse(node)
-        if name in self.symbols:
-            return np.asarray(self.symbols[name])
-        if not isinstance(node, ast.Subscript):
-            if (match := re.fullmatch(r"(.*?)_?(\d+)", name)) and np.ndim(self.symbols.get(match[1], 0)):
-                raise ValueError(f"unknown variable {name!r}; the entries are {match[1]}[0], {match[1]}[1] and so on")
-            raise unknown("variable", name, self.symbols)
-        whole = self._indices(node.value)
-        try:
-            subscript = _subscript(node.slice)
-            part = whole[subscript]
-        except (IndexError, TypeError, ValueError):
-            raise ValueError(f"{name} is out of range or not a plain index: the shape is {whole.shape}") from None
-        for each, size in zip(subscript if isinstance(subscript, tuple) else [subscript], whole.shape, strict=False):
-            ends = (each.start, each.stop) if isinstance(each, slice) else ()
-            if not part.size or any(abs(end or 0) > size for end in ends):
-                raise ValueError(f"{name} is empty or out of range: the shape is {whole.shape}, and indices start at 0")
-        return part
+
+def indices_of(node: ast.expr, symbols: Mapping[str, Any]) -> Any:
+    """The variables that a name or a subscript stands for."""
+    name = str(node.value) if isinstance(node, ast.Constant) else ast.unparse(node)
+    if name in symbols:
+        return np.asarray(symbols[name])
+    if not isinstance(node, ast.Subscript):
+        if (match := re.fullmatch(r"(.*?)_?(\d+)", name)) and np.ndim(symbols.get(match[1], 0)):
+            raise ValueError(f"unknown variable {name!r}; the entries are {match[1]}[0], {match[1]}[1] and so on")
+        raise unknown("variable", name, symbols)
+    whole = indices_of(node.value, symbols)
+    try:
+        subscript = _subscript(node.slice)
+        part = whole[subscript]
+    except (IndexError, TypeError, ValueError):
+        raise ValueError(f"{name} is out of range or not a plain index: the shape is {whole.shape}") from None
+    for each, size in zip(subscript if isinstance(subscript, tuple) else [subscript], whole.shape, strict=False):
+        ends = (each.start, each.stop) if isinstance(each, slice) else ()
+        if not part.size or any(abs(end or 0) > size for end in ends):
+            raise ValueError(f"{name} is empty or out of range: the shape is {whole.shape}, and indices start at 0")
+    return part
 
 
 def _aligned(operation: np.ufunc, left: Array, right: Array) -> Array:
@@ -151,8 +166,5 @@ def _subscript(node: ast.expr | None) -> Any:
     raise IndexError
 
 
-def _not_linear(node: ast.expr) -> ValueError:
-    return ValueError(
-        f"{ast.unparse(node)!r} is not linear; text may use numbers, variables, +, -, *, /, @ and sum(). "
-        "A nonlinear constraint is given as an output of the evaluation"
-    )
+def _not_linear(node: ast.expr) -> NotLinear:
+    return NotLinear(f"{ast.unparse(node)!r} is not linear")

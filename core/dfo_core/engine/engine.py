@@ -32,7 +32,7 @@ class Engine:
     def __init__(self, plan: Plan, space: Space, goal: Goal, seed: int, workers: int, noisy: bool | None) -> None:
         self.archive = Archive(space.n)
         self.status = Status(workers=workers)
-        self.repeats = Repeats(noisy)
+        self.repeats = Repeats(noisy, goal.is_front)
         self.gate = Gate(space)
         self.book = Book(workers)
         self.reader = Reader(goal, space)
@@ -77,7 +77,7 @@ class Engine:
         own = ask if ask and ask.key == key and ask.label != FOREIGN else None
         if own or self.space.admits(x):
             u = own.u if own else self.space.coordinates(x)
-            point = self.reader.point(u, outcome, number, ask.asked_at if ask else number, self.archive.best)
+            point = self.reader.point(u, x, outcome, number, ask.asked_at if ask else number, self.archive.best)
             self._keep(key, point)
         else:
             point = Point(ask.u if ask else self.archive.best.x, asked_at=number)
@@ -92,6 +92,7 @@ class Engine:
         if point.constraints.size > self.archive.constraint_count:
             self._driver = None  # The plan depends on whether there are constraints.
         self.archive.add(point)
+        self.gate.anchor = self.archive.best.x
 
     def _stretch(self, factors: Array) -> None:
         """Multiplies the units by these factors. The plan begins again, with every evaluation."""
@@ -105,6 +106,7 @@ class Engine:
             self.book.answers[key] = self.archive.numbered(point.number) if is_kept else Point(point.x / factors)
         for ask in (*self.book.awaited.values(), *self.book.overdue.values()):
             ask.u = ask.u / factors
+        self.gate.anchor = self.archive.best.x
         self.status.jacobian = None
         self._driver = None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from dfo_core.constraints.repair import repaired
 from dfo_core.constraints.space import Space
 from dfo_core.engine.book import Ask
 from dfo_core.tools.arrays import Array
@@ -12,6 +13,7 @@ from dfo_core.tools.arrays import Array
 class Gate:
     def __init__(self, space: Space) -> None:
         self.space = space
+        self.anchor = np.zeros(space.n)  # a feasible point, towards which one may be moved
 
     def admit(self, u: Array, label: str) -> Ask | None:
         """The point, projected and rounded to its grid; None if that gives no feasible point."""
@@ -19,8 +21,10 @@ class Gate:
         if not np.isfinite(u).all():
             return None
         u = space.region.project(u)
+        if space.cheap:
+            u = repaired(space, u, self.anchor)
         x = space.point(u)
-        if not (space.admits(x) if space.system.labels else np.isfinite(x).all()):
+        if not (space.admits(x) if space.system.labels or space.cheap else np.isfinite(x).all()):
             return None
         if space.lattice:
             u = space.coordinates(x)

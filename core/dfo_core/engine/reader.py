@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,20 +19,32 @@ BITS = 36  # of each of several objectives: few enough that the rounding in a ch
 class Reader:
     def __init__(self, goal: Goal, space: Space) -> None:
         self.size = 0  # how many values an evaluation gives, once one has succeeded
-        self._goal, self.space, self._units = goal, space, EMPTY
+        self.constraint_count = 0  # and how many constraints
+        self.space = space
+        self._goal = goal
+        self._units = EMPTY
 
-    def point(self, u: Array, outcome: Outcome, number: int, asked_at: int, best: Point | None = None) -> Point:
-        """`best` is the best point so far, which a pruned one must not seem to beat."""
+    def point(self, u: Array, x: Array, outcome: Outcome, number: int, asked_at: int, best: Point) -> Point:
+        """The cheap constraints follow the told ones, so that methods can model their edge too."""
         unused = self.space.coordinates_of(outcome.unused) if outcome.unused else None
         value = self._goal.value(outcome)
         if outcome.failed or not math.isfinite(value):
             return Point(u, number=number, asked_at=asked_at, unused=unused)
-        if outcome.pruned:
-            return _forecast(Point(u, _compressed(value), number=number, asked_at=asked_at, unused=unused), best)
-        self.size, outputs = outcome.values.size, outcome.values if self._goal.loss else EMPTY
-        if self._goal.is_front:
-            value = float((outputs := self._without_units(outcome.values))[0])
         constraints = np.clip(outcome.constraints, -HUGE, HUGE) if outcome.constraints.size else EMPTY
+        if self.space.cheap:
+            constraints = np.append(constraints, self.space.cheap(x))
+        if outcome.pruned:
+            # It must not seem to beat the best point. Without its constraints, it has failed where models need those.
+            if best.failed or self.constraint_count:
+                return Point(u, number=number, asked_at=asked_at, unused=unused, pruned=True)
+            value = max(_compressed(value), math.nextafter(best.value, math.inf))
+            return Point(u, value, constraints, 0.0, number, asked_at, unused=unused, pruned=True)
+        self.size = outcome.values.size
+        self.constraint_count = outcome.constraints.size
+        outputs = outcome.values if self._goal.loss else EMPTY
+        if self._goal.is_front:
+            outputs = self._without_units(outcome.values)
+            value = float(outputs[0])
         violation = min(outcome.violation, HUGE)
         return Point(u, _compressed(value), constraints, violation, number, asked_at, outputs, unused)
 
@@ -42,13 +53,6 @@ class Reader:
         self._units = np.where(self._units, self._units, np.abs(objectives)) if self._units.size else np.abs(objectives)
         mantissas, exponents = np.frexp(np.clip(objectives / np.where(self._units, self._units, 1.0), -HUGE, HUGE))
         return np.ldexp(np.round(mantissas * 2**BITS), exponents - BITS)
-
-
-def _forecast(point: Point, best: Point | None) -> Point:
-    """A pruned point has no constraint values, so it has failed where models need those."""
-    if best is None or best.failed or best.constraints.size:
-        return replace(point, value=math.inf, pruned=True)
-    return replace(point, value=max(point.value, math.nextafter(best.value, math.inf)), pruned=True)
 
 
 def _compressed(value: float) -> float:

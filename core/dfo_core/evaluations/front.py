@@ -5,9 +5,12 @@ from __future__ import annotations
 import moocore
 import numpy as np
 
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, Mask
 
 EXACT_UP_TO = 4  # objectives; beyond, the exact volume of a large front takes minutes
+FEW_POINTS = 12  # whose exact volume is quick in any dimension
+MOOCORE_UP_TO = 31  # objectives
+SAMPLES = 4096
 
 
 class Front:
@@ -27,11 +30,15 @@ class Front:
         """Says whether the front took it."""
         if self.covers(objectives):
             return False
-        old = self.objectives.reshape(-1, objectives.size)
-        stays = (old < objectives).any(axis=1)
-        self.items = [*np.array(self.items, int)[stays].tolist(), item]
-        self.objectives = np.vstack([old[stays], objectives])
+        self.objectives = self.objectives.reshape(-1, objectives.size)
+        self.keep((self.objectives < objectives).any(axis=1))
+        self.items.append(item)
+        self.objectives = np.vstack([self.objectives, objectives])
         return True
+
+    def keep(self, which: Mask) -> None:
+        self.items = np.array(self.items, int)[which].tolist()
+        self.objectives = self.objectives[which]
 
 
 def hypervolume(objectives: Array, corner: Array | float) -> float:
@@ -41,9 +48,19 @@ def hypervolume(objectives: Array, corner: Array | float) -> float:
         return 0.0
     if inside.shape[1] == 1:
         return float((corner - inside).max())
-    if inside.shape[1] <= EXACT_UP_TO or len(inside) <= 12:
+    if inside.shape[1] > MOOCORE_UP_TO:
+        return _sampled_volume(inside, corner)
+    if inside.shape[1] <= EXACT_UP_TO or len(inside) <= FEW_POINTS:
         return float(moocore.hypervolume(inside, ref=corner))
-    return float(moocore.hv_approx(inside, ref=corner, nsamples=4096))
+    return float(moocore.hv_approx(inside, ref=corner, nsamples=SAMPLES))
+
+
+def _sampled_volume(inside: Array, corner: Array | float) -> float:
+    """Of a union of boxes: a point of each counts by one over the number that hold it (Karp and Luby, 1983)."""
+    sides = corner - inside
+    shares = np.random.default_rng(0).random((max(SAMPLES // len(inside), 1), inside.shape[1]))
+    holders = [((side * shares)[:, None] <= sides).all(axis=2).sum(axis=1) for side in sides]
+    return float(sides.prod(axis=1) @ (1 / np.array(holders)).mean(axis=1))
 
 
 def growth_of_hypervolume(objectives: Array, corner: Array | float) -> Array:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.tools.arrays import Mask
 
 SEVERAL = 0  # objectives: as many as the first evaluation gives
 
@@ -22,6 +23,7 @@ class Goal:
     ftol: float = 0.0  # a fit is done once a good step lowers the loss by less than this share
     gtol: float = 0.0  # or once no entry of its gradient, in the user's units, is larger
     derivatives: bool = False  # whether the result is to have the Jacobian of the residuals
+    sparsity: Mask | None = field(default=None, compare=False)  # which variables each residual depends on
 
     def __post_init__(self) -> None:
         if self.loss and self.is_front:

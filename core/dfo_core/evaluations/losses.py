@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, as_floats
 from dfo_core.tools.checks import check_choice, check_range
 
 # ρ(z), ρ′(z) and ρ′(z) + 2 z ρ″(z), for z = (residual / scale)², under SciPy's names.
@@ -24,11 +24,12 @@ SQUARES, KINKED = ("squares", "linear"), ("absolute", "max")
 class Loss:
     """Σ |r| for "absolute", max |r| for "max", and otherwise SciPy's cost, ½ scale² Σ ρ((r / scale)²)."""
 
-    name: str = "squares"
+    name: str | Callable[[Array], Array] = "squares"  # or ρ(z), ρ′(z) and ρ″(z) as rows, as SciPy takes them
     scale: float = 1.0
 
     def __post_init__(self) -> None:
-        check_choice("loss", self.name, [*SQUARES, *KINKED, *ROBUST])
+        if not callable(self.name):
+            check_choice("loss", self.name, [*SQUARES, *KINKED, *ROBUST])
         check_range("f_scale", self.scale, 0)
 
     def __call__(self, residuals: Array) -> float:
@@ -36,7 +37,7 @@ class Loss:
             return 0.5 * float(residuals @ residuals)
         if self.name in KINKED:
             return float(np.abs(residuals).sum() if self.name == "absolute" else np.abs(residuals).max())
-        return 0.5 * self.scale**2 * float(ROBUST[self.name]((residuals / self.scale) ** 2)[0].sum())
+        return 0.5 * self.scale**2 * float(self._robust(residuals)[0].sum())
 
     @property
     def has_kinks(self) -> bool:
@@ -44,7 +45,7 @@ class Loss:
 
     def weights(self, residuals: Array) -> Array:
         """Of a loss without kinks: the w for which ½ Σ w r² has the same gradient at these residuals."""
-        return np.ones(residuals.size) if self.name in SQUARES else ROBUST[self.name]((residuals / self.scale) ** 2)[1]
+        return np.ones(residuals.size) if self.name in SQUARES else self._robust(residuals)[1]
 
     def gradient(self, residuals: Array) -> Array:
         """In the residuals. At a kink it is that of one side."""
@@ -54,6 +55,15 @@ class Loss:
 
     def curvatures(self, residuals: Array) -> Array:
         """The second derivative in each residual, but not below 0, for a robust loss; else 1."""
-        if self.name not in ROBUST:
+        if self.name in SQUARES or self.has_kinks:
             return np.ones(residuals.size)
-        return np.maximum(ROBUST[self.name]((residuals / self.scale) ** 2)[2], np.finfo(float).eps)
+        return np.maximum(self._robust(residuals)[2], np.finfo(float).eps)
+
+    def _robust(self, residuals: Array) -> tuple[Array, Array, Array]:
+        z = (residuals / self.scale) ** 2
+        if not callable(self.name):
+            return ROBUST[self.name](z)
+        rho = as_floats(self.name(z), "the value of loss")
+        if rho.shape != (3, z.size):
+            raise ValueError(f"loss must return ρ and its two derivatives in the shape {(3, z.size)}, not {rho.shape}")
+        return rho[0], rho[1], rho[1] + 2 * z * rho[2]

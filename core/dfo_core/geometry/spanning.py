@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import helmert
 from scipy.spatial import ConvexHull
+from scipy.stats import ortho_group
 
 from dfo_core.tools.arrays import Array, as_floats, length, unit_rows
 from dfo_core.tools.linalg import nonnegative_fit
@@ -35,8 +36,7 @@ def rotated_set(n: int, rng: np.random.Generator) -> Array:
 
 
 def random_rotation(n: int, rng: np.random.Generator) -> Array:
-    q, r = np.linalg.qr(rng.standard_normal((n, n)))
-    return (q * np.sign(r.diagonal())).T
+    return ortho_group.rvs(n, random_state=rng) if n > 1 else rng.choice([-1.0, 1.0], (1, 1))
 
 
 def random_direction(n: int, rng: np.random.Generator) -> Array:

@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
 
+from dfo_core.methods.direct_search.annealing import Annealing
 from dfo_core.methods.direct_search.decoupled import DecoupledSearch
 from dfo_core.methods.direct_search.hooke_jeeves import HookeJeeves
 from dfo_core.methods.direct_search.lines import ConjugateDirections, GaussianSmoothing, LineSearches, Longest
 from dfo_core.methods.direct_search.loop import DirectSearch
-from dfo_core.methods.direct_search.meshes import LowerTriangular, VariableNeighbourhood
+from dfo_core.methods.direct_search.meshes import LowerTriangular, Orthogonal, VariableNeighbourhood
 from dfo_core.methods.direct_search.orders import ByGradient, Cyclic
 from dfo_core.methods.direct_search.polling import Coordinates, Mesh, RandomDirections, Symmetric
 from dfo_core.methods.direct_search.polls import SecondOrder
@@ -22,6 +23,7 @@ from dfo_core.methods.direct_search.walk import Forcing
 from dfo_core.methods.evolution.method import EvolutionStrategy
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
+from dfo_core.methods.multilevel.search import MultilevelSearch
 from dfo_core.methods.protocol import Method
 from dfo_core.methods.simplex.implicit_filtering import ImplicitFiltering
 from dfo_core.methods.simplex.multidirectional import Multidirectional
@@ -33,6 +35,7 @@ from dfo_core.methods.strategies.rectangles import DividingRectangles
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
 from dfo_core.methods.trust_region.decoupled import DecoupledTrustRegion
+from dfo_core.methods.trust_region.filter import FilterTrustRegion
 from dfo_core.methods.trust_region.fits import Frobenius, KnownPattern, RadialBasis, Regression, Sparse
 from dfo_core.methods.trust_region.rules import Steepness
 from dfo_core.methods.trust_region.stochastic import AdaptivelyAveraged, Averaged
@@ -40,6 +43,7 @@ from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.methods.trust_region.upkeep import (
     Growing,
     Poised,
+    RandomQuadratic,
     RandomSample,
     SelfCorrecting,
     Underdetermined,
@@ -64,10 +68,12 @@ SEARCHES: Mapping[str, Method] = MappingProxyType(
         "trust-region-sparse": ClassicalTrustRegion(Growing(mends=False), Sparse()),
         "trust-region-banded": ClassicalTrustRegion(Growing(), KnownPattern(1)),
         "trust-region-regression": ClassicalTrustRegion(Growing(size=2.0, reach=30.0), Regression()),
-        "trust-region-random": ClassicalTrustRegion(RandomSample(), rule=Steepness()),
+        "trust-region-random": ClassicalTrustRegion(RandomSample(), rule=Steepness(0.01)),
+        "trust-region-random-second-order": ClassicalTrustRegion(RandomQuadratic(), rule=Steepness(0.01, order=2)),
         "trust-region-second-order": ClassicalTrustRegion(Upkeep()),
         "destress": DecoupledTrustRegion(),
-        "storm": ClassicalTrustRegion(Averaged(), rule=Steepness(required=True)),
+        "destress-random": DecoupledTrustRegion(upkeep=RandomSample()),
+        "storm": ClassicalTrustRegion(Averaged(), rule=Steepness(required=True, order=2)),
         "astro-df": ClassicalTrustRegion(AdaptivelyAveraged()),
         "direct-search": DirectSearch(),
         "coordinate-search": _plain(),
@@ -79,6 +85,7 @@ SEARCHES: Mapping[str, Method] = MappingProxyType(
         "gaussian-smoothing": _plain(forcing=Forcing(1e-9), search=GaussianSmoothing()),
         "mads": _mads(),
         "ltmads": _mads(polling=LowerTriangular()),
+        "orthomads": _mads(polling=Orthogonal()),
         "mads-vns": _mads(search=VariableNeighbourhood()),
         "probabilistic-descent": _plain(polling=RandomDirections(), forcing=Forcing()),
         "symmetric-search": _plain(polling=Symmetric(), forcing=Forcing(power=3)),
@@ -100,7 +107,10 @@ SEARCHES: Mapping[str, Method] = MappingProxyType(
         "direct-multisearch": DirectMultisearch(),
         "multistart": Multistart(),
         "direct": DividingRectangles(),
+        "mcs": MultilevelSearch(),
+        "annealing": _plain(forcing=Forcing(1e-9), order=Cyclic(), search=Annealing()),
         "pswarm": _plain(order=Cyclic(), search=Swarm()),
+        "trust-region-filter": FilterTrustRegion(),
         "augmented-lagrangian": AugmentedLagrangian(),
         "exact-penalty": ExactPenalty(),
         "progressive-barrier": ProgressiveBarrier(),

@@ -140,7 +140,7 @@ class TaylorFit:
             return residuals.T
         return solve_lower(self._factor, residuals, transposed=True).T * (0.5 * self._weights)
 
-    def doubt(self, gradient: Array, walls: Array = EMPTY) -> tuple[float, Array]:
+    def slope_uncertainty(self, gradient: Array, walls: Array = EMPTY) -> tuple[float, Array]:
         """The largest standard deviation of the gradient under a unit prior variance, and its direction, downhill.
 
         `walls` are the outward unit normals of the faces at the origin. One that the gradient surely presses
@@ -155,7 +155,7 @@ class TaylorFit:
         direction = vectors[:, -1]
         return math.sqrt(max(variances[-1], 0.0)), -direction if gradient @ direction > 0 else direction
 
-    def doubtful_directions(self, gradient: Array) -> Array:
+    def uncertain_directions(self, gradient: Array) -> Array:
         """Orthogonal rows that point downhill, first those along which the gradient is least known."""
         root = self._gradient_root()
         directions = eigen(root.T @ root)[1].T[::-1]

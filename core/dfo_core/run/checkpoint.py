@@ -93,6 +93,7 @@ def _problem(settings: Settings, nonlinear: int) -> dict[str, Any]:
         "integrality": _numbers(variables.step),
         "constraints": [_numbers(row) for row in np.column_stack([system.lower, system.matrix, system.upper])],
         "nonlinear constraints": nonlinear,
+        "cheap constraints": list(settings.cheap.labels) or None,
         "goal": "front" if goal.is_front else "residuals" if goal.loss else "value",
     }
 

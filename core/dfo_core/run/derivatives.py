@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.constraints.space import Space
+from dfo_core.constraints.variables import Variables
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.losses import Loss
@@ -21,7 +21,7 @@ NAMED = 5  # variables, in a warning
 
 def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> dict[str, Any]:
     if centre is None:
-        return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space, loss)
+        return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space.variables, loss)
     checked = engine.status.jacobian
     with one_blas_thread(), np.errstate(all="ignore"):
         if checked and checked.serves(centre.x):
@@ -35,14 +35,14 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     if unknown:
         names = ", ".join(unknown[:NAMED]) + (", ..." if len(unknown) > NAMED else "")
         warnings.warn(f"result.jac is NaN for {names}: {cause}", RuntimeWarning, stacklevel=2)
-    return from_jacobian(jacobian, centre.outputs, x, engine.space, loss)
+    return from_jacobian(jacobian, centre.outputs, x, engine.space.variables, loss)
 
 
-def from_jacobian(jacobian: Array, residuals: Array, x: Array, space: Space, loss: Loss) -> dict[str, Any]:
+def from_jacobian(jacobian: Array, residuals: Array, x: Array, variables: Variables, loss: Loss) -> dict[str, Any]:
     """Under a robust loss, the rows are weighted so that jacᵀ jac is the Gauss-Newton matrix."""
     with np.errstate(all="ignore"):
         gradient = loss.gradient(residuals) @ jacobian
         jacobian = jacobian * np.sqrt(loss.curvatures(residuals))[:, None]
-    active = (x >= space.variables.upper).astype(int) - (x <= space.variables.lower)
+    active = (x >= variables.upper).astype(int) - (x <= variables.lower)
     optimality = float(np.abs(np.where(active * gradient < 0, 0.0, gradient)).max())
     return {"jac": jacobian, "grad": gradient, "optimality": optimality, "active_mask": active, "njev": None}

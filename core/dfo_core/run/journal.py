@@ -6,6 +6,7 @@ import codecs
 import errno
 import json
 import os
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)  # as on many network file systems
 
 
 class Journal:
@@ -60,14 +62,19 @@ class Journal:
         return ValueError(f"checkpoint {str(self._path)!r} {cause}; it is left untouched. Give another path")
 
     def _lock(self, stack: ExitStack) -> bool:
+        """Says whether this run may write."""
         try:
             stack.enter_context(FileLock(f"{self._path.resolve()}.lock", timeout=0))
         except Timeout:
             raise self.refusal("is in use by another run") from None
-        except OSError as error:
-            if error.errno not in _READ_ONLY:
-                raise
-            return False
+        except (OSError, NotImplementedError) as error:
+            code = error.errno if isinstance(error, OSError) else errno.ENOSYS
+            if code in _READ_ONLY:
+                return False
+            if code not in _NO_LOCKS:
+                raise self.refusal(f"cannot be locked ({error})") from None
+            message = f"checkpoint {str(self._path)!r} is on a file system without locks; let only one run use it"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
         return True
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.front import hypervolume
 from dfo_core.evaluations.goal import Goal
+from dfo_core.methods.protocol import T
 from dfo_core.methods.strategies.flats import is_on_flat
 from dfo_core.run.answer import Answer
 from dfo_core.run.derivatives import derivatives
@@ -44,6 +45,11 @@ class Report:
         return self.engine.spares.exhausted
 
     @property
+    def has_settled(self) -> bool:
+        """Whether the run has converged, and the search for other basins has stopped gaining too."""
+        return self.engine.status.settled or self.exhausted
+
+    @property
     def is_flat(self) -> bool:
         """Whether the run began on a constant stretch, and has found nothing lower."""
         return self.engine.status.flat
@@ -51,11 +57,6 @@ class Report:
     @property
     def open_points(self) -> list[Array]:
         return [np.frombuffer(key).copy() for key in self.engine.book.open_keys]
-
-    @property
-    def is_estimate(self) -> bool:
-        """Whether the best value estimates a mean, and is not that of one evaluation."""
-        return self.answer.estimate() is not None
 
     def best_numbers(self) -> list[int]:
         """Where the history has the best point or the front; if none is feasible, the least infeasible."""
@@ -66,12 +67,29 @@ class Report:
             return self.answer.front().items or [best.number]
         return [(self.answer.estimate() or best).number]
 
+    @property
+    def is_noisy(self) -> bool:
+        return self.engine.repeats.is_noisy
+
+    def still_needed(self, records: dict[int, T]) -> dict[int, T]:
+        """Of a host's records by their place in the history, those that may be part of the answer, now or later."""
+        if self.is_noisy:
+            return records
+        return {number: records[number] for number in self.best_numbers() if number in records}
+
     def best_value(self) -> float:
         estimate = self.answer.estimate()
         if estimate:
             return estimate.mean
         best = self.engine.archive.best
         return math.nan if best.failed else self.goal.value(self.tells[best.number].outcome)
+
+    def best_values(self) -> dict[int, Array]:
+        """The objectives of the answer's points, by their place in the history. Under noise they are estimates."""
+        if self.goal.is_front:
+            front = self.answer.front()
+            return dict(zip(front.items, front.objectives, strict=True))
+        return {number: np.array([self.best_value()]) for number in self.best_numbers()}
 
     def hypervolume(self) -> float:
         """Of the front, from a corner that stays where it is once n + 1 points are feasible: beyond their worst."""
@@ -89,7 +107,7 @@ class Report:
         """The fields of the result that take no walk through the history. Under noise they may lag, unless `final`."""
         if final:
             self.answer.refresh()
-        result = Result(nfev=len(self.tells), maxcv=self.engine.archive.best.violation)
+        result = Result(nfev=len(self.tells), nit=len(self.tells), maxcv=self.engine.archive.best.violation)
         if self.goal.is_front:
             return self._with_front(result)
         tell = next((self.tells[number] for number in self.best_numbers()), None)
@@ -115,7 +133,7 @@ class Report:
             centre = engine.archive.numbered(numbers[0]) if numbers else None
             result.update(derivatives(engine, centre, result.x, self.goal.loss))
         if engine.status.multipliers is not None:
-            result.multipliers = engine.status.multipliers
+            result.multipliers = engine.status.multipliers[: engine.reader.constraint_count]
         return result.ending(*self._ending(result, converged))
 
     def _ending(self, result: Result, converged: bool) -> tuple[Ending, str]:

@@ -48,7 +48,7 @@ class Run:
         """`asked` is the open point that this answers, if the host may have altered it."""
         engine, key = self.report.engine, _key(x)
         self.settings.goal.check(outcome, engine.reader.size)
-        count, expected = outcome.constraints.size, engine.archive.constraint_count
+        count, expected = outcome.constraints.size, engine.reader.constraint_count
         if count != expected and not (engine.archive.best.failed or outcome.failed or outcome.pruned):
             raise ValueError(f"constraints has {count} values, but earlier points had {expected}")
         event = Event(TELL, key, outcome, b"" if asked is None or _key(asked) == key else _key(asked))
@@ -66,9 +66,9 @@ class Run:
 
     def tell_any_constraints(self, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
         """For a host that may give any number of constraints. One that a point does not have counts as met."""
-        archive = self.report.engine.archive
-        count = max(outcome.constraints.size, archive.constraint_count)
-        if count > archive.constraint_count and not archive.best.failed:
+        engine = self.report.engine
+        count = max(outcome.constraints.size, engine.reader.constraint_count)
+        if count > engine.reader.constraint_count and not engine.archive.best.failed:
             events = (e._replace(outcome=_padded(e.outcome, count)) if e.kind == TELL else e for e in self.log)
             self.log, self._live = Log(events), None
         self.tell(x, _padded(outcome, count), asked)
@@ -82,8 +82,7 @@ class Run:
 
     @property
     def settled(self) -> bool:
-        """Whether it has converged, and the search for other basins has stopped gaining too."""
-        return (self.converged and self.report.engine.status.settled) or self.report.exhausted
+        return self.report.exhausted or (self.converged and self.report.has_settled)
 
     @property
     def report(self) -> Report:

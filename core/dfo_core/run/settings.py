@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from dfo_core.auto.names import check_fit
+from dfo_core.constraints.cheap import Cheap, separate
 from dfo_core.constraints.linear import LinearSystem, read_linear
-from dfo_core.constraints.space import Space, build_space
+from dfo_core.constraints.space import Space
+from dfo_core.constraints.start import build_space
 from dfo_core.constraints.variables import Variables, read_variables
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
@@ -35,6 +37,7 @@ class Settings:
     goal: Goal = Goal()
     noisy: bool | None = None
     source: Source | None = None  # Only a sampler has one, and it stores the trials itself.
+    cheap: Cheap = Cheap()
 
     @classmethod
     def read(
@@ -59,9 +62,10 @@ class Settings:
             initial_step = broadcast(initial_step, "initial_step", len(variables))
             check_range("initial_step", initial_step.min(), 0)
             check_range("initial_step", initial_step.max(), 0)
+        linear, cheap = separate(constraints, variables)
         settings = cls(
             variables,
-            read_linear(constraints, variables),
+            read_linear(linear, variables),
             None if x0 is None else as_point(x0, "x0", len(variables)),
             initial_step,
             method,
@@ -70,21 +74,28 @@ class Settings:
             check_count("workers", workers),
             goal or Goal(),
             check_noisy(noisy),
+            cheap=cheap,
         )
         check_fit(method, settings.space, settings.goal)
         return settings
 
+    @property
+    def constraint_labels(self) -> tuple[str, ...]:
+        """Of those that always hold."""
+        return self.system.labels + self.cheap.labels
+
     @cached_property
     def space(self) -> Space:
-        return build_space(self.variables, self.system, self.x0, self.initial_step)
+        return build_space(self.variables, self.system, self.x0, self.initial_step, self.cheap)
 
     def to_data(self) -> dict[str, Any]:
-        """Built-in types alone, but for a method that was given as an object."""
+        """Built-in types alone, but for a method or a constraint that was given as an object."""
         symbols = {name: np.asarray(indices).tolist() for name, indices in self.variables.symbols.items()}
         return _plain(self) | {
             "variables": _plain(self.variables) | {"symbols": symbols},
             "system": _plain(self.system),
             "goal": asdict(self.goal),
+            "cheap": self.cheap.to_data(),
         }
 
     @classmethod
@@ -93,7 +104,8 @@ class Settings:
         variables = Variables(**{"ordered": np.zeros(columns["lower"].size, bool)} | columns)  # Format 3 added it.
         system = _arrays(data["system"])
         system["matrix"] = system["matrix"].reshape(-1, len(variables))
-        arguments, goal = _arrays(data), data.get("goal", asdict(Goal()))  # Format 1 has no goal.
+        arguments = _arrays(data | {"cheap": Cheap.from_data(data.get("cheap", []), variables)})
+        goal = data.get("goal", asdict(Goal()))  # Format 1 has no goal.
         goal = {"derivatives": bool(goal["loss"])} | goal  # Format 3 added it.
         goal = Goal(**goal | {"loss": goal["loss"] and Loss(**goal["loss"])})
         arguments.update(variables=variables, system=LinearSystem(**system), goal=goal)

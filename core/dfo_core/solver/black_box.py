@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,21 @@ class BlackBox:
     args: tuple[Any, ...]
     nonlinear: Sequence[Nonlinear]
     vectorized: bool
+    mapper: Callable[..., Any] | None = None  # like `map`
+
+    @property
+    def takes_batches(self) -> bool:
+        return self.vectorized or self.mapper is not None
 
     def __call__(self, xs: list[Array], ticket: str = "") -> list[Outcome]:
         """A `ticket` of its own keeps a job from being answered from an executor's cache, as Dask would."""
-        values: Any = self._together(xs) if self.vectorized else [self.fun(x.copy(), *self.args) for x in xs]
+        values: Any
+        if self.vectorized:
+            values = self._together(xs)
+        elif self.mapper:
+            values = self.mapper(partial(_call, self.fun, self.args), xs)
+        else:  # Not by `map`, which would swallow a StopIteration from the objective.
+            values = [_call(self.fun, self.args, x) for x in xs]
         return [Outcome.read(value, self._constraints(x)) for x, value in zip(xs, values, strict=True)]
 
     def _together(self, xs: list[Array]) -> Array:
@@ -36,3 +48,7 @@ class BlackBox:
 
     def _constraints(self, x: Array) -> Array | None:
         return np.concatenate([each(x.copy()) for each in self.nonlinear]) if self.nonlinear else None
+
+
+def _call(fun: Callable[..., Any], args: tuple[Any, ...], x: Array) -> Any:
+    return fun(x.copy(), *args)

@@ -3,48 +3,60 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from contextlib import suppress
+from inspect import signature
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
+from scipy import sparse
 
+from dfo_core.constraints.linear import listed
+from dfo_core.constraints.variables import read_variables
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.methods.protocol import Method
+from dfo_core.run.derivatives import from_jacobian
 from dfo_core.run.result import Result
 from dfo_core.solver.loop import solve
 from dfo_core.solver.minimize import check_options
-from dfo_core.tools.arrays import as_vector
-from dfo_core.tools.checks import check_count, check_range
-
-# SciPy's arguments about derivatives and its linear solver, each with its default.
-_FOREIGN: dict[str, Any] = {
-    "jac": "2-point",
-    "diff_step": None,
-    "jac_sparsity": None,
-    "tr_solver": None,
-    "tr_options": {},
-}
+from dfo_core.solver.scipy_arguments import (
+    SCIPY_METHODS,
+    Residuals,
+    check_unused,
+    dense,
+    read_bounds,
+    read_steps,
+    read_tolerance,
+    read_workers,
+)
+from dfo_core.tools.arrays import as_point
+from dfo_core.tools.checks import check_count
 
 
 def least_squares(
     fun: Callable[..., Any],
     x0: Any,
-    *,
-    loss: str = "squares",
-    f_scale: float = 1.0,
+    jac: Any = "2-point",
     bounds: Any = None,
-    constraints: Any = (),
-    args: Any = (),
-    kwargs: Mapping[str, Any] | None = None,
-    max_nfev: int | None = None,
     method: str | Method = "auto",
-    xtol: float | None = None,
     ftol: float | None = None,
+    xtol: float | None = None,
     gtol: float | None = None,
     x_scale: Any = None,
+    loss: Any = "squares",
+    f_scale: float = 1.0,
+    diff_step: Any = None,
+    tr_solver: str | None = None,
+    tr_options: Mapping[str, Any] | None = None,
+    jac_sparsity: Any = None,
+    max_nfev: int | None = None,
     verbose: int = 0,
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    callback: Callable[..., Any] | None = None,
+    workers: Any = None,
+    *,
+    constraints: Any = (),
     **options: Any,
 ) -> Result:
     """Minimizes a loss of the residuals `fun(x, *args, **kwargs)`, with a model for each of them.
@@ -53,19 +65,30 @@ def least_squares(
     ----------
     fun : callable
         Returns a vector that keeps its length. A NaN or ±inf in it marks a failed point.
-    loss : str
-        "squares" (or "linear") for ½ Σ r², "absolute" for Σ |r|, "max" for max |r|, or SciPy's "soft_l1", "huber",
-        "cauchy" or "arctan", which take residuals beyond `f_scale` for outliers.
+    jac : callable, optional
+        Gives `result.jac`, which then costs no evaluations. The search does not use it.
     bounds : (lower, upper) or `scipy.optimize.Bounds`, optional
         Each side is a number or a vector. This is not the form that `minimize` takes.
+    method : str or method object
+        As in `minimize`. SciPy's "trf", "dogbox" and "lm" mean "auto".
+    ftol, xtol, gtol : float, optional
+        Stop once a good step lowers the cost by less than the share `ftol`, once steps are shorter than `xtol` first
+        steps, or once no entry of the gradient exceeds `gtol`. By default only `xtol` applies, at 1e-8.
+    x_scale : float, array_like or "jac", optional
+        The size of each variable, as its first step. The scales are measured from there, so "jac" changes nothing.
+    loss : str or callable
+        "squares" (or "linear") for ½ Σ r², "absolute" for Σ |r|, "max" for max |r|, or SciPy's "soft_l1", "huber",
+        "cauchy", "arctan" or a function, which take residuals beyond `f_scale` for outliers.
+    diff_step, tr_solver, tr_options
+        They steer SciPy's own algorithms, and change nothing.
+    jac_sparsity : array_like or sparse matrix, optional
+        Not 0 where a residual depends on a variable. Variables that share no residual are then probed together.
     max_nfev : int, optional
         The same as `max_evals`. Every call of `fun` counts.
-    xtol, ftol, gtol : float, optional
-        The largest of those given is used as `tol`.
-    x_scale : float, array_like or "jac", optional
-        The first step of each variable. The scales are learned from there, so "jac" changes nothing.
     verbose : int
         Above 0, shows a progress bar.
+    workers : int or map-like callable, optional
+        As in `minimize`; −1 for all cores; or a pool's `map`.
     **options
         The other arguments of `minimize`. `target` is for the cost.
 
@@ -73,33 +96,48 @@ def least_squares(
     -------
     scipy.optimize.OptimizeResult
         That of `minimize`, but `fun` holds the residuals and `cost` their loss. `jac`, `grad`, `optimality` and
-        `active_mask` are as in SciPy, and are estimated from the evaluations near `x`.
+        `active_mask` are as in SciPy. A column of `jac` that could not be measured is NaN, and a warning says why.
     """
-    for name, default in _FOREIGN.items():
-        value = options.pop(name, None)
-        if not (value is None or (isinstance(value, type(default)) and value == default)):
-            raise ValueError(f"{name} does not apply, as no derivative is taken or used; leave it out")
-    if method in ("trf", "dogbox", "lm"):
-        raise ValueError(f"method {method!r} is SciPy's own, and needs derivatives; leave method out")
-    if not isinstance(loss, str):
-        raise ValueError(f"loss must be a name, such as 'soft_l1', not {loss!r}")
     check_options("least_squares", options)
-    tolerances = {
-        name: value for name, value in {"xtol": xtol, "ftol": ftol, "gtol": gtol}.items() if value is not None
-    }
-    for name, value in tolerances.items():
-        check_range(name, value, 0, closed=True)
-    _rename(options, "tol", " or ".join(tolerances), max(tolerances.values(), default=None))
+    check_unused(jac, diff_step, tr_solver, tr_options)
+    if not callable(fun):
+        raise ValueError(f"fun must be callable, not {fun!r}")
+    _rename(options, "tol", "xtol", None if xtol is None else read_tolerance("xtol", xtol))
     _rename(options, "max_evals", "max_nfev", None if max_nfev is None else check_count("max_nfev", max_nfev))
-    _rename(options, "initial_step", "x_scale", _steps(x_scale))
-    if kwargs and callable(fun):
-        fun = partial(fun, **kwargs)
-    options = {"progress": bool(verbose)} | options
-    args = tuple(args) if isinstance(args, list) else args
-    goal = Goal(loss=Loss(loss, f_scale), derivatives=True)
-    return solve(
-        goal, fun, x0, method=method, bounds=_read_bounds(bounds), constraints=constraints, args=args, **options
+    _rename(options, "initial_step", "x_scale", read_steps(x_scale, x0))
+    options = {"progress": bool(verbose)} | read_workers(workers) | options
+    options["method"] = "auto" if method in SCIPY_METHODS else method
+    options["bounds"] = read_bounds(bounds)
+    args = _read_args(args, fun)
+    kwargs = kwargs or {}
+
+    variables = read_variables(x0, options["bounds"])
+    matrices = {} if jac_sparsity is None else {"jac_sparsity": dense(jac_sparsity, "jac_sparsity")}
+    tries_jac = callable(jac) and x0 is not None and not listed(constraints)  # so that a wrong one costs no evaluation
+    if tries_jac:
+        start = np.clip(as_point(x0, "x0"), variables.lower, variables.upper)
+        matrices["jac"] = dense(jac(start, *args, **kwargs), "jac")
+    for name, matrix in matrices.items():
+        if matrix.shape[1] != len(variables):
+            raise ValueError(f"{name} has {matrix.shape[1]} columns, but there are {len(variables)} variables")
+
+    goal = Goal(
+        loss=Loss(loss, f_scale),
+        ftol=read_tolerance("ftol", ftol),
+        gtol=read_tolerance("gtol", gtol),
+        derivatives=not callable(jac),
+        sparsity=None if jac_sparsity is None else matrices["jac_sparsity"] != 0,
     )
+    rows = {name: len(matrix) for name, matrix in matrices.items()}
+    residuals = Residuals(fun, kwargs, rows, bool(options.get("vectorized")))
+    result = solve(goal, residuals, x0, constraints=constraints, args=args, callback=callback, **options)
+    if callable(jac):
+        assert goal.loss
+        given = jac(result.x.copy(), *args, **kwargs)
+        matrix = dense(given, "jac") if np.isfinite(result.cost) else np.full((1, len(variables)), np.nan)
+        result.update(from_jacobian(matrix, result.fun, result.x, variables, goal.loss), njev=1 + tries_jac)
+        result.jac = type(given)(result.jac) if sparse.issparse(given) else result.jac
+    return result
 
 
 def _rename(options: dict[str, Any], ours: str, theirs: str, value: Any) -> None:
@@ -109,21 +147,10 @@ def _rename(options: dict[str, Any], ours: str, theirs: str, value: Any) -> None
         options[ours] = value
 
 
-def _steps(x_scale: Any) -> Any:
-    if x_scale is None or (isinstance(x_scale, str) and x_scale == "jac"):
-        return None
-    steps = as_vector(x_scale, "x_scale")
-    if not (np.isfinite(steps) & (steps > 0)).all():
-        raise ValueError(f"x_scale must be 'jac' or hold positive numbers, not {x_scale!r}")
-    return steps
-
-
-def _read_bounds(bounds: Any) -> Bounds | None:
-    if bounds is None or isinstance(bounds, Bounds):
-        return bounds
-    try:
-        lower, upper = bounds
-        sides = [np.where(np.equal(side, None), sign * np.inf, side) for side, sign in ((lower, -1), (upper, 1))]  # type: ignore[call-overload]
-        return Bounds(*(side.astype(float) for side in sides))
-    except (TypeError, ValueError):
-        raise ValueError(f"bounds must be (lower, upper), each a number or a vector, not {bounds!r}") from None
+def _read_args(args: Any, fun: Callable[..., Any]) -> tuple[Any, ...]:
+    """SciPy unpacks any sequence. An array stays whole for a function that cannot take its entries."""
+    if isinstance(args, np.ndarray) and args.ndim:
+        with suppress(TypeError, ValueError):
+            signature(fun).bind_partial(None, *args)
+            return tuple(args)
+    return tuple(args) if isinstance(args, list | tuple) else (args,)

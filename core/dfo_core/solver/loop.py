@@ -43,6 +43,7 @@ def solve(
     max_time: float | None = None,
     patience: int | None = None,
     vectorized: bool = False,
+    mapper: Callable[..., Any] | None = None,
     **options: Any,
 ) -> Result:
     """A whole run, with the arguments of `minimize`. `options` are those that only `Settings` reads."""
@@ -54,7 +55,7 @@ def solve(
     linear, nonlinear = split(constraints)
     settings = Settings.read(x0, method=method, bounds=bounds, constraints=linear, seed=seed, goal=goal, **options)
     stops, monitor = Stops(settings, max_evals, target, max_time, patience), Monitor(callback, progress)
-    black_box = BlackBox(fun, args if isinstance(args, tuple) else (args,), nonlinear, bool(vectorized))
+    black_box = BlackBox(fun, args if isinstance(args, tuple) else (args,), nonlinear, bool(vectorized), mapper)
 
     with ExitStack() as stack:
         file = None
@@ -64,7 +65,7 @@ def solve(
         loop.run.expect(max_evals)
         monitor.begin(loop.run.evaluations, max_evals)
         stack.callback(monitor.end)
-        if executor is None and settings.workers > 1 and not vectorized:
+        if executor is None and settings.workers > 1 and not black_box.takes_batches:
             executor = stack.enter_context(ThreadPoolExecutor(settings.workers))
         loop.in_series() if executor is None else loop.in_parallel(executor)
     return loop.result()
@@ -76,7 +77,7 @@ class Loop:
     ) -> None:
         self.run, self._black_box, self._stops = run, black_box, stops
         self._restart, self._monitor, self._file = restart, monitor, file
-        self._batch = run.settings.workers if black_box.vectorized else 1
+        self._batch = run.settings.workers if black_box.takes_batches else 1
         self._interrupted, self._started = run.report.open_points, run.evaluations
         self._reached = stops.reached(run.report)
         self._spent: Stop | None = None

@@ -18,11 +18,11 @@ from dfo_core.tools.arrays import Array, Indices, Mask
 MOST_LEVELS = 32  # of an integer that is searched as an ordered choice
 FIRST_SHARE = 0.05  # of the variables, that the first tries move
 AFTER_TIE, AFTER_GAIN, AFTER_LOSS = 1.2, 1.1, 0.85  # factors on the number of moves in a try
-WHIM = 0.3  # the spread of the optimism, which makes tries differ
+JITTER = 0.3  # the spread of the optimism, which makes tries differ
 SAME_MOVE, SAME_VARIABLE = 0.5, 0.2  # added to a cost, for each open try that has the move or moves the variable
 TABU = 10.0  # added to the cost of moving a variable that was forced, for as many tries as there are variables
 STUCK = 0.7  # of all moves: so many tries without a gain, and one is forced
-ATTEMPTS = 20  # at a new point, each with more whim and more moves
+ATTEMPTS = 20  # at a new point, each with more jitter and more moves
 ROUNDS = 3  # times the number of moves: the tries without a better point after which it has converged
 
 
@@ -84,11 +84,11 @@ class _Walk:
         mean += self._crowding(pending) + TABU * (self._tabu_until > evaluations)[:, None]
         mean[rows, self._levels] = np.inf
         for attempt in range(ATTEMPTS):
-            optimism = 1 + WHIM * (1 + attempt) * rng.standard_normal(mean.shape)
-            hoped = mean - deviation * optimism
-            levels = hoped.argmin(axis=1)
+            optimism = 1 + JITTER * (1 + attempt) * rng.standard_normal(mean.shape)
+            optimistic = mean - deviation * optimism
+            levels = optimistic.argmin(axis=1)
             is_moved = mean[rows, levels] + deviation[rows, levels] < 0
-            is_moved[np.argsort(hoped[rows, levels])[: int(self._size + rng.random()) + attempt // 3]] = True
+            is_moved[np.argsort(optimistic[rows, levels])[: int(self._size + rng.random()) + attempt // 3]] = True
             x = self._parent.x.copy()
             x[self._which] = self._places[rows, np.where(is_moved, levels, self._levels)]
             yield x

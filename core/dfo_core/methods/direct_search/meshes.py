@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import qmc
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.protocol import Steps, evaluate, in_turn
 from dfo_core.tools.arrays import Array, axis
 from dfo_core.tools.checks import check_count
+
+MOST_CELLS = 2**40  # of the mesh in one step, so that their sums stay exact
+BISECTIONS = 30
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class LowerTriangular:
     """
 
     def __call__(self, walk: Walk) -> Iterable[Array]:
-        n, rng, cells = walk.context.n, walk.context.rng, max(1, min(round(walk.step / walk.mesh), 2**40))
+        n, rng, cells = walk.context.n, walk.context.rng, max(1, min(round(walk.step / walk.mesh), MOST_CELLS))
         kept = walk.kept(_Kept).directions
         if cells not in kept:
             index = int(rng.integers(n))
@@ -43,6 +48,55 @@ class LowerTriangular:
 class _Kept:
     def __init__(self, walk: Walk) -> None:
         self.directions: dict[int, tuple[int, Array]] = {}
+
+
+@dataclass(frozen=True)
+class Orthogonal:
+    """OrthoMADS (Abramson, Audet, Dennis and Le Digabel, 2009): the Householder basis of a Halton direction.
+
+    Nothing in it is random. Each new smallest step has its own place in the sequence, so those directions are dense.
+    """
+
+    def __call__(self, walk: Walk) -> Iterable[Array]:
+        n = walk.context.n
+        cells = max(1, min(round(walk.step / walk.mesh), MOST_CELLS))
+        direction = _adjusted(2 * walk.kept(_Halton).point(cells.bit_length() - 1) - 1, cells)
+        basis = (direction @ direction * np.eye(n) - 2 * np.outer(direction, direction)) / cells
+        return np.vstack([basis, -basis])
+
+
+class _Halton:
+    def __init__(self, walk: Walk) -> None:
+        self._first = walk.context.n + 1  # The earlier points are correlated.
+        self._sequence = qmc.Halton(walk.context.n, scramble=False)
+        self._points = np.empty((0, walk.context.n))
+        self._finest = -1
+        self._last = 0
+
+    def point(self, level: int) -> Array:
+        index = self._first + level if level > self._finest else self._last + 1
+        self._finest = max(self._finest, level)
+        self._last = max(self._last, index)
+        if index >= len(self._points):
+            self._points = np.vstack([self._points, self._sequence.random(index + 1)])
+        return self._points[index]
+
+
+def _adjusted(direction: Array, cells: int) -> Array:
+    """The longest rounded multiple of the direction whose squared length is at most `cells`, by bisection."""
+    direction = direction / np.abs(direction).max()
+    low = 0.5
+    high = math.sqrt(cells) + 1
+    longest = axis(direction.size, int(np.abs(direction).argmax()))
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        rounded = np.round(middle * direction)
+        if rounded @ rounded <= cells:
+            low = middle
+            longest = rounded
+        else:
+            high = middle
+    return longest
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.evaluations.front import Front
 from dfo_core.methods.direct_search.loop import MOST_VARIABLES, poll_points
 from dfo_core.methods.direct_search.orders import Cyclic
 from dfo_core.methods.direct_search.polling import Mesh, Polling, Rotated
@@ -51,42 +52,52 @@ class ProgressiveBarrier:
 
 
 class _Barrier:
-    """The best feasible point, and the infeasible ones that no other beats in both value and violation."""
+    """The best feasible point, and the infeasible ones that no other beats in both violation and value."""
 
     def __init__(self, context: Context, scales: Array) -> None:
-        self._context, self._scales, self._seen = context, scales, 0
-        self._front: list[tuple[float, Point]] = []  # by rising violation, and so by falling value
-        self._height, self._feasible = math.inf, math.inf
+        self._context = context
+        self._scales = scales
+        self._seen = 0
+        self._front = Front()
+        self._height = math.inf  # the largest violation that is let in
+        self._feasible = math.inf  # the best feasible value
+        self._infeasible: Point | None = None  # the member with the least value
 
     def incumbents(self) -> list[Point]:
         self._update()
         best = self._context.best
-        self._height = self._front[-1][0] if self._front else self._height
         self._feasible = math.inf if best.violation else best.value
-        return [best] * (not best.violation or not self._front) + [point for _, point in self._front[-1:]]
+        if not self._front:
+            return [best]
+        self._infeasible = self._context.archive.numbered(self._front.items[self._front.objectives[:, 1].argmin()])
+        self._height = _violation(self._infeasible, self._scales)
+        return [self._infeasible] if best.violation else [best, self._infeasible]
 
     def dominates(self, point: Point) -> bool:
         if not point.violation:
             return point.value < self._feasible
-        if not self._front:
+        if self._infeasible is None:
             return False
-        new, old = (_violation(point, self._scales), point.value), (self._height, self._front[-1][1].value)
+        new = _violation(point, self._scales), point.value
+        old = self._height, self._infeasible.value
         return new[0] <= old[0] and new[1] <= old[1] and new != old
 
     def tighten(self) -> bool:
         """Lowers the barrier to just under the infeasible incumbent, if some point is less infeasible."""
         self._update()
-        lower = [entry for entry in self._front if entry[0] < self._height < math.inf]
-        self._front = lower or self._front
-        return bool(lower)
+        if self._infeasible is None:
+            return False
+        is_lower = self._front.objectives[:, 0] < self._height
+        if is_lower.any():
+            self._front.keep(is_lower)
+        return bool(is_lower.any())
 
     def _update(self) -> None:
         archive = self._context.archive
-        new = [(_violation(point, self._scales), point) for point in archive.points[self._seen :] if point.violation]
-        self._seen, entries, self._front = len(archive), self._front + new, []
-        for violation, point in sorted(entries, key=lambda entry: (entry[0], entry[1].value)):
-            if violation <= self._height and (not self._front or point.value < self._front[-1][1].value):
-                self._front.append((violation, point))
+        for point in archive.points[self._seen :]:
+            if point.violation and _violation(point, self._scales) <= self._height:
+                self._front.add(point.number, np.array([_violation(point, self._scales), point.value]))
+        self._seen = len(archive)
 
 
 @dataclass(frozen=True)

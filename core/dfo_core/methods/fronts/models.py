@@ -41,8 +41,8 @@ class Models:
         self.constraints = self._fit.vector(slice(count, None), centre.constraints).dense()
         self.slopes = self.constraints.ranges() + 1e-100
 
-    def doubt(self) -> tuple[float, Array]:
-        return self._fit.doubt(self.objectives.gradients[0])
+    def slope_uncertainty(self) -> tuple[float, Array]:
+        return self._fit.slope_uncertainty(self.objectives.gradients[0])
 
     def step(self, aim: Aim, margins: Array) -> Array:
         """As far along the aim's ray as the ball and the constraints allow: a Chebyshev problem."""

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.evaluations.front import Front
 from dfo_core.methods.direct_search.loop import MOST_VARIABLES, poll_points
 from dfo_core.methods.direct_search.polling import Coordinates, Polling
 from dfo_core.methods.direct_search.walk import SIMPLE_DECREASE, Walk
@@ -67,9 +68,13 @@ class DirectMultisearch:
 
 
 class _List:
+    """The front of the least violation so far, in the order of its polls, with a step size for each point."""
+
     def __init__(self, is_front: bool) -> None:
-        self._is_front, self._steps = is_front, dict[Point, float]()
-        self._points, self._values = list[Point](), np.empty((0, 0))
+        self._is_front = is_front
+        self._front = Front()
+        self._violation = np.inf
+        self._steps: dict[Point, float] = {}
 
     def first_above(self, tolerance: float) -> tuple[Point, float] | None:
         return next(((point, step) for point, step in self._steps.items() if step > tolerance), None)
@@ -80,17 +85,17 @@ class _List:
 
     def offer(self, points: list[Point], step: float, margin: float) -> bool:
         """Says whether the list took any."""
-        taken = [self._take(point, step, margin) for point in points if not point.failed]
-        return any(taken)
+        taken = [point for point in points if not point.failed and self._take(point, margin)]
+        if taken:
+            members = set(self._front.items)
+            steps = self._steps | dict.fromkeys(taken, step)
+            self._steps = {point: size for point, size in steps.items() if point.number in members}
+        return bool(taken)
 
-    def _take(self, point: Point, step: float, margin: float) -> bool:
+    def _take(self, point: Point, margin: float) -> bool:
+        if point.violation < self._violation:
+            self._front = Front()
+            self._violation = point.violation
         values = point.outputs if self._is_front else np.array([point.value])
-        old, violation = self._values.reshape(-1, values.size), self._points[0].violation if self._points else np.inf
-        if point.violation > violation or (point.violation == violation and (old <= values + margin).all(axis=1).any()):
-            return False
-        stays = (old < values).any(axis=1) & (point.violation == violation)
-        for row in np.flatnonzero(~stays)[::-1]:
-            del self._steps[self._points.pop(row)]
-        self._points.append(point)
-        self._steps[point], self._values = step, np.vstack([old[stays], values])
-        return True
+        is_barred = point.violation > self._violation or self._front.covers(values + margin)
+        return not is_barred and self._front.add(point.number, values)

@@ -28,8 +28,8 @@ CORRECTIONS = 3  # steps back to the feasible set, after one that would have gai
 LARGEST_MARGIN = 0.05  # by which a step aims inside a constraint, in units of its change across the radius
 GOOD, ACCEPTABLE = 0.7, 0.1  # ratios of real to predicted gain
 GREED = 1.2  # the power of a gap's depth in its chance to be aimed at
-HOPE = 0.55  # on a point's chance to be picked, after a step from it has disappointed
-SHRINK, SHRINK_IN_DOUBT = 0.5, 0.8  # on its radius then, with a sound sample and with a poor one
+DEMOTION = 0.55  # on a point's chance to be picked, after a step from it has disappointed
+SHRINK, SHRINK_POORLY_POISED = 0.5, 0.8  # on its radius then, with a sound sample and with a poor one
 
 
 @dataclass
@@ -44,14 +44,17 @@ class Move:
 
 
 class FrontSearch:
-    """Each point has a radius, and a hope that falls whenever a step from it disappoints."""
+    """Each point has a radius, and a priority that falls whenever a step from it disappoints."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._progress, self._rng = context, Progress(context), context.rng.spawn(1)[0]
         self._frame, self._planned = Frame(context.n, 1.0), deque[Move]()
         self._radii: dict[int, float] = {}
         self._jumps = Jumps(context, self._rng, RADIUS)
-        self._hopes, self._end_hopes = defaultdict[int, float](lambda: 1.0), defaultdict[int, float](lambda: 1.0)
+        self._priorities, self._end_priorities = (
+            defaultdict[int, float](lambda: 1.0),
+            defaultdict[int, float](lambda: 1.0),
+        )
         self._errors = np.zeros(context.archive.constraint_count)  # of the constraints' models, over their slopes
 
     def span(self) -> Steps[None]:
@@ -101,7 +104,7 @@ class FrontSearch:
         front = Scaled(np.vstack([progress.front.objectives, *expected]), progress.spread)
         count = front.low.size
         end = int(rng.integers(count))
-        if rng.random() < ENDS * self._end_hopes[end]:
+        if rng.random() < ENDS * self._end_priorities[end]:
             aim = Aim(front, np.eye(count)[end])
             return self._move(members[int(aim.levels(front.points[: len(members)]).argmin())], aim)
         rays = random_rays(max(100, min(RAYS, 100 * RAYS // len(members))), count, rng)
@@ -109,7 +112,7 @@ class FrontSearch:
         odds = depths / np.sqrt(np.bincount(owners)[owners])
         for extra in range(len(members), len(front.points)):  # A planned point's rays go to the member nearest to it.
             owners[owners == extra] = row_lengths(front.points[: len(members)] - front.points[extra]).argmin()
-        odds *= [self._hopes[members[owner].number] for owner in owners.tolist()]
+        odds *= [self._priorities[members[owner].number] for owner in owners.tolist()]
         odds = (odds / (odds.max() or 1.0)) ** GREED + 1e-100
         fitted: dict[Point, Models] = {}
         picks = rng.choice(odds.size, TRIES, p=odds / odds.sum())
@@ -117,7 +120,7 @@ class FrontSearch:
         best = max(moves, key=lambda move: move.gain)
         for move in moves:
             if move.models and move.gain <= 0.3 * best.gain:
-                self._hopes[move.models.centre.number] *= 0.6
+                self._priorities[move.models.centre.number] *= 0.6
         return best
 
     def _move(self, centre: Point, aim: Aim | None, fitted: dict[Point, Models] | None = None) -> Move:
@@ -146,7 +149,7 @@ class FrontSearch:
             ratio = gain / move.gain
         if aim and aim.is_end:
             end = int(aim.ray.argmax())
-            self._end_hopes[end] = 1.0 if gain > 3e-3 else max(0.85 * self._end_hopes[end], 0.1)
+            self._end_priorities[end] = 1.0 if gain > 3e-3 else max(0.85 * self._end_priorities[end], 0.1)
         if aim and point.violation:
             if ratio > ACCEPTABLE and move.corrections < CORRECTIONS and self._correct(move, point):
                 return
@@ -169,10 +172,10 @@ class FrontSearch:
         return is_worth
 
     def _disappoint(self, models: Models) -> None:
-        centre, (deviation, direction) = models.centre, models.doubt()
-        factor = SHRINK_IN_DOUBT if deviation > POORLY_POISED else SHRINK
+        centre, (deviation, direction) = models.centre, models.slope_uncertainty()
+        factor = SHRINK_POORLY_POISED if deviation > POORLY_POISED else SHRINK
         radius = self._radii[centre.number] = max(factor * self._radius(centre), self._context.tolerance)
-        self._hopes[centre.number] *= HOPE
+        self._priorities[centre.number] *= DEMOTION
         if deviation > POORLY_POISED:
             ends = [
                 self._context.region.project(centre.x + sign * factor * models.matrix @ direction) for sign in (1, -1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.methods.kriging.chart import Chart
+from dfo_core.methods.kriging.encoding import Encoding
 from dfo_core.tools.arrays import Array, Mask
 
 EVIDENCE = 5  # points on each side, before a real number is believed to be a parent: fewer are told apart by chance
@@ -29,16 +29,16 @@ class _Rule:
 class Conditions:
     """A conditional variable gets the parent with the fewest values that explains where it was used, if any does."""
 
-    def __init__(self, sample: Array, chart: Chart) -> None:
+    def __init__(self, sample: Array, encoding: Encoding) -> None:
         used, self._rules = ~np.isnan(sample), list[_Rule]()
         patterns = {column.tobytes(): column for column in used.T if column.any() and not column.all()}
         if not patterns:
             return
-        simplest = sorted(range(chart.n), key=lambda j: (not chart.discrete[j], np.unique(sample[:, j]).size))
+        simplest = sorted(range(encoding.n), key=lambda j: (not encoding.discrete[j], np.unique(sample[:, j]).size))
         for on in sorted(patterns.values(), key=lambda column: -column.sum()):  # Parents come before their children.
             children = (on[:, None] == used).all(axis=0)
-            possible = used[on].all(axis=0) & ~children & (chart.discrete | (min(on.sum(), (~on).sum()) >= EVIDENCE))
-            rules = (_rule(children, j, sample[:, j], on, chart.categorical[j]) for j in simplest if possible[j])
+            possible = used[on].all(axis=0) & ~children & (encoding.discrete | (min(on.sum(), (~on).sum()) >= EVIDENCE))
+            rules = (_rule(children, j, sample[:, j], on, encoding.categorical[j]) for j in simplest if possible[j])
             if rule := next((rule for rule in rules if (rule.holds(sample) == on).all()), None):
                 self._rules.append(rule)
 

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.front import Front
-from dfo_core.methods.kriging.chart import Chart
+from dfo_core.methods.kriging.encoding import Encoding
 from dfo_core.tools.arrays import Array
 
 MOST = 120  # points; the cost of a fit grows with the cube
@@ -22,8 +22,8 @@ T = TypeVar("T")
 class Sampler:
     """Reads each point of the archive once. What it gives for a count does not depend on the points after it."""
 
-    def __init__(self, archive: Archive, chart: Chart, is_front: bool) -> None:
-        self._archive, self._chart, self._is_front = archive, chart, is_front
+    def __init__(self, archive: Archive, encoding: Encoding, is_front: bool) -> None:
+        self._archive, self._encoding, self._is_front = archive, encoding, is_front
         self._read: int
         self._reset()
 
@@ -51,8 +51,8 @@ class Sampler:
         self._front: Front = Front()
 
     def _add(self, point: Point) -> None:
-        chart, x = self._chart, blanked(point)
-        key = (np.round(np.where(chart.discrete, 1e6 * x, x / (CELL * chart.width))) + 0.0).tobytes()
+        encoding, x = self._encoding, blanked(point)
+        key = (np.round(np.where(encoding.discrete, 1e6 * x, x / (CELL * encoding.width))) + 0.0).tobytes()
         if (old := self._cells.get(key)) is None:
             self._keys.append(key)
         elif standing(old) < standing(point):

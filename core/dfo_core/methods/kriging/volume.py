@@ -1,4 +1,4 @@
-"""The promise of a point under several objectives: the hypervolume that it is expected to add."""
+"""The acquisition value of a point under several objectives: the hypervolume that it is expected to add."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from dfo_core.methods.fronts.aims import CORNER, Scaled, random_rays
-from dfo_core.methods.kriging.promise import Promise, Target
+from dfo_core.methods.kriging.acquisition import Acquisition, Target
 from dfo_core.methods.kriging.sample import standardized
 from dfo_core.models.kriging import log_improvement
 from dfo_core.tools.arrays import Array
@@ -18,7 +18,7 @@ FAR = 2.5  # where the front spans 0 to 1: how far out the boxes at its ends rea
 BOXES = 24  # the gaps in the front that one proposal weighs
 
 
-class VolumePromise(Promise):
+class HypervolumeAcquisition(Acquisition):
     """Rays from the far corner end in the front's gaps. Below each end lies a box that no point dominates, and the
     expected volume that a point takes of it is a product of expected improvements, one for each objective."""
 
@@ -45,7 +45,7 @@ class VolumePromise(Promise):
 
     @cached_property
     def _corners(self) -> Array:
-        achieved = np.column_stack([self.achieved(name) for name in self._models if name != "trouble"])
+        achieved = np.column_stack([self.achieved(name) for name in self._models if name != "infeasibility"])
         front = Scaled(moocore.filter_dominated(achieved), np.ones(achieved.shape[1]))
         rng = np.random.default_rng(len(achieved))
         rays = random_rays(8 * BOXES, front.low.size, rng)

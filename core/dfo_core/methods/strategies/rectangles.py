@@ -48,7 +48,7 @@ class DividingRectangles:
         centres, levels = [lower / 2 + upper / 2], [np.zeros(context.n, int)]  # A side is 3^−level of the box's.
         values = [(yield from evaluate(centres[0])).value]
         record, since = values[0], 0
-        while len(values) - since < self.patience * (context.n + 1) and not _is_leaving(context, lower, upper):
+        while len(values) - since < self.patience * (context.n + 1) and not is_leaving(context, lower, upper):
             known = np.array(values)[np.isfinite(values)]
             worth = self.epsilon * (np.median(known) - known.min()) if known.size else 0.0
             if known.size and known.min() < record - worth:
@@ -66,7 +66,7 @@ class DividingRectangles:
                     values += pairs[k].tolist()
 
 
-def _is_leaving(context: Context, lower: Array, upper: Array) -> bool:
+def is_leaving(context: Context, lower: Array, upper: Array) -> bool:
     """Whether the best point is at or beyond a side of the box that is not a side of the region."""
     x, margin, (least, most) = context.best.x, (upper - lower) / 50, context.region.extent
     return bool((((x < lower + margin) & (least < lower)) | ((x > upper - margin) & (most > upper))).any())

@@ -50,7 +50,7 @@ class ResponseSurface:
             best = context.best
             pairs = _pairs(context, max(planned, context.status.evaluations))
             draws = math.ceil(CENTRE_SHARE * pairs) if context.repeats.is_noisy else 1
-            at_centre = [beside(context, design.centre, context.rng) if i else design.centre for i in range(draws)]
+            at_centre = [beside(context, design.centre, i) if i else design.centre for i in range(draws)]
             count = max(2 * pairs + draws, context.status.workers)
             around = design.draw(count, context.rng)
             points = yield from evaluate_all([*at_centre, *around[: count - draws]], around[count - draws :])

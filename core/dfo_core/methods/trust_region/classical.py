@@ -56,7 +56,7 @@ class ClassicalTrustRegion:
             model = ball.model(self.fit)
             step = self.upkeep.steer(ball, model, ball.step(model))
             ball.critical, ratio, mended = length(step) < self.critical_below, -1.0, False
-            is_steep = not self.rule or (step.any() and self.rule(ball, model.decrease(step)))
+            is_steep = not self.rule or (step.any() and self.rule(ball, model, step))
             if step.any():
                 trial = yield from self.upkeep.trial(ball, step)
                 ratio = (ball.centre.value - trial.value) / model.decrease(step)

@@ -170,7 +170,7 @@ class Descent:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
         self.ratio, has_help = ratio, len(self.context.archive) > self._known + 2  # Workers have improved the sample.
         is_poor = ratio < RadiusRule.ACCEPTABLE
-        deviation, direction = self.doubt(fit, model) if is_poor and not has_help else (0.0, EMPTY)
+        deviation, direction = self.slope_uncertainty(fit, model) if is_poor and not has_help else (0.0, EMPTY)
         limit = POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED
         poorly_poised = deviation > (POORLY_POISED_RESIDUALS if self.loss else limit)
         if self.wall and (not -math.inf < ratio < RadiusRule.ACCEPTABLE or self.wall.holds_back(step_length)):
@@ -194,9 +194,9 @@ class Descent:
             yield from self.take(wall.probe(self.region(), self.context.rng), iter(()))
         self.resize(self.rule.factor_at_wall(self.ratio >= RadiusRule.ACCEPTABLE, is_short or step_length < 0.1))
 
-    def doubt(self, fit: TaylorFit, model: Model) -> tuple[float, Array]:
+    def slope_uncertainty(self, fit: TaylorFit, model: Model) -> tuple[float, Array]:
         region = self.region()
-        return fit.doubt(
+        return fit.slope_uncertainty(
             model.gradient, region.rows[(region.limits < 1e-6) & (fit.variances.size == 1 and not self.loss)]
         )
 
@@ -258,7 +258,7 @@ class Descent:
     def spare(self, fit: TaylorFit, model: Model, step: Array) -> Iterator[Array]:
         """For idle workers: steps of other sizes, and probes near the trial point where the slope is least known."""
         centre, matrix, size = self.centre.x, self.frame.matrix, length(step)
-        probes = self._probes(centre + 0.7 * matrix @ step, fit.doubtful_directions(model.gradient), 0.25 * size)
+        probes = self._probes(centre + 0.7 * matrix @ step, fit.uncertain_directions(model.gradient), 0.25 * size)
         for factor in (2.5, 0.4, 6.0) if size > AT_THE_EDGE else ():
             region = self.context.region.around(centre, factor * matrix)
             yield centre + factor * matrix @ self.step(model.scaled(factor), region)[0]

@@ -50,7 +50,7 @@ def measure_noise(context: Context, centre: Point, floor: float) -> Steps[Noise 
     first, has_differed = yield from draw_again(context, centre, floor)
     if not (has_differed or context.repeats.is_noisy):
         return None
-    others = yield from evaluate_all([beside(context, centre.x, context.rng) for _ in range(2)])
+    others = yield from evaluate_all([beside(context, centre.x, draw) for draw in range(2)])
     points = [point for point in (centre, first, *others) if point.is_measured]
     values = np.array([point.value for point in points])
     size = float(np.mean([size_of(point) for point in points]))

@@ -92,7 +92,7 @@ class NoisyDescent(Descent):
         is_faint = proposal.predicted < TELLING * deviation
         self.faintness += (is_faint - self.faintness) / (self.context.n + FAINT_MEMORY)
         if is_faint:
-            uncertain = self.doubt(fit, model)[1] if self.iteration % 2 else None
+            uncertain = self.slope_uncertainty(fit, model)[1] if self.iteration % 2 else None
             acceptable = self.merit(self.centre) + model.constant + TELLING * deviation
             yield from self._gather(uncertain, proposal.local, proposal.step, acceptable)
             signal = length(model.gradient) + 0.5 * np.abs(proposal.local.spectrum[0]).max()
@@ -125,11 +125,11 @@ class NoisyDescent(Descent):
         size = size_of(self.centre) + 1e-300
         return self.noise.gain * float(self.noise.at(size)) * value / size
 
-    def _gather(self, doubtful: Array | None, local: Quadratic, step: Array, acceptable: float) -> Steps[None]:
+    def _gather(self, uncertain: Array | None, local: Quadratic, step: Array, acceptable: float) -> Steps[None]:
         """While the ratio test means nothing, model steps alternate with steps that improve the sample."""
         self.ratio, spare = 0.0, self._probes(self.centre.x, local.spectrum[1].T, 1.0)
-        if doubtful is not None:
-            yield from self.explore(self.context.rng.choice([-1, 1]) * doubtful, spare)
+        if uncertain is not None:
+            yield from self.explore(self.context.rng.choice([-1, 1]) * uncertain, spare)
         else:
             trial = yield from self.take(step, spare)
             if self.merit(trial) < acceptable:

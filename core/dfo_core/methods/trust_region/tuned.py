@@ -25,13 +25,16 @@ class TrustRegion:
 
     detect_noise: bool = True
 
+    under_constraints: ClassVar[type[ConstrainedDescent]] = ConstrainedDescent
     takes_constraints: ClassVar[bool] = True
     max_variables: ClassVar[int] = MOST_VARIABLES
 
     def run(self, context: Context) -> Steps[Turn]:
         yield from context.start()
         is_constrained = context.archive.constraint_count > 0
-        descent = (ConstrainedDescent if is_constrained else Descent)(context, Frame(context.n, context.initial_step))
+        descent = (self.under_constraints if is_constrained else Descent)(
+            context, Frame(context.n, context.initial_step)
+        )
         watch = NoiseWatch(descent) if self.detect_noise else None
         trail = Trail(context)
         signs = Signs(context)

@@ -223,3 +223,26 @@ class RandomSample(Upkeep):
     def absorb(self, ball: Ball, point: Point) -> bool:
         ball.add(point)
         return False
+
+
+@dataclass(frozen=True)
+class RandomQuadratic(Upkeep):
+    """As many new points as determine a quadratic, uniform in the ball (Bandeira et al., 2014, section 5).
+
+    Each model is then fully quadratic with high probability, whatever came before.
+    """
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        context = ball.context
+        x = ball.centre.x
+        sizes = ball.radius * context.rng.random(quadratic_size(context.n) - 1) ** (1 / context.n)
+        moves = [size * random_direction(context.n, context.rng) for size in sizes]
+        yield from ball.resample([x + context.region.step_along(x, move) for move in moves])
+
+
+@dataclass(frozen=True)
+class Axes(Upkeep):
+    """A fresh step along each axis for each model, which is then fully linear."""
+
+    def prepare(self, ball: Ball) -> Steps[None]:
+        yield from ball.resample(linear_stencil(ball.context.region, ball.centre.x, ball.radius))

@@ -16,7 +16,7 @@ REPAIRED = 3  # candidates that go to the integer program, where rounding leaves
 MOVED = 20  # at most about this many variables differ between a candidate and its parent
 
 
-class Chart:
+class Encoding:
     def __init__(self, context: Context) -> None:
         self.region, self._space, self.n = context.region, context.space, context.n
         self.categorical = self._space.categorical if self._space else np.zeros(self.n, bool)
@@ -59,9 +59,9 @@ class Chart:
 class Features:
     """Maps points to features, with an indicator for each category that a given sample has and one for all others."""
 
-    def __init__(self, chart: Chart, sample: Array) -> None:
-        self._chart, self._numbers = chart, np.flatnonzero(~chart.categorical)
-        self._kinds = np.flatnonzero(chart.categorical)
+    def __init__(self, encoding: Encoding, sample: Array) -> None:
+        self._encoding, self._numbers = encoding, np.flatnonzero(~encoding.categorical)
+        self._kinds = np.flatnonzero(encoding.categorical)
         seen = [np.unique(column) for column in _labels(sample[:, self._kinds]).T]
         self._owners = np.repeat(np.arange(self._kinds.size), [each.size for each in seen])
         self._labels = np.concatenate([[], *seen])
@@ -70,7 +70,7 @@ class Features:
 
     def __call__(self, points: Array) -> Array:
         """A number that is not used counts as the middle, and a category that is not used as one of its own."""
-        numbers = ((points - self._chart.middle) / self._chart.width)[:, self._numbers]
+        numbers = ((points - self._encoding.middle) / self._encoding.width)[:, self._numbers]
         numbers[np.isnan(numbers)] = 0.0
         if not self._kinds.size:
             return numbers

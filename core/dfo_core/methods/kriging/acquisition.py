@@ -8,29 +8,37 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.methods.kriging.chart import Chart, Features
+from dfo_core.methods.kriging.encoding import Encoding, Features
 from dfo_core.methods.kriging.sample import blanked, evened
+from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.models.kriging import Kernel, KrigingModel, log_improvement
 from dfo_core.tools.arrays import Array, Mask
 
 Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values
 
+PARENTS = 5  # of the best points
 
-class Promise:
+
+class Acquisition:
     """Of one objective, whose gain is the expected improvement (Jones, Schonlau and Welch, 1998)."""
 
     least_distance = 0.03  # in widths: nearer points would teach little, and are the local method's work
 
-    def __init__(self, chart: Chart, sample: list[Point]) -> None:
+    def __init__(self, encoding: Encoding, sample: list[Point], transfer: Transfer | None = None) -> None:
         self.sample, self.xs = sample, np.array([blanked(point) for point in sample])
-        self._features = Features(chart, self.xs)
+        self._features = Features(encoding, self.xs)
         self._table = self._features(self.xs)
         self._feasible = np.array([point.is_measured and not point.violation for point in sample])
         self._models: dict[str, KrigingModel] = {}
         self._targets = self.objectives() if self._feasible.any() else {}
         self._edge = 0.0
+        self._transfer = transfer if "value" in self._targets else None
+        if self._transfer:  # Kriging models what the trend leaves.
+            rows, values = self._targets["value"]
+            self._line = self._transfer.line(self.xs[rows], values)
+            self._targets["value"] = rows, values - self._trend(self.xs[rows])
         if not all(point.pruned or point.rank[0] == 0 for point in sample):
-            self._targets["trouble"] = self._trouble()
+            self._targets["infeasibility"] = self._infeasibility()
 
     def objectives(self) -> dict[str, Target]:
         """A pruned point is no better than the middle of the others."""
@@ -42,7 +50,7 @@ class Promise:
 
     def parents(self) -> Array:
         """The points around which candidates are drawn."""
-        return self.xs[:5]
+        return np.vstack([self.xs[:PARENTS], *(self._transfer.leads if self._transfer else ())])
 
     def kernel(self, name: str) -> Kernel | None:
         if name not in self._targets:
@@ -52,6 +60,7 @@ class Promise:
 
     def fit(self, kernel: Callable[[str], Kernel | None], pending: Array) -> None:
         """`kernel` may have one from fewer points. Pending points count as evaluated, with their predicted values."""
+        self._pending = pending
         for name, (rows, values) in self._targets.items():
             chosen, others = kernel(name) or self.kernel(name), np.vstack([self._table[~rows], self._features(pending)])
             assert chosen
@@ -60,10 +69,13 @@ class Promise:
     def __call__(self, points: Array) -> Array:
         table = self._features(points)
         predictions = {name: model.predict(table) for name, model in self._models.items()}
+        if self._transfer:
+            mean, *others = predictions["value"]
+            predictions["value"] = mean + self._trend(points), others[0], others[1]
         nearest = np.max([each[2] for each in predictions.values()], axis=0, initial=0.0) if predictions else 1.0
         scores = np.zeros(len(points)) - 1e3 * (nearest < self.least_distance) - 1e6 * (nearest < 1e-6)
-        if trouble := predictions.pop("trouble", None):
-            scores += log_ndtr((self._edge - trouble[0]) / trouble[1])
+        if infeasibility := predictions.pop("infeasibility", None):
+            scores += log_ndtr((self._edge - infeasibility[0]) / infeasibility[1])
         return scores + self.log_gain(predictions) if predictions else scores
 
     def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]]) -> Array:
@@ -73,9 +85,17 @@ class Promise:
     def achieved(self, name: str) -> Array:
         """The model's values at the feasible points, and at the pending ones."""
         rows, fitted = self._targets[name][0], self._models[name].fitted
-        return np.append(fitted[: rows.sum()][self._feasible[rows]], fitted[rows.size :])
+        achieved = np.append(fitted[: rows.sum()][self._feasible[rows]], fitted[rows.size :])
+        if self._transfer:
+            achieved += self._trend(np.vstack([self.xs[rows & self._feasible], self._pending]))
+        return achieved
 
-    def _trouble(self) -> Target:
+    def _trend(self, points: Array) -> Array:
+        assert self._transfer
+        slope, level = self._line
+        return slope * (self._transfer(points) - level)
+
+    def _infeasibility(self) -> Target:
         """Positive where a point has failed or is infeasible: the largest constraint, each in its own typical size."""
         evaluated = np.array([not point.failed for point in self.sample])
         values = np.where(evaluated | [point.pruned for point in self.sample], -1.0, 1.0)

@@ -1,0 +1,100 @@
+"""Moves a point into the set that the cheap nonlinear constraints allow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfo_core.constraints.region import Region
+from dfo_core.constraints.space import Space
+from dfo_core.tools.arrays import TINY, Array, axis, length, row_lengths
+
+NEWTON_STEPS = 15
+DIFFERENCE = 1e-7  # in first steps
+INSIDE = 1e-12  # in first steps: how far inside the first step aims. Each further one aims twice as far
+HALVINGS = 45  # of the way back to a feasible point, where Newton's steps fail
+STARTS = 300  # random ones, before the set counts as empty
+PROJECTED = 30  # of the best of those
+FARTHEST = 1e4  # in first steps: how far out they reach where there are no bounds
+
+
+def repaired(space: Space, u: Array, anchor: Array) -> Array:
+    """A feasible point near u. The feasible `anchor` is the way back if there is no other."""
+    if space.cheap.holds(space.point(u)):
+        return u
+    found = _projected(space, u)
+    if found is not None:
+        return found
+    inside = anchor
+    outside = u
+    for _ in range(HALVINGS):
+        middle = (inside + outside) / 2
+        if space.cheap.holds(space.point(middle)):
+            inside = middle
+        else:
+            outside = middle
+    return inside
+
+
+def feasible_start(space: Space) -> Array:
+    """In the user's variables: the start, or else a feasible point near it, or anywhere."""
+    origin = np.zeros(space.n)
+    found = _projected(space, origin)
+    if found is None and space.n:
+        rng = np.random.default_rng(0)
+        windows = (space.region.window(origin, reach) for reach in np.geomspace(1, FARTHEST, STARTS))
+        starts = [space.region.project(rng.uniform(*window)) for window in windows]
+        starts.sort(key=lambda u: max(space.cheap(space.point(u)).max(), 0))
+        projections = (_projected(space, u) for u in starts[:PROJECTED])
+        found = next((u for u in projections if u is not None), None)
+    if found is None:
+        names = ", ".join(dict.fromkeys([*space.cheap.labels, *space.system.labels]))
+        raise ValueError(f"no point within the bounds was found that meets {names}; if there is one, give it as x0")
+    return space.point(found)
+
+
+def _projected(space: Space, u: Array) -> Array | None:
+    """Each step is the shortest that meets the linearized constraints. On a grid it aims further and further in."""
+    for attempt in range(NEWTON_STEPS):
+        x = space.point(u)
+        u = space.coordinates(x) if space.has_grid else u
+        values = space.cheap(x)
+        if (values <= 0).all():
+            return u if space.admits(x) else None
+        if not (space.n and np.isfinite(values).all()):
+            return None
+        slopes = _slopes(space, u, values)
+        is_real = slopes[:, ~space.discrete].any(axis=1)
+        if attempt % 3 and is_real[values > 0].all():  # The real variables make up for the rounding.
+            slopes[:, space.discrete] = 0
+        move = _shortest_move(space, u, values, slopes, INSIDE * 2**attempt * max(1.0, length(u)))
+        if move is None:
+            return None
+        if not is_real[values > 0].all() and np.array_equal(space.point(u + move), x):
+            i = int(np.argmax(np.abs(move) * space.discrete))
+            move = space.shifted(u, i, int(np.sign(move[i]))) - u
+        u = space.region.project(u + move)
+    return None
+
+
+def _slopes(space: Space, u: Array, values: Array) -> Array:
+    """By differences within the bounds. A category has none."""
+    region = space.region
+    steps = np.maximum(space.spacing(u) if space.has_grid else 0.0, np.full(space.n, DIFFERENCE * max(1.0, length(u))))
+    steps = np.where(u + steps > region.upper, -steps, steps)
+    slopes = np.zeros((values.size, space.n))
+    for i in np.flatnonzero(~space.categorical).tolist():
+        slopes[:, i] = (space.cheap(space.point(u + axis(space.n, i, steps[i]))) - values) / steps[i]
+    return np.where(np.isfinite(slopes), slopes, 0.0)
+
+
+def _shortest_move(space: Space, u: Array, values: Array, slopes: Array, margin: float) -> Array | None:
+    sizes = row_lengths(slopes)
+    if (sizes[values > 0] == 0).any():
+        return None
+    distances = values / (sizes + TINY) + margin
+    unit = distances[sizes > 0].max()
+    rows, limits = space.region.faces
+    rows = np.vstack([slopes[sizes > 0] / sizes[sizes > 0, None], rows])
+    limits = np.append(-distances[sizes > 0], np.maximum(limits - space.region.faces[0] @ u, 0)) / unit
+    move = unit * Region.of_rows(rows, limits).minimize(np.zeros(space.n), np.eye(space.n))[0]
+    return move if move.any() else None

@@ -1,0 +1,24 @@
+"""The space about a start that meets every constraint which must always hold."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dfo_core.constraints.cheap import Cheap
+from dfo_core.constraints.linear import LinearSystem
+from dfo_core.constraints.repair import feasible_start
+from dfo_core.constraints.space import Space
+from dfo_core.constraints.variables import Variables
+from dfo_core.tools.arrays import Array
+
+
+def build_space(
+    variables: Variables, system: LinearSystem, x0: Array | None, unit: Array | None = None, cheap: Cheap | None = None
+) -> Space:
+    """About x0, or about the nearest feasible point, which then sets the scale."""
+    space = Space(variables, system, x0, unit, cheap)
+    if x0 is not None and system.labels and not np.array_equal(space.start, x0):
+        space = Space(variables, system, space.start, unit, cheap)
+    if not space.cheap.holds(space.start):
+        space = Space(variables, system, feasible_start(space), space.unit, cheap)
+    return space
