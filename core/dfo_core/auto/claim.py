@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from dfo_core.auto.differences import take_jacobian
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
+from dfo_core.methods.strategies.mixed import Held
+from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import TINY, Array, axis, row_lengths
 
 NEGLIGIBLE = 1e-7  # of the best value, or of the decrease so far if that is less: a smaller gain is no gain
@@ -18,6 +23,10 @@ RUNGS = 4  # up or down from there
 TOO_STEEP = 0.1  # of the decrease so far: a first rung that costs more is too long, and so is the tolerance
 DAMPINGS = 1e-12, 1e-6, 1e-2  # of the Gauss-Newton steps that are tried, with the columns scaled to length 1
 WRONG_BY = 100.0  # a unit that is off by less is left alone
+FOLLOWING = 8  # times their number plus 1: the evaluations in which real variables may follow an integer
+FOLLOWING_STEP = 0.3  # in first steps: with which they begin
+FOLLOWED = 1e-3  # and below which they have arrived
+MOST_INTEGERS = 20
 MOST_VARIABLES = 200  # beyond, the last gradient of the search has been this test
 
 
@@ -43,9 +52,12 @@ def dispute(context: Context) -> Steps[Array | None]:
     """Tries to beat the best point. Returns factors for the units, if they turn out to be wrong."""
     if context.best.failed or context.n > MOST_VARIABLES:
         return None
+    centre = context.best
     context.status.label = "final test"
     is_smooth_fit = context.goal.loss and not (context.goal.loss.has_kinks or context.region.discrete.any())
     factors = yield from (_gauss_newton(context) if is_smooth_fit else _ladder(context))
+    if not is_gain(context, centre):
+        yield from _integers_with_reals(context)
     return factors if np.abs(np.log(factors)).max() >= math.log(WRONG_BY) else None
 
 
@@ -74,6 +86,35 @@ def _ladder(context: Context) -> Steps[Array]:
                 factors[i] = step / first
                 break
     return factors
+
+
+def _integers_with_reals(context: Context) -> Steps[None]:
+    """Moves each integer by one place, and lets the real variables follow. A joint move that gains is doubled."""
+    centre = context.best
+    region = context.region
+    is_used = np.ones(context.n, bool) if centre.unused is None else ~centre.unused
+    is_real = is_used & ~region.discrete
+    if not context.space or context.space.lattice or not is_real.any():
+        return
+    integers = np.flatnonzero(is_used & region.discrete & ~region.categorical).tolist()
+    for i, places in product(integers[:MOST_INTEGERS], (1, -1)):
+        x = context.space.shifted(centre.x, i, places)
+        if abs(x[i] - centre.x[i]) < 1e-9:
+            continue
+        run = Subrun(
+            TrustRegion(), context, Held(is_real, x), warm=True, origin=x[is_real], initial_step=FOLLOWING_STEP
+        )
+        yield from run.advance(partial(_has_followed, run), at_most=FOLLOWING * (run.context.n + 1))
+        before = centre
+        while is_gain(context, before):
+            before = context.best
+            yield from evaluate(2 * before.x - centre.x)
+        if before is not centre:
+            return
+
+
+def _has_followed(run: Subrun) -> bool:
+    return run.step < FOLLOWED
 
 
 def _sides(context: Context, centre: Point, i: int, step: float) -> list[Array]:

@@ -6,11 +6,15 @@ import math
 
 import numpy as np
 
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.draws import MOST_TESTS, draw_again, may_test
 from dfo_core.methods.protocol import Context, Steps
 
 COIN_TOSSES = 12  # of an objective with two values: a chance of one in five shows in that many, nine times in ten
 LATEST_PAIRS = 6
+RIVALS = 4  # earlier best points
+FRESH_DRAWS = 2
+APART = 0.1  # in first steps: a nearer rival would lead to the same place
 
 
 def test_for_noise(context: Context) -> Steps[bool]:
@@ -40,3 +44,31 @@ def noise_level(context: Context) -> float:
         return estimate.noise
     differences = context.repeats.differences[-LATEST_PAIRS:]
     return math.sqrt(float(np.mean(np.square(differences))) / 2) if differences else 0.0
+
+
+def sound_start(context: Context) -> Steps[Point]:
+    """The best point may be a bad one that was lucky. Fresh draws compare it with earlier ones and the start."""
+    archive = context.archive
+    likeliest = min(context.status.estimates.values(), key=lambda estimate: estimate.cautious, default=None)
+    records: list[Point] = []
+    for point in archive.points:
+        if point.is_measured and (not records or point.rank < records[-1].rank):
+            records.append(point)
+    records = [point for point in records if point.violation <= context.best.violation]
+    chosen = archive.numbered(likeliest.number) if likeliest else records.pop()
+    level = yield from _fresh_level(context, chosen)
+    for rival in records[::-1][: RIVALS - 1] + records[:1]:
+        if rival.value < level and np.abs(rival.x - chosen.x).max() > APART:
+            theirs = yield from _fresh_level(context, rival)
+            if theirs < level:
+                chosen = rival
+                level = theirs
+    return chosen
+
+
+def _fresh_level(context: Context, point: Point) -> Steps[float]:
+    """The largest of a few new draws, which is high where the noise is, too."""
+    draws = []
+    for _ in range(FRESH_DRAWS):
+        draws.append((yield from draw_again(context, point))[0].value)
+    return max(draws)

@@ -10,7 +10,7 @@ from dfo_core.auto.differences import EVALUATIONS_PER_COLUMN, take_jacobian
 from dfo_core.auto.methods import Auto
 from dfo_core.auto.names import name_of, resolve
 from dfo_core.auto.noise import test_for_noise
-from dfo_core.auto.scales import measure_scales
+from dfo_core.auto.scales import measure_scales, scales_of_flat
 from dfo_core.auto.schedule import Schedule
 from dfo_core.methods.abilities import takes_constraints, takes_discrete
 from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Method, Steps, Turn
@@ -83,6 +83,9 @@ def _converge(course: Course, context: Context, *, is_checked: bool) -> Steps[Ar
         has_met_tolerance = not run.finished
         step = context.initial_step
         if not context.goal.is_front and has_flat_start(context.archive):
+            factors = (yield from scales_of_flat(context)) if is_checked and not context.space.stretches else None
+            if factors is not None:
+                return factors
             yield from look_further(context)
         elif (yield from test_for_noise(context)):
             if not is_checked:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.methods.protocol import Context, Steps, evaluate
+from dfo_core.methods.protocol import Context, Steps, evaluate, side_by_side
 from dfo_core.tools.arrays import TINY, Array, axis, length
 
 OUTLIER = 1e4  # times the usual change, or that many times less: a step whose length is in doubt
@@ -20,6 +20,8 @@ WANTED = 0.1  # of the usual change: what a corrected step aims for
 FACTORS = 10.0, 1e3  # the least and the most by which one try changes a step
 TRIES = 5  # enough for a unit that is wrong by 1e15
 LINEAR = 3.0  # a change that is within this factor of proportional to the step is a slope, not a curvature
+FAR = 1e6  # first steps: a variable that has no effect even there is left alone
+FLAT_FACTORS = 1e4, 1e8, 1e12
 WORTH_A_RESTART = 30.0  # the trust region learns a smaller factor by itself
 MOST_VARIABLES = 200  # with more, the outliers would be mere chance
 
@@ -38,14 +40,36 @@ def measure_scales(context: Context) -> Steps[Array | None]:
     if not steps:
         return None
     usual = _usual_change(context, list(steps.values()))
-    factors = np.ones(context.n)
     context.status.label = "scales"
-    for i, step in steps.items():
-        if step.change > OUTLIER * usual:
-            factors[i] = yield from _shorten(context, i, step, usual)
-        elif step.change < usual / OUTLIER and not step.moves_constraint:
-            factors[i] = yield from _lengthen(context, i, step, usual)
+    long = [i for i, step in steps.items() if step.change > OUTLIER * usual]
+    short = [i for i, step in steps.items() if step.change < usual / OUTLIER and not step.moves_constraint]
+    still = [i for i in short if not steps[i].change]
+    is_plateau = 2 * len(still) > len(steps)
+    if still and (is_plateau or not (yield from _responds(context, still, FAR))):
+        short = [i for i in short if i not in still]
+    searches = [_shorten(context, i, steps[i], usual) for i in long]
+    searches += [_lengthen(context, i, steps[i], usual) for i in short]
+    factors = np.ones(context.n)
+    factors[long + short] = yield from side_by_side(searches)
     return factors if np.abs(np.log(factors)).max() >= math.log(WORTH_A_RESTART) else None
+
+
+def scales_of_flat(context: Context) -> Steps[Array | None]:
+    """Where no step has changed anything: factors that are needed for one to do so, if any are."""
+    context.status.label = "scales"
+    unbounded = np.flatnonzero(~(context.region.is_ranged | context.region.discrete)).tolist()
+    for factor in FLAT_FACTORS if unbounded else ():
+        if (yield from _responds(context, unbounded, factor)):
+            return np.where(np.isin(np.arange(context.n), unbounded), factor, 1.0)
+    return None
+
+
+def _responds(context: Context, axes: list[int], size: float) -> Steps[bool]:
+    """Whether a long move along all of these axes at once changes anything."""
+    best = context.best
+    move = np.isin(np.arange(context.n), axes) * size
+    point = yield from evaluate(best.x + context.region.step_along(best.x, move))
+    return change_between(best, point) > 0
 
 
 def change_between(base: Point, point: Point) -> float:

@@ -15,26 +15,27 @@ from itertools import islice
 import numpy as np
 
 from dfo_core.auto.claim import is_gain, progress
-from dfo_core.auto.noise import has_two_values, noise_level, test_for_noise
+from dfo_core.auto.landscape import EVALUATIONS as LANDSCAPE_EVALUATIONS
+from dfo_core.auto.landscape import Landscape
+from dfo_core.auto.noise import has_two_values, noise_level, sound_start, test_for_noise
 from dfo_core.auto.penalties import WithoutPenalties
-from dfo_core.auto.ruggedness import is_rugged
-from dfo_core.auto.turns import Patience, latest_best, turn_of
+from dfo_core.auto.turns import Patience, Ties, is_paying, latest_best, turn_of
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.categories.search import LevelSearch, has_levels
-from dfo_core.methods.direct_search.loop import DirectSearch
-from dfo_core.methods.direct_search.polling import Rotated
-from dfo_core.methods.draws import may_test
+from dfo_core.methods.draws import beside, have_differed, may_test
 from dfo_core.methods.evolution.method import EvolutionStrategy, least_population
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
 from dfo_core.methods.kriging.method import KrigingSearch
 from dfo_core.methods.kriging.proposer import Proposer
-from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn
+from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, evaluate_all, offer
 from dfo_core.methods.strategies.blocks import BlockDescent
 from dfo_core.methods.strategies.bundle import Bundle
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.mixed import Mixed
 from dfo_core.methods.strategies.restarts import restart, restart_point
+from dfo_core.methods.strategies.scatter import Scatter
+from dfo_core.methods.strategies.separable import SeparableSearch
 from dfo_core.methods.strategies.subspace import SubspaceDescent
 from dfo_core.methods.subrun import Script, Subrun, relay
 from dfo_core.methods.surface.method import ResponseSurface
@@ -48,9 +49,9 @@ FULL_MODEL_UP_TO = 200  # variables
 FEW_GRADIENTS = 2.0  # times n + 1: with fewer evaluations, steps cannot wait for a whole gradient
 
 # The partners of the trust region.
-PLATEAU_SEARCH = DirectSearch(Rotated(), order=None, search=None, shrink=0.3)
-PLATEAU_SHARE = 15  # times n + 1: the evaluations that direct search gets to find a better point
-PLATEAU_STEP = 0.1  # of the first step: shorter polls would stay on the plateau
+TIES = 3  # evaluations at the start of a descent that all give the same value: it is on a plateau
+PLATEAU_SHARE = 15  # times n + 1: the evaluations that random moves get to leave it
+SCATTER_PATIENCE = 6  # of those for each worker, without a further gain, before the trust region goes on
 KINK_STEP = 1e-2  # of the first step: the least radius with which the bundle method begins
 KINK_SHARE = 30  # times n + 1: the bundle method's evaluations, before its gain is compared with the trust region's
 
@@ -61,11 +62,14 @@ KRIGING_LOOKS_UP_TO = 30  # plain real variables; among more, kriging finds noth
 LOOK = 4  # plus n: kriging's evaluations without a gain, in such a look
 STEP_AFTER = 0.3  # in first steps: with which the trust region goes on from a point that another search has found
 EVOLVES_FROM = 8  # generations: with fewer, an evolution strategy gains nothing
+ROUNDS = 4  # of all workers: the same
 GENERATIONS = 20, 3  # a + b n: how many it needs, so that its population can be as large as the budget allows
 EVOLUTION_SHARE = 0.85  # of the evaluations that are left. The trust region finishes with the rest
 EVOLVED = 1e-3  # in first steps: a narrower distribution has chosen its basin
 EVOLUTION_STEP = 1.0
-EVOLUTION_WEIGHT = 4.0  # its evaluations after convergence, for each one of the trust region's restarts
+EVOLUTION_COST = 200  # times n + 1: about what a run of it takes
+DESCENT_SHARE = 0.25  # of its evaluations after convergence: what new descents get, and they go first
+CRAWL = 80  # times n + 1: a rough descent that has taken so long gives way to it
 
 # A global search that leads.
 PATIENCE = 6  # plus n: its evaluations without a gain, before the trust region gets a turn
@@ -96,8 +100,14 @@ class Schedule:
         self._alternation: _Alternation | None = None
         self._spent = Counter[str]()  # on each kind of restart
         self._evolutions = 0
+        self._descents = 0
+        self._landscape: Landscape | None = None
+        self._is_rugged: bool | None = None  # until it has been measured
+        self._is_separable = False
 
     def converge(self, context: Context) -> Steps[Turn]:
+        if self._leader is Leader.TRUST_REGION and not context.goal.is_front:
+            yield from self._first_round(context)
         yield from context.start()
         if context.goal.is_front:
             return (yield from self._grow_front(context))
@@ -126,59 +136,90 @@ class Schedule:
         else:
             yield from self._restart(context, restarts)
 
+    def _first_round(self, context: Context) -> Steps[None]:
+        """With workers to spare, everything that is to be known of the objective is measured at once."""
+        origin = context.origin
+        if origin is None or context.status.workers < context.n + 2 or context.region.discrete.any():
+            return
+        repeat = [beside(context, origin)] if may_test(context, tests=1) else []
+        xs = [origin, *(origin + edge for edge in context.region.edges(origin, context.initial_step)), *repeat]
+        if context.status.workers >= len(xs) + LANDSCAPE_EVALUATIONS:
+            self._landscape = Landscape(context, origin)
+        points = yield from evaluate_all(xs, self._landscape.points if self._landscape else ())
+        if repeat:
+            have_differed(context, points[0], points[-1])
+
     def _descend_and_look(self, context: Context) -> Steps[Turn]:
-        """The local search, with a look further afield whenever it has been rough for long."""
+        """The local search. Whenever it has stopped paying, a global one may have a turn, and the wait doubles."""
         n = context.n
         run = turn_of(Script(descend), context)
-        due = FIRST_LOOK * (n + 1)
-        is_tested = context.goal.loss is not None or context.space is None
-        share = max(LINE_AFTER * context.remaining, 2 * n + 2)
+        due = 1 if self._landscape else min(FIRST_LOOK * (n + 1), max(LINE_AFTER * context.remaining, 2 * n + 2))
         while True:
-            yield from run.advance(at_most=min(due, due if is_tested else share) - run.evaluations)
-            if is_tested:
+            yield from run.advance(at_most=due - run.evaluations)
+            while not (run.finished or self._landscape) and is_paying(context):
+                yield from run.advance(at_most=n + 1)
+            if self._is_rugged is not None:
                 yield from run.advance(heed={Turn.ROUGH})
-            if run.finished:
-                return Turn.CONVERGED
+            if run.finished or context.goal.loss or context.repeats.is_noisy:
+                return (yield from run.advance())
             before = context.best
-            due = 2 * run.evaluations if is_tested else due
-            if context.repeats.is_noisy:
-                is_tested = True
-            elif not is_tested:
-                is_tested = True
-                if _can_evolve(context) and (yield from is_rugged(context)):
-                    yield from self._evolve(context, 1)
-            elif _is_small_box(context):
+            due = max(2 * run.evaluations, FIRST_LOOK * (n + 1))
+            has_crawled = run.evaluations >= CRAWL * (n + 1)
+            is_first = self._is_rugged is None
+            if is_first and _can_evolve(context):
+                yield from self._survey(context)
+            self._is_rugged = bool(self._is_rugged)
+            if self._is_separable:
+                yield from self._search_axes(context)
+            elif _is_small_box(context) and (self._is_rugged or not is_first):
                 yield from _look(context)
+            if context.best is before and _can_evolve(context) and ((is_first and self._is_rugged) or has_crawled):
+                yield from self._evolve(context, 1, is_wide=self._is_rugged)
             if context.best is not before:
-                run = turn_of(Script(descend), context, step=STEP_AFTER)
+                run = turn_of(Script(descend), context, step=STEP_AFTER if self._is_rugged else run.step)
+
+    def _survey(self, context: Context) -> Steps[None]:
+        landscape = self._landscape or Landscape(context, context.best.x)
+        self._is_rugged = yield from landscape.is_rugged()
+        self._is_separable = self._is_rugged and (yield from landscape.is_separable())
+
+    def _search_axes(self, context: Context) -> Steps[None]:
+        self._is_separable = False  # Once is enough.
+        yield from turn_of(SeparableSearch(), context, "separable-search").advance(at_most=0.8 * context.remaining)
 
     def _restart(self, context: Context, restarts: int) -> Steps[None]:
-        """The evolution strategy and new descents share the evaluations. A turn that gains is free."""
+        """New descents and the evolution strategy share the evaluations. A turn that gains is free."""
+        if self._is_rugged is None and _can_evolve(context) and self._spent["descent"]:
+            yield from self._survey(context)
         before = context.best
         began = context.status.evaluations
-        is_due = self._spent["evolution"] < EVOLUTION_WEIGHT * self._spent["descent"]
+        owed = DESCENT_SHARE * (self._spent["evolution"] + min(context.remaining, EVOLUTION_COST * (context.n + 1)))
+        is_due = self._spent["descent"] >= owed or context.status.workers > 2 * context.n
         kind = "evolution" if is_due and _can_evolve(context) else "descent"
-        if kind == "evolution":
-            yield from self._evolve(context, restarts)
+        if self._is_separable:
+            yield from self._search_axes(context)
+            yield from turn_of(Script(descend), context, step=EVOLVED).advance()
+        elif kind == "evolution":
+            yield from self._evolve(context, restarts, is_wide=True)
         else:
-            self._spent["descents"] += 1
-            origin = restart_point(context, self._spent["descents"])
-            if self._spent["descents"] % 2 == 0 and _is_small_box(context):
+            self._descents += 1
+            origin = restart_point(context, self._descents)
+            if self._descents % 2 == 0 and _is_small_box(context):
                 origin = (yield from _look(context)).x
             yield from restart(_on_grid(Script(descend), context), context, origin, restarts)
         if not is_gain(context, before):
             self._spent[kind] += context.status.evaluations - began
 
-    def _evolve(self, context: Context, restarts: int) -> Steps[None]:
+    def _evolve(self, context: Context, restarts: int, *, is_wide: bool) -> Steps[None]:
         """A run of the evolution strategy that does not see the earlier points, and a descent from its best one."""
         share = EVOLUTION_SHARE * context.remaining
         affordable = 2 * int(share / (GENERATIONS[0] + GENERATIONS[1] * context.n) / 2)
-        strategy = EvolutionStrategy(max(least_population(context), affordable))
+        strategy = EvolutionStrategy(max(least_population(context, context.status.workers), affordable * is_wide))
         self._evolutions += 1
 
         def steps(own: Context) -> Steps[None]:
             run = Subrun(strategy, own, warm=True, label="evolution-strategy", initial_step=EVOLUTION_STEP)
-            yield from run.advance(lambda: run.step < EVOLVED, at_most=share, heed={Turn.STALLED})
+            yield from run.advance(lambda: run.step < EVOLVED and is_wide, at_most=share, heed={Turn.STALLED})
             finish = Script(descend) if own.space is None else _on_grid(Script(descend), own)
             yield from turn_of(finish, replace(own, restarts=0), step=min(run.step, STEP_AFTER)).advance()
 
@@ -191,8 +232,8 @@ class Schedule:
         if self._alternation and self._leader is Leader.KRIGING and context.remaining < SURFACE_FROM * (context.n + 1):
             estimates.clear()
             return (yield from turn_of(KrigingSearch(), context, "kriging").advance(at_most=context.remaining))
-        likeliest = min(estimates.values(), key=lambda estimate: estimate.cautious, default=None)
-        origin = context.archive.numbered(likeliest.number).x if likeliest else context.best.x
+        context.status.label = "response-surface"
+        origin = (yield from sound_start(context)).x
         estimates.clear()
         run = Subrun(ResponseSurface(), context, warm=True, label="response-surface", origin=origin, initial_step=1.0)
         return (yield from run.advance())
@@ -228,32 +269,55 @@ def descend(context: Context) -> Steps[Turn]:
     n = context.n
     if usable_pattern(context, context.goal.sparsity) is not None:
         return (yield from turn_of(Elements(context.goal.sparsity), context, "elements").advance())
-    is_plain = context.region.is_box and not (context.archive.constraint_count or context.goal.loss)
-    if is_plain and context.remaining < FEW_GRADIENTS * (n + 1) and len(context.archive) < n:
-        yield from turn_of(BlockDescent(), context, "block-descent").advance(heed={Turn.SAMPLED})
-    if n > FULL_MODEL_UP_TO:
-        return (yield from turn_of(AugmentedLagrangian(SubspaceDescent()), context, "subspace").advance())
     step = 1.0
+    ties = TIES
+    has_swept = False
     while True:
-        run = turn_of(TrustRegion(), context, "trust-region", step)
-        turn = yield from run.advance(heed={Turn.KINK, Turn.PLATEAU})
-        before = context.best
+        is_flat = Ties(context, ties)
+        if _lacks_gradient(context) and not has_swept:
+            turn = yield from turn_of(BlockDescent(), context, "block-descent").advance(is_flat, heed={Turn.SAMPLED})
+            has_swept = turn is not Turn.STALLED
+            if has_swept:
+                continue
+        if n > FULL_MODEL_UP_TO:
+            run = turn_of(AugmentedLagrangian(SubspaceDescent()), context, "subspace", step)
+        else:
+            run = turn_of(TrustRegion(), context, "trust-region", step)
+        turn = yield from run.advance(is_flat, heed={Turn.KINK, Turn.PLATEAU} if n <= FULL_MODEL_UP_TO else ())
         if turn is Turn.KINK:
             step = max(run.step / context.initial_step, KINK_STEP)
             partner = turn_of(Bundle(), context, "bundle", step)
             yield from _while_it_pays(partner, context)
             if partner.finished:
                 return Turn.CONVERGED
-        elif turn is Turn.PLATEAU:
-            yield Request(None, offer=turn)
-            shortest = max(run.step, PLATEAU_STEP) * context.initial_step
-            partner = turn_of(PLATEAU_SEARCH, context, "direct-search", tolerance=shortest)
-            yield from partner.advance(partial(is_gain, context, before), at_most=PLATEAU_SHARE * (n + 1))
-            if not is_gain(context, before):
+        elif turn is Turn.PLATEAU or is_flat():
+            yield from offer(Turn.PLATEAU)
+            seen = len(context.archive)
+            if not (yield from _leave_plateau(context)):
                 return Turn.CONVERGED
-            step = min(partner.step / context.initial_step, 1.0)
+            values = context.archive.values[seen:]
+            if np.unique(values).size == values.size:  # It was no plateau: some variables have no effect.
+                ties *= 2
+            step = STEP_AFTER
         else:
             return turn
+
+
+def _lacks_gradient(context: Context) -> bool:
+    """Whether the budget is too small to wait for one, in a problem that block descent can serve."""
+    is_plain = context.region.is_box and not (context.archive.constraint_count or context.goal.loss)
+    return is_plain and context.remaining < FEW_GRADIENTS * (context.n + 1) and len(context.archive) < context.n
+
+
+def _leave_plateau(context: Context) -> Steps[bool]:
+    """Says whether it has found a better point."""
+    before = context.best
+    run = turn_of(Scatter(), context, "scatter")
+    yield from run.advance(partial(is_gain, context, before), at_most=PLATEAU_SHARE * (context.n + 1))
+    if not is_gain(context, before):
+        return False
+    yield from run.advance(Patience(context, SCATTER_PATIENCE * context.status.workers))
+    return True
 
 
 def _while_it_pays(run: Subrun, context: Context) -> Steps[None]:
@@ -359,7 +423,9 @@ def _is_small_box(context: Context) -> bool:
 
 def _can_evolve(context: Context) -> bool:
     is_free = not (context.goal.loss or context.region.categorical.any() or context.repeats.is_noisy)
-    return is_free and context.remaining >= EVOLVES_FROM * least_population(context)
+    return is_free and context.remaining >= max(
+        EVOLVES_FROM * least_population(context, 1), ROUNDS * context.status.workers
+    )
 
 
 def _is_lost_in_noise(context: Context) -> bool:

@@ -29,12 +29,19 @@ def draw_again(context: Context, point: Point, floor: float = 0.0) -> Steps[tupl
     status.label = label if context.repeats.is_noisy else NOISE_TEST
     again = yield Request(beside(context, point.x), repeat=True)
     status.label = label
-    context.repeats.tests += 1
-    first = [each for each in context.archive.points[: 2 * context.n + 2] if each.is_measured] or [point]
-    objectives = context.repeats.objectives
-    usual = np.median(np.abs([objectives(each) - objectives(point) for each in first]), axis=0)
+    return again, have_differed(context, point, again, floor)
+
+
+def have_differed(context: Context, point: Point, again: Point, floor: float = 0.0) -> bool:
+    """Counts as one test."""
+    repeats = context.repeats
+    repeats.tests += 1
+    first = [each for each in context.archive.points[: 2 * context.n + 2] if each.is_measured]
+    if not (first and point.is_measured):
+        return False
+    usual = np.median(np.abs([repeats.objectives(each) - repeats.objectives(point) for each in first]), axis=0)
     reach = max(1.0, float(np.abs(point.x).max()))
-    return again, context.repeats.compare(point, again, np.maximum(floor, HARMLESS * reach * usual))
+    return repeats.compare(point, again, np.maximum(floor, HARMLESS * reach * usual))
 
 
 def may_test(context: Context, tests: int = MOST_TESTS) -> bool:

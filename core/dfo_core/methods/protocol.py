@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from itertools import chain, tee
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -205,3 +205,18 @@ def in_turn(points: Iterable[Array], spare: Iterable[Array] = ()) -> Iterator[Re
 def offer(reason: Turn) -> Steps[None]:
     """Lets whoever runs this search end its turn here."""
     yield Request(None, offer=reason)
+
+
+def side_by_side(searches: list[Steps[T]]) -> Steps[list[T]]:
+    """Runs searches that each wait for one point at a time in rounds, so that workers can serve all of them at once."""
+    results: dict[int, T] = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(searches)))
+    while answers:
+        wanted = {}
+        for index, answer in answers.items():
+            try:
+                wanted[index] = searches[index].send(answer).x
+            except StopIteration as stop:
+                results[index] = stop.value
+        answers = dict(zip(wanted, (yield from evaluate_all(x for x in wanted.values() if x is not None)), strict=True))
+    return [results[index] for index in range(len(searches))]

@@ -33,7 +33,7 @@ class Answer:
     @property
     def is_noisy(self) -> bool:
         best = self._engine.archive.best
-        return self._engine.repeats.is_noisy and not best.violation and abs(best.value) < HUGE and best.x.size > 0
+        return self._engine.repeats.is_noisy and not (best.violation or best.failed) and best.x.size > 0
 
     def refresh(self) -> None:
         """Makes the next answer take in every evaluation."""
@@ -44,7 +44,7 @@ class Answer:
         """Of one noisy objective: that of a search which averages, or else from smoothing the values."""
         if not self.is_noisy or self._goal.is_front:
             return None
-        own = self._engine.status.estimates.values()
+        own = [estimate for estimate in self._engine.status.estimates.values() if abs(estimate.mean) < HUGE]
         if own:
             return min(own, key=lambda estimate: estimate.cautious)
         self._smooth()
@@ -67,7 +67,7 @@ class Answer:
             return
         self._smoothed = len(archive)
         points = [point for point in archive.points if point.is_measured and abs(point.value) < HUGE]
-        if len(points) < FEWEST_SMOOTHED:
+        if len(points) < FEWEST_SMOOTHED or all(point.violation for point in points):
             return
         categorical = self._engine.space.categorical
         with one_blas_thread(), np.errstate(all="ignore"):

@@ -46,8 +46,9 @@ class EvolutionStrategy:
 
     def run(self, context: Context) -> Steps[Turn]:
         anchor = yield from context.start()
+        is_anchored = self.patience == 0  # A start may be a deep local minimum, which no wide mean could match.
         n = context.n
-        population = self.population or least_population(context)
+        population = self.population or least_population(context, context.status.workers)
         patience = int(10 + 30 * n / population) if self.patience is None else self.patience
         distribution = Distribution(anchor.x, context.initial_step, np.ones(n), population)
         generations = Generations(context, distribution)
@@ -64,7 +65,9 @@ class EvolutionStrategy:
             spread = spread or (float(np.ptp(values)) if values else 0.0)
             generations.learn(points[is_tested:])
 
-            if is_tested and _has_fallen(anchor, points[0], FORCING * spread * min(safe_step, 1.0) ** 2):
+            decrease = FORCING * spread * min(safe_step, 1.0) ** 2
+            if is_tested and (_has_fallen(anchor, points[0], decrease) or not (is_anchored or points[0] is anchor)):
+                is_anchored = True
                 anchor = points[0]
                 safe_step = distribution.step
                 idle = 0
@@ -83,9 +86,9 @@ class EvolutionStrategy:
         return Turn.CONVERGED
 
 
-def least_population(context: Context) -> int:
+def least_population(context: Context, workers: int) -> int:
     """Hansen's default, made even; or all the workers but one, who evaluates the mean."""
-    return max(2 * int(2 + 1.5 * math.log(context.n)), context.status.workers - 1)
+    return max(2 * int(2 + 1.5 * math.log(context.n)), workers - 1)
 
 
 def _has_fallen(anchor: Point, mean: Point, decrease: float) -> bool:

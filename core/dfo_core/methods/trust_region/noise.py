@@ -20,6 +20,7 @@ CLOSER = 8.0  # at a kink, the values spread this many times less over a region 
 STAYS = 0.6  # roughness keeps at least this share of its spread there
 SUSPECT_AFTER = 3  # times n: so many steps in a run of failures are worth the test too
 FAINTEST = 1e-5  # of the spread of the nearest values: fainter noise does not disturb the steps yet
+STRONG = 0.1  # of the value: under stronger noise, a bad point can draw the lowest value
 ROUNDING = 1e-9  # of the value: a smaller spread is no roughness
 
 
@@ -36,6 +37,10 @@ class Noise:
     repeats: bool = False  # it is roughness: the same point gives the same value
     radius: float = 0.0  # below which it was seen to hide the trend
     gain: float = 1.0
+
+    @property
+    def is_strong(self) -> bool:
+        return not self.repeats and self.deviation > STRONG * self.size
 
     def at(self, values: Array | float) -> Array:
         return self.deviation * (np.ones_like(values) if self.additive else np.abs(values) / self.size)
@@ -56,6 +61,7 @@ def measure_noise(context: Context, centre: Point, floor: float) -> Steps[Noise 
     size = float(np.mean([size_of(point) for point in points]))
     if not np.ptp(values):
         return None
+    context.repeats.differences += np.diff(values[1:]).tolist()
     if not centre.outputs.size:
         return Noise(float(values.std(ddof=1)), size)
     deviation = length(np.std([point.outputs for point in points], axis=0, ddof=1))

@@ -45,6 +45,8 @@ class TrustRegion:
             if noise:
                 descent = (NoisyConstrainedDescent if is_constrained else NoisyDescent)(descent, noise)
                 watch = None
+                if noise.is_strong:
+                    yield from offer(Turn.NOISY)
             yield from descent.iterate()
             if descent.stalled:
                 return Turn.STALLED

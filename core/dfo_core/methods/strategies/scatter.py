@@ -1,0 +1,38 @@
+"""For plateaus: random moves in all variables at once, whose size seeks the plateau's edge."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.methods.protocol import Context, Request, Steps
+from dfo_core.tools.arrays import Array
+
+AFTER_TIE, AFTER_LOSS = 1.15, 0.85  # factors on the size, which settles where about half of the moves tie
+WIDEST = 1.5  # in first steps, as a standard deviation in each variable
+SPREAD = 0.7  # of the logarithm of each move's own size
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """An evolution strategy with one parent (Rechenberg, 1973), to which a tie means that the move was too short."""
+
+    def run(self, context: Context) -> Steps[None]:
+        yield from context.start()
+        size = context.initial_step
+        seed = int(context.rng.integers(2**32))
+
+        def moves(pending: list[Array]) -> Iterator[Array]:
+            pair, side = divmod(context.status.evaluations + len(pending), 2)
+            rng = np.random.default_rng([seed, pair])
+            for _ in range(10):
+                yield context.best.x + (-1) ** side * size * rng.lognormal(0, SPREAD) * rng.standard_normal(context.n)
+
+        while context.continues(size):
+            best = context.best
+            point = yield Request(None, propose=moves)
+            factor = AFTER_TIE if point.rank == best.rank else AFTER_LOSS if point.rank > best.rank else 1.0
+            size = min(size * factor ** (1 / math.sqrt(context.status.workers)), WIDEST * context.initial_step)
