@@ -36,11 +36,15 @@ def variables_of(parametrization: p.Parameter) -> Variables:
 
 
 def to_candidate(x: Array, parametrization: p.Parameter) -> p.Parameter:
-    candidate, used = parametrization.spawn_child(), 0
-    for leaf in helpers.list_data(candidate):
-        shape = (len(leaf._value),) if _softmax(leaf) else np.shape(leaf.value)
-        values = x[used : (used := used + math.prod(shape))].reshape(shape)
-        leaf.value = values.astype(int) if _softmax(leaf) else values.copy() if shape else float(values)
+    candidate = parametrization.spawn_child()
+    used = 0
+    for leaf in [candidate] if isinstance(candidate, p.Data) else helpers.list_data(candidate):
+        is_softmax = _softmax(leaf)
+        is_plain = not (is_softmax or isinstance(leaf, p.Scalar))  # Reading `value` would run all of its layers.
+        shape = leaf._value.shape if is_plain else (len(leaf._value),) if is_softmax else ()
+        values = x[used : used + math.prod(shape)].reshape(shape)
+        used += values.size
+        leaf.value = values.astype(int) if is_softmax else values.copy() if shape else float(values)
     return candidate
 
 

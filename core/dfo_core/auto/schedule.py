@@ -57,7 +57,7 @@ KINK_SHARE = 30  # times n + 1: the bundle method's evaluations, before its gain
 
 # Many minima.
 FIRST_LOOK = 10  # times n + 1: the evaluations of a rough descent before others may look. The wait then doubles
-LINE_AFTER = 0.15  # of the budget: a descent that has not ended by then is worth the test for ruggedness
+LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth the test for ruggedness
 KRIGING_LOOKS_UP_TO = 30  # plain real variables; among more, kriging finds nothing that a restart would not
 LOOK = 4  # plus n: kriging's evaluations without a gain, in such a look
 STEP_AFTER = 0.3  # in first steps: with which the trust region goes on from a point that another search has found
@@ -65,10 +65,13 @@ EVOLVES_FROM = 8  # generations: with fewer, an evolution strategy gains nothing
 ROUNDS = 4  # of all workers: the same
 GENERATIONS = 20, 3  # a + b n: how many it needs, so that its population can be as large as the budget allows
 EVOLUTION_SHARE = 0.85  # of the evaluations that are left. The trust region finishes with the rest
+FINISH = 10  # times n + 1: the most that is kept for that
 EVOLVED = 1e-3  # in first steps: a narrower distribution has chosen its basin
-EVOLUTION_STEP = 1.0
 EVOLUTION_COST = 200  # times n + 1: about what a run of it takes
 DESCENT_SHARE = 0.25  # of its evaluations after convergence: what new descents get, and they go first
+SHORT_STEP = 1e-2  # in first steps
+FEW_VARIABLES = 10  # among fewer, descents are so cheap that several do better than it
+LEAST_EVALUATIONS = 400  # unless as many are left
 CRAWL = 80  # times n + 1: a rough descent that has taken so long gives way to it
 
 # A global search that leads.
@@ -151,34 +154,51 @@ class Schedule:
 
     def _descend_and_look(self, context: Context) -> Steps[Turn]:
         """The local search. Whenever it has stopped paying, a global one may have a turn, and the wait doubles."""
-        n = context.n
         run = turn_of(Script(descend), context)
-        due = 1 if self._landscape else min(FIRST_LOOK * (n + 1), max(LINE_AFTER * context.remaining, 2 * n + 2))
-        while True:
-            yield from run.advance(at_most=due - run.evaluations)
-            while not (run.finished or self._landscape) and is_paying(context):
-                yield from run.advance(at_most=n + 1)
-            if self._is_rugged is not None:
-                yield from run.advance(heed={Turn.ROUGH})
-            if run.finished or context.goal.loss or context.repeats.is_noisy:
-                return (yield from run.advance())
+        turn = yield from self._first_turn(run, context)
+        is_first = True
+        while not (run.finished or context.goal.loss or context.repeats.is_noisy):
             before = context.best
-            due = max(2 * run.evaluations, FIRST_LOOK * (n + 1))
-            has_crawled = run.evaluations >= CRAWL * (n + 1)
-            is_first = self._is_rugged is None
-            if is_first and _can_evolve(context):
-                yield from self._survey(context)
-            self._is_rugged = bool(self._is_rugged)
+            spent = run.evaluations
+            yield from self._survey(context)
+            is_rough_in_box = turn is Turn.ROUGH and bool(context.region.is_ranged.all())
+            has_many_minima = is_first and (self._is_rugged or is_rough_in_box) and not context.archive.constraint_count
             if self._is_separable:
                 yield from self._search_axes(context)
-            elif _is_small_box(context) and (self._is_rugged or not is_first):
+            elif _can_evolve(context) and (has_many_minima or spent >= CRAWL * (context.n + 1)):
+                yield from self._evolve(context, 1, is_wide=bool(self._is_rugged) or is_rough_in_box)
+                is_first = False
+            elif _is_small_box(context) and (self._is_rugged or turn is Turn.ROUGH):
                 yield from _look(context)
-            if context.best is before and _can_evolve(context) and ((is_first and self._is_rugged) or has_crawled):
-                yield from self._evolve(context, 1, is_wide=self._is_rugged)
             if context.best is not before:
                 run = turn_of(Script(descend), context, step=STEP_AFTER if self._is_rugged else run.step)
+            yield from run.advance(at_most=max(spent, FIRST_LOOK * (context.n + 1) - spent))
+            turn = yield from self._until_rough(run)
+        return (yield from run.advance())
+
+    def _first_turn(self, run: Subrun, context: Context) -> Steps[Turn]:
+        """Until the descent is rough or has used its share of the budget, and has stopped paying."""
+        if self._landscape:
+            return (yield from run.advance(at_most=1))
+        n = context.n
+        share = max(LOCAL_SHARE * context.remaining, 2 * (n + 1))
+        yield from run.advance(at_most=min(FIRST_LOOK * (n + 1), share))
+        turn = yield from run.advance(at_most=share - run.evaluations, heed={Turn.ROUGH})
+        while not run.finished and is_paying(context):
+            yield from run.advance(at_most=n + 1)
+        if turn is not Turn.ROUGH:
+            turn = yield from run.advance(at_most=2, heed={Turn.ROUGH})
+        return turn
+
+    def _until_rough(self, run: Subrun) -> Steps[Turn]:
+        """Many workers hide the failures of a descent's steps. It is then rough once its steps are short."""
+        if self._landscape:
+            return run.advance(lambda: run.step < SHORT_STEP)
+        return run.advance(heed={Turn.ROUGH})
 
     def _survey(self, context: Context) -> Steps[None]:
+        if self._is_rugged is not None or context.archive.constraint_count or not _can_evolve(context):
+            return
         landscape = self._landscape or Landscape(context, context.best.x)
         self._is_rugged = yield from landscape.is_rugged()
         self._is_separable = self._is_rugged and (yield from landscape.is_separable())
@@ -189,11 +209,12 @@ class Schedule:
 
     def _restart(self, context: Context, restarts: int) -> Steps[None]:
         """New descents and the evolution strategy share the evaluations. A turn that gains is free."""
-        if self._is_rugged is None and _can_evolve(context) and self._spent["descent"]:
+        if self._spent["descent"]:
             yield from self._survey(context)
         before = context.best
         began = context.status.evaluations
         owed = DESCENT_SHARE * (self._spent["evolution"] + min(context.remaining, EVOLUTION_COST * (context.n + 1)))
+        owed /= DESCENT_SHARE if context.archive.constraint_count else 1
         is_due = self._spent["descent"] >= owed or context.status.workers > 2 * context.n
         kind = "evolution" if is_due and _can_evolve(context) else "descent"
         if self._is_separable:
@@ -212,13 +233,15 @@ class Schedule:
 
     def _evolve(self, context: Context, restarts: int, *, is_wide: bool) -> Steps[None]:
         """A run of the evolution strategy that does not see the earlier points, and a descent from its best one."""
-        share = EVOLUTION_SHARE * context.remaining
+        share = max(EVOLUTION_SHARE * context.remaining, context.remaining - FINISH * (context.n + 1))
         affordable = 2 * int(share / (GENERATIONS[0] + GENERATIONS[1] * context.n) / 2)
-        strategy = EvolutionStrategy(max(least_population(context, context.status.workers), affordable * is_wide))
+        strategy = EvolutionStrategy(
+            max(least_population(context, context.status.workers), affordable if is_wide else 0)
+        )
         self._evolutions += 1
 
         def steps(own: Context) -> Steps[None]:
-            run = Subrun(strategy, own, warm=True, label="evolution-strategy", initial_step=EVOLUTION_STEP)
+            run = Subrun(strategy, own, warm=True, label="evolution-strategy", initial_step=1.0)
             yield from run.advance(lambda: run.step < EVOLVED and is_wide, at_most=share, heed={Turn.STALLED})
             finish = Script(descend) if own.space is None else _on_grid(Script(descend), own)
             yield from turn_of(finish, replace(own, restarts=0), step=min(run.step, STEP_AFTER)).advance()
@@ -423,9 +446,10 @@ def _is_small_box(context: Context) -> bool:
 
 def _can_evolve(context: Context) -> bool:
     is_free = not (context.goal.loss or context.region.categorical.any() or context.repeats.is_noisy)
-    return is_free and context.remaining >= max(
-        EVOLVES_FROM * least_population(context, 1), ROUNDS * context.status.workers
-    )
+    least = max(EVOLVES_FROM * least_population(context, 1), ROUNDS * context.status.workers)
+    if context.n < FEW_VARIABLES:
+        least = max(least, LEAST_EVALUATIONS)
+    return is_free and context.remaining >= least
 
 
 def _is_lost_in_noise(context: Context) -> bool:

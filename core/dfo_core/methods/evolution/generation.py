@@ -86,7 +86,7 @@ class Generations:
     def _outputs(self, points: list[Point]) -> Array:
         count = self._context.archive.constraint_count
         if not count:
-            return np.array([[point.value] for point in points])
+            return np.array([point.value for point in points])[:, None]
         return np.array([np.full(count + 1, np.inf) if p.failed else np.append(p.value, p.constraints) for p in points])
 
     def _order(self, outputs: Array) -> Indices:
