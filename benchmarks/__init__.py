@@ -1,5 +1,6 @@
-"""Measurements behind the figures in docs/benchmarks.md. Run each module with `python -m benchmarks.NAME`."""
+"""The measurements behind docs/benchmarks.md. `python -m benchmarks` lists them."""
 
 import os
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+for _library in ("OPENBLAS", "OMP", "MKL"):
+    os.environ.setdefault(f"{_library}_NUM_THREADS", "1")

@@ -13,6 +13,10 @@ def load(suite: str) -> dict:
     return json.loads((RESULTS / f"{suite}.json").read_text())
 
 
+def exists(suite: str) -> bool:
+    return (RESULTS / f"{suite}.json").exists()
+
+
 def store_peer(suite: str, peer: str, costs: dict) -> None:
     data = load(suite)
     data["peers"][peer] = {name: np.round(cost, 4).tolist() for name, cost in costs.items()}
@@ -26,7 +30,7 @@ def store(suite: str, data: dict) -> None:
 def peer_costs(suite: str) -> dict[str, np.ndarray]:
     """A row for each problem. The best of the peers takes the fastest for each problem and target, with hindsight."""
     table = {peer: np.array(list(costs.values())) for peer, costs in load(suite)["peers"].items()}
-    return table | {"best of peers": np.min(list(table.values()), axis=0)}
+    return table | ({"best of peers": np.min(list(table.values()), axis=0)} if table else {})
 
 
 def score(costs, gradients: int) -> float:

@@ -35,7 +35,3 @@ def main():
     print(f"joining a study of 300 trials: {seconds(joining, 1) / first:.2f} of the time that they took")
     early, _, late = (seconds(study, trials) / trials for trials in (200, 4200, 200))
     print(f"a trial: {1e3 * early:.1f} ms around the 500th, {1e3 * late:.1f} ms before the 5,000th")
-
-
-if __name__ == "__main__":
-    main()

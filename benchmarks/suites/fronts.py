@@ -1,14 +1,14 @@
 """Several objectives, through pymoo.
 
-    python -m benchmarks.fronts --method auto     scores, beside the recorded peers
-    python -m benchmarks.fronts --record nsga2    run a peer again and store it
-    python -m benchmarks.fronts --nsga2           how many times more evaluations NSGA-II needs
-    python -m benchmarks.fronts --few gp          beside a sampler of Optuna, after 60 evaluations
-    python -m benchmarks.fronts --time            own time, beside TPE's, and in a long run with 5 objectives
+    python -m benchmarks fronts --method auto     scores, beside the recorded peers
+    python -m benchmarks fronts --record nsga2    run a peer again and store it
+    python -m benchmarks fronts --nsga2           how many times more evaluations NSGA-II needs, on other problems
+    python -m benchmarks fronts --few PEER        beside a peer after 60 evaluations, on those
+    python -m benchmarks fronts --time            own time, beside TPE's, and in a long run with 5 objectives
 
 Objectives are scaled so that the best front known spans 0 to 1, and hypervolume is measured from 1.1. The reference
 is the hypervolume of half a budget of points from that front. A target is (1 - tau) times the reference, for
-tau = 0.1, 0.03, 0.01 and 0.003. The budget is 100 (n + 1), and the score is that of benchmarks.scores.
+tau = 0.1, 0.03, 0.01 and 0.003. The budget is 100 (n + 1), and the score is that of `scores`.
 """
 
 import argparse
@@ -20,14 +20,12 @@ from functools import partial
 
 import moocore
 import numpy as np
-import optuna
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
 from benchmarks import recorded
-from benchmarks.front_problems import PROBLEMS, Shifted
+from benchmarks.peers.fronts import PEERS, in_pymoo
+from benchmarks.problems.fronts import OTHERS, PROBLEMS, Shifted
 from dfo_plugins.pymoo import DFO
 
 TAUS, GRADIENTS, CORNER = np.array([1e-1, 3e-2, 1e-2, 3e-3]), 100, 1.1
@@ -60,34 +58,9 @@ class Watched(Problem):
         return count if count <= budget else np.inf
 
 
-def in_pymoo(make, p, budget, seed):
-    minimize(p, make(), ("n_eval", budget), seed=seed)
-
-
-def in_optuna(make, p, budget, seed):
-    def objective(trial):
-        x = [trial.suggest_float(f"x{i}", *side) for i, side in enumerate(zip(p.xl, p.xu, strict=True))]
-        f, g = p.evaluate(np.array(x), return_values_of=["F", "G"])
-        for i, value in enumerate(np.nan_to_num(g, nan=1e30, posinf=1e30)):
-            trial.set_constraint(str(i), float(value))
-        return list(f)
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    optuna.create_study(directions=["minimize"] * p.n_obj, sampler=make(seed=seed)).optimize(objective, budget)
-
-
-PEERS = {
-    "nsga2": partial(in_pymoo, NSGA2),
-    "nsga2-20": partial(in_pymoo, partial(NSGA2, pop_size=20)),
-    "sms-emoa-20": partial(in_pymoo, partial(SMSEMOA, pop_size=20)),
-    "tpe": partial(in_optuna, optuna.samplers.TPESampler),
-    "gp": partial(in_optuna, partial(optuna.samplers.GPSampler, deterministic_objective=True)),  # needs PyTorch
-}
-
-
 def run(solver, name, budget=None, seed=1):
     """The problem after a run. Its `seconds` are then the solver's own."""
-    p, began = Watched(PROBLEMS[name](), recorded.load("fronts")["targets"][name]), time.process_time()
+    p, began = Watched((PROBLEMS | OTHERS)[name](), recorded.load("fronts")["targets"].get(name)), time.process_time()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         PEERS.get(solver, partial(in_pymoo, partial(DFO, solver)))(p, budget or GRADIENTS * (p.n_var + 1), seed)
@@ -100,15 +73,31 @@ def costs_of(solver, name, seed=1):
     return [p.cost(1 - tau, GRADIENTS * (p.n_var + 1)) / (p.n_var + 1) for tau in TAUS]
 
 
+def with_own_reference(runs):
+    """For a problem whose front is not known: that of all these runs together."""
+    values = np.vstack([each.values for each in runs])
+    front = moocore.filter_dominated(values[np.isfinite(values).all(axis=1)])
+    ideal = front.min(axis=0)
+    nadir = np.maximum(front.max(axis=0), ideal + 1e-12)
+    volume = moocore.hypervolume((front - ideal) / (nadir - ideal), ref=CORNER)
+    for each in runs:
+        each.reference = {"ideal": ideal, "nadir": nadir, "hypervolume": volume}
+    return runs
+
+
 def ratios(name, budget=300):
     """For each size of population, NSGA-II's evaluations for the hypervolume that we reach in 300, over ours."""
-    ours = run("auto", name, budget)
-    share, most = ours.share(budget), MOST_RATIO * budget
-    return [run(peer, name, most).cost(share, most) / budget if share else 0.0 for peer in ("nsga2", "nsga2-20")]
+    most = MOST_RATIO * budget
+    ours, *peers = with_own_reference(
+        [run("auto", name, budget), run("nsga2", name, most), run("nsga2-20", name, most)]
+    )
+    share = ours.share(budget)
+    return [peer.cost(share, most) / budget if share else 0.0 for peer in peers]
 
 
 def shares(peer, name):
-    return [run(solver, name, FEW).share(FEW) for solver in ("auto", peer)]
+    runs = with_own_reference([run("auto", name, FEW), run(peer, name, FEW), run("nsga2", name, 10_000)])
+    return [each.share(FEW) for each in runs[:2]]
 
 
 def show_table(columns, rows):
@@ -118,7 +107,10 @@ def show_table(columns, rows):
 
 
 def show_time():
-    rows = {name: [run(solver, name, 300).seconds / 0.3 for solver in ("auto", "tpe")] for name in list(PROBLEMS)[::3]}
+    rows = {
+        name: [run(solver, name, 300).seconds / 0.3 for solver in ("auto", "optuna-tpe-300")]
+        for name in list(PROBLEMS)[::3]
+    }
     show_table(["auto, ms", "tpe, ms"], rows)
     p, stamps = Watched(Shifted("dtlz2", 0.5, n_var=8, n_obj=5)), []
     result = minimize(p, DFO(), ("n_eval", 5000), seed=1, callback=lambda _: stamps.append(time.process_time()))
@@ -146,12 +138,8 @@ def main():
         if table := {f"* {method}": list(measure(partial(costs_of, method)).values()) for method in args.method}:
             recorded.show("fronts", table | recorded.peer_costs("fronts"), GRADIENTS)
         if args.nsga2:
-            show_table(["nsga2", "nsga2-20"], measure(ratios))
+            show_table(["nsga2", "nsga2-20"], measure(ratios, tuple(OTHERS)))
         if args.few:
-            show_table(["auto", args.few], measure(partial(shares, args.few), list(PROBLEMS)[::2]))
+            show_table(["auto", args.few], measure(partial(shares, args.few), tuple(OTHERS)))
     if args.time:
         show_time()
-
-
-if __name__ == "__main__":
-    main()

@@ -5,14 +5,13 @@ from functools import cache
 import numpy as np
 from sklearn import datasets, metrics
 from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.linear_model import ElasticNet, SGDClassifier
+from sklearn.linear_model import ElasticNet
 from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.preprocessing import scale
-from sklearn.svm import SVC, SVR
-from sklearn.tree import DecisionTreeRegressor
+from sklearn.svm import SVC
 
-from benchmarks.fits import log
+from benchmarks.problems.fits import log
 
 
 @cache
@@ -36,31 +35,11 @@ def elastic_net_diabetes(t):
     return loss(ElasticNet(log(t, "alpha", 1e-5, 10), l1_ratio=t.suggest_float("l1", 0.01, 1)), "diabetes")
 
 
-def svr_diabetes(t):
-    return loss(
-        SVR(C=log(t, "C", 1e-2, 1e2), gamma=log(t, "gamma", 1e-4, 10), epsilon=log(t, "epsilon", 1e-3, 2)), "diabetes"
-    )
-
-
 def neighbours_diabetes(t):
     weights = t.suggest_categorical("weights", ["uniform", "distance"])
     return loss(
         KNeighborsRegressor(t.suggest_int("k", 1, 100, log=True), weights=weights, p=t.suggest_int("p", 1, 2)),
         "diabetes",
-    )
-
-
-def tree_diabetes(t):
-    sizes = {"max_depth": t.suggest_int("depth", 1, 15), "min_samples_leaf": t.suggest_int("leaf", 1, 60, log=True)}
-    pruning = {"min_samples_split": t.suggest_int("split", 2, 100, log=True), "ccp_alpha": log(t, "ccp", 1e-5, 0.1)}
-    return loss(DecisionTreeRegressor(**sizes, **pruning, random_state=0), "diabetes")
-
-
-def sgd_cancer(t):
-    penalty = {"penalty": "elasticnet", "alpha": log(t, "alpha", 1e-6, 1), "l1_ratio": t.suggest_float("l1", 0, 1)}
-    rate = {"learning_rate": "invscaling", "eta0": log(t, "eta", 1e-4, 10), "power_t": t.suggest_float("power", 0, 1)}
-    return loss(
-        SGDClassifier(**penalty, **rate, max_iter=t.suggest_int("epochs", 1, 30), random_state=0), "breast_cancer"
     )
 
 
@@ -84,10 +63,7 @@ TASKS = {
     for task in (
         svc_digits,
         elastic_net_diabetes,
-        svr_diabetes,
         neighbours_diabetes,
-        tree_diabetes,
-        sgd_cancer,
         boosting_diabetes,
     )
 }

@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from scipy.optimize import rosen
 
-from benchmarks.scores import cases
+from benchmarks.suites.scores import cases
 from dfo_plugins import Solver
 
 WORKERS = (1, 2, 4, 8, 16)
@@ -36,7 +36,3 @@ def main():
         both = np.isfinite(table[:, [0, column]]).all(axis=1)
         mean = np.exp(np.log(table[both, 0] / table[both, column]).mean())
         print(f"smooth, tau = 1e-5, {workers:2} workers: geometric mean {mean:.2f} on {both.sum()} problems")
-
-
-if __name__ == "__main__":
-    main()

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize as with_gradients
 
+from benchmarks.problems.textbook import Problem, cutest
 from benchmarks.runs import run
-from benchmarks.suites import Problem, cutest
 from dfo_plugins import METHODS, minimize, parts
 
 N, RUNS = 40, 10
@@ -107,7 +107,3 @@ def main():
         print("Table 3.2" + "".join(label.rjust(7) for label in POLLINGS))
         for row in pool.map(row_of_table_3_2, FUNCTIONS):
             print(row, flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,8 +1,8 @@
 """Tuning in Optuna, on real fits of models, beside Optuna's own samplers.
 
-    python -m benchmarks.tuning fits other-fits           DFOSampler beside the recorded peers
-    python -m benchmarks.tuning fits --workers 4 8        beside TPE with constant_liar, in batches of that size
-    python -m benchmarks.tuning other-fits --record tpe   run a peer again and store it; gp needs PyTorch
+    python -m benchmarks tuning fits other-fits           DFOSampler beside the recorded peers
+    python -m benchmarks tuning fits --workers 4 8        beside TPE with constant_liar, in batches of that size
+    python -m benchmarks tuning other-fits --record tpe   run a peer again; gp needs PyTorch, and smac SMAC3
 
 A target is loss <= low + tau (fair - low) for tau = 1, 0.5, 0.2 and 0.05. `fair` is the 5% quantile of random trials,
 and `low` is the least loss of any peer. The score is the share of targets reached, averaged over the seeds and over
@@ -19,7 +19,9 @@ import optuna
 import sklearn
 from optuna import samplers
 
-from benchmarks import fits, other_fits, recorded
+from benchmarks import recorded
+from benchmarks.peers.smac import SmacSampler
+from benchmarks.problems import fits, other_fits
 from dfo_plugins.optuna import DFOSampler
 
 SUITES = {"fits": fits.TASKS, "other-fits": other_fits.TASKS}
@@ -31,6 +33,7 @@ SAMPLERS = {
     "tpe-liar": partial(samplers.TPESampler, constant_liar=True),
     "cma-es": samplers.CmaEsSampler,
     "gp": samplers.GPSampler,
+    "smac": SmacSampler,
 }
 
 
@@ -104,7 +107,3 @@ def main():
             }
             runs = runs or ({} if args.record else {"auto": ("auto", args.seeds)})
             show(suite, data, {label: traces(pool, tasks, *arguments) for label, arguments in runs.items()})
-
-
-if __name__ == "__main__":
-    main()

@@ -1,11 +1,11 @@
 """Scores a method on pymoo's constrained problems (the CEC 2006 set and two design problems), through pymoo.
 
-    python -m benchmarks.engineering --method auto     run dfo_plugins.pymoo.DFO beside the recorded peers
-    python -m benchmarks.engineering --record cobyqa   run a peer again and store it
+    python -m benchmarks engineering --method auto     run dfo_plugins.pymoo.DFO beside the recorded peers
+    python -m benchmarks engineering --record cobyqa   run a peer again and store it
 
 A target is a point with G <= 1e-6, |H| <= 1e-4 and f <= f* + tau * max(1, |f*|), for tau = 1e-1 to 1e-4.
 One evaluation gives f, G and H together. The budget is 200 (n + 1), and local methods start at the box's
-centre. `score` and `solved` are as in benchmarks.scores.
+centre. `score` and `solved` are as in `scores`.
 """
 
 from __future__ import annotations
@@ -118,7 +118,3 @@ def main() -> None:
         recorded.store_peer("engineering", peer, {name: run(PEERS[peer], name) for name in NAMES})
     table = {f"* {method}": [run(product(method), name) for name in NAMES] for method in args.method}
     recorded.show("engineering", table | recorded.peer_costs("engineering"), GRADIENTS)
-
-
-if __name__ == "__main__":
-    main()

@@ -2,9 +2,9 @@
 
 import argparse
 
-from benchmarks.peers import PEERS
+from benchmarks.peers.scalar import PEERS
+from benchmarks.problems.textbook import SUITES
 from benchmarks.runs import ours, run
-from benchmarks.suites import SUITES
 
 
 def main():
@@ -19,7 +19,3 @@ def main():
             1e3 * sum(r.seconds for r in runs) / sum(r.evaluations for r in runs) for runs in zip(*pairs, strict=True)
         )
         print(f"{suite}: {args.method} {own:.2f} ms, COBYQA {peer:.2f} ms, ratio {own / peer:.2f}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -9,8 +9,8 @@ import optuna
 from sklearn.linear_model import SGDRegressor
 from sklearn.neural_network import MLPRegressor
 
-from benchmarks.fits import data, log
-from benchmarks.tuning import SAMPLERS, quietly
+from benchmarks.problems.fits import data, log
+from benchmarks.suites.tuning import SAMPLERS, quietly
 
 EPOCHS, TRIALS, SEEDS = 8, 50, range(8)
 
@@ -75,7 +75,3 @@ def main():
             for name in ("diabetes", "friedman1"):
                 medians = [np.median([*pool.map(partial(best_loss, make, name, s), SEEDS)]) for s in ("auto", "tpe")]
                 print(f"{f'{make.__name__}, {name}':22}", *(f"{each:7.4f}" for each in medians), flush=True)
-
-
-if __name__ == "__main__":
-    main()

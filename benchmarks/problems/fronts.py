@@ -67,3 +67,12 @@ PROBLEMS = {
     "bbob_f1_f8_f14_n4": partial(stacked, (1, 8, 14), 4, 1),
     "bbob_f1_f2_f9_f13_n5": partial(stacked, (1, 2, 9, 13), 5, 4),
 }
+
+# No constant was chosen on these.
+OTHERS = {
+    **{name: partial(get_problem, name, n_var=5) for name in ("ctp1", "ctp2", "mw3", "mw7")},
+    "wfg4_n6_m2": partial(get_problem, "wfg4", n_var=6, n_obj=2),
+    "shifted_zdt6_n6": partial(Shifted, "zdt6", 0.0, n_var=6),
+    "shifted_dtlz7_n6_m3": partial(Shifted, "dtlz7", 0.0, n_var=6, n_obj=3),
+    **biobjs((3, 5, 6), (7, 3, 7), (22, 5, 8), (26, 3, 9), (41, 10, 10)),
+}

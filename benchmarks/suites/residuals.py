@@ -1,10 +1,10 @@
 """Scores `least_squares`, which sees each residual, beside its peers.
 
-    python -m benchmarks.residuals squares absolute          beside the recorded peers
-    python -m benchmarks.residuals squares --record dfo-ls   run a peer again and store it
-    python -m benchmarks.residuals --time                    own time beside DFO-LS's, and growth with the residuals
+    python -m benchmarks residuals squares absolute          beside the recorded peers
+    python -m benchmarks residuals squares --record dfo-ls   run a peer again and store it
+    python -m benchmarks residuals --time                    own time beside DFO-LS's, and growth with the residuals
 
-Targets and scores are those of benchmarks.scores. The peer auto-scalar is `minimize` 0.1.0 on the loss alone.
+Targets and scores are those of `scores`.
 """
 
 import argparse
@@ -18,7 +18,8 @@ from optimagic.benchmarking.cartis_roberts import CARTIS_ROBERTS_PROBLEMS
 from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 from scipy import optimize
 
-from benchmarks import recorded, suites
+from benchmarks import recorded
+from benchmarks.problems import textbook
 from benchmarks.runs import run
 from dfo_plugins import least_squares
 
@@ -32,7 +33,9 @@ SUITES = {
 
 
 def ours(residuals, p, loss, noise):
-    least_squares(residuals, p.x0, loss=loss, max_evals=p.budget, restart=True, seed=p.seed)
+    residuals.names_its_answer = noise > 0
+    callback = residuals.count.answer if noise else None
+    least_squares(residuals, p.x0, loss=loss, max_evals=p.budget, restart=True, seed=p.seed, callback=callback)
 
 
 def dfo_ls(residuals, p, loss, noise):
@@ -59,20 +62,39 @@ SOLVERS = {"auto": ours, "dfo-ls": dfo_ls, "scipy-fd": scipy_fd, "slsqp-fd": sls
 @cache
 def cases(suite):
     targets = recorded.load(suite)["targets"]
-    return [(p, targets[p.name]) for p in suites.SUITES[SUITES[suite][0]]() if p.name in targets]
+    return [(p, targets[p.name]) for p in textbook.SUITES[SUITES[suite][0]]() if p.name in targets]
+
+
+class Residuals:
+    """`count` keeps the record. Under noise the answer is the least loss seen, unless the solver names one."""
+
+    def __init__(self, count, exact, noise, seed):
+        self.count = count
+        self.names_its_answer = False
+        self._exact = exact
+        self._noise = noise
+        self._rng = np.random.default_rng(seed)
+        self._lowest = np.inf
+        count.names_its_answer = noise > 0
+
+    def __call__(self, x):
+        x = np.array(x, float)
+        self.count(x)
+        values = np.asarray(self._exact(x), float)
+        values = values * (1 + self._noise * self._rng.standard_normal(values.size))
+        if self._noise and values @ values < self._lowest and not self.names_its_answer:
+            self._lowest = values @ values
+            self.count.answer(x)
+        return values
 
 
 def record_of(suite, solver, index):
-    (p, targets), (sums, loss, noise) = cases(suite)[index], SUITES[suite]
+    p, targets = cases(suite)[index]
+    sums, loss, noise = SUITES[suite]
     exact = (CARTIS_ROBERTS_PROBLEMS if sums == "large" else MORE_WILD_PROBLEMS)[p.name]["fun"]
-    rng = np.random.default_rng(p.seed)
-
-    def residuals(count, x):
-        count(x)
-        values = np.asarray(exact(np.array(x, float)), float)
-        return values * (1 + noise * rng.standard_normal(values.size))
-
-    return run(lambda count, p: SOLVERS[solver](partial(residuals, count), p, loss, noise), p, enough=min(targets))
+    return run(
+        lambda count, p: SOLVERS[solver](Residuals(count, exact, noise, p.seed), p, loss, noise), p, min(targets)
+    )
 
 
 def costs_of(suite, solver, index):
@@ -120,7 +142,3 @@ def main():
         recorded.show(suite, {"* auto": table["auto"]} | recorded.peer_costs(suite), problems[0].gradients)
     if args.time:
         show_time()
-
-
-if __name__ == "__main__":
-    main()

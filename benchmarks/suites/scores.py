@@ -1,11 +1,12 @@
 """Scores methods by the evaluations that they need, beside their peers.
 
-    python -m benchmarks.scores smooth noisy --method auto     run ours; "all" stands for every name
-    python -m benchmarks.scores smooth --record cobyqa         run a peer again and store its costs
-    python -m benchmarks.scores smooth --method auto --plot FILE
+    python -m benchmarks scores smooth noisy --method auto     run ours; "all" stands for every name
+    python -m benchmarks scores smooth --record cobyqa         run a peer again and store its costs
+    python -m benchmarks scores smooth --method auto --plot FILE
 
 A target is f <= f_low + tau (f(x0) - f_low) for tau = 1e-1, 1e-3, 1e-5 and 1e-7 (Moré and Wild, 2009), judged on
-the noise-free value at feasible points. Under linear constraints tau is at least 1e-5. f_low is the known optimum,
+the noise-free value of the feasible point that the solver would return.
+Under linear constraints tau is at least 1e-5. f_low is the known optimum,
 or else the lowest value that any peer reached, so our runs never move a target.
 """
 
@@ -16,9 +17,9 @@ from functools import cache, partial
 import numpy as np
 
 from benchmarks import recorded
-from benchmarks.peers import PEERS
+from benchmarks.peers.scalar import PEERS
+from benchmarks.problems.textbook import SUITES
 from benchmarks.runs import ours, run
-from benchmarks.suites import SUITES
 from dfo_plugins import METHODS
 
 
@@ -85,7 +86,3 @@ def main():
         recorded.show(suite, table := table | recorded.peer_costs(suite), problems[0].gradients)
         if args.plot:
             plot(table, problems[0].gradients, args.plot)
-
-
-if __name__ == "__main__":
-    main()

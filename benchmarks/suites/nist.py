@@ -16,8 +16,8 @@ from numpy import cos, exp, pi, sin
 from numpy.polynomial.polynomial import polyval
 
 from benchmarks.recorded import RESULTS
-from benchmarks.residuals import dfo_ls, scipy_fd
 from benchmarks.runs import Finished
+from benchmarks.suites.residuals import dfo_ls, scipy_fd
 from dfo_plugins import least_squares
 
 GRADIENTS, CERTIFIED = 200, 11  # NIST gives eleven digits
@@ -67,7 +67,7 @@ SOLVERS = {
 
 def load(name):
     """The residuals, the two starts and the certified parameters."""
-    text = (RESULTS.parent / "strd" / f"{name}.dat").read_text()
+    text = (RESULTS.parent / "problems" / "strd" / f"{name}.dat").read_text()
     *starts, certified, _ = np.loadtxt(re.findall(r"(?m)^ +b\d += (.*)", text), unpack=True)
     y, *xs = np.loadtxt(text.splitlines()[60:], unpack=True)
     return lambda b: MODEL_OF[name](b, *xs) - (np.log(y) if name == "Nelson" else y), starts, certified
@@ -104,7 +104,3 @@ def main():
     print("runs with 4 digits:", (digits >= 4).sum(axis=0), "with 6:", (digits >= 6).sum(axis=0), "of", len(runs))
     print("median digits:", np.median(digits, axis=0).round(1))
     print("median evaluations to 4 digits:", np.median(costs, axis=0), "in all:", np.median(totals, axis=0))
-
-
-if __name__ == "__main__":
-    main()

@@ -44,6 +44,17 @@ def length():
         print(f"{name}: {early:.2f} ms at {EARLY}, {late:.2f} ms at {LATE}, ratio {late / early:.2f}")
 
 
+def long_run():
+    stamps = []
+    count = 100_000
+    options = {"bounds": [(-4, 5)] * 10, "max_evals": count, "restart": True, "seed": 0}
+    minimize(lambda x: stamps.append(time.process_time()) or rastrigin(np.cumsum(x)), **options)
+    print(
+        "ms for each evaluation, in each fifth of 100,000:",
+        np.round(5e3 * np.diff(stamps[:: count // 5 - 1]) / count, 2),
+    )
+
+
 def memory():
     sizes = []
     tracemalloc.start()
@@ -82,7 +93,7 @@ def variables():
         print(f"probabilistic-descent, n = 2000, {name}: {1e3 * seconds / count:.2f} ms for each evaluation")
 
 
-if __name__ == "__main__":
-    for part in (variables, length, memory):
+def main():
+    for part in (variables, length, memory, long_run):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

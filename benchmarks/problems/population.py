@@ -16,9 +16,9 @@ from time import process_time
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from benchmarks import suites
+from benchmarks.problems import textbook
+from benchmarks.problems.textbook import Problem
 from benchmarks.recorded import RESULTS
-from benchmarks.suites import Problem
 
 KINDS = ("smooth", "noisy", "nonsmooth", "bounds", "linear", "large", "box")
 PARTS = ("choose", "report")
@@ -37,14 +37,14 @@ def family(name: str) -> str:
 
 def part_of(name: str) -> str:
     """By a hash of the family, but a family that any constant was ever chosen on never reports."""
-    seen = {family(each) for each in f"{MORE_WILD} {suites.BOUNDS} {suites.LINEAR} {suites.LARGE}".split()}
+    seen = {family(each) for each in f"{MORE_WILD} {textbook.BOUNDS} {textbook.LINEAR} {textbook.LARGE}".split()}
     return "report" if zlib.crc32(family(name).encode()) % 5 < 3 and family(name) not in seen else "choose"
 
 
 def problems(kind: str, part: str) -> list[Problem]:
     if kind == "box":  # Instances are what BBOB has for families.
         instances = [i for i in range(2, 12) if (zlib.crc32(f"{i}".encode()) % 5 < 3) == (part == "report")][:2]
-        return [p for i, sizes in zip(instances, [(2, 6), (4, 10)], strict=True) for p in suites.bbob(sizes, i)]
+        return [p for i, sizes in zip(instances, [(2, 6), (4, 10)], strict=True) for p in textbook.bbob(sizes, i)]
     names = [name for name in listing()["smooth" if kind == "noisy" else kind] if part_of(name) == part]
     if kind == "nonsmooth":
         found = [with_kinks(name, way) for name in names for way in ("sum", "max")]
@@ -61,8 +61,8 @@ def listing() -> dict[str, list[str]]:
 
 def load(name: str, kind: str) -> Problem:
     if name.islower():
-        return suites.cartis_roberts(name)[0]
-    return replace(suites.cutest(name)[0], gradients=25 if kind == "large" else 100)
+        return textbook.cartis_roberts(name)[0]
+    return replace(textbook.cutest(name)[0], gradients=25 if kind == "large" else 100)
 
 
 def with_kinks(name: str, way: str) -> Problem:
@@ -79,7 +79,7 @@ def disguised(p: Problem) -> Problem:
     rng, n = np.random.default_rng(p.seed), p.x0.size
     moved = p.x0 + 0.1 * np.where(p.x0 == 0, 1.0, np.abs(p.x0)) * rng.standard_normal(n)
     with np.errstate(all="ignore"):
-        moved = suites.feasible_start(replace(p, x0=moved))
+        moved = textbook.feasible_start(replace(p, x0=moved))
         p = moved if abs(moved.fun(moved.x0)) < 1e100 else p
         units = 10 ** rng.uniform(-1, 1, n) if rng.random() < 0.5 else np.ones(n)
         factor, offset = 10 ** rng.uniform(-3, 3), rng.choice([0, 0, -2, 1]) * rng.random() * (abs(p.fun(p.x0)) or 1.0)

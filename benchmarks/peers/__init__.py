@@ -1,0 +1,1 @@
+"""The solvers that a user would pick instead."""

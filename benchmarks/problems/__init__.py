@@ -1,0 +1,1 @@
+"""Test problems. None of them knows a solver."""

@@ -1,0 +1,1 @@
+"""One module for each measurement, with a `main` that reads its arguments."""
