@@ -102,3 +102,13 @@ TIMES = np.linspace(0, 4, 15)
 def decay(x):
     """Residuals that vanish at (2, 0.7)."""
     return x[0] * np.exp(-x[1] * TIMES) - 2 * np.exp(-0.7 * TIMES)
+
+
+def rastrigin(x):
+    """0 at (0.3, ..., 0.3), among minima that are 1 apart."""
+    return float(np.sum((x - 0.3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 0.3))))
+
+
+def turned(fun, n):
+    rotation = np.linalg.qr(np.random.default_rng(n).standard_normal((n, n)))[0]
+    return lambda x: fun(rotation @ x)

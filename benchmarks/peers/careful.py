@@ -1,5 +1,6 @@
 """A peer as a careful user would run it: on variables scaled as ours are at first, and restarted as we restart."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
@@ -47,6 +48,8 @@ def careful(solve):
                 np.where(is_boxed, lower, best["y"] - reach), np.where(is_boxed, upper, best["y"] + reach)
             )
             start = best["y"] + HOP * rng.standard_normal(unit.size) if restarts % 2 else far
-            scaled = feasible_start(replace(scaled, x0=start, name=f"{p.name} {restarts}"))
+            scaled = replace(scaled, x0=best["y"], name=f"{p.name} {restarts}")
+            with suppress(ValueError):  # The projection has failed.
+                scaled = feasible_start(replace(scaled, x0=start))
 
     return solve_carefully

@@ -88,7 +88,7 @@ def test_a_file_of_another_kind_is_refused_and_left_untouched(tmp_path, content)
     assert path.read_text() == content
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_checkpoint_opens_whole(tmp_path, version):
     path = Path(shutil.copy(FIXTURES / f"checkpoint-{version}.jsonl", tmp_path))
     stored = [json.loads(line)["value"] for line in path.read_text().splitlines()[1:]]

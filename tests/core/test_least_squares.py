@@ -59,7 +59,8 @@ def test_a_loss_with_kinks_reaches_the_minimum_of_its_linear_program(loss):
 def test_scipys_other_arguments_are_taken():
     fun = Recorded(lambda x, scale: scale * decay(x))
     call = {"args": [2.0], "xtol": 1e-3, "ftol": 1e-9, "x_scale": [0.1, 0.01], "jac": "2-point", "max_nfev": 3}
-    assert least_squares(fun, [1, 1], **call).nfev == 3
+    with pytest.warns(RuntimeWarning, match="jac is NaN"):
+        assert least_squares(fun, [1, 1], **call).nfev == 3
     assert np.abs(np.diff(fun.xs, axis=0)).max(axis=0) == pytest.approx([0.1, 0.01])
     assert least_squares(lambda x, *, at: x - at, 0.0, kwargs={"at": 3}).x == pytest.approx([3])
 
@@ -67,9 +68,9 @@ def test_scipys_other_arguments_are_taken():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"jac": lambda x: x}, "jac does not apply"),
-        ({"diff_step": 0.1}, "diff_step does not apply"),
-        ({"method": "lm"}, "needs derivatives"),
+        ({"jac": lambda x: [[1, 2, 3]]}, "jac has 3 columns"),
+        ({"jac": "4-point"}, "unknown jac"),
+        ({"jac_sparsity": np.ones((15, 3))}, "jac_sparsity has 3 columns"),
         ({"loss": "hubert"}, "did you mean 'huber'"),
         ({"f_scale": 0}, "f_scale"),
         ({"max_nfev": 5, "max_evals": 6}, "give only one"),
@@ -124,6 +125,7 @@ def test_a_vector_that_changes_its_length_is_an_error_and_nothing_is_lost(tmp_pa
     assert np.array_equal(again.xs, least_squares(decay, [1, 1], seed=0).history.x[6:])
 
 
+@pytest.mark.filterwarnings("ignore:result.jac is NaN")
 def test_noise_in_the_residuals_is_found_and_averaged():
     """One evaluation of these residuals would leave an error of about 0.013."""
     rng = np.random.default_rng(0)

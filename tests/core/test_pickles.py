@@ -16,7 +16,7 @@ from tests.problems import drive, rosenbrock
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_solvers_open_whole(version):
     """A solver with a method's name, and one for each kind of method object, each with 12 results and an open ask."""
     for solver in pickle.loads((FIXTURES / f"solvers-{version}.pickle").read_bytes()):

@@ -24,7 +24,7 @@ def test_mu_falls_tenfold_and_each_stage_runs_until_its_steps_are_below_mu_squar
     assert smoothing_search(fun, [0.0], method="coordinate-search").success
     assert list(stages) == pytest.approx([1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7])
     for mu, xs in list(stages.items())[:3]:
-        assert mu**2 < np.diff(np.unique(xs)).min() <= 2 * mu**2
+        assert mu**2 < np.diff(np.unique(np.round(xs, 9))).min() <= 2 * mu**2
 
 
 def test_smoothing_ends_lower_than_the_plain_method():

@@ -15,6 +15,8 @@ LINE = 12  # points
 REACH = 0.5  # in first steps for each variable, on either side of the centre
 RUGGED = 3  # changes between convex and concave. The valley of a smooth problem has up to two
 ROUNDING = 1e-9  # of the spread of the values
+LONGER = 8.0
+SMOOTH_POWER = 1.8  # of that factor: a second difference grows with the power 2 on a parabola, and 1 at a kink
 SPLITS = 2  # random ones, of the variables into two sets
 EVALUATIONS = LINE + 2 * SPLITS
 
@@ -62,3 +64,18 @@ class Landscape:
 
 def _values(points: list[Point]) -> Array:
     return np.array([point.value for point in points if point.is_measured])
+
+
+def is_at_kink(context: Context, step: float) -> Steps[bool]:
+    """Whether the second difference about the best point grows less than a parabola's, as the step gets longer.
+
+    A descent's steps fail at a kink and in a curved valley alike, and only the first is a reason to give it up.
+    """
+    context.status.label = "landscape"
+    centre = context.best
+    region = context.region
+    has_room = np.minimum(region.upper - centre.x, centre.x - region.lower) > LONGER * step
+    move = step * random_direction(context.n, context.rng) * has_room
+    points = yield from evaluate_all(centre.x + factor * move for factor in (1, -1, LONGER, -LONGER))
+    short, long = np.reshape([point.value - centre.value for point in points], (2, 2)).sum(axis=1)
+    return bool(has_room.any() and not (abs(long) > LONGER**SMOOTH_POWER * abs(short)))

@@ -121,6 +121,8 @@ def _shorten(context: Context, i: int, step: _Step, usual: float) -> Steps[float
         shorter = change_between(step.base, point)
         if shorter < math.inf and 1 / LINEAR < shrink * shorter / change < LINEAR:
             return factor
+        if change == math.inf and shorter < WANTED**2 * usual:  # It failed at a wall, and not for its length.
+            return 1.0
         factor /= shrink
         if shorter <= usual / WANTED:
             return factor * float(np.clip(WANTED * usual / (shorter + TINY), 1, math.sqrt(shrink)))

@@ -6,6 +6,7 @@ and one that stops paying gives way.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import replace
 from enum import Enum, auto
@@ -16,7 +17,7 @@ import numpy as np
 
 from dfo_core.auto.claim import is_gain, progress
 from dfo_core.auto.landscape import EVALUATIONS as LANDSCAPE_EVALUATIONS
-from dfo_core.auto.landscape import Landscape
+from dfo_core.auto.landscape import Landscape, is_at_kink
 from dfo_core.auto.noise import has_two_values, noise_level, sound_start, test_for_noise
 from dfo_core.auto.penalties import WithoutPenalties
 from dfo_core.auto.turns import Patience, Ties, is_paying, latest_best, turn_of
@@ -41,7 +42,7 @@ from dfo_core.methods.subrun import Script, Subrun, relay
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.trust_region.elements import Elements, usable_pattern
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.tools.arrays import Mask
+from dfo_core.tools.arrays import Mask, length
 
 # Who leads.
 MANY_CHOICES = 10  # categorical or binary variables: with as many, kriging is slow and blind
@@ -69,6 +70,7 @@ FINISH = 10  # times n + 1: the most that is kept for that
 EVOLVED = 1e-3  # in first steps: a narrower distribution has chosen its basin
 EVOLUTION_COST = 200  # times n + 1: about what a run of it takes
 DESCENT_SHARE = 0.25  # of its evaluations after convergence: what new descents get, and they go first
+MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
 SHORT_STEP = 1e-2  # in first steps
 FEW_VARIABLES = 10  # among fewer, descents are so cheap that several do better than it
 LEAST_EVALUATIONS = 400  # unless as many are left
@@ -83,7 +85,7 @@ REFINING_STEP = 0.2  # in first steps
 HELPERS = 2  # idle workers that help the trust region then
 
 # Noise.
-FAINT_NOISE = 1e-3  # of the decrease so far: under fainter noise the trust region's steps still serve best
+FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust region's steps still serve best
 SURFACE_FROM = 20  # times n + 1: with fewer evaluations left, kriging averages better than a response surface
 REPEAT_ON_GRID_AFTER = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
 REPEAT_ON_FRONT_AFTER = 5  # times n + 1
@@ -155,46 +157,48 @@ class Schedule:
     def _descend_and_look(self, context: Context) -> Steps[Turn]:
         """The local search. Whenever it has stopped paying, a global one may have a turn, and the wait doubles."""
         run = turn_of(Script(descend), context)
-        turn = yield from self._first_turn(run, context)
-        is_first = True
+        share = 0 if self._landscape else max(LOCAL_SHARE * context.remaining, 2 * (context.n + 1))
+        yield from run.advance(at_most=max(1, min(FIRST_LOOK * (context.n + 1), share)))
         while not (run.finished or context.goal.loss or context.repeats.is_noisy):
+            turn = yield from self._until_rough(run, share - run.evaluations if self._is_rugged is None else math.inf)
+            while not (run.finished or self._landscape) and is_paying(context):
+                yield from run.advance(at_most=context.n + 1)
+                turn = yield from run.advance(at_most=2, heed={Turn.ROUGH})
+            if run.finished:
+                break
             before = context.best
             spent = run.evaluations
-            yield from self._survey(context)
-            is_rough_in_box = turn is Turn.ROUGH and bool(context.region.is_ranged.all())
-            has_many_minima = is_first and (self._is_rugged or is_rough_in_box) and not context.archive.constraint_count
-            if self._is_separable:
-                yield from self._search_axes(context)
-            elif _can_evolve(context) and (has_many_minima or spent >= CRAWL * (context.n + 1)):
-                yield from self._evolve(context, 1, is_wide=bool(self._is_rugged) or is_rough_in_box)
-                is_first = False
-            elif _is_small_box(context) and (self._is_rugged or turn is Turn.ROUGH):
-                yield from _look(context)
-            if context.best is not before:
+            yield from self._look_further(context, run, is_rough=turn is Turn.ROUGH, is_late=spent >= share)
+            if context.best is not before and length(context.best.x - before.x) > MOVED * run.step:
                 run = turn_of(Script(descend), context, step=STEP_AFTER if self._is_rugged else run.step)
             yield from run.advance(at_most=max(spent, FIRST_LOOK * (context.n + 1) - spent))
-            turn = yield from self._until_rough(run)
         return (yield from run.advance())
 
-    def _first_turn(self, run: Subrun, context: Context) -> Steps[Turn]:
-        """Until the descent is rough or has used its share of the budget, and has stopped paying."""
-        if self._landscape:
-            return (yield from run.advance(at_most=1))
-        n = context.n
-        share = max(LOCAL_SHARE * context.remaining, 2 * (n + 1))
-        yield from run.advance(at_most=min(FIRST_LOOK * (n + 1), share))
-        turn = yield from run.advance(at_most=share - run.evaluations, heed={Turn.ROUGH})
-        while not run.finished and is_paying(context):
-            yield from run.advance(at_most=n + 1)
-        if turn is not Turn.ROUGH:
-            turn = yield from run.advance(at_most=2, heed={Turn.ROUGH})
-        return turn
+    def _look_further(self, context: Context, descent: Subrun, *, is_rough: bool, is_late: bool) -> Steps[None]:
+        """A descent that is rough in a smooth valley is left alone, until it has used its share of the budget."""
+        is_unconstrained = not context.archive.constraint_count
+        is_kinked = False
+        if is_rough and is_unconstrained and not self._is_rugged:
+            is_kinked = yield from is_at_kink(context, descent.step)
+        if is_kinked or is_late:
+            yield from self._survey(context)
+        has_many_minima = bool(self._is_rugged or (is_kinked and context.region.is_ranged.all()))
+        has_crawled = descent.evaluations >= CRAWL * (context.n + 1) and (
+            is_kinked or not is_unconstrained or bool(self._landscape)
+        )
+        if self._is_separable:
+            yield from self._search_axes(context)
+        elif _can_evolve(context) and ((has_many_minima and not self._evolutions) or has_crawled):
+            yield from self._evolve(context, 1, is_wide=has_many_minima)
+        elif _is_small_box(context) and has_many_minima:
+            yield from _look(context)
 
-    def _until_rough(self, run: Subrun) -> Steps[Turn]:
+    def _until_rough(self, run: Subrun, at_most: float) -> Steps[Turn]:
         """Many workers hide the failures of a descent's steps. It is then rough once its steps are short."""
         if self._landscape:
-            return run.advance(lambda: run.step < SHORT_STEP)
-        return run.advance(heed={Turn.ROUGH})
+            turn = yield from run.advance(lambda: run.step < SHORT_STEP, at_most)
+            return Turn.ROUGH if turn is Turn.STALLED else turn
+        return (yield from run.advance(at_most=max(at_most, 2), heed={Turn.ROUGH}))
 
     def _survey(self, context: Context) -> Steps[None]:
         if self._is_rugged is not None or context.archive.constraint_count or not _can_evolve(context):
@@ -224,8 +228,8 @@ class Schedule:
             yield from self._evolve(context, restarts, is_wide=True)
         else:
             self._descents += 1
-            origin = restart_point(context, self._descents)
-            if self._descents % 2 == 0 and _is_small_box(context):
+            origin = restart_point(context, self._descents + _is_small_box(context))
+            if self._descents % 2 and _is_small_box(context):
                 origin = (yield from _look(context)).x
             yield from restart(_on_grid(Script(descend), context), context, origin, restarts)
         if not is_gain(context, before):
@@ -440,7 +444,7 @@ def _look(context: Context) -> Steps[Point]:
 
 
 def _is_small_box(context: Context) -> bool:
-    is_box = context.space is not None and context.region.is_ranged.all()
+    is_box = context.space is not None and bool(context.region.is_ranged.all())
     return is_box and context.n <= KRIGING_LOOKS_UP_TO and not context.goal.loss
 
 

@@ -11,6 +11,7 @@ from dfo_core.tools.arrays import TINY, Array, axis, length, row_lengths
 NEWTON_STEPS = 15
 DIFFERENCE = 1e-7  # in first steps
 INSIDE = 1e-12  # in first steps: how far inside the first step aims. Each further one aims twice as far
+LONGEST = 2.0  # in first steps, or distances from the start: where a constraint is flat, its slope misleads
 HALVINGS = 45  # of the way back to a feasible point, where Newton's steps fail
 STARTS = 300  # random ones, before the set counts as empty
 PROJECTED = 30  # of the best of those
@@ -69,6 +70,7 @@ def _projected(space: Space, u: Array) -> Array | None:
         move = _shortest_move(space, u, values, slopes, INSIDE * 2**attempt * max(1.0, length(u)))
         if move is None:
             return None
+        move *= min(1.0, LONGEST * 2**attempt * max(1.0, length(u)) / length(move))
         if not is_real[values > 0].all() and np.array_equal(space.point(u + move), x):
             i = int(np.argmax(np.abs(move) * space.discrete))
             move = space.shifted(u, i, int(np.sign(move[i]))) - u

@@ -16,6 +16,8 @@ from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps
 from dfo_core.constraints.variables import Variables
 from dfo_core.tools.arrays import EMPTY, Array, Indices, Mask, row_lengths
 
+WIDEST_LOG = 1e290
+
 
 class Space:
     """u = 0 is the start, and a unit of u is a first step.
@@ -56,6 +58,9 @@ class Space:
         free = np.full(self._basis.shape[1], np.inf)
         with np.errstate(over="ignore"):
             low, high = (((self._warp(side) - self._origin) / self.unit)[self._plain] for side in (lower, upper))
+        is_log = np.isin(self._plain, self._log)  # Their bounds may be just those of the doubles.
+        low[is_log & (lower[self._plain] < 1 / WIDEST_LOG)] = -np.inf
+        high[is_log & (upper[self._plain] > WIDEST_LOG)] = np.inf
         self.region = Region(np.append(low, -free), np.append(high, free), rows, limits)
         self.n = self.region.n
         self.categorical: Mask = np.append(variables.categorical[self._plain], np.zeros(free.size, bool))

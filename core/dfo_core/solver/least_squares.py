@@ -66,7 +66,7 @@ def least_squares(
     fun : callable
         Returns a vector that keeps its length. A NaN or ±inf in it marks a failed point.
     jac : callable, optional
-        Gives `result.jac`, which then costs no evaluations. The search does not use it.
+        Gives `result.jac`. The search does not use it.
     bounds : (lower, upper) or `scipy.optimize.Bounds`, optional
         Each side is a number or a vector. This is not the form that `minimize` takes.
     method : str or method object

@@ -70,12 +70,16 @@ def test_the_driver_answers_from_memory_and_waits_for_a_repeat_or_any_result():
 
 
 def test_the_reader_makes_one_point_of_each_kind_of_outcome():
+    origin = np.zeros(2)
+
     def read(goal, *values, **others):
-        return Reader(goal, gate_of().space).point(np.zeros(2), Outcome(np.array(values), **others), 0, 0)
+        return Reader(goal, gate_of().space).point(
+            origin, origin, Outcome(np.array(values), **others), 0, 0, Point(origin, 3.0)
+        )
 
     assert read(Goal(), -np.inf).failed and read(Goal(), 1.0, constraints=np.array([np.nan])).failed
     assert np.isfinite(read(Goal(), 1e308).value ** 2)
     assert read(Goal(loss=Loss("absolute")), 3.0, -4.0).value == 7
     assert read(Goal(2), 3.0, -4.0).outputs.tolist() == [1, -1]
     pruned = read(Goal(), 2.0, pruned=True, unused=(1,))
-    assert pruned.failed and pruned.guess == 2 and pruned.unused.tolist() == [False, True]
+    assert pruned.pruned and 3 < pruned.value < 3.001 and pruned.unused.tolist() == [False, True]

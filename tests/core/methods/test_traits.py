@@ -15,8 +15,10 @@ from tests.problems import (
     evaluations_to,
     mckinnon,
     noisy,
+    rastrigin,
     rosenbrock,
     saddle,
+    turned,
     two_bowls,
 )
 
@@ -34,7 +36,7 @@ def trait(**neighbours):
 
 
 def run(name, fun, x0, budget, **options):
-    return minimize(fun, x0, method=name, max_evals=budget, **{"seed": 0, "initial_step": 1} | options)
+    return minimize(fun, x0, method=name, max_evals=budget, **{"seed": 0, "initial_step": 1, "noisy": False} | options)
 
 
 def points(name, fun, x0, budget, **options):
@@ -154,6 +156,17 @@ def pays_for_no_quadratic_while_linear_steps_succeed(name):
     return run(name, lambda x: -x.sum(), np.zeros(6), 28).fun < -20
 
 
+@trait(destress_random="destress")
+def takes_its_first_order_steps_on_random_samples(name):
+    return draws_its_sample_anew_for_each_seed(name) and pays_for_no_quadratic_while_linear_steps_succeed(name)
+
+
+@trait(trust_region_random_second_order="trust-region-random")
+def solves_a_quadratic_with_its_first_random_model(name):
+    return run(name, lambda x: tilted(x + np.cos([0, 1, 2]) - 0.2), np.zeros(3), 11).fun < 1e-20
+
+
+@trait(trust_region_random_second_order="trust-region-linear")
 @trait(storm="astro-df", ahds="symmetric-search", dsds="coordinate-search", dsds_random="probabilistic-descent")
 def leaves_a_saddle_by_its_curvature(name):
     return max(run(name, saddle, [0, 0], 400, seed=seed).fun for seed in range(3)) < -0.49
@@ -162,9 +175,17 @@ def leaves_a_saddle_by_its_curvature(name):
 @trait(astro_df="storm")
 def draws_more_often_where_the_noise_is_larger(name):
     rng = np.random.default_rng(0)
-    xs = points(name, lambda x: sphere(x) + (3 if x[0] > 0.05 else 0.3) * rng.standard_normal(), [0, 0], 160)
+    xs = points(
+        name, lambda x: sphere(x) + (3 if x[0] > 0.05 else 0.3) * rng.standard_normal(), [0, 0], 160, noisy=None
+    )
     distinct, draws = np.unique(xs, axis=0, return_counts=True)
     return np.median(draws[distinct[:, 0] > 0.05]) > 2 * draws[distinct[:, 0] <= 0.05].max()
+
+
+@trait(response_surface="trust-region")
+def stays_wide_enough_to_see_through_strong_noise(name):
+    answers = [run(name, noisy(bowl, 4, seed), [3, 4], 300, noisy=True, seed=seed).x for seed in range(5)]
+    return np.median([bowl(x) for x in answers]) < 0.25
 
 
 # Direct search
@@ -216,10 +237,17 @@ def steps_along_a_short_random_probe(name):
     return np.linalg.norm(probe) < 0.01 and np.cross(probe, step) == pytest.approx(0)
 
 
-@trait(mads="pattern-search", ltmads="pattern-search")
+@trait(mads="pattern-search", orthomads="pattern-search", ltmads="pattern-search")
 def passes_the_kink_of_dennis_and_woods_on_its_mesh(name):
     result = run(name, dennis_woods, [1, 1], 400, tol=2.0**-10)
     return result.fun < 1.01 and on_mesh(result.history.x, 4.0**-10)
+
+
+@trait(orthomads="mads")
+def polls_orthogonal_directions_that_are_the_same_for_every_seed(name):
+    first, second = (points(name, sphere, np.zeros(4), 41, seed=seed) for seed in (0, 1))
+    cosines = first[-8:] @ first[-8:].T / (first[-1] @ first[-1])
+    return np.array_equal(first, second) and set(cosines.ravel()) == {-1, 0, 1}
 
 
 @trait(ltmads="mads")
@@ -231,6 +259,8 @@ def polls_a_triangular_basis(name):
 @trait(
     mads_vns="mads",
     pswarm="pattern-search",
+    annealing="pattern-search",
+    mcs="trust-region",
     multistart="trust-region",
     direct="pattern-search",
     kriging="kriging-search",
@@ -242,6 +272,23 @@ def leaves_the_basin_of_its_start(name):
 @trait(direct="multistart")
 def trisects_its_box(name):
     return on_mesh(points(name, bowl, [4.5, 4.5], 15, bounds=[(0, 9)] * 2, initial_step=None), 1 / 6)
+
+
+@trait(mcs="direct")
+def begins_with_the_bounds_of_each_coordinate_from_the_best_point(name):
+    xs = points(name, bowl, [4, 4], 5, bounds=[(0, 8)] * 2, initial_step=None)
+    return xs.tolist() == [[4, 4], [0, 4], [8, 4], [0, 0], [0, 8]]
+
+
+@trait(evolution_strategy="trust-region")
+def sees_the_trend_behind_many_minima(name):
+    return run(name, turned(lambda x: rastrigin(3 * x), 6), np.full(6, 2.0), 900).fun < 20
+
+
+@trait(categorical_search="trust-region")
+def moves_several_binary_variables_in_one_try(name):
+    wanted = np.arange(80) % 10 == 0
+    return run(name, lambda x: np.sum(x != wanted), np.zeros(80), 70, bounds=[(0, 1)] * 80, integrality=True).fun <= 1
 
 
 @trait(probabilistic_descent="coordinate-search")
@@ -328,6 +375,22 @@ def accepts_an_infeasible_point_whose_gain_outweighs_its_violation(name):
     edge = NonlinearConstraint(lambda x: min(x[0] - 1, 0.01 * (x[0] - 1)), -np.inf, 0)
     result = run(name, lambda x: (x[0] - 9) ** 2, [0], 200, constraints=edge)
     return result.history.x.max() > 8 and result.x == pytest.approx([1], abs=1e-3)
+
+
+@trait(trust_region_filter="trust-region")
+def needs_no_penalty_to_judge_a_step(name):
+    """Powell's example of the Maratos effect: full steps along the circle raise every merit function."""
+    judged = []
+
+    class Watched(METHODS[name].under_constraints):
+        def merit(self, point):
+            judged.append(point)
+            return super().merit(point)
+
+    method = type("Method", (type(METHODS[name]),), {"under_constraints": Watched})()
+    circle = NonlinearConstraint(sphere, 1, 1)
+    result = run(method, lambda x: 2 * (x @ x - 1) - x[0], [0.6, 0.8], 40, constraints=circle)
+    return result.x == pytest.approx([1, 0], abs=1e-3) and not judged
 
 
 @trait(trust_region_front="direct-multisearch")

@@ -16,6 +16,9 @@ from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import TINY, Array
 
 SIGNAL_TO_NOISE = 3.0  # each axis of the design is stretched until its curvature shows this clearly
+AT_THE_END = 0.5  # times that, when the budget is spent: many points need less signal, and a wide fit is biased
+MISFIT = 1.3  # times the noise at the centre: larger residuals are lack of fit, which a wider design would worsen
+DAMPING = 0.6  # of its standard error, by which each curvature is raised
 STRETCHES = 0.7, 1.3  # the least and the largest factor on an axis, for one batch
 REACH = 0.7  # times √n, in widths of the design: the longest step
 LEAST_WEIGHT = 0.02  # of a point that is still fitted
@@ -31,7 +34,7 @@ class Surface:
         self._priors = np.ones(len(Group))
 
     def move(self) -> None:
-        """A Newton step with each curvature raised by its standard error, and a new shape for the design."""
+        """A Newton step with each curvature raised for its error, and a new shape for the design."""
         design = self._design
         archive = self._context.archive
         n = design.numbers.size
@@ -42,7 +45,8 @@ class Surface:
         if np.count_nonzero(np.isfinite(values)) < 2:
             return design.stretch(np.eye(n), np.full(n, STRETCHES[0]))
         terms = Terms(z[rows], design.indicators(archive.xs[rows]))
-        fit = RidgeFit(terms, _compressed(values, weights[rows]), weights[rows], self._priors)
+        compressed, typical = _compressed(values, weights[rows])
+        fit = RidgeFit(terms, compressed, weights[rows], self._priors)
         if not np.isfinite(fit.priors).all():
             return None
         self._priors = fit.priors
@@ -53,17 +57,27 @@ class Surface:
 
         model = terms.quadratic(fit.coefficients)
         eigenvalues, axes = model.spectrum
-        curvatures = np.hypot(eigenvalues, fit.curvature_error())
+        curvatures = np.hypot(eigenvalues, DAMPING * fit.curvature_error())
         cautious = Quadratic(0.0, model.gradient, (axes * curvatures) @ axes.T)
         constraints = _constraint_models(terms, archive.constraints[rows], weights[rows] * np.isfinite(values))
         radius = REACH * math.sqrt(n)
         step = radius * self._step(cautious.scaled(radius), constraints, radius)
         design.centre = self._context.region.project(design.centre + design.frame @ step)
 
-        wanted = SIGNAL_TO_NOISE * math.sqrt(2 * fit.variance / n)
+        wanted = self._signal_to_noise() * min(math.sqrt(fit.variance), self._noise() / typical) * math.sqrt(2 / n)
         factors = np.clip((wanted / curvatures) ** 0.25, *STRETCHES)
         is_travelling = np.abs(axes.T @ step) > radius / 2
         return design.stretch(axes, np.where(is_travelling, np.maximum(factors, 1), factors))
+
+    def _signal_to_noise(self) -> float:
+        remaining = self._context.remaining
+        left = remaining / (remaining + self._context.status.evaluations)
+        return SIGNAL_TO_NOISE * (AT_THE_END + (1 - AT_THE_END) * left)
+
+    def _noise(self) -> float:
+        """The most that the residuals can owe to noise."""
+        estimate = self._context.status.estimates.get(self._context.restarts)
+        return MISFIT * estimate.noise if estimate and estimate.noise else math.inf
 
     def _step(self, model: Quadratic, constraints: Quadratics, radius: float) -> Array:
         region = self._context.region.around(self._design.centre, radius * self._design.frame)
@@ -73,13 +87,13 @@ class Surface:
         return composite_step(model, scaled.weighted(1 / (scaled.ranges() + TINY)), region)[0]
 
 
-def _compressed(values: Array, weights: Array) -> Array:
-    """Centred, scaled and compressed in the tails, so that a few huge values cannot steer the fit."""
+def _compressed(values: Array, weights: Array) -> tuple[Array, float]:
+    """Centred, scaled and compressed in the tails, so that a few huge values cannot steer the fit; and their unit."""
     is_known = np.isfinite(values)
     differences = values - _quantile(values[is_known], weights[is_known], 0.5)
     sizes = np.abs(differences[is_known])
     typical = _quantile(sizes, weights[is_known], TYPICAL) or sizes.max() or 1.0
-    return np.where(is_known, TAIL * np.arcsinh(differences / (TAIL * typical)), FAILURE)
+    return np.where(is_known, TAIL * np.arcsinh(differences / (TAIL * typical)), FAILURE), typical
 
 
 def _quantile(values: Array, weights: Array, level: float) -> float:

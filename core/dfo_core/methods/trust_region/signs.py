@@ -9,6 +9,8 @@ from dfo_core.tools.arrays import length
 
 KINK_AFTER = 10  # times n: the steps in runs of failures, beside a constraint, that suggest a kink
 KINK_BELOW = 1e-2  # in first steps: in a curved valley steps fail too, but the radius stays above this
+CRAWL_AFTER = 20  # times n: after so many of those steps, a bundle method is worth a try at any radius
+ROUNDING_BELOW = 1e-6  # in first steps: shorter steps fail for their rounding
 PLATEAU_ABOVE = 1e-4  # in first steps: with a smaller radius, equal values are rounding
 APART = 1e-5  # in first steps: nearer points count as one
 FAINT = 0.5  # the share of iterations whose gain is lost in the noise, above which the descent is not converging
@@ -26,11 +28,12 @@ class Signs:
             if not descent.noise.repeats:
                 return Turn.NOISY if descent.faintness > FAINT else None
         elif not (descent.is_free or descent.loss):
-            self._failures += descent.rule.is_patient
+            self._failures += descent.rule.is_patient and descent.frame.radius > ROUNDING_BELOW
             self.has_met_kink = self._failures > KINK_AFTER * self._context.n
         if descent.has_met_tolerance:
             return Turn.CONVERGED
-        if self.has_met_kink and descent.frame.radius < KINK_BELOW:
+        has_crawled = self._failures > CRAWL_AFTER * self._context.n
+        if self.has_met_kink and (descent.frame.radius < KINK_BELOW or has_crawled):
             return Turn.KINK
         if descent.is_free and self._is_on_plateau(descent.frame.radius):
             return Turn.PLATEAU
