@@ -20,7 +20,8 @@ _BY_NAME: dict[str, Any] = {}
 
 def restore(name: str, version: int) -> Any:
     """A function, or an empty instance for pickle to fill. Stored pickles call this, so it can never move."""
-    if host := name.rpartition(".")[0]:
+    host = name.rpartition(".")[0]
+    if host:
         import_module(f"dfo_plugins.{host}")
     if version > FORMAT or name not in _BY_NAME:
         raise ValueError(f"this pickle holds {name!r} in format {version}; upgrade dfo-plugins to open it")

@@ -67,7 +67,8 @@ def compare(
     if not (cases and labelled and seeds):
         raise ValueError("compare needs at least one problem, one method and one seed")
     names = [case.problem.name or f"problem {i}" for i, case in enumerate(cases)]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
+    twice = [name for name, count in Counter(names).items() if count > 1]
+    if twice:
         raise ValueError(f"two problems are named {twice[0]!r}; give each a name of its own, or none")
     ours = [method for method in labelled.values() if _is_ours(method)]
     for case, method in product(cases, ours):
@@ -76,11 +77,13 @@ def compare(
         check_goal(method, Goal(case.start.size))
 
     jobs = list(product(range(len(cases)), seeds, labelled))
-    values, errors = {}, dict[str, list[str]]()
+    values = {}
+    errors = dict[str, list[str]]()
     for i, seed, label in tqdm(jobs, unit=" runs") if progress else jobs:
         values[i, seed, label], error = cases[i].run(labelled[label], seed)
         if error:
-            errors.setdefault(label, []).append(message := f"{label} on {names[i]} with seed {seed}: {error}")
+            message = f"{label} on {names[i]} with seed {seed}: {error}"
+            errors.setdefault(label, []).append(message)
             warnings.warn(message, RuntimeWarning, stacklevel=2)
     measures = [measure_of([rows for key, rows in values.items() if key[0] == i]) for i in range(len(cases))]
     runs = [(i, seed, case) for i, case in enumerate(cases) for seed in seeds]
@@ -118,12 +121,17 @@ class _Case:
 
     def run(self, method: Any, seed: int) -> tuple[Array, str]:
         """A row for each evaluation, which is inf where it failed or was infeasible; and the error of a peer."""
-        problem, rows, error, size = self.problem, list[Array](), "", self.start.size
+        problem = self.problem
+        rows = list[Array]()
+        error = ""
+        size = self.start.size
 
         def fun(x: Any) -> Any:
             if len(rows) >= self._budget:
                 raise _BudgetSpent
-            Goal(size).check(outcome := Outcome.read(problem.fun((x := np.array(x, float)).copy())), size)
+            x = np.array(x, float)
+            outcome = Outcome.read(problem.fun(x.copy()))
+            Goal(size).check(outcome, size)
             rows.append(np.broadcast_to(self._counted(x, outcome.values), size))
             return float(outcome.values[0]) if size == 1 else np.broadcast_to(outcome.values, size).copy()
 
@@ -131,7 +139,8 @@ class _Case:
         if _is_ours(method):
             solve(Goal(size), fun, problem.x0, method=method, restart=True, constraints=problem.constraints, **keywords)
         else:
-            named, keywords["constraints"] = inspect.signature(method).parameters, self._scipy_constraints()
+            named = inspect.signature(method).parameters
+            keywords["constraints"] = self._scipy_constraints()
             try:
                 method(fun, self.space.start.copy(), **{name: each for name, each in keywords.items() if name in named})
             except _BudgetSpent:
@@ -146,7 +155,8 @@ class _Case:
     def _scipy_constraints(self) -> Any:
         """As they were given, but with text as `LinearConstraint`s, which keep equalities apart as SLSQP prefers."""
         given = listed(self.problem.constraints)
-        if not (texts := [each for each in given if isinstance(each, str)]):
+        texts = [each for each in given if isinstance(each, str)]
+        if not texts:
             return self.problem.constraints
         system = read_linear(texts, self.space.variables)
         kinds = [rows for rows in (system.lower == system.upper, system.lower < system.upper) if rows.any()]
@@ -154,8 +164,10 @@ class _Case:
         return linear + [each for each in given if not isinstance(each, str)]
 
     def _is_feasible(self, x: Array) -> bool:
-        variables, system = self.space.variables, self.space.system
-        rows, sizes = system.matrix @ x, 1 + np.abs(system.matrix) @ np.abs(x)
+        variables = self.space.variables
+        system = self.space.system
+        rows = system.matrix @ x
+        sizes = 1 + np.abs(system.matrix) @ np.abs(x)
         excess = [
             variables.lower - x,
             x - variables.upper,

@@ -36,7 +36,8 @@ def plot_convergence(
     is_front = any(rows.shape[1] > 1 for rows in runs)
     if is_front and optimum is not None:
         raise ValueError("a result with several objectives takes no optimum")
-    ax, measure = _axes(ax), measure_of(runs)
+    ax = _axes(ax)
+    measure = measure_of(runs)
     for label, rows, dashes in zip(labelled, runs, cycle(_DASHES), strict=False):
         best = -measure(rows) if is_front else measure(rows) - (optimum or 0.0)
         ax.step(np.arange(1, best.size + 1), best, dashes, where="post", label=label)
@@ -104,7 +105,8 @@ def plot_path(
     """
     if np.ndim(result.x) != 1:
         raise ValueError("plot_path draws one objective; for several, use plot_front")
-    xs, ax = result.history.x, _axes(ax)
+    xs = result.history.x
+    ax = _axes(ax)
     if xs.shape[1] != 2:
         raise ValueError(f"plot_path draws two variables, but the result has {xs.shape[1]}")
     sides = np.column_stack([xs.min(axis=0), xs.max(axis=0)]) if bounds is None else np.array(bounds, float)
@@ -139,7 +141,8 @@ def _counted(history: Any) -> Array:
 
 
 def _parallel_coordinates(ax: Axes, tables: dict[str, Array], names: Sequence[str]) -> None:
-    points, places = np.vstack(list(tables.values())), np.arange(len(names))
+    points = np.vstack(list(tables.values()))
+    places = np.arange(len(names))
     low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (0 * places, 0 * places)
     for label, table in tables.items():
         heights = (table - low) / np.where(high > low, high - low, 1.0)

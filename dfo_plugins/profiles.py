@@ -53,10 +53,12 @@ class Comparison:
         A run that is not solved counts as infinitely dear, so the median is a dash unless most are solved.
         """
         costs = self.costs(tolerance)
-        least, width = np.min(list(costs.values()), axis=0), max(map(len, [*costs, "method"]))
+        least = np.min(list(costs.values()), axis=0)
+        width = max(map(len, [*costs, "method"]))
         lines = [f"{'method':{width}}  solved  fastest  median evaluations (tolerance {tolerance:g})"]
         for method, cost in sorted(costs.items(), key=lambda item: (np.isinf(item[1]).sum(), np.median(item[1]))):
-            solved, median = np.isfinite(cost), f"{np.median(cost):g}".replace("inf", "-")
+            solved = np.isfinite(cost)
+            median = f"{np.median(cost):g}".replace("inf", "-")
             lines.append(
                 f"{method:{width}}  {solved.mean():6.0%}  {(solved & (cost == least)).mean():7.0%}  {median:>18}"
             )
@@ -69,7 +71,8 @@ class Comparison:
         """Where the start is infeasible, the worst of the first feasible values stands in for it."""
         same = [i for i, name in enumerate(self.problems) if name == self.problems[run]]
         values = np.concatenate([runs[i] for runs in self.histories.values() for i in same])
-        if not (values := values[np.isfinite(values)]).size:
+        values = values[np.isfinite(values)]
+        if not values.size:
             return -np.inf
         low = values.min() if np.isnan(self.optima[run]) else self.optima[run]
         start = self.starts[run] if np.isfinite(self.starts[run]) else values.max()
@@ -82,7 +85,8 @@ def measure_of(runs: list[Array]) -> Callable[[Array], Array]:
     if values.shape[1] == 1 or not np.isfinite(values).any():
         return lambda rows: np.minimum.accumulate(rows[:, 0])
     front = moocore.filter_dominated(values[np.isfinite(values[:, 0])])
-    low, size = front.min(axis=0), np.ptp(front, axis=0)
+    low = front.min(axis=0)
+    size = np.ptp(front, axis=0)
     return lambda rows: -growth_of_hypervolume((rows - low) / np.where(size > 0, size, 1.0), CORNER)
 
 

@@ -57,7 +57,8 @@ class _ScipyMethod:
         if any(callable(derivative) for derivative in (jac, hess, hessp)):
             warnings.warn("this method does not use jac, hess or hessp", RuntimeWarning, stacklevel=3)
         options = {_RENAMED.get(name, name): value for name, value in options.items()}
-        maxiter, maxfev = options.pop("maxiter", None), options.get("max_evals")
+        maxiter = options.pop("maxiter", None)
+        maxfev = options.get("max_evals")
         by_iterations = maxiter is not None and check_count("maxiter", maxiter) < check_budget(maxfev, sys.maxsize)
         options["max_evals"] = maxiter if by_iterations else maxfev
         result = minimize(

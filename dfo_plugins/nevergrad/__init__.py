@@ -8,7 +8,8 @@ require("nevergrad", extra="nevergrad")
 from dfo_plugins.nevergrad.optimizer import ConfiguredDFO, DFOOptimizer, register_all  # noqa: E402
 
 register(ConfiguredDFO, DFOOptimizer, host="nevergrad")
-globals().update(_registered := register_all())
+_registered = register_all()
+globals().update(_registered)
 
 __all__ = ["ConfiguredDFO"]
 __all__ += list(_registered)

@@ -22,7 +22,8 @@ INSIDE = 1e-11  # a bound that passes through a transform is kept this far away,
 
 def variables_of(parametrization: p.Parameter) -> Variables:
     """Constraint text calls a leaf by its path in dicts, an argument x[0], x[1], ..., and all of them together x."""
-    variables, symbols = list[Variable](), dict[str, Any]()
+    variables = list[Variable]()
+    symbols = dict[str, Any]()
     parts = helpers.flatten(parametrization.copy())
     transitions = {id(each.indices): each for _, each in parts if isinstance(each, p.TransitionChoice)}
     for path, leaf in parts:
@@ -51,10 +52,8 @@ def to_candidate(x: Array, parametrization: p.Parameter) -> p.Parameter:
 def to_point(candidate: p.Parameter, variables: Variables) -> Array:
     """A value on a bound that the search keeps away from is moved just inside."""
     x = np.concatenate([np.ravel(leaf.value) for leaf in helpers.list_data(candidate)]).astype(float)
-    inside, width = (
-        np.clip(x, variables.lower, variables.upper),
-        np.nan_to_num(variables.upper - variables.lower, posinf=1.0),
-    )
+    inside = np.clip(x, variables.lower, variables.upper)
+    width = np.nan_to_num(variables.upper - variables.lower, posinf=1.0)
     return np.where(np.abs(inside - x) <= 10 * INSIDE * (np.abs(x) + np.where(variables.log, 0, width)), inside, x)
 
 

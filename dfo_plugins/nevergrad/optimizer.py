@@ -80,12 +80,14 @@ class DFOOptimizer(base.Optimizer):
         return self._seeded and self._run.settled
 
     def ask(self) -> p.Parameter:
-        candidate, settings = super().ask(), self._run.settings
+        candidate = super().ask()
+        settings = self._run.settings
         if settings.constraint_labels and candidate.uid in self._asked and candidate.uid not in self._points:
             # Cheap constraints have rejected every point, and Nevergrad's own repair knows none of ours.
             self._asked.remove(candidate.uid)
             x = least_penalty(self.parametrization, replace(settings, seed=read_seed(self._rng)))
-            (candidate := to_candidate(x, self.parametrization)).freeze()
+            candidate = to_candidate(x, self.parametrization)
+            candidate.freeze()
             self._asked.add(candidate.uid)
             self._points[candidate.uid] = x
         return candidate
@@ -109,7 +111,8 @@ class DFOOptimizer(base.Optimizer):
         return has_several and self._num_objectives != 1 and takes_objectives(resolve(self._run.settings.method))
 
     def recommend(self) -> p.Parameter:
-        settings, best = self._run.settings, self._run.report.best(final=True)
+        settings = self._run.settings
+        best = self._run.report.best(final=True)
         if settings.goal.is_front:
             return super().recommend()
         if np.isnan(best.fun):
@@ -125,7 +128,8 @@ class DFOOptimizer(base.Optimizer):
         """The feasible nondominated candidates, within the `MultiobjectiveReference` if one was told and any is."""
         if self.num_objectives < 2:
             return super().pareto_front(size, subset, subset_tentatives)
-        if not (members := [] if self._run.report.best(final=True).maxcv else self._members()):
+        members = [] if self._run.report.best(final=True).maxcv else self._members()
+        if not members:
             return []
         losses = np.array([each.losses for each in members])
         corner = losses.max(axis=0) + 0.1 * np.ptp(losses, axis=0)
@@ -184,7 +188,8 @@ class DFOOptimizer(base.Optimizer):
 
     def _num_objectives_set_callback(self) -> None:
         if self.num_objectives > 1:
-            settings, self._no_hypervolume = replace(self._run.settings, goal=Goal(self.num_objectives)), True
+            settings = replace(self._run.settings, goal=Goal(self.num_objectives))
+            self._no_hypervolume = True
             try:
                 check_fit(settings.method, settings.space, settings.goal)
             except ValueError:

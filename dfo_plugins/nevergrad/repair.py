@@ -21,7 +21,8 @@ def least_penalty(parametrization: p.Parameter, settings: Settings) -> Array:
     """Minimizes the violation of the cheap constraints, which costs no evaluation of the objective."""
     run = Run(replace(settings, method="auto", goal=Goal(), workers=1))
     while run.evaluations < TRIES and run.report.best_value() != 0:
-        run.tell(x := run.ask(), Outcome.read(_penalty(to_candidate(x, parametrization))))
+        x = run.ask()
+        run.tell(x, Outcome.read(_penalty(to_candidate(x, parametrization))))
     return run.report.best().x
 
 

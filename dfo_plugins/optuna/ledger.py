@@ -42,14 +42,18 @@ class Ledger:
     def __init__(
         self, epoch: str, space: SearchSpace, settings: Settings, survey: Survey, residuals: str | None
     ) -> None:
-        self.epoch, self._space, self._survey = epoch, space, survey
-        self._run, self._read = Run(settings), Outcomes(list(space), survey, residuals)
+        self.epoch = epoch
+        self._space = space
+        self._survey = survey
+        self._run = Run(settings)
+        self._read = Outcomes(list(space), survey, residuals)
         self._untold: dict[int, None] = {}
         self._asked: dict[int, Array] = {}  # of the untold trials
         self._outcomes: dict[int, Outcome] = {}  # of the told ones
         self._proposed: set[bytes] = set()
         self._told: list[int] = []  # the trial behind each evaluation of the run
-        self._listed, self._asks = 0, 0
+        self._listed = 0
+        self._asks = 0
 
     def catch_up(self) -> None:
         """Replays the proposals that other samplers have made."""
@@ -133,7 +137,8 @@ class Ledger:
                 self._tell(self._survey.trials[number])
 
     def _tell(self, trial: FrozenTrial) -> None:
-        asked, outcome = self._asked.pop(trial.number, None), self._read(trial)
+        asked = self._asked.pop(trial.number, None)
+        outcome = self._read(trial)
         x = self._point(trial, asked)
         is_other_objective = bool((self._survey.dropped - self._space.keys()) & trial.params.keys())
         if outcome and x is not None and not is_other_objective:

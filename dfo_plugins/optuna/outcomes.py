@@ -17,8 +17,11 @@ class Outcomes:
     """Reads trials in the order in which they are told, as a pruned one is judged by those before it."""
 
     def __init__(self, names: list[str], survey: Survey, residuals: str | None) -> None:
-        self._names, self._survey, self._residuals = names, survey, residuals
-        self._forecast, self._size = Forecast(survey.signs[0]), 0
+        self._names = names
+        self._survey = survey
+        self._residuals = residuals
+        self._forecast = Forecast(survey.signs[0])
+        self._size = 0
 
     def __call__(self, trial: FrozenTrial) -> Outcome | None:
         """None if it says nothing: it has no residuals, or not as many as the others."""

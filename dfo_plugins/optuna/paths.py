@@ -82,12 +82,14 @@ class Paths:
 
     def untried(self, proposal: Mapping[str, float]) -> dict[str, float]:
         """The proposal, with each value that leads only to earlier trials moved to the nearest that does not."""
-        moved, node = dict(proposal), self._root
+        moved = dict(proposal)
+        node = self._root
         while node.distribution and node.name in moved and not node.used_up:
             answers = (
                 (value, node.answers.get(_place(value, node), _Node())) for value in _outwards(moved[node.name], node)
             )
-            name, (value, node) = node.name, next(pair for pair in answers if not pair[1].used_up)
+            name = node.name
+            (value, node) = next(pair for pair in answers if not pair[1].used_up)
             moved[name] = value
         return moved
 
@@ -95,7 +97,8 @@ class Paths:
 def _place(value: float, node: _Node) -> float:
     """A key for the value in the node's range. On a grid it is an index, which rounding cannot change."""
     assert node.distribution
-    variable, value = variable_of(node.distribution), nearest(value, node.distribution)
+    variable = variable_of(node.distribution)
+    value = nearest(value, node.distribution)
     return round((value - variable.lower) / variable.step) if variable.step else value
 
 
@@ -109,6 +112,7 @@ def _size(node: _Node) -> float:
 
 def _outwards(value: float, node: _Node) -> Iterator[float]:
     assert node.distribution
-    variable, value = variable_of(node.distribution), nearest(value, node.distribution)
+    variable = variable_of(node.distribution)
+    value = nearest(value, node.distribution)
     step = variable.step or 1e-3 * (variable.upper - variable.lower) / (len(node.answers) + 1)
     return (nearest(value + sign * places * step, node.distribution) for places in count() for sign in (1, -1))

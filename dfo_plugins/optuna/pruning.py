@@ -13,7 +13,8 @@ PEERS = 200  # the latest completed trials; more would only cost time
 
 class Forecast:
     def __init__(self, sign: float) -> None:
-        self._sign, self._completed = sign, deque[FrozenTrial](maxlen=PEERS)
+        self._sign = sign
+        self._completed = deque[FrozenTrial](maxlen=PEERS)
 
     def add(self, trial: FrozenTrial) -> None:
         if trial.intermediate_values and math.isfinite(trial.values[0]):
@@ -21,7 +22,8 @@ class Forecast:
 
     def __call__(self, trial: FrozenTrial) -> float:
         """The value that holds the same place among theirs as its report does. NaN if it made no report."""
-        if (step := trial.last_step) is None:
+        step = trial.last_step
+        if step is None:
             return math.nan
         report = self._sign * trial.intermediate_values[step]
         pairs = np.array([(each.intermediate_values.get(step, math.nan), each.value) for each in self._completed])

@@ -15,15 +15,18 @@ class Ranges:
     parameter, and its hull is searched."""
 
     def __init__(self, distribution: BaseDistribution) -> None:
-        self.searched, self._depends = distribution, False
+        self.searched = distribution
+        self._depends = False
         self._spans: list[list[Any]] = []  # each distribution, with its first and last trial; not all can be hashed
 
     def add(self, distribution: BaseDistribution, number: int) -> None:
         if self._depends:
             self.searched = _hull([self.searched, distribution])
             return
-        if not (span := next((span for span in self._spans if span[0] == distribution), None)):
-            self._spans.append(span := [distribution, number, number])
+        span = next((span for span in self._spans if span[0] == distribution), None)
+        if not span:
+            span = [distribution, number, number]
+            self._spans.append(span)
         span[1:] = min(span[1], number), max(span[2], number)
         self._spans.sort(key=lambda span: span[1])
         ranges = [span[0] for span in self._spans]
@@ -35,8 +38,11 @@ class Ranges:
 
 def _hull(ranges: list[Any]) -> BaseDistribution:
     """One numeric distribution that covers them all, on the coarsest grid that does."""
-    low, high, last = min(each.low for each in ranges), max(each.high for each in ranges), ranges[-1]
-    log, wide = all(each.log for each in ranges), [each for each in ranges if each.low < each.high]
+    low = min(each.low for each in ranges)
+    high = max(each.high for each in ranges)
+    last = ranges[-1]
+    log = all(each.log for each in ranges)
+    wide = [each for each in ranges if each.low < each.high]
     if all(isinstance(each, IntDistribution) for each in ranges):
         stride = math.gcd(*(each.step for each in wide), *(each.low - low for each in ranges))
         return IntDistribution(low, high, log=log, step=1 if log else stride or 1)

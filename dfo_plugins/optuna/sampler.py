@@ -105,13 +105,17 @@ class DFOSampler(BaseSampler):
             raise ValueError(f"source_trials needs the method 'auto' or 'kriging', not {name_of(method)!r}")
         if residuals is not None and not isinstance(residuals, str):
             raise ValueError(f"residuals must be the key of a user attribute, such as 'residuals', not {residuals!r}")
-        self._residuals, self._loss = residuals, astuple(Loss(loss, f_scale))
+        self._residuals = residuals
+        self._loss = astuple(Loss(loss, f_scale))
         for name, value in (("x0", x0), ("search_space", search_space)):
             if value is not None and not hasattr(value, "keys"):
                 raise ValueError(f"{name} must be a dict with parameter names as its keys, not {value!r}")
-        self._method, self._constraints, self._seed = method, listed(constraints), read_seed(seed)
+        self._method = method
+        self._constraints = listed(constraints)
+        self._seed = read_seed(seed)
         self._search_space = None if search_space is None else dict(search_space)
-        self._x0, self._independent_sampler = {} if x0 is None else dict(x0), independent_sampler
+        self._x0 = {} if x0 is None else dict(x0)
+        self._independent_sampler = independent_sampler
         if self._search_space:
             for name in self._x0:
                 check_choice("parameter in x0", name, self._search_space)
@@ -147,10 +151,12 @@ class DFOSampler(BaseSampler):
         if not search_space:
             return {}
         with self._lock:
-            survey, held = self._surveyed(study), held_by(study.sampler)
+            survey = self._surveyed(study)
+            held = held_by(study.sampler)
             known = self._search_space or survey.space
             space = {name: each for name, each in known.items() if name in held or name in search_space} if held else {}
-            space, held = space | search_space, {name: held[name] for name in space if name in held}
+            held = {name: held[name] for name in space if name in held}
+            space = space | search_space
             self._ledger_for(space, held, study).catch_up()  # A long replay must not hold the others up.
             wait_for_turn(study, trial, survey)
             ledger = self._ledger_for(space, held, study)
@@ -164,7 +170,8 @@ class DFOSampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        proposal, alone = record_of(trial).get("x", {}), {param_name: param_distribution}
+        proposal = record_of(trial).get("x", {})
+        alone = {param_name: param_distribution}
         if param_name in proposal:  # Its range has changed.
             return to_param(proposal[param_name], param_distribution)
         is_start = self._search_space is None and (trial.number == 0 or proposal)
@@ -218,7 +225,8 @@ class DFOSampler(BaseSampler):
         """A warning and not an error, as the key may be a parameter that only some trials suggest."""
         if self._x0 and self._search_space is None and not self._x0_is_checked:
             with self._lock:
-                self._x0_is_checked, names = True, self._surveyed(study).space | trial.distributions
+                self._x0_is_checked = True
+                names = self._surveyed(study).space | trial.distributions
             for name in [name for name in self._x0 if name not in names]:
                 cause = unknown("parameter in x0", name, names)
                 warnings.warn(f"{cause} It is ignored unless a later trial suggests it.", stacklevel=2)
@@ -232,7 +240,8 @@ class DFOSampler(BaseSampler):
 
     def _surveyed(self, study: Study) -> Survey:
         while self._survey is None or not self._survey.refresh(study):
-            self._survey, self._ledger = Survey(study), None
+            self._survey = Survey(study)
+            self._ledger = None
         return self._survey
 
     def _ledger_for(self, space: SearchSpace, held: dict[str, Any], study: Study) -> Ledger:

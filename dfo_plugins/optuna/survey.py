@@ -20,7 +20,8 @@ class Survey:
         self.paths = Paths()
         self.dropped: frozenset[str] = frozenset()  # parameters
         self._attendance = Attendance()
-        self._name, self._ranges = study.study_name, dict[str, Ranges]()
+        self._name = study.study_name
+        self._ranges = dict[str, Ranges]()
         self._constraint_sets: set[frozenset[str]] = set()
 
     def refresh(self, study: Study) -> bool:
@@ -32,7 +33,9 @@ class Survey:
             return False
         if known and self.trials[0].datetime_start not in (None, trials[0].datetime_start):
             return False
-        candidates, self.trials, self.unfinished = [*self.unfinished, *range(known, len(trials))], trials, []
+        candidates = [*self.unfinished, *range(known, len(trials))]
+        self.trials = trials
+        self.unfinished = []
         for number in candidates:
             if trials[number].state.is_finished():
                 self._note(trials[number])

@@ -19,12 +19,14 @@ def wait_for_turn(study: Study, trial: FrozenTrial, survey: Survey) -> None:
 
     A trial raises its flag, lowers it while an earlier trial has one up, and waits for the later ones to do so.
     """
-    raised, deadline = False, time.monotonic() + 3 * PATIENCE
+    raised = False
+    deadline = time.monotonic() + 3 * PATIENCE
     while time.monotonic() < deadline:
         rivals = [number for number in survey.unfinished if number != trial.number and _has_flag(survey.trials[number])]
         if raised and not rivals:
             return
-        if (wanted := not any(number < trial.number for number in rivals)) != raised:
+        wanted = not any(number < trial.number for number in rivals)
+        if wanted != raised:
             raised = wanted
             study._storage.set_trial_system_attr(trial._trial_id, KEY, {"choosing": time.time()} if raised else {})
         else:

@@ -84,8 +84,12 @@ class DFO(Algorithm):
         for name in kwargs:
             check_choice("option", name, [*signature(Algorithm).parameters, *signature(DFO).parameters])
         super().__init__(**kwargs)
-        self.method, self.x0, self.constraints = method, x0, constraints
-        self.residuals, self.loss, self.f_scale = residuals, loss, f_scale
+        self.method = method
+        self.x0 = x0
+        self.constraints = constraints
+        self.residuals = residuals
+        self.loss = loss
+        self.f_scale = f_scale
         self.noisy = check_noisy(noisy)
         self.batch_size = check_count("batch_size", batch_size)
         self._best: Individual | None = None
@@ -106,7 +110,9 @@ class DFO(Algorithm):
             goal=Goal(problem.n_obj, Loss(self.loss, self.f_scale) if self.residuals else None),
             noisy=self.noisy,
         )
-        self._run, self._best, self._front = Run(settings), None, None
+        self._run = Run(settings)
+        self._best = None
+        self._front = None
         self._pace()
         if self.residuals and self.residuals not in self.evaluator.evaluate_values_of:
             self.evaluator.evaluate_values_of = [*self.evaluator.evaluate_values_of, self.residuals]
@@ -117,9 +123,11 @@ class DFO(Algorithm):
         if self._best is not None:
             self._set_optimum()
         result = super().result()
-        result.success, result.message = result.opt is not None and bool(result.opt[0].feas), ours.message
+        result.success = result.opt is not None and bool(result.opt[0].feas)
+        result.message = ours.message
         if not self._run.report.best_numbers():
-            result.success, result.opt = False, None
+            result.success = False
+            result.opt = None
             result.X = result.F = result.CV = result.G = result.H = None
         elif not result.success:
             result.message = f"No feasible point was found; the least violation is {self.opt[0].cv:.3g}."
@@ -141,7 +149,8 @@ class DFO(Algorithm):
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         self.pop = Population.create(infills) if isinstance(infills, Individual) else infills
-        run, kept = self._run, self._front or {}
+        run = self._run
+        kept = self._front or {}
         for each in self.pop:
             x = to_point(each.X, self.problem, "X")
             outcome = self._outcome(each)
@@ -158,7 +167,8 @@ class DFO(Algorithm):
     _initialize_infill, _initialize_advance = _infill, _advance
 
     def _outcome(self, individual: Individual) -> Outcome:
-        values, config = individual.F, individual.config
+        values = individual.F
+        config = individual.config
         if self.residuals and np.isfinite(values).all():
             values = individual.get(self.residuals)
             if values is None or np.array_equal(values, np.inf):  # pymoo puts inf in place of a missing key.

@@ -15,7 +15,8 @@ from dfo_core.tools.checks import check_choice
 
 
 def variables_of(problem: Problem) -> Variables:
-    if named := _named(problem):
+    named = _named(problem)
+    if named:
         return Variables.of([_variable(each) for each in named.values()], {name: i for i, name in enumerate(named)})
     lower, upper = (0, 1) if problem.vtype is bool else (problem.xl, problem.xu)
     bounds = Bounds(-np.inf if lower is None else lower, np.inf if upper is None else upper)
@@ -23,14 +24,16 @@ def variables_of(problem: Problem) -> Variables:
 
 
 def to_design(x: Array, problem: Problem) -> Any:
-    if named := _named(problem):
+    named = _named(problem)
+    if named:
         return {name: _value(value, each) for value, (name, each) in zip(x, named.items(), strict=True)}
     return x.astype(problem.vtype) if _is_whole(problem) else x
 
 
 def read_start(x0: Any, problem: Problem) -> Array:
     """Of named variables, those that x0 leaves out start in the middle."""
-    if (named := _named(problem)) and isinstance(x0, dict):
+    named = _named(problem)
+    if named and isinstance(x0, dict):
         for key in x0:
             check_choice("variable in x0", key, named)
         variables = variables_of(problem)
@@ -46,7 +49,8 @@ def read_start(x0: Any, problem: Problem) -> Array:
 
 
 def to_point(design: Any, problem: Problem, name: str) -> Array:
-    if not (named := _named(problem)):
+    named = _named(problem)
+    if not named:
         return as_vector(design, name, problem.n_var)
     if not isinstance(design, dict) or design.keys() != named.keys():
         raise ValueError(f"{name} must be a dict with the keys {list(named)}, not {design!r}")

@@ -33,7 +33,9 @@ class Paced(Termination):
 
     def __init__(self, termination: Termination, evaluations: int) -> None:
         super().__init__()
-        self.termination, self._evaluations, self._due = termination, evaluations, evaluations
+        self.termination = termination
+        self._evaluations = evaluations
+        self._due = evaluations
 
     def _update(self, algorithm: Any) -> float:
         if algorithm.evaluator.n_eval >= self._due:

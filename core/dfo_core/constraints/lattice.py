@@ -18,7 +18,9 @@ class Lattice:
     """Finds feasible points on the grid with HiGHS. It measures a variable in steps, or else in its `unit`."""
 
     def __init__(self, variables: Variables, system: LinearSystem, unit: Array) -> None:
-        self._variables, self._system, self._floor = variables, system, np.minimum(1e-2 * unit, 1.0)
+        self._variables = variables
+        self._system = system
+        self._floor = np.minimum(1e-2 * unit, 1.0)
         self._named = np.flatnonzero(system.matrix.any(axis=0))
         self._whole = variables.step[self._named] > 0
         self._scale = np.where(self._whole, variables.step[self._named], unit[self._named])
@@ -32,8 +34,12 @@ class Lattice:
 
         The real variables take up what rounding does to the equalities.
         """
-        system, variables, xs = self._system, self._variables, xs.copy()
-        whole, real, equal = self._named[self._whole], self._named[~self._whole], system.lower == system.upper
+        system = self._system
+        variables = self._variables
+        xs = xs.copy()
+        whole = self._named[self._whole]
+        real = self._named[~self._whole]
+        equal = system.lower == system.upper
         step = variables.step[whole]
         xs[:, whole] = origin[whole] + step * np.round((xs[:, whole] - origin[whole]) / step)
         if real.size and equal.any():
@@ -57,9 +63,14 @@ class Lattice:
         self, x: Array, rounded: Array, lower: Array, upper: Array, nodes: int, zoom: float = 1.0
     ) -> Array | None:
         """In y = (point − rounded) / scale, with d >= |y − target| at the least cost."""
-        system, named, scale = self._system, self._named, np.where(self._whole, self._scale, zoom * self._scale)
-        matrix, values, target = system.matrix[:, named] * scale, system.matrix @ rounded, (x - rounded)[named] / scale
-        sizes, identity = row_lengths(matrix[:, ~self._whole] if zoom < 1 else matrix), sparse.identity(named.size)
+        system = self._system
+        named = self._named
+        scale = np.where(self._whole, self._scale, zoom * self._scale)
+        matrix = system.matrix[:, named] * scale
+        values = system.matrix @ rounded
+        target = (x - rounded)[named] / scale
+        sizes = row_lengths(matrix[:, ~self._whole] if zoom < 1 else matrix)
+        identity = sparse.identity(named.size)
         sizes = np.where(sizes > 0, sizes, 1.0)
         rows = sparse.bmat(
             [[sparse.csr_matrix(matrix / sizes[:, None]), None], [identity, identity], [-identity, identity]]
@@ -82,6 +93,7 @@ class Lattice:
         )
         if solution.x is None:
             return None
-        point, moves = rounded.copy(), solution.x[: named.size]
+        point = rounded.copy()
+        moves = solution.x[: named.size]
         point[named] += scale * np.where(self._whole, moves.round(), moves)
         return np.clip(point, lower, upper)

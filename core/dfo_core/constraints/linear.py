@@ -30,7 +30,8 @@ class LinearSystem:
         return not self.labels or bool(self.each_holds(x, floor))
 
     def each_holds(self, xs: Array, floor: Array) -> Mask:
-        values, slack = xs @ self.matrix.T, 5e-10 * (np.maximum(np.abs(xs), floor) @ np.abs(self.matrix).T)
+        values = xs @ self.matrix.T
+        slack = 5e-10 * (np.maximum(np.abs(xs), floor) @ np.abs(self.matrix).T)
         return np.asarray(((self.lower - slack <= values) & (values <= self.upper + slack)).all(axis=-1))
 
 
@@ -44,7 +45,8 @@ def listed(constraints: Any) -> list[Any]:
 
 def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
     n = len(variables)
-    blocks, labels = [(np.empty((0, n)), EMPTY, EMPTY)], list[str]()
+    blocks = [(np.empty((0, n)), EMPTY, EMPTY)]
+    labels = list[str]()
     for index, constraint in enumerate(listed(constraints)):
         name = f"constraints[{index}]"
         if n > MOST_VARIABLES:

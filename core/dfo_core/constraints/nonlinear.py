@@ -41,7 +41,8 @@ class Nonlinear:
 
 def split(constraints: Any) -> tuple[list[Any], list[Nonlinear]]:
     """The constraints that always hold, as they were given, and those that are evaluated with the objective."""
-    linear, nonlinear = [], []
+    linear = []
+    nonlinear = []
     for index, constraint in enumerate(listed(constraints)):
         if isinstance(constraint, NonlinearConstraint | dict) and not is_kept_feasible(constraint):
             nonlinear.append(read_nonlinear(constraint, f"constraints[{index}]"))
@@ -58,10 +59,13 @@ def read_nonlinear(constraint: Any, name: str) -> Nonlinear:
     if isinstance(constraint, dict):
         kind = str(constraint.get("type")).lower()
         check_choice(f"type of {name}", kind, ("eq", "ineq"))
-        function, args = constraint.get("fun"), tuple(constraint.get("args", ()))
+        function = constraint.get("fun")
+        args = tuple(constraint.get("args", ()))
         sides = 0.0, 0.0 if kind == "eq" else np.inf
     else:
-        function, args, sides = constraint.fun, (), (constraint.lb, constraint.ub)
+        function = constraint.fun
+        args = ()
+        sides = (constraint.lb, constraint.ub)
     lower, upper = (as_floats(side, name) for side in sides)
     if not callable(function):
         raise ValueError(f"{name}: 'fun' must be callable, not {function!r}")

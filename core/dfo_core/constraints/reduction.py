@@ -19,7 +19,8 @@ def affine_hull(rows: Array, limits: Array, equal: Mask, labels: Sequence[str]) 
     Rows have unit length or are zero; those marked `equal` are equalities to begin with. While the deepest point
     has depth 0, the rows with a positive multiplier are equalities in disguise (complementary slackness).
     """
-    equal, thin = equal.copy(), _thin(limits)
+    equal = equal.copy()
+    thin = _thin(limits)
     while True:
         solution = _deepest(rows, limits, equal)
         if not solution.success or solution.x[-1] < -thin:
@@ -55,7 +56,8 @@ def _conflict(rows: Array, limits: Array, equal: Mask) -> list[int]:
     """Rows that cannot all hold: the support of a Farkas certificate, from the least total violation."""
     index = np.concatenate([np.arange(len(rows)), np.flatnonzero(equal)])
     signs = np.where(np.arange(index.size) < len(rows), 1.0, -1.0)
-    n, m = rows.shape[1], index.size
+    n = rows.shape[1]
+    m = index.size
     solution = linprog(
         np.append(np.zeros(n), np.ones(m)),
         np.hstack([signs[:, None] * rows[index], -np.eye(m)]),

@@ -107,7 +107,8 @@ class Region:
         if self.unconstrained:
             return self
         rows, limits = self.faces
-        slack, rows = np.maximum(limits - rows @ centre, 0), rows @ frame
+        slack = np.maximum(limits - rows @ centre, 0)
+        rows = rows @ frame
         near = slack < row_lengths(rows)
         return Region.of_rows(rows[near], slack[near])
 

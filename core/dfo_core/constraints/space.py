@@ -35,7 +35,8 @@ class Space:
         cheap: Cheap | None = None,
     ) -> None:
         self.cheap = cheap or Cheap()
-        self.variables, self.system = variables, system
+        self.variables = variables
+        self.system = system
         lower, upper = variables.lower, variables.upper
         self._grid = np.flatnonzero(variables.step)
         self._anchor = np.where(np.isfinite(lower), lower, 0.0)[self._grid]
@@ -45,7 +46,9 @@ class Space:
 
         self.start = self._snap(self._choose_start() if x0 is None else x0)
         self.unit = self._choose_unit(x0) if unit is None else unit
-        self._plain, self._tied, self._basis = np.flatnonzero(~self._fixed), np.empty(0, int), np.empty((0, 0))
+        self._plain = np.flatnonzero(~self._fixed)
+        self._tied = np.empty(0, int)
+        self._basis = np.empty((0, 0))
         rows, limits = np.empty((0, self._plain.size)), EMPTY
         self.has_grid = bool((variables.step > 0)[~self._fixed].any())
         self.lattice: Lattice | None = None  # if a linear constraint names a variable that has a grid
@@ -78,7 +81,8 @@ class Space:
         x = self._unrounded(u)
         rounded = self._snap(x)
         if self.lattice and np.isfinite(x).all() and not self.lattice.holds(rounded):
-            return rounded if (found := self.lattice.nearest(x, rounded)) is None else self._snap(found)
+            found = self.lattice.nearest(x, rounded)
+            return rounded if found is None else self._snap(found)
         return rounded
 
     def coordinates(self, x: Array) -> Array:
@@ -127,7 +131,9 @@ class Space:
 
     def shifted(self, u: Array, coordinate: int, count: int) -> Array:
         """u, with a discrete coordinate moved by `count` places on its grid, as far as its bounds allow."""
-        x, variable, moved = self.point(u), self._plain[coordinate], u.copy()
+        x = self.point(u)
+        variable = self._plain[coordinate]
+        moved = u.copy()
         x[variable] += count * self.variables.step[variable]
         moved[coordinate] = self.coordinates(self._snap(x))[coordinate]
         return moved
@@ -135,10 +141,14 @@ class Space:
     def snapped(self, points: Array) -> Array:
         """Rows of coordinates, with the discrete ones rounded to their grids."""
         which = self._plain[self.discrete[: self._plain.size]]
-        variables, origin, unit, log = self.variables, self._origin[which], self.unit[which], np.isin(which, self._log)
+        variables = self.variables
+        origin = self._origin[which]
+        unit = self.unit[which]
+        log = np.isin(which, self._log)
         x = origin + unit * points[:, self.discrete]
         x[:, log] = np.exp(x[:, log])
-        anchor, step = self._anchor[np.searchsorted(self._grid, which)], variables.step[which]
+        anchor = self._anchor[np.searchsorted(self._grid, which)]
+        step = variables.step[which]
         x = np.clip(anchor + step * np.round((x - anchor) / step), variables.lower[which], variables.upper[which])
         x[:, log] = np.log(x[:, log])
         points = points.copy()
@@ -148,7 +158,8 @@ class Space:
     def on_lattice(self, points: Array) -> Array:
         """Rows of coordinates with their integers rounded, without those that then break a linear constraint."""
         assert self.lattice
-        count, moves = self._plain.size, np.zeros((len(points), self.start.size))
+        count = self._plain.size
+        moves = np.zeros((len(points), self.start.size))
         moves[:, self._plain], moves[:, self._tied] = points[:, :count], points[:, count:] @ self._basis.T
         moves = (self.lattice.rounded(self._origin + self.unit * moves, self._origin) - self._origin) / self.unit
         return np.hstack([moves[:, self._plain], moves[:, self._tied] @ self._cobasis])
@@ -197,7 +208,8 @@ class Space:
 
     def _snap(self, x: Array) -> Array:
         if self._grid.size:
-            x, step = x.copy(), self.variables.step[self._grid]
+            x = x.copy()
+            step = self.variables.step[self._grid]
             x[self._grid] = self._anchor + step * np.round((x[self._grid] - self._anchor) / step)
         # Adding 0 turns -0 into 0, so that equal points have equal bytes.
         return np.minimum(np.maximum(x, self.variables.lower), self.variables.upper) + 0.0
@@ -215,14 +227,16 @@ class Space:
     def _start_on(self, lattice: Lattice) -> Array:
         if lattice.holds(self.start):
             return self.start
-        if (start := lattice.nearest(self.start, self.start, nodes=FIRST_NODES)) is None:
+        start = lattice.nearest(self.start, self.start, nodes=FIRST_NODES)
+        if start is None:
             affine_hull(*self._inequalities())  # It names the constraints that conflict even for real numbers.
             names = ", ".join(dict.fromkeys(self.system.labels))
             raise ValueError(f"the feasible set is empty: no point with its integers on their grid meets {names}")
         return self._snap(start)
 
     def _choose_unit(self, x0: Array | None) -> Array:
-        variables, start = self.variables, self._warp(self.start)
+        variables = self.variables
+        start = self._warp(self.start)
         lower, upper = self._warp(variables.lower), self._warp(variables.upper)
         spread = np.where(variables.log, np.nan, variables.spread)
         spread[self._log] = np.nan_to_num(variables.spread[self._log], nan=1.0)
@@ -237,7 +251,8 @@ class Space:
 
     def _inequalities(self) -> tuple[Array, Array, Mask, list[str]]:
         """Rows, and the bounds of the variables in them, as unit rows on (x - start) / unit."""
-        system, variables = self.system, self.variables
+        system = self.system
+        variables = self.variables
         involved = np.flatnonzero(system.matrix.any(axis=0) & ~self._fixed)
         matrix = np.vstack([system.matrix, involved[:, None] == np.arange(len(variables))])
         lower, upper = (
@@ -245,7 +260,8 @@ class Space:
             np.append(system.upper, variables.upper[involved]),
         )
         labels = [*system.labels, *(f"the bounds of {variables.name(i)}" for i in involved)] * 2
-        values, scaled = matrix @ self.start, matrix * np.where(self._fixed, 0.0, self.unit)
+        values = matrix @ self.start
+        scaled = matrix * np.where(self._fixed, 0.0, self.unit)
         sizes = np.where(scaled.any(axis=1), row_lengths(scaled), np.maximum(np.abs(values), 1.0))
         rows = np.vstack([scaled, -scaled]) / np.tile(sizes, 2)[:, None]
         with np.errstate(over="ignore"):
@@ -259,7 +275,8 @@ class Space:
         rows, limits, equal, labels = self._inequalities()
         inside, equal = affine_hull(rows, limits, equal, labels)
         tied = rows[equal].any(axis=0)
-        self._plain, self._tied = np.flatnonzero(~tied & ~self._fixed), np.flatnonzero(tied)
+        self._plain = np.flatnonzero(~tied & ~self._fixed)
+        self._tied = np.flatnonzero(tied)
         basis = np.eye(tied.size)[:, self._plain]
         if tied.any():
             inside -= np.linalg.lstsq(rows[equal], rows[equal] @ inside - limits[equal], rcond=1e-12)[0]
@@ -271,7 +288,8 @@ class Space:
         if not self.system.holds(self.start, np.zeros(tied.size)) or self._is_off(limits[equal]):
             about_inside = Region.of_rows(rows[cutting] @ basis, np.maximum(limits - rows @ inside, 0)[cutting])
             move = inside + basis @ about_inside.project(-inside @ basis)
-            self.start, limits = self._snap(self.start + self.unit * move), limits - rows @ move
+            self.start = self._snap(self.start + self.unit * move)
+            limits = limits - rows @ move
         left = Region.of_rows(rows[cutting & ~own_bound] @ basis, np.maximum(limits[cutting & ~own_bound], 0))
         return left.rows, left.limits
 

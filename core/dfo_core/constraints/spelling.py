@@ -22,10 +22,12 @@ DECIMAL_COMMA = "a comma between digits is read as a separator; write a decimal 
 def comparisons(text: str, names: Iterable[str]) -> list[str]:
     odd = {_plain(name): name for name in names if _needs_quotes(name, names)}
     whole_names = [rf"{re.escape(name)}(?!\w)" for name in sorted(odd, key=len, reverse=True)]
-    text, depth = _plain(text), 0
+    text = _plain(text)
+    depth = 0
     parts: list[list[str]] = [[]]
     for match in re.finditer("|".join([*whole_names, _TOKEN]), text):
-        token, tokens = match[0], parts[-1]
+        token = match[0]
+        tokens = parts[-1]
         token = repr(odd[token]) if token in odd else _RELATIONS.get(token, token)
         if token[0] in "'\"" and token[1:-1] in odd:
             token = repr(odd[token[1:-1]])

@@ -48,7 +48,9 @@ class _Reader:
     """Turns an expression into affine forms: arrays whose last axis holds n coefficients and the constant."""
 
     def __init__(self, text: str, symbols: Mapping[str, Any], n: int) -> None:
-        self.text, self.symbols, self.n = text, symbols, n
+        self.text = text
+        self.symbols = symbols
+        self.n = n
         self._vector_sizes: set[int] = set()  # of the variables in the text
         self._doubtful_sizes: set[int] = set()  # of tuples such as (0,5), which may be meant as a number
 
@@ -90,7 +92,8 @@ class _Reader:
             case ast.BinOp(op=ast.Mult() | ast.Div() | ast.MatMult()):
                 return self._product(node)
             case ast.BinOp(op=ast.Pow(), left=left, right=right):
-                base, power = self.form(left), self.form(right)
+                base = self.form(left)
+                power = self.form(right)
                 if not (base[..., :-1].any() or power[..., :-1].any()):
                     with np.errstate(all="ignore"):
                         return np.multiply.outer(base[..., -1] ** power[..., -1], np.arange(self.n + 1) == self.n)
@@ -106,7 +109,8 @@ class _Reader:
         return _aligned(np.add, total, self.form(node))
 
     def _product(self, node: ast.BinOp) -> Array:
-        form, factor = self.form(node.left), self.form(node.right)
+        form = self.form(node.left)
+        factor = self.form(node.right)
         if factor[..., :-1].any() and not isinstance(node.op, ast.Div):
             form, factor = factor, form
         if factor[..., :-1].any():
@@ -128,7 +132,8 @@ def indices_of(node: ast.expr, symbols: Mapping[str, Any]) -> Any:
     if name in symbols:
         return np.asarray(symbols[name])
     if not isinstance(node, ast.Subscript):
-        if (match := re.fullmatch(r"(.*?)_?(\d+)", name)) and np.ndim(symbols.get(match[1], 0)):
+        match = re.fullmatch(r"(.*?)_?(\d+)", name)
+        if match and np.ndim(symbols.get(match[1], 0)):
             raise ValueError(f"unknown variable {name!r}; the entries are {match[1]}[0], {match[1]}[1] and so on")
         raise unknown("variable", name, symbols)
     whole = indices_of(node.value, symbols)

@@ -126,7 +126,8 @@ class Engine:
 
     def _proposed(self, driver: Driver, recorded: bytes | None) -> Ask | None:
         """A replay takes a proposal from the record, and so skips the work of finding it."""
-        if not (propose := driver.request.propose):
+        propose = driver.request.propose
+        if not propose:
             return None
         if recorded is not None:
             return self.gate.recall(

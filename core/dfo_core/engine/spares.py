@@ -18,7 +18,10 @@ DRAWS = 300  # this many that give no new point mean that a finite space is used
 class Spares:
     def __init__(self, gate: Gate, book: Book, status: Status, seed: int) -> None:
         self.exhausted = False  # whether every point of the space has been handed out
-        self._gate, self._book, self._status, self._seed = gate, book, status, seed
+        self._gate = gate
+        self._book = book
+        self._status = status
+        self._seed = seed
 
     def first_new(self, points: Iterable[Array]) -> Ask | None:
         asks = (self._gate.admit(u, self._status.label) for u in points)
@@ -26,9 +29,11 @@ class Spares:
 
     def scattered(self, centre: Array) -> Ask:
         """A new random point: within a step of the centre if there is one, and else ever farther away."""
-        space, book = self._gate.space, self._book
+        space = self._gate.space
+        book = self._book
         rng = np.random.default_rng([self._seed, self._status.evaluations, len(book.open_keys)])
-        size, repeat = min(self._status.step, 1e6), Ask(space.start.tobytes(), np.zeros(space.n), self._status.label)
+        size = min(self._status.step, 1e6)
+        repeat = Ask(space.start.tobytes(), np.zeros(space.n), self._status.label)
         for attempt in range(10 if self.exhausted else DRAWS):
             if size < 3 and not self.exhausted:
                 u = centre + size * rng.standard_normal(space.n) / math.sqrt(max(space.n, 1))
@@ -36,7 +41,8 @@ class Spares:
             else:
                 lower, upper = space.region.window(centre, size + attempt)
                 u = rng.uniform(lower - 0.5 * space.discrete, upper + 0.5 * space.discrete)
-            if ask := self._gate.admit(u, self._status.label):
+            ask = self._gate.admit(u, self._status.label)
+            if ask:
                 if book.is_new(ask.key):
                     return ask
                 if not book.is_open(ask.key) and (book.is_open(repeat.key) or not book.answers[ask.key].failed):

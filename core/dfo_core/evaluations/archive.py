@@ -50,7 +50,8 @@ class Archive:
         self.best = Point(np.zeros(n))
         self.constraint_count = 0
         self._by_number: dict[int, Point] = {}
-        self._table, self._filled = np.empty((0, n + 1)), 0
+        self._table = np.empty((0, n + 1))
+        self._filled = 0
 
     def __len__(self) -> int:
         return len(self.points)
@@ -95,10 +96,12 @@ class Archive:
         return max(0, len(self.points) - max(RECENT, 3 * count))
 
     def _rows(self) -> Array:
-        n, size = self.best.x.size, len(self.points)
+        n = self.best.x.size
+        size = len(self.points)
         width = n + 1 + self.constraint_count
         if size > len(self._table) or width > self._table.shape[1]:
-            self._table, self._filled = np.zeros((2 * size, width)), 0
+            self._table = np.zeros((2 * size, width))
+            self._filled = 0
         for row, point in enumerate(self.points[self._filled :], self._filled):
             self._table[row, :n], self._table[row, n] = point.x, point.value
             if point.constraints.size:

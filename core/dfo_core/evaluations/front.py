@@ -65,7 +65,8 @@ def _sampled_volume(inside: Array, corner: Array | float) -> float:
 
 def growth_of_hypervolume(objectives: Array, corner: Array | float) -> Array:
     """The hypervolume of the rows up to each one."""
-    front, volumes = Front(), np.zeros(len(objectives))
+    front = Front()
+    volumes = np.zeros(len(objectives))
     for row in np.flatnonzero((objectives < corner).all(axis=1)).tolist():
         if front.add(row, objectives[row]):
             volumes[row] = hypervolume(front.objectives, corner)

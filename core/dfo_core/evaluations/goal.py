@@ -46,7 +46,8 @@ class Goal:
 
     def check(self, outcome: Outcome, earlier: int) -> None:
         """Refuses a wrong number of values. `earlier` evaluations had that many, or it is 0. A lone NaN always fits."""
-        count, expected = outcome.values.size, earlier if self.loss else self.objectives or earlier
+        count = outcome.values.size
+        expected = earlier if self.loss else self.objectives or earlier
         if count and (count == expected or not expected or (count == 1 and outcome.failed)):
             return
         if self.loss:

@@ -109,7 +109,8 @@ def _lines_and_rays(normals: Array) -> tuple[Array, Array]:
 
 def _cut(rays: Array, earlier: Array, normal: Array, rank: int) -> Array:
     """The extreme rays that are left by one more inequality, and those that it creates between adjacent ones."""
-    heights, tight = rays @ normal, np.abs(rays @ earlier.T) <= FLAT
+    heights = rays @ normal
+    tight = np.abs(rays @ earlier.T) <= FLAT
     kept = list(rays[heights <= FLAT])
     for outside in np.flatnonzero(heights > FLAT):
         for inside in np.flatnonzero(heights < -FLAT):

@@ -13,7 +13,8 @@ def simplex_gradient(points: ArrayLike, values: ArrayLike) -> Array:
 
     With a column of `values` for each of several functions, the result has a column for each.
     """
-    xs, fs = np.asarray(points, float), np.asarray(values, float)
+    xs = np.asarray(points, float)
+    fs = np.asarray(values, float)
     if xs.ndim != 2 or len(xs) != len(fs):
         raise ValueError(f"points must have a row for each of the {len(fs)} values, but its shape is {xs.shape}")
     return np.linalg.lstsq(xs - xs[0], fs - fs[0], rcond=1e-13)[0]

@@ -30,7 +30,8 @@ def restore(context: Context, point: Point, scales: Array) -> Steps[None]:
     for inside in (0.1, 0.5, 0.0, 0.0):
         residuals = point.constraints / scales
         wanted = np.append(-residuals - inside * residuals.max() - 1e-12, limits - faces @ point.x)
-        if (move := _shortest(np.vstack([jacobian, faces]), wanted)) is not None and length(move) < 1:
+        move = _shortest(np.vstack([jacobian, faces]), wanted)
+        if move is not None and length(move) < 1:
             trial = yield from evaluate(point.x + move)
             point = trial if trial.rank < point.rank else point
             if not point.violation:

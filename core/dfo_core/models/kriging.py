@@ -54,7 +54,8 @@ class Kernel:
 
     def deviance(self, points: Array, values: Array, groups: Indices) -> tuple[float, Array]:
         """Minus the log likelihood, and its gradient in the logarithms of the lengths, the signal and the noise."""
-        scaled, total = points * np.sqrt(self.weights)[groups], self.signal + self.noise
+        scaled = points * np.sqrt(self.weights)[groups]
+        total = self.signal + self.noise
         r = np.sqrt(5 * squared_distances(scaled, scaled))
         decay = np.exp(-r)
         slope = (1 + r) * decay
@@ -78,7 +79,9 @@ class KrigingModel:
     def __init__(
         self, kernel: Kernel, points: Array, values: Array, groups: Indices, pending: Array | None = None
     ) -> None:
-        self._kernel, self._scales, self._centre = kernel, np.sqrt(kernel.weights)[groups], points.mean(axis=0)
+        self._kernel = kernel
+        self._scales = np.sqrt(kernel.weights)[groups]
+        self._centre = points.mean(axis=0)
         self._points = self._scaled(points if pending is None else np.vstack([points, pending]))
         self._share = kernel.signal / (kernel.signal + kernel.noise)
         correlation = _matern(squared_distances(self._points, self._points))

@@ -60,14 +60,22 @@ class LossModel:
         Each iteration takes a Gauss-Newton step on a weighted sum of squares. If that disappoints, it also tries half
         the step, and a step with the whole Hessian.
         """
-        step, residuals, has_kinks = np.zeros(region.n), self.residuals.constants, self.loss.has_kinks
-        weights, found = np.ones(residuals.size), list[tuple[float, Array]]()
+        step = np.zeros(region.n)
+        residuals = self.residuals.constants
+        has_kinks = self.loss.has_kinks
+        weights = np.ones(residuals.size)
+        found = list[tuple[float, Array]]()
         for iteration in range(REWEIGHTINGS if has_kinks else ITERATIONS):
-            weights, jacobian = self._weights(residuals, weights, iteration), self.residuals.jacobian(step)
-            slope, matrix = (weights * residuals) @ jacobian, (jacobian.T * weights) @ jacobian
-            local, level = Quadratic(0.0, slope - matrix @ step, matrix), 0.5 * weights @ residuals**2
-            trials = [self._trial(target := solve(local), weights)]
-            predicted, gain = local.decrease(target) - local.decrease(step), level - trials[0].level
+            weights = self._weights(residuals, weights, iteration)
+            jacobian = self.residuals.jacobian(step)
+            slope = (weights * residuals) @ jacobian
+            matrix = (jacobian.T * weights) @ jacobian
+            local = Quadratic(0.0, slope - matrix @ step, matrix)
+            level = 0.5 * weights @ residuals**2
+            target = solve(local)
+            trials = [self._trial(target, weights)]
+            predicted = local.decrease(target) - local.decrease(step)
+            gain = level - trials[0].level
             if has_kinks or not gain >= ACCEPTABLE * predicted:
                 whole = matrix + self.residuals.hessian(weights * residuals)
                 local = Quadratic(0.0, slope - whole @ step, whole)
@@ -104,14 +112,19 @@ class LossModel:
 
     def _at_kinks(self, start: Array, region: Region, constraints: Quadratics) -> Array:
         """Solves exactly for the residuals that are near a kink at `start`. The others keep their signs."""
-        models, n, residuals = self.residuals, region.n, self.residuals(start)
+        models = self.residuals
+        n = region.n
+        residuals = self.residuals(start)
         slopes = row_lengths(models.gradients) + 1e-150
         if self.loss.name == "max":
-            rows, signs = np.argsort(-np.abs(residuals))[: 20 * (n + 1)], np.zeros(residuals.size)
+            rows = np.argsort(-np.abs(residuals))[: 20 * (n + 1)]
+            signs = np.zeros(residuals.size)
             terms = np.zeros(rows.size, int)
         else:
-            rows, signs = np.argsort(np.abs(residuals) / slopes)[: n + 4], np.sign(residuals)
-            signs[rows], terms = 0.0, np.arange(rows.size)
+            rows = np.argsort(np.abs(residuals) / slopes)[: n + 4]
+            signs = np.sign(residuals)
+            signs[rows] = 0.0
+            terms = np.arange(rows.size)
         unit = slopes[rows].max()
         smooth = Quadratic(0.0, signs @ models.gradients / unit, models.hessian(signs) / unit)
         pieces = models.dense(np.tile(rows, 2)).weighted(np.repeat([1.0, -1.0], rows.size) / unit)

@@ -27,9 +27,12 @@ class Minimax:
     def __init__(
         self, smooth: Quadratic, pieces: Quadratics, terms: Indices, constraints: Quadratics, region: Region
     ) -> None:
-        self._smooth, self._region, self._terms = smooth, region, int(terms.max()) + 1
+        self._smooth = smooth
+        self._region = region
+        self._terms = int(terms.max()) + 1
         self._belongs = terms[:, None] == np.arange(self._terms)
-        self._models, self._pieces = pieces.joined(constraints), pieces.constants.size
+        self._models = pieces.joined(constraints)
+        self._pieces = pieces.constants.size
         self._ball = self._models.constants.size  # The rows are the pieces, the constraints, the ball and the faces.
         self._rows = np.zeros((self._ball + 1 + region.limits.size, region.n + self._terms))
         self._rows[: self._pieces, region.n :] -= self._belongs
@@ -37,20 +40,25 @@ class Minimax:
 
     def solve(self, step: Array, accuracy: float) -> Array:
         """A local minimizer, from this step on. `accuracy` is a gain too small to go on for, over the first slope."""
-        values, penalty, multipliers = self._models(step), 0.0, np.zeros(len(self._rows))
+        values = self._models(step)
+        penalty = 0.0
+        multipliers = np.zeros(len(self._rows))
         highest = self._table(values).argmax(axis=0)
         slope = length(self._models.jacobian(step)[highest].ravel()) + 1e-12
         multipliers[highest], multipliers[self._ball] = 1.0, 0.5 * slope
         for _ in range(ITERATIONS):
-            if not (solution := self._move(step, values, multipliers, slope)):
+            solution = self._move(step, values, multipliers, slope)
+            if not solution:
                 break
             move, multipliers = solution
             penalty = max(penalty, 2 * multipliers[self._pieces : self._ball].max(initial=0.0))
             merit = self._merit(step, values, penalty)
             for fraction in FRACTIONS:
-                trial = (reached := step + fraction * move) / max(1.0, length(reached))
+                reached = step + fraction * move
+                trial = reached / max(1.0, length(reached))
                 values = self._models(trial)
-                if (gain := merit - self._merit(trial, values, penalty)) > 0:
+                gain = merit - self._merit(trial, values, penalty)
+                if gain > 0:
                     break
             else:
                 break
@@ -64,7 +72,11 @@ class Minimax:
 
     def _move(self, step: Array, values: Array, multipliers: Array, slope: float) -> tuple[Array, Array] | None:
         """The QP's solution and multipliers, with the Hessian of the Lagrangian made positive definite."""
-        smooth, region, rows, ball, n = self._smooth, self._region, self._rows, self._ball, step.size
+        smooth = self._smooth
+        region = self._region
+        rows = self._rows
+        ball = self._ball
+        n = step.size
         curvatures, axes = eigen(smooth.hessian + self._models.hessian(multipliers[:ball]))
         hessian = np.eye(n + self._terms) * (1e-4 / slope)
         hessian[:n, :n] = (axes * np.maximum(np.abs(curvatures + multipliers[ball]), LEAST_CURVATURE * slope)) @ axes.T

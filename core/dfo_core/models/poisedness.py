@@ -35,7 +35,8 @@ def improve_poisedness(points: ArrayLike, radius: float = 1.0, limit: float = 1.
     check_range("limit", limit, 1)
     xs = read_sample(points)[0] / radius
     for _ in range(1000 * len(xs)):  # Each exchange multiplies the sample's volume, which is bounded, by over `limit`.
-        if not (exchange := best_exchange(xs, Region.whole_space(xs.shape[1]), limit, reach=1 + 1e-9)):
+        exchange = best_exchange(xs, Region.whole_space(xs.shape[1]), limit, reach=1 + 1e-9)
+        if not exchange:
             break
         xs[exchange[0]] = exchange[1]
     return radius * xs
@@ -43,7 +44,8 @@ def improve_poisedness(points: ArrayLike, radius: float = 1.0, limit: float = 1.
 
 def best_exchange(xs: Array, region: Region, limit: float, reach: float, keep: int = -1) -> tuple[int, Array] | None:
     """A point to replace and its successor in the unit ball, if one is beyond `reach` or Λ is above `limit`."""
-    lagrange, distances = lagrange_polynomials(xs), row_lengths(xs)
+    lagrange = lagrange_polynomials(xs)
+    distances = row_lengths(xs)
     if distances.max() > reach:
         farthest = int(distances.argmax())
         return farthest, peak(lagrange[farthest], region)[1]

@@ -14,12 +14,15 @@ class Radial:
     """m(s) = Σ λᵢ ‖s − yᵢ‖³ + c + g · s, which interpolates the values at the points yᵢ."""
 
     def __init__(self, points: Array, values: Array) -> None:
-        (count, n), self._size = points.shape, np.abs(values).max() or 1.0
+        (count, n) = points.shape
+        self._size = np.abs(values).max() or 1.0
         reach = row_lengths(points).max() or 1.0
         tail = np.column_stack([np.ones(count), points / reach])
         system = np.block([[(cdist(points, points) / reach) ** 3, tail], [tail.T, np.zeros((n + 1, n + 1))]])
         solution = np.linalg.lstsq(system, np.append(values / self._size, np.zeros(n + 1)), rcond=1e-14)[0]
-        self._points, self._weights, self._slope = points, solution[:count] / reach**3, solution[count + 1 :] / reach
+        self._points = points
+        self._weights = solution[:count] / reach**3
+        self._slope = solution[count + 1 :] / reach
         self._origin = self._at(np.zeros(n))[0]
 
     def decrease(self, step: Array) -> float:
@@ -36,7 +39,8 @@ class Radial:
         return minimize_in_ball(scaled, np.zeros(region.n), None, region, 1.0, 1.0)
 
     def _at(self, step: Array) -> tuple[float, Array]:
-        distances = row_lengths(offsets := step - self._points)
+        offsets = step - self._points
+        distances = row_lengths(offsets)
         return float(self._weights @ distances**3 + self._slope @ step), 3 * (
             self._weights * distances
         ) @ offsets + self._slope

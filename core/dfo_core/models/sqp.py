@@ -22,7 +22,8 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
     It first reduces the violation, then minimizes the objective without giving any of that back.
     """
     normal = np.zeros(region.n)
-    if (excess := length(np.maximum(constraints.constants, 0))) > 0:
+    excess = length(np.maximum(constraints.constants, 0))
+    if excess > 0:
         size = min(1.0, excess)
 
         def violation(step: Array) -> tuple[float, Array]:
@@ -40,7 +41,8 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
     step = minimize_in_ball(value, normal, relaxed, region, 1.0, 1.0)
     if relaxed(step).max(initial=0.0) > 1e-3 * max(length(step), 1e-6):
         step = normal
-    active, on_face = relaxed(step) > -1e-6, region.rows @ step > region.limits - 1e-6
+    active = relaxed(step) > -1e-6
+    on_face = region.rows @ step > region.limits - 1e-6
     normals = np.vstack([relaxed.jacobian(step)[active], region.rows[on_face], *[step] * (length(step) > 0.999)])
     multipliers = np.zeros(active.size)
     multipliers[active] = scale * nonnegative_fit(normals.T, -value(step)[1])[: np.count_nonzero(active)]

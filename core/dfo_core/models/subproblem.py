@@ -22,7 +22,8 @@ def solve_subproblem(model: Quadratic, radius: float = 1.0) -> tuple[Array, floa
     if not 0 < size < math.inf:
         return np.zeros(slopes.size), 0.0
     floor = max(0.0, -eigenvalues[0])
-    slopes, gaps = slopes / size, (eigenvalues + floor) / size
+    slopes = slopes / size
+    gaps = (eigenvalues + floor) / size
     shift = max((np.abs(slopes) - gaps).max(), 1e-16)
     for _ in range(50):  # Newton's method on 1/‖s‖ rises monotonically to the root.
         shifted = gaps + shift
@@ -67,7 +68,8 @@ def _convex_step(model: Quadratic, floor: float, region: Region) -> tuple[Array,
         middle = math.sqrt(low * high)
         trial = solution(middle)
         if 0 < length(trial[0]) <= 1:
-            high, best = middle, trial
+            high = middle
+            best = trial
         else:
             low = middle
     return best

@@ -23,7 +23,9 @@ def cubic_rbf(points: Array, values: Array) -> Surrogate:
 
 def kriging(points: Array, values: Array) -> Surrogate:
     """The mean of the model in `models.kriging`, with little noise expected."""
-    level, spread, width = values.mean(), values.std() or 1.0, np.ptp(points, axis=0).max() or 1.0
+    level = values.mean()
+    spread = values.std() or 1.0
+    width = np.ptp(points, axis=0).max() or 1.0
     data = points / width, (values - level) / spread, np.arange(points.shape[1])
     model = KrigingModel(Kernel.most_probable(*data, log_noise=-12.0), *data)
     return lambda xs: level + spread * model(xs / width)

@@ -27,7 +27,8 @@ class TaylorSample:
     """What the fits to one sample share. `axes` holds the user's variables as unit linear forms, in rows."""
 
     def __init__(self, points: Array, axes: Array) -> None:
-        self.points, self.axes = points, axes
+        self.points = points
+        self.axes = axes
         self.gram = points @ points.T.copy()  # NumPy's symmetric product is the slower one on thin matrices.
         self.squares = self.gram.diagonal().copy()
         self.along = math.sqrt(OWN_CURVATURE) * (points @ axes.T) ** 2
@@ -61,8 +62,10 @@ class TaylorFit:
     def __init__(
         self, sample: TaylorSample, outputs: Array, order_ratio: float, noise: Array | None = None, pooled: int = 1
     ) -> None:
-        (m, n), t = sample.points.shape, order_ratio
-        self.sample, self.order_ratio = sample, t
+        (m, n) = sample.points.shape
+        t = order_ratio
+        self.sample = sample
+        self.order_ratio = t
         covariance = sample.covariance(t)
         variances = covariance.diagonal() + (0.01 * t**3 / 36) * sample.squares**5  # and the rest of the series
         self._weights = (variances if noise is None else variances + noise) ** -0.5
@@ -84,7 +87,8 @@ class TaylorFit:
         stacked[m:, :p].flat[:: p + 1] = 1e-14 * np.abs(whitened[:, :p]).max()  # An unsampled direction gets slope 0.
         triangle, turns = lapack.dgeqrf(stacked[:, :p], lwork=32 * p, overwrite_a=1)[:2]
         turned = lapack.dormqr("L", "T", triangle, turns, stacked[:, p:], 32 * outputs.shape[1], overwrite_c=1)[0]
-        self._triangle, self.spare = triangle[:p], m - p
+        self._triangle = triangle[:p]
+        self.spare = m - p
         self._coefficients = lapack.dtrtrs(self._triangle, turned[:p])[0]
         self._residuals = whitened[:, p:] - whitened[:, :p] @ self._coefficients
         # The prior variance of each output that makes the data most likely.
@@ -95,8 +99,10 @@ class TaylorFit:
     def keep_likeliest(self, handicaps: Array) -> int:
         """Takes the outputs for rivals, and keeps the one whose log variance plus handicap is least."""
         variances = np.fmin(self.variances * np.exp(handicaps), np.inf)
-        one = slice(kept := int(variances.argmin()), kept + 1)
-        self._coefficients, self._residuals = self._coefficients[:, one], self._residuals[:, one]
+        kept = int(variances.argmin())
+        one = slice(kept, kept + 1)
+        self._coefficients = self._coefficients[:, one]
+        self._residuals = self._residuals[:, one]
         self.variances = variances[one]
         return kept
 
@@ -112,7 +118,8 @@ class TaylorFit:
     @cached_property
     def model(self) -> Quadratic:
         """The posterior mean of the first output's Taylor polynomial at the origin."""
-        n, coefficients = self.sample.points.shape[1], self._coefficients[:, 0]
+        n = self.sample.points.shape[1]
+        coefficients = self._coefficients[:, 0]
         hessian = self.sample.hessian(self._duals(slice(1))[0])
         if self._has_curvature:
             hessian.flat[:: n + 1] += coefficients[-1]
@@ -122,10 +129,13 @@ class TaylorFit:
 
     def vector(self, columns: slice, constants: Array) -> VectorModel:
         """The same for these outputs, which were given as differences from the constants."""
-        sample, n = self.sample, self.sample.points.shape[1]
-        coefficients, duals = self._coefficients[:, columns], self._duals(columns)
+        sample = self.sample
+        n = self.sample.points.shape[1]
+        coefficients = self._coefficients[:, columns]
+        duals = self._duals(columns)
         if not math.isfinite(coefficients.sum() + duals.sum()):
-            coefficients, duals = np.zeros_like(coefficients), np.zeros_like(duals)
+            coefficients = np.zeros_like(coefficients)
+            duals = np.zeros_like(duals)
         return VectorModel(
             constants + coefficients[n] if self._has_level else constants,
             coefficients[:n].T.copy(),

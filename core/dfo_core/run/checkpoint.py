@@ -28,15 +28,19 @@ class Checkpoint:
     def __init__(
         self, path: str | os.PathLike[str], settings: Settings, adopt_seed: bool, nonlinear: int, stack: ExitStack
     ) -> None:
-        self._journal, problem = Journal(path, OPENINGS, stack), _problem(settings, nonlinear)
+        self._journal = Journal(path, OPENINGS, stack)
+        problem = _problem(settings, nonlinear)
         self._header: Any = {"format": FORMAT, "version": VERSION, "seed": settings.seed, "problem": problem}
         events: list[Event] = []
-        if records := self._journal.records:
-            seed, self._header = self._check(records[0][1], problem), None
+        records = self._journal.records
+        if records:
+            seed = self._check(records[0][1], problem)
+            self._header = None
             settings = replace(settings, seed=seed) if adopt_seed else settings
             events = self._read(records[1:], settings)
             records.clear()
-        self.run, self._saved = Run(settings, Log(events)), len(events)
+        self.run = Run(settings, Log(events))
+        self._saved = len(events)
 
     def prepare(self) -> None:
         """Before an evaluation. Until then nothing is written, so that a finished run may be read-only."""
@@ -58,24 +62,30 @@ class Checkpoint:
 
     def _check(self, header: Any, problem: Any) -> int:
         try:
-            kind, version = header["format"], int(header["version"])
+            kind = header["format"]
+            version = int(header["version"])
             if kind == FORMAT and version > VERSION:
                 raise self._journal.refusal(f"has format version {version}, which needs a newer dfo-plugins")
-            stored, seed = {"goal": "value"} | header["problem"], int(header["seed"])  # Version 1 has no goal.
+            stored = {"goal": "value"} | header["problem"]
+            seed = int(header["seed"])  # Version 1 has no goal.
         except (KeyError, TypeError):
             kind = None
         if kind != FORMAT:
             raise self._journal.refusal("is not a dfo-plugins checkpoint")
-        if different := [name for name in problem if stored.get(name) != problem[name]]:
+        different = [name for name in problem if stored.get(name) != problem[name]]
+        if different:
             raise self._journal.refusal(f"is from another problem, with different {' and '.join(different)}")
         return seed
 
     def _read(self, records: list[tuple[int, Any]], settings: Settings) -> list[Event]:
-        events, size, n = list[Event](), 0, len(settings.variables)
+        events = list[Event]()
+        size = 0
+        n = len(settings.variables)
         for number, record in records:
             try:
                 new = list(_events(record))
-                settings.goal.check(outcome := new[-1].outcome, size)
+                outcome = new[-1].outcome
+                settings.goal.check(outcome, size)
                 if any(len(event.x) != 8 * n for event in new if event.kind in (ASK, TELL)):
                     raise ValueError
             except (ValueError, KeyError, TypeError, AttributeError):
@@ -86,7 +96,9 @@ class Checkpoint:
 
 
 def _problem(settings: Settings, nonlinear: int) -> dict[str, Any]:
-    variables, system, goal = settings.variables, settings.system, settings.goal
+    variables = settings.variables
+    system = settings.system
+    goal = settings.goal
     return {
         "x0": None if settings.x0 is None else _numbers(settings.x0),
         "bounds": [_numbers(variables.lower), _numbers(variables.upper)],

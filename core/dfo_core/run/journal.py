@@ -27,7 +27,8 @@ class Journal:
         self._path = Path(path).expanduser()
         if self._path.is_dir() or not self._path.parent.is_dir():
             raise ValueError(f"checkpoint {str(path)!r} must be a file in a folder that exists")
-        self._is_locked, self._is_prepared = self._lock(stack), False
+        self._is_locked = self._lock(stack)
+        self._is_prepared = False
         content = self._path.read_bytes() if self._path.exists() else b""
         if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"{\0", b"\0{", codecs.BOM_UTF32_BE)):
             raise self.refusal("has the encoding UTF-16 or UTF-32, and must be saved as UTF-8")

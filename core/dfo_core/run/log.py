@@ -76,5 +76,6 @@ class Log:
 
     def copy(self) -> Log:
         twin = Log()
-        twin._events, twin._length = self._events, self._length
+        twin._events = self._events
+        twin._length = self._length
         return twin

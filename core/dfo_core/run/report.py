@@ -172,22 +172,27 @@ class Report:
         return self.goal.objectives or self.engine.reader.size or 1
 
     def _history(self) -> np.recarray:
-        tells, shape = self.tells, (self._width,) if self.goal.is_front else ()
+        tells = self.tells
+        shape = (self._width,) if self.goal.is_front else ()
         fields = [("x", float, (self.engine.space.start.size,)), ("fun", float, shape), ("maxcv", float)]
         history = np.recarray(len(tells), [*fields, ("method", object)])
-        xs, values = history.x, history.fun
+        xs = history.x
+        values = history.fun
         for row, tell in enumerate(tells):
             xs[row] = np.frombuffer(tell.x)
             if not shape:
                 values[row] = self.goal.value(tell.outcome)
             else:
                 values[row] = tell.outcome.values if tell.outcome.values.shape == shape else np.nan
-        history.maxcv, history.method = [tell.outcome.violation for tell in tells], self.engine.labels
+        history.maxcv = [tell.outcome.violation for tell in tells]
+        history.method = self.engine.labels
         return history
 
     def _shares_of_progress(self) -> dict[str, float]:
         """Each method's share of the decrease in the best feasible value, or of the front, largest first."""
-        labels, parts, lowest = self.engine.labels, Counter[str](), np.inf
+        labels = self.engine.labels
+        parts = Counter[str]()
+        lowest = np.inf
         if self.goal.is_front:
             parts.update(labels[number] for number in self.best_numbers())
         for point in () if self.goal.is_front else self.engine.archive.points:

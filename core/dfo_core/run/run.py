@@ -34,7 +34,8 @@ class Run:
     """All that `Solver`, the loops and the adapters see of the core. It takes clean float arrays."""
 
     def __init__(self, settings: Settings, log: Log | None = None) -> None:
-        self.settings, self.log = settings, Log() if log is None else log
+        self.settings = settings
+        self.log = Log() if log is None else log
         self._live: Report | None = None
 
     def ask(self, recorded: Array | None = None) -> Array:
@@ -46,9 +47,11 @@ class Run:
 
     def tell(self, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
         """`asked` is the open point that this answers, if the host may have altered it."""
-        engine, key = self.report.engine, _key(x)
+        engine = self.report.engine
+        key = _key(x)
         self.settings.goal.check(outcome, engine.reader.size)
-        count, expected = outcome.constraints.size, engine.reader.constraint_count
+        count = outcome.constraints.size
+        expected = engine.reader.constraint_count
         if count != expected and not (engine.archive.best.failed or outcome.failed or outcome.pruned):
             raise ValueError(f"constraints has {count} values, but earlier points had {expected}")
         event = Event(TELL, key, outcome, b"" if asked is None or _key(asked) == key else _key(asked))
@@ -70,7 +73,8 @@ class Run:
         count = max(outcome.constraints.size, engine.reader.constraint_count)
         if count > engine.reader.constraint_count and not engine.archive.best.failed:
             events = (e._replace(outcome=_padded(e.outcome, count)) if e.kind == TELL else e for e in self.log)
-            self.log, self._live = Log(events), None
+            self.log = Log(events)
+            self._live = None
         self.tell(x, _padded(outcome, count), asked)
 
     @property

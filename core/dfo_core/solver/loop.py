@@ -54,7 +54,8 @@ def solve(
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
     linear, nonlinear = split(constraints)
     settings = Settings.read(x0, method=method, bounds=bounds, constraints=linear, seed=seed, goal=goal, **options)
-    stops, monitor = Stops(settings, max_evals, target, max_time, patience), Monitor(callback, progress)
+    stops = Stops(settings, max_evals, target, max_time, patience)
+    monitor = Monitor(callback, progress)
     black_box = BlackBox(fun, args if isinstance(args, tuple) else (args,), nonlinear, bool(vectorized), mapper)
 
     with ExitStack() as stack:
@@ -75,10 +76,15 @@ class Loop:
     def __init__(
         self, run: Run, black_box: BlackBox, stops: Stops, restart: bool, monitor: Monitor, file: Checkpoint | None
     ) -> None:
-        self.run, self._black_box, self._stops = run, black_box, stops
-        self._restart, self._monitor, self._file = restart, monitor, file
+        self.run = run
+        self._black_box = black_box
+        self._stops = stops
+        self._restart = restart
+        self._monitor = monitor
+        self._file = file
         self._batch = run.settings.workers if black_box.takes_batches else 1
-        self._interrupted, self._started = run.report.open_points, run.evaluations
+        self._interrupted = run.report.open_points
+        self._started = run.evaluations
         self._reached = stops.reached(run.report)
         self._spent: Stop | None = None
 

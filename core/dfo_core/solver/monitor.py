@@ -16,7 +16,8 @@ class Monitor:
         if callback is not None and not callable(callback):
             raise ValueError(f"callback must be callable, not {callback!r}")
         self.stopped = False
-        self._callback, self._progress = callback, progress
+        self._callback = callback
+        self._progress = progress
         self._takes_result = callback is not None and _takes_result(callback)
         self._bar: Any = None
 

@@ -39,7 +39,9 @@ def smoothing_search(
     check_range("mu", mu, 0)
     check_range("final_mu", final_mu, 0)
     settings = Settings.read(x0, method=method, bounds=bounds, constraints=split(constraints)[0], seed=seed)
-    x, unit, step = settings.space.start, settings.space.unit, 1.0
+    x = settings.space.start
+    unit = settings.space.unit
+    step = 1.0
     left = check_budget(max_evals, DEFAULT_BUDGET * (x.size + 1))
     stage = partial(minimize, fun, method=method, bounds=bounds, constraints=constraints, seed=settings.seed)
     histories = []
@@ -47,10 +49,13 @@ def smoothing_search(
         tolerance = min(max(mu**2, TOLERANCE), 0.01 * step)
         result = stage(x, args=(mu,), max_evals=left, initial_step=step * unit, tol=tolerance / step)
         histories.append(result.history)
-        x, left, is_last = result.x, left - result.nfev, mu * FALL < 0.999 * final_mu
+        x = result.x
+        left = left - result.nfev
+        is_last = mu * FALL < 0.999 * final_mu
         if is_last or not left or not result.success:
             break
-        mu, step = mu * FALL, min(1.0, 10 * mu)
+        step = min(1.0, 10 * mu)
+        mu = mu * FALL
     if not left and not (is_last and result.success):
         result.ending(Ending.UNFINISHED, f"The budget ran out at mu={mu:g}, before convergence.")
     history = np.concatenate(histories).view(np.recarray)

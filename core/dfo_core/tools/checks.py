@@ -43,7 +43,8 @@ def check_choice(kind: str, name: Any, known: Iterable[str]) -> None:
 def check_parts(owner: object, *names: str) -> None:
     """Requires each named field to be an interchangeable part, which is callable, rather than a word or a number."""
     for name in names:
-        if not callable(part := getattr(owner, name)) or isinstance(part, type):
+        part = getattr(owner, name)
+        if not callable(part) or isinstance(part, type):
             raise ValueError(f"{name} must be an instance of a part, not {part!r}; see {type(owner).__name__}'s help")
 
 

@@ -19,7 +19,8 @@ def eigen(symmetric: Array) -> tuple[Array, Array]:
 
 def correlation_factor(matrix: Array, least_jitter: float = 1e-12) -> Array:
     """The lower Cholesky factor of the matrix, with its diagonal set to 1 plus the least jitter that works."""
-    jitter, n = least_jitter, len(matrix)
+    jitter = least_jitter
+    n = len(matrix)
     while jitter < 1:
         matrix.flat[:: n + 1] = 1 + jitter
         factor, failure = lapack.dpotrf(matrix.T, lower=1, clean=0)

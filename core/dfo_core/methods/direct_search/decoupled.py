@@ -30,10 +30,12 @@ class DecoupledSearch:
         while context.continues(max(first.step, second.step)):
             first.catch_up()
             second.centre = first.centre
-            if better := (yield from first.first_success(poll_points(first, self.polling))):
+            better = yield from first.first_success(poll_points(first, self.polling))
+            if better:
                 first.step *= first.expand
             elif better := (yield from curvature_poll(second)):
                 second.step *= second.expand
             else:
-                first.step, second.step = first.step * first.shrink, second.step * second.shrink
+                first.step = first.step * first.shrink
+                second.step = second.step * second.shrink
             first.conclude(better)

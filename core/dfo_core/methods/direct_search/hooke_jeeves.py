@@ -35,7 +35,8 @@ class HookeJeeves:
                 step *= self.shrink
             # A pattern shorter than half a step is rounding, and would creep on for ever.
             while point.value < base.value and length(pattern := point.x - base.x) > step / 2:
-                base, ahead = point, (yield from evaluate(point.x + pattern))
+                base = point
+                ahead = yield from evaluate(point.x + pattern)
                 point = yield from _explore(Walk(context, ahead, step))
 
 
@@ -46,7 +47,8 @@ def _explore(walk: Walk) -> Steps[Point]:
     groups = pairs + [(cone.rays[i],) for i in range(len(cone.rays))]
     for i, group in enumerate(groups):
         for request in in_turn(walk.points(group), walk.points(chain.from_iterable(groups[i + 1 :]))):
-            if (point := (yield request)).value < walk.centre.value:
+            point = yield request
+            if point.value < walk.centre.value:
                 walk.centre = point
                 break
     return walk.centre

@@ -24,7 +24,8 @@ class LineSearches:
     """
 
     def __call__(self, walk: Walk, points: Iterable[Array]) -> Steps[Point | None]:
-        state, line = walk.kept(_Sizes), replace(walk)
+        state = walk.kept(_Sizes)
+        line = replace(walk)
         directions = [(x - walk.centre.x) / length(x - walk.centre.x) for x in points if (x != walk.centre.x).any()]
         sizes = {}
         for index, direction in enumerate(directions):
@@ -65,16 +66,22 @@ class ConjugateDirections:
     sets_step: ClassVar[bool] = True
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        state, first = walk.kept(_Directions), walk.centre
-        point, gains = first, []
+        state = walk.kept(_Directions)
+        first = walk.centre
+        point = first
+        gains = []
         for direction in state.directions:
-            before, point = point, (yield from _line_minimum(walk, point, walk.step * direction))
+            before = point
+            point = yield from _line_minimum(walk, point, walk.step * direction)
             gains.append(before.value - point.value)
         if not point.value < walk.threshold:
             state.directions = list(np.eye(walk.context.n))
             return None
-        move, largest = point.x - first.x, max(gains)
-        f1, f2, f3 = first.value, point.value, (yield from evaluate(point.x + move)).value
+        move = point.x - first.x
+        largest = max(gains)
+        f1 = first.value
+        f2 = point.value
+        f3 = (yield from evaluate(point.x + move)).value
         if f3 < f1 and 2 * (f1 - 2 * f2 + f3) * np.square((f1 - f2 - largest) / (f1 - f3)) < largest and move.any():
             del state.directions[gains.index(largest)]
             state.directions.append(move / length(move))
@@ -90,7 +97,8 @@ class _Directions:
 
 def _line_minimum(walk: Walk, start: Point, move: Array) -> Steps[Point]:
     """Doubles the move until the least value lies between two others, and then tries the vertex of their parabola."""
-    region, known = walk.context.region, {0.0: start}
+    region = walk.context.region
+    known = {0.0: start}
 
     def at(t: float) -> Steps[float]:
         t *= region.reach(start.x, t * move)
@@ -98,15 +106,19 @@ def _line_minimum(walk: Walk, start: Point, move: Array) -> Steps[Point]:
             known[t] = yield from evaluate(start.x + t * move)
         return min(known, key=lambda each: known[each].value)
 
-    t, best = 1.0, (yield from at(1.0))
+    t = 1.0
+    best = yield from at(1.0)
     if not best:
-        t, best = -1.0, (yield from at(-1.0))
+        t = -1.0
+        best = yield from at(-1.0)
     while best == t and abs(t) * length(move) < LARGEST_STEP:
-        best = yield from at(t := 2 * t)
+        t = 2 * t
+        best = yield from at(t)
     ts = sorted(sorted(known, key=lambda each: abs(each - best))[:3])
     if len(ts) == 3:
         slopes = np.diff([known[each].value for each in ts]) / np.diff(ts)
-        if 0 < (bend := (slopes[1] - slopes[0]) / (ts[2] - ts[0])) < np.inf:
+        bend = (slopes[1] - slopes[0]) / (ts[2] - ts[0])
+        if 0 < bend < np.inf:
             best = yield from at((ts[0] + ts[1]) / 2 - slopes[0] / (2 * bend))
     return known[best]
 
@@ -126,7 +138,9 @@ class GaussianSmoothing:
         check_range("mu", self.mu, 0)
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        context, centre, state = walk.context, walk.centre, walk.kept(_Rate)
+        context = walk.context
+        centre = walk.centre
+        state = walk.kept(_Rate)
         for _ in range(4):
             move = self.mu * walk.step * context.rng.standard_normal(context.n)
             probe = yield from evaluate(centre.x + context.region.step_along(centre.x, move))

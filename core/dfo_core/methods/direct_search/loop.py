@@ -64,17 +64,20 @@ class DirectSearch:
         centre = yield from context.start()
         sets_step = isinstance(self.search, StepSetting) and self.search.sets_step
         walk = Walk(context, centre, context.initial_step, self.forcing, self.expand, self.shrink)
-        walk.meshed, short_moves = self.forcing == SIMPLE_DECREASE and not sets_step, 0
+        walk.meshed = self.forcing == SIMPLE_DECREASE and not sets_step
+        short_moves = 0
         while context.continues(walk.step):
             walk.catch_up()
             better = (yield from self.search(walk)) if self.search else None
             if better and not sets_step and np.abs(better.x - walk.centre.x).max() < SHORT * walk.step:
                 walk.conclude(better)  # It earns no longer step, and cannot put the poll off for ever.
-                better, short_moves = None, short_moves + 1
+                better = None
+                short_moves = short_moves + 1
                 if short_moves <= context.n:
                     continue
             if not better:
-                better, short_moves = (yield from self.poll(walk, poll_points(walk, self.polling, self.order))), 0
+                better = yield from self.poll(walk, poll_points(walk, self.polling, self.order))
+                short_moves = 0
             walk.conclude((yield from self.step_rule(walk, better)))
 
 

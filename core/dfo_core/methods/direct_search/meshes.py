@@ -27,7 +27,9 @@ class LowerTriangular:
     """
 
     def __call__(self, walk: Walk) -> Iterable[Array]:
-        n, rng, cells = walk.context.n, walk.context.rng, max(1, min(round(walk.step / walk.mesh), MOST_CELLS))
+        n = walk.context.n
+        rng = walk.context.rng
+        cells = max(1, min(round(walk.step / walk.mesh), MOST_CELLS))
         kept = walk.kept(_Kept).directions
         if cells not in kept:
             index = int(rng.integers(n))
@@ -114,30 +116,36 @@ class VariableNeighbourhood:
         check_count("descent", self.descent)
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        context, shakes = walk.context, walk.kept(_Shakes)
+        context = walk.context
+        shakes = walk.kept(_Shakes)
         cell = context.initial_step / 2
         if not walk.failures or walk.step > cell:
             return None
-        size, shakes.count = 2 * (shakes.count % self.widest + 1), shakes.count + 1
+        size = 2 * (shakes.count % self.widest + 1)
+        shakes.count = shakes.count + 1
         cells = context.rng.integers(-size, size + 1, context.n)
         cells[context.rng.integers(context.n)] = context.rng.choice([-size, size])
-        if (x := walk.on_mesh(walk.centre.x + cell * cells, cell)) is None:
+        x = walk.on_mesh(walk.centre.x + cell * cells, cell)
+        if x is None:
             return None
         best = yield from self._descend(walk, (yield from evaluate(x)), cell)
         if not best.value < walk.threshold:
             return None
-        shakes.count, walk.step = 0, max(walk.step, cell / walk.expand)
+        shakes.count = 0
+        walk.step = max(walk.step, cell / walk.expand)
         return best
 
     def _descend(self, walk: Walk, point: Point, cell: float) -> Steps[Point]:
         """A coordinate search, which ends where it comes back to the centre."""
-        n, centre = walk.context.n, None
+        n = walk.context.n
+        centre = None
         left = self.descent * (n + 1)
         while point is not centre and left > 0 and np.abs(point.x - walk.centre.x).max() > 1.5 * cell:
             centre = point
             moves = (centre.x + axis(n, i, sign * cell) for i in range(n) for sign in (1, -1))
             for request in in_turn(filter(walk.context.region.contains, moves)):
-                trial, left = (yield request), left - 1
+                trial = yield request
+                left = left - 1
                 if trial.value < centre.value:
                     point = trial
                     break

@@ -69,7 +69,8 @@ class Directions:
         object.__setattr__(self, "rows", tuple(map(tuple, rows.tolist())))
 
     def check(self, n: int) -> None:
-        if (size := np.shape(self.rows)[1]) != n:
+        size = np.shape(self.rows)[1]
+        if size != n:
             raise ValueError(f"polling has directions of length {size}, but there are {n} free variables")
 
     def __call__(self, walk: Walk) -> Iterable[Array]:
@@ -100,7 +101,8 @@ class Mesh:
     """
 
     def __call__(self, walk: Walk) -> Iterable[Array]:
-        n, cells = walk.context.n, walk.step / walk.mesh
+        n = walk.context.n
+        cells = walk.step / walk.mesh
         while True:
             rotation = random_rotation(n, walk.context.rng)
             basis = np.round(cells * rotation / np.abs(rotation).max(axis=1, keepdims=True)) / cells
@@ -136,13 +138,15 @@ class RandomDirections:
         return self._directions(walk, np.random.default_rng(walk.context.rng.integers(2**63)))
 
     def _directions(self, walk: Walk, rng: np.random.Generator) -> Iterator[Array]:
-        cone, lines = walk.cone, 0
+        cone = walk.cone
+        lines = 0
         if self.variant != "subspace":
             lines = len(cone.lines)
         elif len(cone.lines):
             for _ in range(self.count or 1):
                 direction = rng.standard_normal(len(cone.lines)) @ cone.lines
-                yield (direction := direction / length(direction))
+                direction = direction / length(direction)
+                yield direction
             if self.count is None:
                 yield -direction
         total = 2 * lines + len(cone.rays)

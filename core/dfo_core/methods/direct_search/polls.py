@@ -48,7 +48,8 @@ def curvature_poll(walk: Walk) -> Steps[Point | None]:
     """Polls ±dᵢ and dᵢ + dⱼ, and then both ways along the least eigenvector of the Hessian that these give."""
     centre = walk.centre
     stencil = list(quadratic_stencil(walk.context.region, centre.x, walk.step))
-    if better := (yield from walk.first_success(stencil)):
+    better = yield from walk.first_success(stencil)
+    if better:
         return better
     model = minimum_frobenius(*local_sample(centre, (yield from evaluate_all(stencil)), walk.step))
     least = model.spectrum[1][:, 0]

@@ -37,10 +37,12 @@ class ProgressiveBarrier:
     def run(self, context: Context) -> Steps[None]:
         centre = yield from context.start()
         _, scales = yield from slopes(context, centre)
-        walk, barrier = Walk(context, centre, context.initial_step, meshed=True), _Barrier(context, scales)
+        walk = Walk(context, centre, context.initial_step, meshed=True)
+        barrier = _Barrier(context, scales)
         while context.continues(walk.step):
             for walk.centre in barrier.incumbents():
-                if dominant := (yield from _poll(walk, self.polling, barrier.dominates)):
+                dominant = yield from _poll(walk, self.polling, barrier.dominates)
+                if dominant:
                     break
             if dominant:
                 walk.step *= walk.expand
@@ -117,7 +119,8 @@ class MeritSearch:
     def run(self, context: Context) -> Steps[None]:
         centre = yield from context.start()
         slope, scales = yield from slopes(context, centre)
-        walk, penalty = Walk(context, context.best, context.initial_step, Forcing(1e-5)), self.penalty
+        walk = Walk(context, context.best, context.initial_step, Forcing(1e-5))
+        penalty = self.penalty
 
         def merit(point: Point) -> float:
             return point.value / slope + penalty * _violation(point, scales)
@@ -145,7 +148,8 @@ def _poll(walk: Walk, polling: Polling, succeeds: Callable[[Point], bool]) -> St
     if walk.heading is not None and walk.heading.any():
         onward = walk.on_mesh(walk.centre.x + walk.step * walk.heading / np.abs(walk.heading).max())
     for request in in_turn(chain([] if onward is None else [onward], poll_points(walk, polling, Cyclic()))):
-        if not (point := (yield request)).failed and succeeds(point):
+        point = yield request
+        if not point.failed and succeeds(point):
             return point
     return None
 

@@ -35,7 +35,8 @@ class Speculative:
     """
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        trail, x = walk.kept(_Trail).steps, walk.centre.x
+        trail = walk.kept(_Trail).steps
+        x = walk.centre.x
         trail[walk.centre] = walk.step
         if walk.heading is None or not walk.heading.any():
             return None
@@ -59,7 +60,9 @@ class QuadraticSearch:
     max_variables: ClassVar[int] = 50
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        context, centre, radius = walk.context, walk.centre, REACH * walk.step
+        context = walk.context
+        centre = walk.centre
+        radius = REACH * walk.step
         nearby = context.archive.nearest(centre.x, quadratic_size(context.n))
         if len(nearby) <= context.n + 1:
             return None
@@ -83,7 +86,9 @@ class SurrogateSearch:
         check_parts(self, "fit")
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        context, centre, radius = walk.context, walk.centre, REACH * walk.step
+        context = walk.context
+        centre = walk.centre
+        radius = REACH * walk.step
         sample, values = local_sample(centre, context.archive.nearest(centre.x, 6 * context.n + 6), radius)
         if len(sample) <= context.n + 1 or not values.any():
             return None
@@ -92,8 +97,11 @@ class SurrogateSearch:
 
     def _lowest(self, surrogate: Surrogate, walk: Walk, radius: float) -> Array:
         """Clouds of candidates that close in on the best one. A surrogate is cheapest on many rows at once."""
-        region, x, n = walk.context.region, walk.centre.x, walk.context.n
-        best, generators = np.zeros(n), np.array(list(walk.cone.generators())).reshape(-1, n)
+        region = walk.context.region
+        x = walk.centre.x
+        n = walk.context.n
+        best = np.zeros(n)
+        generators = np.array(list(walk.cone.generators())).reshape(-1, n)
         for size in np.geomspace(0.7, 0.01, 12):
             moves = np.vstack([np.zeros(n), generators, walk.context.rng.standard_normal((8 * n, n)) / np.sqrt(n)])
             points = np.clip(x + radius * np.clip(best + size * moves, -1, 1), region.lower, region.upper)

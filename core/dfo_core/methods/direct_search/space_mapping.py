@@ -35,13 +35,15 @@ class SpaceMapping:
         check_parts(self, "coarse")
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        context, centre = walk.context, walk.centre
+        context = walk.context
+        centre = walk.centre
         for _ in range(1 if walk.failures else context.n + 2):  # A miss is one more point to align on.
             nearby = context.archive.nearest(centre.x, 2 * context.n + 4)
             x = self._minimizer(context, centre.x, self._shift(context, nearby))
             if not length(x - centre.x) > 1e-3 * walk.step:
                 return None
-            if better := (yield from walk.first_success([x])):
+            better = yield from walk.first_success([x])
+            if better:
                 return better
         return None
 
@@ -52,7 +54,8 @@ class SpaceMapping:
     def _shift(self, context: Context, nearby: list[Point]) -> Array:
         """Parameter extraction. The offset b drops out of differences from the mean."""
         fine = np.array([point.value for point in nearby])
-        if not (spread := np.ptp(fine)):
+        spread = np.ptp(fine)
+        if not spread:
             return np.zeros(context.n)
 
         def misfit(parameters: Array) -> Array:
@@ -63,7 +66,8 @@ class SpaceMapping:
         return least_squares(misfit, np.zeros(context.n + 1), bounds=(-50, 50), max_nfev=30).x[1:]
 
     def _minimizer(self, context: Context, start: Array, shift: Array) -> Array:
-        region, level = context.region, self._value(context, start + shift)
+        region = context.region
+        level = self._value(context, start + shift)
         scale = max(abs(self._value(context, start + shift + edge) - level) for edge in region.edges(start, 1.0))
         return minimize(
             lambda x: (self._value(context, x + shift) - level) / (scale or 1.0),

@@ -46,7 +46,8 @@ class _Particles:
     def scatter(self, walk: Walk, size: int) -> None:
         context = walk.context
         self.positions = context.rng.uniform(*context.region.window(walk.centre.x, 3 * walk.step), (size, context.n))
-        self.velocities, self.bests = np.zeros_like(self.positions), self.positions.copy()
+        self.velocities = np.zeros_like(self.positions)
+        self.bests = self.positions.copy()
         self.values = np.full(size, np.inf)
 
     def move(self, walk: Walk) -> None:
@@ -59,7 +60,10 @@ class _Particles:
         for i, point in enumerate(points):
             self.positions[i] = point.x
             if point.value < self.values[i]:
-                self.bests[i], self.values[i] = point.x, point.value
+                self.bests[i] = point.x
+                self.values[i] = point.value
         away = row_lengths(self.bests - walk.centre.x) > walk.context.initial_step
-        self.positions, self.velocities = self.positions[away], self.velocities[away]
-        self.bests, self.values = self.bests[away], self.values[away]
+        self.positions = self.positions[away]
+        self.velocities = self.velocities[away]
+        self.bests = self.bests[away]
+        self.values = self.values[away]

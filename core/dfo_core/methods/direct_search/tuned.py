@@ -33,7 +33,8 @@ class ModelSearch:
     sets_step: ClassVar[bool] = True
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        context, descent = walk.context, walk.kept(_Model)
+        context = walk.context
+        descent = walk.kept(_Model)
         if not descent.iteration:
             yield from descent.span()
         elif descent.frame.radius < RESET_BELOW * walk.step and descent.ratio <= 0:

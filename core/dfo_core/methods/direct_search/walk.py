@@ -58,7 +58,9 @@ class Walk(Memory):
         """A feasible point of the mesh near x, other than the centre; or x itself, if any point will do."""
         if not self.meshed:
             return x
-        region, centre, mesh = self.context.region, self.centre.x, mesh or self.mesh
+        region = self.context.region
+        centre = self.centre.x
+        mesh = mesh or self.mesh
         cells = (region.project(x) - centre) / mesh
         rounded = (centre + mesh * each for each in (np.round(cells), np.trunc(cells)) if each.any())
         return next(filter(region.contains, rounded), None)
@@ -83,12 +85,15 @@ class Walk(Memory):
     def conclude(self, better: Point | None) -> None:
         """Ends an iteration."""
         if better:
-            self.heading, self.centre = better.x - self.centre.x, better
+            self.heading = better.x - self.centre.x
+            self.centre = better
         self.failures = 0 if better else self.failures + 1
 
     def conforming(self, directions: Iterable[Array]) -> Iterable[Array]:
         """The directions that are feasible, and near a boundary the generators of its tangent cone too."""
-        region, x, step = self.context.region, self.centre.x, self.step
+        region = self.context.region
+        x = self.centre.x
+        step = self.step
         if region.unconstrained or len((cone := self.cone).lines) == region.n:
             return directions
         generators = (d for d in cone.generators() if not self.meshed or length(d) > WHOLE)
@@ -96,7 +101,9 @@ class Walk(Memory):
 
     def points(self, directions: Iterable[Array]) -> Iterator[Array]:
         """A step along each direction, cut short at a boundary; or left out there, if it must lie on the mesh."""
-        region, x, step = self.context.region, self.centre.x, self.step
+        region = self.context.region
+        x = self.centre.x
+        step = self.step
         least = WHOLE if self.meshed else 1e-9
         shares = ((region.reach(x, step * direction), direction) for direction in directions)
         return (x + share * step * direction for share, direction in shares if share > least)
@@ -105,6 +112,7 @@ class Walk(Memory):
 def _distinct(directions: Iterable[Array]) -> Iterator[Array]:
     seen = set()
     for direction in directions:
-        if (key := (direction + 0.0).tobytes()) not in seen:
+        key = (direction + 0.0).tobytes()
+        if key not in seen:
             seen.add(key)
             yield direction

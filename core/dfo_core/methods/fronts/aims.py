@@ -74,7 +74,8 @@ def _extent(objectives: Array) -> tuple[Array, Array]:
     while True:
         low, high = objectives.min(axis=0), objectives.max(axis=0)
         scaled = (objectives - low) / np.where(high > low, high - low, 1.0)
-        tilted, worst = scaled + TRADE * scaled.sum(axis=1, keepdims=True), np.unique(scaled.argmax(axis=0))
+        tilted = scaled + TRADE * scaled.sum(axis=1, keepdims=True)
+        worst = np.unique(scaled.argmax(axis=0))
         beaten = [row for row in worst if (tilted < tilted[row]).all(axis=1).any()]
         if not beaten:
             return low, high

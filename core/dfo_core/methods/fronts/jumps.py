@@ -26,7 +26,10 @@ class Jumps:
     """The less that local steps promise, the more often it is time to jump."""
 
     def __init__(self, context: Context, rng: np.random.Generator, radius: float) -> None:
-        self._context, self._rng, self._radius, self._gain = context, rng, radius, LARGE_GAIN
+        self._context = context
+        self._rng = rng
+        self._radius = radius
+        self._gain = LARGE_GAIN
 
     def note(self, predicted_gain: float) -> None:
         self._gain += 0.1 * (min(predicted_gain, LARGE_GAIN) - self._gain)
@@ -36,7 +39,8 @@ class Jumps:
 
     def next(self, members: list[Point], distance: Callable[[Array], float]) -> tuple[Array, float]:
         """A point, and the radius to go on with. `distance` is to the nearest point that is known or planned."""
-        context, rng = self._context, self._rng
+        context = self._context
+        rng = self._rng
         if rng.random() < BY_MODEL and len(context.archive) >= FEWEST_POINTS:
             for x in self._propose([]):
                 if distance(x) > 1e-9:

@@ -25,7 +25,9 @@ BREADTH = 1.4  # times the points that one objective would fit: most lie along t
 
 class Models:
     def __init__(self, context: Context, centre: Point, frame: Frame) -> None:
-        archive, self.centre, self.matrix = context.archive, centre, frame.matrix
+        archive = context.archive
+        self.centre = centre
+        self.matrix = frame.matrix
         self.region = context.region.around(centre.x, self.matrix)
         count = int(BREADTH * neighbour_count(context.n, MOST_NEIGHBOURS))
         points, rows = frame.nearest(archive, centre.x, count, 1e-6)
@@ -33,7 +35,8 @@ class Models:
         if self.is_empty:
             return
         outputs = np.hstack([archive.outputs(rows) - centre.outputs, archive.constraints[rows] - centre.constraints])
-        sample, outputs = TaylorSample(points, unit_rows(frame.metric)), tamed_columns(outputs)
+        sample = TaylorSample(points, unit_rows(frame.metric))
+        outputs = tamed_columns(outputs)
         ratios = np.unique(np.clip(ORDER_RATIOS * frame.radius**2, 1e-3, 10))
         self._fit = min((TaylorFit(sample, outputs, ratio) for ratio in ratios), key=TaylorFit.deviance)
         count = centre.outputs.size
@@ -46,7 +49,8 @@ class Models:
 
     def step(self, aim: Aim, margins: Array) -> Array:
         """As far along the aim's ray as the ball and the constraints allow: a Chebyshev problem."""
-        front, n = aim.front, self.region.n
+        front = aim.front
+        n = self.region.n
         scaled = self.objectives.plus(-front.low - CORNER * front.size).weighted(1 / front.size)
         unit = scaled.ranges().max() + 1e-100
         tilt = Quadratic(0.0, TILT / unit * scaled.gradients.sum(axis=0), TILT / unit * scaled.hessians.sum(axis=0))
@@ -66,6 +70,7 @@ class Models:
     @cached_property
     def _room(self) -> Array:
         """The two sides of an equality leave room only for a margin up to the middle between them."""
-        directions, constants = unit_rows(self.constraints.gradients), self.constraints.constants / self.slopes
+        directions = unit_rows(self.constraints.gradients)
+        constants = self.constraints.constants / self.slopes
         widths = np.where(directions @ directions.T < 1e-9 - 1, -(constants + constants[:, None]), np.inf)
         return np.maximum(0.45 * widths.min(axis=1, initial=np.inf) * self.slopes, 0)

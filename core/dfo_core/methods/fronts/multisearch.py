@@ -44,12 +44,14 @@ class DirectMultisearch:
 
     def run(self, context: Context) -> Steps[None]:
         walk = Walk(context, (yield from context.start()), context.initial_step)
-        listed, seen = _List(context.goal.is_front), 0
+        listed = _List(context.goal.is_front)
+        seen = 0
         tolerance = context.tolerance * (FRONT_TOLERANCE if context.goal.is_front else 1.0)
         while True:
             listed.offer(context.archive.points[seen:], walk.step, self.forcing(walk.step))  # From elsewhere.
             seen = len(context.archive)
-            if not (entry := listed.first_above(tolerance)) or not context.continues(entry[1]):
+            entry = listed.first_above(tolerance)
+            if not entry or not context.continues(entry[1]):
                 return
             walk.centre, walk.step = entry
             polled = yield from evaluate_all(self._poll(walk))
@@ -58,7 +60,8 @@ class DirectMultisearch:
 
     def _poll(self, walk: Walk) -> Iterable[Array]:
         """An integer or a category is polled at its neighbours too, which a short step would not reach."""
-        space, x = walk.context.space, walk.centre.x
+        space = walk.context.space
+        x = walk.centre.x
         points = list(poll_points(walk, self.polling))
         if not space or not space.has_grid:
             return points

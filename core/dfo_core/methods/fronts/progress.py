@@ -20,8 +20,10 @@ NEGLIGIBLE = 10.0  # times √tol, or 1e-3 at its default: a gain in hypervolume
 class Progress:
     def __init__(self, context: Context) -> None:
         self.front = Front()  # of rows in the archive
-        self._context, self._seen = context, 0
-        self._gains, self._violation = deque[float](maxlen=WINDOW * (context.n + 1)), math.inf
+        self._context = context
+        self._seen = 0
+        self._gains = deque[float](maxlen=WINDOW * (context.n + 1))
+        self._violation = math.inf
         self._range: Array = EMPTY
 
     @property
@@ -51,7 +53,8 @@ class Progress:
         """What the point gains. Until one is feasible, that is the share by which it lowers the violation."""
         both = np.vstack([self._range.reshape(-1, point.outputs.size), point.outputs])
         self._range = np.array([both.min(axis=0), both.max(axis=0)])
-        before, self._violation = self._violation, min(self._violation, point.violation)
+        before = self._violation
+        self._violation = min(self._violation, point.violation)
         if point.violation:
             return 1 - self._violation / before if before else 0.0
         old = self.front.objectives

@@ -47,19 +47,21 @@ class FrontSearch:
     """Each point has a radius, and a priority that falls whenever a step from it disappoints."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._progress, self._rng = context, Progress(context), context.rng.spawn(1)[0]
-        self._frame, self._planned = Frame(context.n, 1.0), deque[Move]()
+        self._context = context
+        self._progress = Progress(context)
+        self._rng = context.rng.spawn(1)[0]
+        self._frame = Frame(context.n, 1.0)
+        self._planned = deque[Move]()
         self._radii: dict[int, float] = {}
         self._jumps = Jumps(context, self._rng, RADIUS)
-        self._priorities, self._end_priorities = (
-            defaultdict[int, float](lambda: 1.0),
-            defaultdict[int, float](lambda: 1.0),
-        )
+        self._priorities = defaultdict[int, float](lambda: 1.0)
+        self._end_priorities = defaultdict[int, float](lambda: 1.0)
         self._errors = np.zeros(context.archive.constraint_count)  # of the constraints' models, over their slopes
 
     def span(self) -> Steps[None]:
         context = self._context
-        centre, radius = (yield from context.start()), RADIUS * context.initial_step
+        centre = yield from context.start()
+        radius = RADIUS * context.initial_step
         for point in [centre, *(yield from evaluate_all(linear_stencil(context.region, centre.x, radius)))]:
             self._radii[point.number] = radius
 
@@ -93,8 +95,10 @@ class FrontSearch:
         self._planned.append(Move(*self._jumps.next(self._progress.members(), self._distance)))
 
     def _best_move(self) -> Move:
-        progress, rng = self._progress, self._rng
-        if not (members := progress.members()):
+        progress = self._progress
+        rng = self._rng
+        members = progress.members()
+        if not members:
             return self._move(self._context.best, None)
         expected = [
             move.models.objectives(move.step)
@@ -124,7 +128,8 @@ class FrontSearch:
         return best
 
     def _move(self, centre: Point, aim: Aim | None, fitted: dict[Point, Models] | None = None) -> Move:
-        fitted, radius = {} if fitted is None else fitted, self._radius(centre)
+        fitted = {} if fitted is None else fitted
+        radius = self._radius(centre)
         self._frame.radius = radius
         models = fitted[centre] = fitted.get(centre) or Models(self._context, centre, self._frame)
         if models.is_empty:
@@ -139,9 +144,14 @@ class FrontSearch:
         self._radii.setdefault(point.number, move.radius)
         if move.aim and not move.aim.is_end:
             self._jumps.note(move.gain)
-        if not (models := move.models) or move.step is None:
+        models = move.models
+        if not models or move.step is None:
             return
-        centre, aim, size, gain, ratio = models.centre, move.aim, length(move.step), 0.0, -1.0
+        centre = models.centre
+        aim = move.aim
+        size = length(move.step)
+        gain = 0.0
+        ratio = -1.0
         if not point.failed:
             errors = np.abs(point.constraints - models.constraints(move.step)) / models.slopes
             self._errors = np.minimum(0.7 * self._errors + 0.3 * errors, LARGEST_MARGIN)
@@ -165,14 +175,16 @@ class FrontSearch:
         assert move.models
         self._radii[point.number] = 0.5 * move.radius * max(length(move.step if move.step is not None else EMPTY), 0.1)
         again = self._move(point, move.aim)
-        if is_worth := again.gain > 0.1 * move.gain and self._is_new(again.x):
+        is_worth = again.gain > 0.1 * move.gain and self._is_new(again.x)
+        if is_worth:
             again.corrections = move.corrections + 1
             self._planned.append(again)
             self._radii[move.models.centre.number] = 0.8 * move.radius
         return is_worth
 
     def _disappoint(self, models: Models) -> None:
-        centre, (deviation, direction) = models.centre, models.slope_uncertainty()
+        centre = models.centre
+        (deviation, direction) = models.slope_uncertainty()
         factor = SHRINK_POORLY_POISED if deviation > POORLY_POISED else SHRINK
         radius = self._radii[centre.number] = max(factor * self._radius(centre), self._context.tolerance)
         self._priorities[centre.number] *= DEMOTION
@@ -180,7 +192,8 @@ class FrontSearch:
             ends = [
                 self._context.region.project(centre.x + sign * factor * models.matrix @ direction) for sign in (1, -1)
             ]
-            if self._is_new(x := max(ends, key=self._distance)):
+            x = max(ends, key=self._distance)
+            if self._is_new(x):
                 self._planned.append(Move(x, radius))
 
     def _radius(self, point: Point) -> float:

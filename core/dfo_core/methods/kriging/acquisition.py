@@ -25,7 +25,8 @@ class Acquisition:
     least_distance = 0.03  # in widths: nearer points would teach little, and are the local method's work
 
     def __init__(self, encoding: Encoding, sample: list[Point], transfer: Transfer | None = None) -> None:
-        self.sample, self.xs = sample, np.array([blanked(point) for point in sample])
+        self.sample = sample
+        self.xs = np.array([blanked(point) for point in sample])
         self._features = Features(encoding, self.xs)
         self._table = self._features(self.xs)
         self._feasible = np.array([point.is_measured and not point.violation for point in sample])
@@ -62,7 +63,8 @@ class Acquisition:
         """`kernel` may have one from fewer points. Pending points count as evaluated, with their predicted values."""
         self._pending = pending
         for name, (rows, values) in self._targets.items():
-            chosen, others = kernel(name) or self.kernel(name), np.vstack([self._table[~rows], self._features(pending)])
+            chosen = kernel(name) or self.kernel(name)
+            others = np.vstack([self._table[~rows], self._features(pending)])
             assert chosen
             self._models[name] = KrigingModel(chosen, self._table[rows], values, self._features.groups, others)
 
@@ -74,7 +76,8 @@ class Acquisition:
             predictions["value"] = mean + self._trend(points), others[0], others[1]
         nearest = np.max([each[2] for each in predictions.values()], axis=0, initial=0.0) if predictions else 1.0
         scores = np.zeros(len(points)) - 1e3 * (nearest < self.least_distance) - 1e6 * (nearest < 1e-6)
-        if infeasibility := predictions.pop("infeasibility", None):
+        infeasibility = predictions.pop("infeasibility", None)
+        if infeasibility:
             scores += log_ndtr((self._edge - infeasibility[0]) / infeasibility[1])
         return scores + self.log_gain(predictions) if predictions else scores
 
@@ -84,7 +87,8 @@ class Acquisition:
 
     def achieved(self, name: str) -> Array:
         """The model's values at the feasible points, and at the pending ones."""
-        rows, fitted = self._targets[name][0], self._models[name].fitted
+        rows = self._targets[name][0]
+        fitted = self._models[name].fitted
         achieved = np.append(fitted[: rows.sum()][self._feasible[rows]], fitted[rows.size :])
         if self._transfer:
             achieved += self._trend(np.vstack([self.xs[rows & self._feasible], self._pending]))
@@ -99,7 +103,8 @@ class Acquisition:
         """Positive where a point has failed or is infeasible: the largest constraint, each in its own typical size."""
         evaluated = np.array([not point.failed for point in self.sample])
         values = np.where(evaluated | [point.pruned for point in self.sample], -1.0, 1.0)
-        if (constraints := np.array([point.constraints for point in self.sample if not point.failed])).size:
+        constraints = np.array([point.constraints for point in self.sample if not point.failed])
+        if constraints.size:
             sizes = np.median(np.abs(constraints), axis=0)
             sizes = np.where(sizes > 0, sizes, np.abs(constraints).max(axis=0))
             # A constraint that is 0 wherever it holds only says yes or no.

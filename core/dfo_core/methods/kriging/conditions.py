@@ -30,7 +30,8 @@ class Conditions:
     """A conditional variable gets the parent with the fewest values that explains where it was used, if any does."""
 
     def __init__(self, sample: Array, encoding: Encoding) -> None:
-        used, self._rules = ~np.isnan(sample), list[_Rule]()
+        used = ~np.isnan(sample)
+        self._rules = list[_Rule]()
         patterns = {column.tobytes(): column for column in used.T if column.any() and not column.all()}
         if not patterns:
             return
@@ -39,7 +40,8 @@ class Conditions:
             children = (on[:, None] == used).all(axis=0)
             possible = used[on].all(axis=0) & ~children & (encoding.discrete | (min(on.sum(), (~on).sum()) >= EVIDENCE))
             rules = (_rule(children, j, sample[:, j], on, encoding.categorical[j]) for j in simplest if possible[j])
-            if rule := next((rule for rule in rules if (rule.holds(sample) == on).all()), None):
+            rule = next((rule for rule in rules if (rule.holds(sample) == on).all()), None)
+            if rule:
                 self._rules.append(rule)
 
     def blanked(self, points: Array) -> Array:
@@ -55,6 +57,8 @@ def _rule(children: Mask, parent: int, values: Array, on: Mask, is_category: boo
     if is_category:
         seen = np.unique(values[on].round())
         return _Rule(children, parent, seen - 0.5, seen + 0.5)
-    off, low, high = values[~on], values[on].min(keepdims=True), values[on].max(keepdims=True)
+    off = values[~on]
+    low = values[on].min(keepdims=True)
+    high = values[on].max(keepdims=True)
     below, above = off[off < low].max(initial=-np.inf), off[off > high].min(initial=np.inf)
     return _Rule(children, parent, (below + low) / 2, (above + high) / 2)

@@ -18,11 +18,14 @@ MOVED = 20  # at most about this many variables differ between a candidate and i
 
 class Encoding:
     def __init__(self, context: Context) -> None:
-        self.region, self._space, self.n = context.region, context.space, context.n
+        self.region = context.region
+        self._space = context.space
+        self.n = context.n
         self.categorical = self._space.categorical if self._space else np.zeros(self.n, bool)
         self.discrete = self._space.discrete if self._space else self.categorical
         lower, upper = self.window(np.zeros(self.n))
-        self.middle, self.width = lower / 2 + upper / 2, np.maximum(upper - lower, 1e-100)
+        self.middle = lower / 2 + upper / 2
+        self.width = np.maximum(upper - lower, 1e-100)
 
     def window(self, centre: Array) -> tuple[Array, Array]:
         """Where to draw. Half a place beyond each end of a grid gives the ends their share."""
@@ -46,7 +49,8 @@ class Encoding:
         region = self.region
         points = np.clip(points, region.lower, region.upper)
         if not region.is_box:
-            rates, room = (points - anchor) @ region.rows.T, np.maximum(region.limits - region.rows @ anchor, 0)
+            rates = (points - anchor) @ region.rows.T
+            room = np.maximum(region.limits - region.rows @ anchor, 0)
             shares = np.where(rates > room, room / np.maximum(rates, 1e-300), 1.0).min(axis=1, keepdims=True)
             points = np.where(region.rows.any(axis=0), anchor + shares * (points - anchor), points)
         if self._space and self.discrete.any():
@@ -60,7 +64,8 @@ class Features:
     """Maps points to features, with an indicator for each category that a given sample has and one for all others."""
 
     def __init__(self, encoding: Encoding, sample: Array) -> None:
-        self._encoding, self._numbers = encoding, np.flatnonzero(~encoding.categorical)
+        self._encoding = encoding
+        self._numbers = np.flatnonzero(~encoding.categorical)
         self._kinds = np.flatnonzero(encoding.categorical)
         seen = [np.unique(column) for column in _labels(sample[:, self._kinds]).T]
         self._owners = np.repeat(np.arange(self._kinds.size), [each.size for each in seen])

@@ -32,16 +32,20 @@ REFIT = 8  # the kernel is fitted again whenever the archive has grown by one pa
 
 class Proposer:
     def __init__(self, context: Context) -> None:
-        self._context, self._encoding = context, Encoding(context)
+        self._context = context
+        self._encoding = Encoding(context)
         self._acquisition = HypervolumeAcquisition if context.goal.is_front else Acquisition
-        self._seed, self._start = int(context.rng.integers(2**32)), context.best.x
+        self._seed = int(context.rng.integers(2**32))
+        self._start = context.best.x
         self._now, self._then = (Sampler(context.archive, self._encoding, context.goal.is_front) for _ in range(2))
         self._kernels: tuple[int, Callable[[str], Kernel | None]] = 0, lambda name: None
 
     def __call__(self, pending: list[Array]) -> Iterator[Array]:
-        archive, encoding = self._context.archive, self._encoding
+        archive = self._context.archive
+        encoding = self._encoding
         rng = np.random.default_rng([self._seed, len(archive), len(pending)])
-        sample, waiting = self._now.first(len(archive)), np.reshape(pending, (-1, encoding.n))
+        sample = self._now.first(len(archive))
+        waiting = np.reshape(pending, (-1, encoding.n))
         if self._transfer and len(sample) + len(pending) <= len(self._transfer.leads):
             leads = np.array(self._transfer.leads)
             yield from encoding.admissible(np.where(np.isnan(leads), self._start, leads), self._start)
@@ -53,9 +57,11 @@ class Proposer:
             yield from self._ranked(self._acquisition(encoding, sample, self._transfer), waiting, rng)
 
     def _ranked(self, acquisition: Acquisition, waiting: Array, rng: np.random.Generator) -> Array:
-        encoding, best = self._encoding, self._context.best.x
+        encoding = self._encoding
+        best = self._context.best.x
         whole = np.array([point.pruned or not point.failed for point in acquisition.sample])
-        conditions, window = Conditions(acquisition.xs[whole], encoding), encoding.window(best)
+        conditions = Conditions(acquisition.xs[whole], encoding)
+        window = encoding.window(best)
         acquisition.fit(self._recent_kernels(), conditions.blanked(waiting))
 
         def anywhere(count: int) -> Array:
@@ -71,7 +77,8 @@ class Proposer:
         points, scores = scored(np.vstack([anywhere(CANDIDATES), around(acquisition.parents(), CANDIDATES, 0.15)]))
         for size in ROUNDS:
             more, theirs = scored(around(points[np.argsort(-scores)[:5]], CANDIDATES // 2, size))
-            points, scores = np.vstack([points, more]), np.append(scores, theirs)
+            points = np.vstack([points, more])
+            scores = np.append(scores, theirs)
         return points[np.argsort(-scores)[:OFFERED]]
 
     def _recent_kernels(self) -> Callable[[str], Kernel | None]:

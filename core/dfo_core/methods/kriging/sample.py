@@ -23,7 +23,9 @@ class Sampler:
     """Reads each point of the archive once. What it gives for a count does not depend on the points after it."""
 
     def __init__(self, archive: Archive, encoding: Encoding, is_front: bool) -> None:
-        self._archive, self._encoding, self._is_front = archive, encoding, is_front
+        self._archive = archive
+        self._encoding = encoding
+        self._is_front = is_front
         self._read: int
         self._reset()
 
@@ -51,9 +53,11 @@ class Sampler:
         self._front: Front = Front()
 
     def _add(self, point: Point) -> None:
-        encoding, x = self._encoding, blanked(point)
+        encoding = self._encoding
+        x = blanked(point)
         key = (np.round(np.where(encoding.discrete, 1e6 * x, x / (CELL * encoding.width))) + 0.0).tobytes()
-        if (old := self._cells.get(key)) is None:
+        old = self._cells.get(key)
+        if old is None:
             self._keys.append(key)
         elif standing(old) < standing(point):
             return

@@ -37,7 +37,8 @@ class ImplicitFiltering:
 
     def run(self, context: Context) -> Steps[None]:
         walk = Walk(context, (yield from context.start()), context.initial_step)
-        hessian, before = np.zeros((context.n, context.n)), None
+        hessian = np.zeros((context.n, context.n))
+        before = None
         while context.continues(walk.step):
             centre = walk.centre = context.best
             stencil = yield from evaluate_all(poll_points(walk, Coordinates()))
@@ -52,11 +53,13 @@ class ImplicitFiltering:
                 walk.step /= self.shrink  # The minimum is far away on this stencil's scale.
 
     def _line_search(self, walk: Walk, model: Quadratic) -> Steps[Point | None]:
-        centre, radius = walk.centre, walk.step * (LONGEST if model.hessian.any() else 2.0)
+        centre = walk.centre
+        radius = walk.step * (LONGEST if model.hessian.any() else 2.0)
         step = radius * feasible_step(model.scaled(radius), local_region(walk.context, centre, radius))
         shares = 0.5 ** np.arange(self.backtracks + 1)
         for share, request in zip(shares, in_turn(centre.x + np.outer(shares, step)), strict=True):
-            if (point := (yield request)).value < centre.value + ARMIJO * share * (model.gradient @ step):
+            point = yield request
+            if point.value < centre.value + ARMIJO * share * (model.gradient @ step):
                 return point
         return None
 

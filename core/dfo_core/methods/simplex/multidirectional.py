@@ -29,7 +29,8 @@ class Multidirectional:
         yield from descend(simplex, lambda: self._move(simplex))
 
     def _move(self, simplex: Simplex) -> Steps[None]:
-        best, farther = simplex.best, simplex.about_best(-self.expand)
+        best = simplex.best
+        farther = simplex.about_best(-self.expand)
         rotated = yield from simplex.evaluate_all(simplex.about_best(-1.0), simplex.about_best(self.shrink) + farther)
         if not min(map(by_value, rotated)) < best.value:
             return (yield from simplex.shrink(self.shrink))

@@ -50,7 +50,8 @@ class NelderMead:
     def check(self, space: Space) -> None:
         if self.initial_simplex is None:
             return
-        vertices, size = np.array(self.initial_simplex, float), len(space.variables)
+        vertices = np.array(self.initial_simplex, float)
+        size = len(space.variables)
         if vertices.shape[1] != size or not space.n < len(vertices) <= size + 1:
             raise ValueError(f"initial_simplex has the shape {vertices.shape}, but needs {(space.n + 1, size)}")
         xs = np.array([space.coordinates(vertex) for vertex in vertices])

@@ -27,7 +27,8 @@ class Safeguard:
     coefficients = Coefficients()
 
     def __init__(self, simplex: Simplex) -> None:
-        self.simplex, self.context = simplex, simplex.context
+        self.simplex = simplex
+        self.context = simplex.context
 
     def start(self) -> Steps[None]:
         """Builds the first simplex, if the user gave none."""
@@ -65,7 +66,9 @@ class OrientedRestart(Safeguard):
 
     def __init__(self, simplex: Simplex) -> None:
         super().__init__(simplex)
-        self._scale, self._needed, self._mean = 0.0, 0.0, math.inf
+        self._scale = 0.0
+        self._needed = 0.0
+        self._mean = math.inf
 
     def review(self) -> Steps[None]:
         simplex = self.simplex
@@ -73,7 +76,8 @@ class OrientedRestart(Safeguard):
         if 0 < fall < self._needed:
             size = 0.5 * row_lengths(simplex.xs[1:] - simplex.best.x).min()
             moves = np.diag(np.where(gradient_at(simplex.best, simplex.vertices) > 0, -size, size))
-            x, region = simplex.best.x, self.context.region
+            x = simplex.best.x
+            region = self.context.region
             simplex.set([simplex.best, *(yield from evaluate_all([x + region.step_along(x, move) for move in moves]))])
         slope = length(gradient_at(simplex.best, simplex.vertices))
         self._scale = self._scale or (simplex.radius() / slope if slope else 0.0)
@@ -92,17 +96,22 @@ class VolumeControl(Safeguard):
 
     def __init__(self, simplex: Simplex) -> None:
         super().__init__(simplex)
-        self.log_bound, self._builds, self._curvature = 0.0, -1, 0.0
+        self.log_bound = 0.0
+        self._builds = -1
+        self._curvature = 0.0
 
     def allows(self, coefficient: float) -> bool:
-        simplex, n = self.simplex, self.context.n
-        xs, x = simplex.xs, simplex.along(coefficient)
+        simplex = self.simplex
+        n = self.context.n
+        xs = simplex.xs
+        x = simplex.along(coefficient)
         diameter = pdist(xs).max()
         if self._builds != simplex.builds:
             self._builds = simplex.builds
             self.log_bound = simplex.log_volume - n * np.log(diameter) + (n - 1) * math.log(self.THINNEST)
         xs[-1] = self.context.region.project(x)
-        after, log_volume = pdist(xs).max(), simplex.log_volume + math.log(abs(coefficient))
+        after = pdist(xs).max()
+        log_volume = simplex.log_volume + math.log(abs(coefficient))
         if (xs[-1] != x).any():
             simplex.touched = True
             log_volume = np.linalg.slogdet(xs[1:] - xs[0])[1]
@@ -120,10 +129,12 @@ class VolumeControl(Safeguard):
     def instead_of_reflection(self) -> Steps[bool]:
         """The safeguard rotation, which keeps the shape."""
         simplex = self.simplex
-        if not all(map(self.context.region.contains, xs := simplex.about_best(-1.0))):
+        xs = simplex.about_best(-1.0)
+        if not all(map(self.context.region.contains, xs)):
             simplex.touched = True
             return False
         rotated = yield from simplex.evaluate_all(xs)
-        if succeeded := min(point.value for point in rotated) < simplex.best.value - self.margin():
+        succeeded = min(point.value for point in rotated) < simplex.best.value - self.margin()
+        if succeeded:
             simplex.set([simplex.best, *rotated], simplex.log_volume)
         return succeeded

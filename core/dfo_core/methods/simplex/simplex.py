@@ -80,7 +80,8 @@ class Simplex:
 
     def set(self, vertices: Iterable[Point], log_volume: float = math.nan) -> None:
         self.vertices = sorted(vertices, key=by_value)
-        self._total, self._updates = self.xs.sum(axis=0), 0
+        self._total = self.xs.sum(axis=0)
+        self._updates = 0
         self._log_volume = math.nan if self.touched else log_volume
 
     def replace_worst(self, point: Point, coefficient: float = math.nan) -> None:
@@ -91,7 +92,8 @@ class Simplex:
         insort(self.vertices, point, key=by_value)
         self._updates += 1
         if self._updates > self.context.n:  # Rounding must not pile up in the sum.
-            self._total, self._updates = self.xs.sum(axis=0), 0
+            self._total = self.xs.sum(axis=0)
+            self._updates = 0
 
     def shrink(self, factor: float) -> Steps[None]:
         points = yield from self.evaluate_all(self.about_best(factor))
@@ -99,7 +101,8 @@ class Simplex:
 
     def build(self, centre: Point, size: float) -> Steps[None]:
         points = yield from evaluate_all(linear_stencil(self.context.region, centre.x, size))
-        self.touched, self.builds = False, self.builds + 1
+        self.touched = False
+        self.builds = self.builds + 1
         self.set([centre, *points])
 
     def catch_up(self) -> Steps[None]:
@@ -131,7 +134,8 @@ def descend(simplex: Simplex, iterate: Callable[[], Steps[None]]) -> Steps[None]
 
 def _check(simplex: Simplex, size: float) -> Steps[float]:
     walk = Walk(simplex.context, simplex.context.best, size)
-    if better := (yield from walk.first_success(walk.points(walk.cone.generators()))):
+    better = yield from walk.first_success(walk.points(walk.cone.generators()))
+    if better:
         better = yield from Extrapolation()(walk, better)
     if better or walk.centre.value < simplex.best.value:
         yield from simplex.build(better or walk.centre, walk.step)

@@ -30,23 +30,28 @@ class Adaptive(Safeguard):
         super().__init__(simplex)
         n = max(2.0, simplex.context.n / 2)  # Their formulas at n itself are too timid beside the leaps.
         self.coefficients = Coefficients(1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n)
-        self._lowest, self._still = math.inf, 0
-        self._wait, self._reach = 0.0, 2.0
+        self._lowest = math.inf
+        self._still = 0
+        self._wait = 0.0
+        self._reach = 2.0
 
     def start(self) -> Steps[None]:
         """Each edge starts from the best point so far, so that building the simplex is a descent already."""
-        context, simplex = self.context, self.simplex
+        context = self.context
+        simplex = self.simplex
         first = yield from context.start()
         if not context.region.is_box:
             return (yield from simplex.build(first, context.initial_step))
-        points, edges = [first], np.array(list(context.region.edges(first.x, context.initial_step)))
+        points = [first]
+        edges = np.array(list(context.region.edges(first.x, context.initial_step)))
         for i, edge in enumerate(edges):
             x = min(points, key=by_value).x
             points.append((yield from evaluate(x + edge, map(x.__add__, edges[i:]))))
         simplex.set(points)
 
     def review(self) -> Steps[None]:
-        simplex, n = self.simplex, self.context.n
+        simplex = self.simplex
+        n = self.context.n
         self._wait -= 1
         if self._wait <= 0 and n <= MODEL_UP_TO:
             self._wait = 1 if (yield from self._leap()) else n / 2 + 1
@@ -57,11 +62,14 @@ class Adaptive(Safeguard):
             yield from simplex.build(simplex.best, simplex.radius() / 2)
 
     def _leap(self) -> Steps[bool]:
-        simplex, best = self.simplex, self.simplex.best
-        if (move := self._model_step()) is None:
+        simplex = self.simplex
+        best = self.simplex.best
+        move = self._model_step()
+        if move is None:
             return False
         point = yield from simplex.evaluate(best.x + move)
-        if succeeded := point.value < best.value:
+        succeeded = point.value < best.value
+        if succeeded:
             # Replacing a vertex multiplies the volume by the point's barycentric coordinate for it.
             weights = np.linalg.lstsq((simplex.xs[1:] - best.x).T, point.x - best.x, rcond=None)[0]
             factors = np.abs(np.append(1 - weights.sum(), weights))
@@ -71,13 +79,17 @@ class Adaptive(Safeguard):
         return succeeded
 
     def _model_step(self) -> Array | None:
-        xs, n, best = self.simplex.xs, self.context.n, self.simplex.best
+        xs = self.simplex.xs
+        n = self.context.n
+        best = self.simplex.best
         _, widths, axes = np.linalg.svd(xs - xs.mean(axis=0), full_matrices=False)
         if not widths[0] > 0:
             return None
-        widths, count = self._reach * np.maximum(widths, THINNEST * widths[0]), min((n + 1) * (n + 2) * 3 // 4, 150)
+        widths = self._reach * np.maximum(widths, THINNEST * widths[0])
+        count = min((n + 1) * (n + 2) * 3 // 4, 150)
         offsets, values = local_sample(best, self.context.archive.points[-2 * count :], 1.0)
-        sample, frame = offsets @ axes.T / widths, axes.T * widths
+        sample = offsets @ axes.T / widths
+        frame = axes.T * widths
         squares = (sample**2).sum(axis=1)
         nearest = [i for i in np.argsort(squares)[: count + 1] if 1e-12 < squares[i] < 1e12]
         if len(nearest) <= n:

@@ -46,7 +46,9 @@ class _Descent:
     """Steps are judged by the merit f + penalty max(0, c / scales)."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._centre, self._radius = context, context.best, context.initial_step
+        self._context = context
+        self._centre = context.best
+        self._radius = context.initial_step
         self._cuts: list[_Cut] = []
         self._margin = 0.0
 
@@ -55,10 +57,12 @@ class _Descent:
         if not (yield from self._cut(self._centre.x, self._radius)):
             return
         sizes = row_lengths(self._cuts[0].slopes)
-        self._scales, self._penalty = np.where(sizes > 0, sizes, 1.0), 3.0
+        self._scales = np.where(sizes > 0, sizes, 1.0)
+        self._penalty = 3.0
         while context.continues(self._radius):
             step, predicted = self._step()
-            size, ratio = self._radius * length(step), -1.0
+            size = self._radius * length(step)
+            ratio = -1.0
             if predicted > 1e-15 * abs(self._merit(self._centre)) and size > 0:
                 trial = yield from evaluate(self._centre.x + self._radius * step)
                 ratio = (self._merit(self._centre) - self._merit(trial)) / predicted
@@ -93,9 +97,12 @@ class _Descent:
 
     def _step(self) -> tuple[Array, float]:
         """In radii, with its predicted decrease of the merit."""
-        n, centre, radius = self._context.n, self._centre, self._radius
+        n = self._context.n
+        centre = self._centre
+        radius = self._radius
         slopes = np.array([cut.slopes for cut in self._cuts]) / self._scales[:, None]
-        offsets, here = centre.x - np.array([cut.x for cut in self._cuts]), _outputs(centre) / self._scales
+        offsets = centre.x - np.array([cut.x for cut in self._cuts])
+        here = _outputs(centre) / self._scales
         values = np.array([cut.outputs for cut in self._cuts]) / self._scales + np.einsum("jkn,jn->jk", slopes, offsets)
         # Without convexity, a cut may pass above the centre. It is then lowered by as much, and more if it is far.
         far = np.maximum(row_lengths(offsets) - radius, 0)[:, None] * np.sqrt((slopes**2).sum(axis=2))
@@ -115,7 +122,8 @@ class _Descent:
             is_objective = np.arange(constants.size + 1) % here.size == 0
             is_objective[-1] = False
             step = Minimax(flat, pieces, 1 - is_objective, Quadratics.none(n), region).solve(np.zeros(n), 1e-10)
-            after, before = pieces(step), pieces(np.zeros(n))
+            after = pieces(step)
+            before = pieces(np.zeros(n))
             if after[~is_objective].max() <= 0.9 * before[~is_objective].max() + 1e-8 or self._penalty > 1e6:
                 break
             self._penalty *= 4

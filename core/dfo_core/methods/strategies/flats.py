@@ -17,7 +17,8 @@ BATCH = 10  # times n + 1: the first lower point is often barely lower, so the b
 
 def is_on_flat(archive: Archive) -> bool:
     """Whether the best value comes again in every direction, at distances that rounding does not explain."""
-    best, n = archive.best, archive.best.x.size
+    best = archive.best
+    n = archive.best.x.size
     if best.failed or not n or np.count_nonzero(archive.values == best.value) <= n + 1:
         return False
     offsets = archive.xs[archive.values == best.value] - best.x
@@ -38,9 +39,14 @@ def has_flat_start(archive: Archive) -> bool:
 
 def look_further(context: Context) -> Steps[None]:
     """Spreads points over the box, or ever further out, until one is better. That may be never."""
-    status, level, n = context.status, context.best, context.n
-    is_boxed, seed = np.less(*context.region.window(level.x, 0.0)).all(), int(context.rng.integers(2**32))
-    began, status.flat, status.step = status.evaluations, True, context.initial_step
+    status = context.status
+    level = context.best
+    n = context.n
+    is_boxed = np.less(*context.region.window(level.x, 0.0)).all()
+    seed = int(context.rng.integers(2**32))
+    began = status.evaluations
+    status.flat = True
+    status.step = context.initial_step
 
     def propose(pending: list[Array]) -> Iterator[Array]:
         count = status.evaluations - began + len(pending)

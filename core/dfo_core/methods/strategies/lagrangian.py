@@ -80,8 +80,11 @@ class AugmentedLagrangian(PenaltyMethod):
     def run_constrained(self, context: Context) -> Steps[None]:
         centre = yield from context.start()
         slope, scales = yield from slopes(context, centre)
-        multipliers, penalty, error = np.zeros(scales.size), self.penalty, np.inf
-        step, tolerance = context.initial_step, 0.03 * context.initial_step
+        multipliers = np.zeros(scales.size)
+        penalty = self.penalty
+        error = np.inf
+        step = context.initial_step
+        tolerance = 0.03 * context.initial_step
         while penalty < LARGEST_PENALTY:
             tolerance = max(tolerance, context.tolerance)
             view = Lagrangian(multipliers, penalty * slope / scales**2, MARGIN * scales)
@@ -91,7 +94,8 @@ class AugmentedLagrangian(PenaltyMethod):
                 break
             centre = run.outer_best
             multipliers = context.status.multipliers = view.updated(centre)
-            previous, error = error, float(np.max(np.abs(multipliers - view.multipliers) / view.penalties / scales))
+            previous = error
+            error = float(np.max(np.abs(multipliers - view.multipliers) / view.penalties / scales))
             if tolerance <= context.tolerance and error <= max(MARGIN, tolerance):
                 break
             if error > max(0.5 * previous, 10 * tolerance) or tolerance <= context.tolerance:

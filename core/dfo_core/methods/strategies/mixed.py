@@ -82,7 +82,8 @@ class _Search:
         held = self.frozen | self.space.categorical | (spacing > 2 * step)
         if held.all():
             return max(step, STEP_AFTER_A_JUMP) if (yield from self.poll(context, held)) else None
-        view, too_short = Held(~held, context.best.x), 0.499 * spacing[~held].max()
+        view = Held(~held, context.best.x)
+        too_short = 0.499 * spacing[~held].max()
         run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step)
         turn = max(4 * (run.context.n + 1), 3 * len(list(neighbours(self.space, context.best.x, held & ~self.frozen))))
         while True:
@@ -97,9 +98,11 @@ class _Search:
 
     def poll(self, context: Context, held: Mask) -> Steps[bool]:
         """Tries each held variable in turn: all other categories, or the two neighbours on the grid and onwards."""
-        start, held = context.best, held & ~self.frozen
+        start = context.best
+        held = held & ~self.frozen
         for coordinate in np.flatnonzero(held).tolist():
-            centre, this = context.best, np.arange(context.n) == coordinate
+            centre = context.best
+            this = np.arange(context.n) == coordinate
             later = neighbours(self.space, centre.x, held & (np.arange(context.n) > coordinate))
             for request in in_turn(neighbours(self.space, centre.x, this), later):
                 point = yield request
@@ -110,7 +113,8 @@ class _Search:
 
     def _stride(self, point: Point, coordinate: int, places: int) -> Steps[None]:
         while (further := (yield from evaluate(self.space.shifted(point.x, coordinate, places)))).rank < point.rank:
-            point, places = further, 2 * places
+            point = further
+            places = 2 * places
 
 
 def neighbours(space: Space, x: Array, which: Mask) -> Iterator[Array]:

@@ -49,11 +49,14 @@ class Multistart:
         minima = [(yield from self._descend(context, first.x, [], warm=True))]
         sobol = qmc.Sobol(context.n, seed=int(context.rng.integers(2**32)))
         lower, upper = context.region.window(minima[0].x, 5 * context.initial_step)
-        sample, started, idle = list[Point](), set[Point](), 0
+        sample = list[Point]()
+        started = set[Point]()
+        idle = 0
         while idle < self.patience:
             sample += yield from evaluate_all(lower + (upper - lower) * sobol.random(2 ** context.n.bit_length()))
             sample.sort(key=lambda point: point.rank)
-            distance, best = critical_distance(context.n, len(sample)), context.best
+            distance = critical_distance(context.n, len(sample))
+            best = context.best
             for place, point in enumerate(sample[: math.ceil(REDUCED * len(sample))]):
                 better = [other.x for other in (*sample[:place], *minima) if other.rank <= point.rank]
                 offsets = (np.reshape(better, (-1, context.n)) - point.x) / (upper - lower)

@@ -45,14 +45,17 @@ class DividingRectangles:
 
     def _divide(self, context: Context) -> Steps[None]:
         lower, upper = context.region.window(np.zeros(context.n) if context.origin is None else context.origin, REACH)
-        centres, levels = [lower / 2 + upper / 2], [np.zeros(context.n, int)]  # A side is 3^−level of the box's.
+        centres = [lower / 2 + upper / 2]
+        levels = [np.zeros(context.n, int)]  # A side is 3^−level of the box's.
         values = [(yield from evaluate(centres[0])).value]
-        record, since = values[0], 0
+        record = values[0]
+        since = 0
         while len(values) - since < self.patience * (context.n + 1) and not is_leaving(context, lower, upper):
             known = np.array(values)[np.isfinite(values)]
             worth = self.epsilon * (np.median(known) - known.min()) if known.size else 0.0
             if known.size and known.min() < record - worth:
-                record, since = known.min(), len(values)
+                record = known.min()
+                since = len(values)
             sizes = row_lengths(3.0 ** -np.sort(levels, axis=1))
             for i in _promising(sizes, np.minimum(values, known.max() if known.size else 0.0), worth):
                 longest = np.flatnonzero(levels[i] == levels[i].min())
@@ -68,7 +71,9 @@ class DividingRectangles:
 
 def is_leaving(context: Context, lower: Array, upper: Array) -> bool:
     """Whether the best point is at or beyond a side of the box that is not a side of the region."""
-    x, margin, (least, most) = context.best.x, (upper - lower) / 50, context.region.extent
+    x = context.best.x
+    margin = (upper - lower) / 50
+    (least, most) = context.region.extent
     return bool((((x < lower + margin) & (least < lower)) | ((x > upper - margin) & (most > upper))).any())
 
 
@@ -76,7 +81,8 @@ def _promising(sizes: Array, values: Array, worth: float) -> Indices:
     """The lower right of the convex hull of (size, value), without those that promise less than `worth`."""
     order = np.lexsort([values, sizes])
     rows = order[np.unique(sizes[order], return_index=True)[1]]
-    size, value = sizes[rows], values[rows]
+    size = sizes[rows]
+    value = values[rows]
     slopes = (value[:, None] - value) / (size[:, None] - size + np.eye(rows.size))
     least = np.where(size[:, None] > size, slopes, 0.0).max(axis=1)
     most = np.where(size[:, None] < size, slopes, np.inf).min(axis=1)

@@ -26,7 +26,9 @@ def restart_point(context: Context, restarts: int) -> Array:
 
     Between hops it is the least explored of a few random points in the box, and without bounds ever further out.
     """
-    region, rng, best = context.region, context.rng, context.best.x
+    region = context.region
+    rng = context.rng
+    best = context.best.x
     if restarts % 2:
         return region.project(best + HOP * rng.standard_normal(context.n))
     lower, upper = region.window(best, 0.0)

@@ -47,13 +47,16 @@ class SubspaceDescent:
 
     def run(self, context: Context) -> Steps[None]:
         yield from context.start()
-        step, directions = context.initial_step, deque[Array](maxlen=MEMORY + 1)
+        step = context.initial_step
+        directions = deque[Array](maxlen=MEMORY + 1)
         while context.continues(step):
             centre = context.best
             gradient = yield from _gradient(context, centre, max(DIFFERENCE * step, 1e-8))
             directions.append(context.region.project(centre.x - step * gradient / (length(gradient) or 1.0)) - centre.x)
-            if (basis := orth(unit_rows(np.array(directions)).T)).size:
-                origin, tolerance = np.zeros(basis.shape[1]), 1e-2 * step
+            basis = orth(unit_rows(np.array(directions)).T)
+            if basis.size:
+                origin = np.zeros(basis.shape[1])
+                tolerance = 1e-2 * step
                 inner = Subrun(
                     TrustRegion(),
                     context,

@@ -19,7 +19,8 @@ from dfo_core.tools.arrays import Array
 
 def search_lattice(method: Method, context: Context, space: Space) -> Steps[None]:
     """The method on rounded points while its steps are long; then trades, and the method on the real variables."""
-    run, grid = Subrun(method, context, warm=True, origin=None), space.variables.step > 0
+    run = Subrun(method, context, warm=True, origin=None)
+    grid = space.variables.step > 0
     too_short = 0.5 * (space.variables.step / space.unit)[grid].min()
     yield from run.advance(lambda: run.step < too_short, at_most=30 * (context.n + 1))
     yield from _trade(context, space)
@@ -33,7 +34,9 @@ def search_lattice(method: Method, context: Context, space: Space) -> Steps[None
 
 def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Array]:
     """The nearest feasible points with one integer moved, or two that share a constraint; steepest first."""
-    variables, x, named = space.variables, space.point(u), space.system.matrix != 0
+    variables = space.variables
+    x = space.point(u)
+    named = space.system.matrix != 0
     free = np.flatnonzero((variables.step > 0) & (variables.lower < variables.upper)).tolist()
     moves: list[dict[int, int]] = []
     for i in free:
@@ -55,7 +58,9 @@ def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Ar
 def _moved(space: Space, x: Array, move: dict[int, int]) -> Array | None:
     """Each variable goes at least so many places in its direction."""
     assert space.lattice
-    x, lower, upper = x.copy(), space.variables.lower.copy(), space.variables.upper.copy()
+    x = x.copy()
+    lower = space.variables.lower.copy()
+    upper = space.variables.upper.copy()
     for i, count in move.items():
         x[i] += count * space.variables.step[i]
         (lower if count > 0 else upper)[i] = x[i]
@@ -66,7 +71,8 @@ def _moved(space: Space, x: Array, move: dict[int, int]) -> Array | None:
 
 def _trade(context: Context, space: Space) -> Steps[bool]:
     """Until no trade gains. Says whether any did."""
-    first, centre = context.best, None
+    first = context.best
+    centre = None
     while centre is not context.best:
         centre = context.best
         gradient = gradient_at(centre, context.archive.nearest(centre.x, 2 * context.n + 1))
@@ -81,7 +87,9 @@ class _Reals(View):
     """The problem in the real variables, with the others as they are at a point."""
 
     def __init__(self, space: Space, u: Array) -> None:
-        variables, self._space, self._x = space.variables, space, space.point(u)
+        variables = space.variables
+        self._space = space
+        self._x = space.point(u)
         self._grid = variables.step > 0
         lower, upper = (np.where(self._grid, self._x, side) for side in (variables.lower, variables.upper))
         self.inner = Space(replace(variables, lower=lower, upper=upper), space.system, self._x, space.unit)

@@ -66,7 +66,8 @@ class Centres:
     def _better_visit(self) -> int | None:
         """The end of an earlier stretch of visits whose draws were clearly better than the latest (Wilcoxon, 1945)."""
         recent, first = self._stretch(len(self._visits))
-        best, most = None, WORSE
+        best = None
+        most = WORSE
         while first > 0 and len(recent) >= FEWEST_DRAWS:
             end = first
             earlier, first = self._stretch(end)
@@ -76,7 +77,8 @@ class Centres:
             deviation = ranks.std(ddof=1) * math.sqrt(len(recent) * len(earlier) / ranks.size)
             score = (ranks[: len(recent)].sum() - len(recent) * ranks.mean()) / (deviation or 1.0)
             if score > most:
-                best, most = end - 1, score
+                best = end - 1
+                most = score
         return best
 
     def _stretch(self, end: int) -> tuple[list[Point], int]:

@@ -23,7 +23,9 @@ class Ball(Memory):
     """Steps and models are in radii about the centre."""
 
     def __init__(self, context: Context, centre: Point) -> None:
-        self.context, self.centre, self.radius = context, centre, context.initial_step
+        self.context = context
+        self.centre = centre
+        self.radius = context.initial_step
         self.points = [centre]
         self.critical = False  # whether the last step was very short
         self.hessian = np.zeros((context.n, context.n))  # of the last model, in the context's coordinates

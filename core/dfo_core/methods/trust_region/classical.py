@@ -49,13 +49,16 @@ class ClassicalTrustRegion:
             self.fit.check(space.n)
 
     def run(self, context: Context) -> Steps[None]:
-        ball, repairs = Ball(context, (yield from context.start())), 0
+        ball = Ball(context, (yield from context.start()))
+        repairs = 0
         while context.continues(ball.radius):
             self.upkeep.catch_up(ball)
             yield from self.upkeep.prepare(ball)
             model = ball.model(self.fit)
             step = self.upkeep.steer(ball, model, ball.step(model))
-            ball.critical, ratio, mended = length(step) < self.critical_below, -1.0, False
+            ball.critical = length(step) < self.critical_below
+            ratio = -1.0
+            mended = False
             is_steep = not self.rule or (step.any() and self.rule(ball, model, step))
             if step.any():
                 trial = yield from self.upkeep.trial(ball, step)

@@ -38,17 +38,20 @@ class DecoupledTrustRegion:
 
     def run(self, context: Context) -> Steps[None]:
         centre = yield from context.start()
-        first, second = Ball(context, centre), Ball(context, centre)
+        first = Ball(context, centre)
+        second = Ball(context, centre)
         while context.continues(max(first.radius, second.radius)):
             first.centre = second.centre = context.best
             first.hessian = second.hessian
             if not ((yield from self._try(first, self.upkeep)) or (yield from self._try(second, Upkeep()))):
-                first.radius, second.radius = self.shrink * first.radius, self.shrink * second.radius
+                first.radius = self.shrink * first.radius
+                second.radius = self.shrink * second.radius
 
     def _try(self, ball: Ball, upkeep: Upkeep) -> Steps[bool]:
         yield from upkeep.prepare(ball)
         model = ball.model(Frobenius(least_change=True))
-        if not (step := ball.step(model)).any():
+        step = ball.step(model)
+        if not step.any():
             return False
         trial = yield from ball.visit(step)
         succeeded = ball.centre.value - trial.value >= self.accept_above * model.decrease(step)

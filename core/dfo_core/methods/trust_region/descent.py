@@ -59,7 +59,9 @@ class Descent:
 
     def __init__(self, context: Context, frame: Frame) -> None:
         n = context.n
-        self.context, self.frame, self.rule = context, frame, RadiusRule(n)
+        self.context = context
+        self.frame = frame
+        self.rule = RadiusRule(n)
         self.centre = context.best
         self.neighbour_count = neighbour_count(n, MOST_NEIGHBOURS)
         self.loss = context.goal.loss if self.centre.outputs.size else None  # if there are residuals to model
@@ -80,14 +82,17 @@ class Descent:
 
         Variables tend to be alike, so the sign of a step that went down is kept, and that of one that went up is not.
         """
-        context, n, sign = self.context, self.context.n, 1.0
+        context = self.context
+        n = self.context.n
+        sign = 1.0
         axes = random_rotation(n, context.rng) if context.restarts else np.eye(n)
         for i, direction in enumerate(axes):
             self.recentre()
             if len(context.archive) > i + 1 and _covers(self.neighbours()[0], direction, i + 1):
                 continue
             before = context.best
-            move, later = self._first_move(sign * direction), self._probes(self.centre.x, sign * axes[i + 1 :], 1.0)
+            move = self._first_move(sign * direction)
+            later = self._probes(self.centre.x, sign * axes[i + 1 :], 1.0)
             if (yield from self.take(move, later)).failed:
                 yield from self.take(-move, later)
             sign = -sign if context.best is before else sign
@@ -168,7 +173,8 @@ class Descent:
         self, fit: TaylorFit, model: Model, ratio: float, step_length: float, *, telling: bool = False
     ) -> Steps[None]:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
-        self.ratio, has_help = ratio, len(self.context.archive) > self._known + 2  # Workers have improved the sample.
+        self.ratio = ratio
+        has_help = len(self.context.archive) > self._known + 2  # Workers have improved the sample.
         is_poor = ratio < RadiusRule.ACCEPTABLE
         deviation, direction = self.slope_uncertainty(fit, model) if is_poor and not has_help else (0.0, EMPTY)
         limit = POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED
@@ -190,7 +196,8 @@ class Descent:
         if self.ratio == -math.inf:
             blocked = self.frame.to_local(self.context.archive.points[-1].x - self.centre.x)
             yield from self.take(wall.pulled_in(blocked), iter(()))
-        if is_short := wall.holds_back(step_length):
+        is_short = wall.holds_back(step_length)
+        if is_short:
             yield from self.take(wall.probe(self.region(), self.context.rng), iter(()))
         self.resize(self.rule.factor_at_wall(self.ratio >= RadiusRule.ACCEPTABLE, is_short or step_length < 0.1))
 
@@ -217,7 +224,8 @@ class Descent:
 
     def find_wall(self) -> Wall | None:
         first = max(0, len(self.context.archive) - MEMORY * (self.context.n + 1))
-        if np.count_nonzero(is_blocked := self.blocked(first)) < 2:
+        is_blocked = self.blocked(first)
+        if np.count_nonzero(is_blocked) < 2:
             return None
         return Wall.between(self.frame.to_local(self.context.archive.xs[first:] - self.centre.x), is_blocked)
 
@@ -242,7 +250,9 @@ class Descent:
 
     def fit(self, sample: TaylorSample, rows: Indices) -> TaylorFit:
         """Of a positive objective, fits the most likely power. Now and then it tries another order ratio too."""
-        outputs, handicaps, spare = self.outputs(rows), np.zeros(1), rows.size - self.context.n - 1
+        outputs = self.outputs(rows)
+        handicaps = np.zeros(1)
+        spare = rows.size - self.context.n - 1
         if outputs.shape[1] == 1 and not self.loss and spare > 1 and self.centre.value > 1e-100:
             outputs, slopes = warped(outputs[:, 0], self.centre.value)
             handicaps = (POWERS != 1) * (WARP_HANDICAP / spare) - 2 * slopes
@@ -252,12 +262,15 @@ class Descent:
         fits = [TaylorFit(sample, outputs, ratio, pooled=self.width) for ratio in ratios]
         powers = [POWERS[fit.keep_likeliest(handicaps)] if handicaps.size > 1 else 1.0 for fit in fits]
         better = int(len(fits) > 1 and self.trials.note(fits[1].deviance() < fits[0].deviance()))
-        self.order_ratio, self.power = ratios[better], powers[better]
+        self.order_ratio = ratios[better]
+        self.power = powers[better]
         return fits[better]
 
     def spare(self, fit: TaylorFit, model: Model, step: Array) -> Iterator[Array]:
         """For idle workers: steps of other sizes, and probes near the trial point where the slope is least known."""
-        centre, matrix, size = self.centre.x, self.frame.matrix, length(step)
+        centre = self.centre.x
+        matrix = self.frame.matrix
+        size = length(step)
         probes = self._probes(centre + 0.7 * matrix @ step, fit.uncertain_directions(model.gradient), 0.25 * size)
         for factor in (2.5, 0.4, 6.0) if size > AT_THE_EDGE else ():
             region = self.context.region.around(centre, factor * matrix)
@@ -268,9 +281,11 @@ class Descent:
     def _first_move(self, direction: Array) -> Array:
         """A face that is near the start is often active at the end, so the move goes to it."""
         far = NEAR_FACE
-        region, origin = self.context.region.around(self.centre.x, far * self.frame.matrix), np.zeros(direction.size)
+        region = self.context.region.around(self.centre.x, far * self.frame.matrix)
+        origin = np.zeros(direction.size)
         moves = [region.reach(origin, sign * direction) * far * sign for sign in (1, -1)]
-        if (towards := [move for move in moves if 0.2 < abs(move) < far]) and not self.context.restarts:
+        towards = [move for move in moves if 0.2 < abs(move) < far]
+        if towards and not self.context.restarts:
             return min(towards, key=abs) * direction
         return region.step_along(origin, direction / far) * far
 
@@ -287,7 +302,9 @@ class _Trials:
     LONGEST_WAIT = 8  # iterations; each trial costs a second factorization
 
     def __init__(self) -> None:
-        self.factor, self._losses, self._wait = 4.0, 0, 0
+        self.factor = 4.0
+        self._losses = 0
+        self._wait = 0
 
     def is_due(self) -> bool:
         self._wait -= 1

@@ -70,7 +70,8 @@ class KnownPattern:
             raise ValueError(f"pattern has {size} rows, but there are {n} free variables")
 
     def __call__(self, points: Array, values: Array, hessian: Array) -> Quadratic:
-        n, pattern = points.shape[1], np.array(self.pattern)
+        n = points.shape[1]
+        pattern = np.array(self.pattern)
         if not pattern.ndim:
             pattern = np.abs(np.arange(n) - np.arange(n)[:, None]) <= pattern
         elif len(pattern) != n:  # Some integers are being held.

@@ -25,7 +25,8 @@ class Frame:
 
     def __init__(self, n: int, radius: float) -> None:
         self.radius = radius
-        self.metric, self._inverse = np.eye(n), np.eye(n)
+        self.metric = np.eye(n)
+        self._inverse = np.eye(n)
 
     @property
     def matrix(self) -> Array:
@@ -50,6 +51,8 @@ class Frame:
         logs = np.log(np.maximum(sizes, max(1e-12 * max(sizes[0], sizes[-1]), 1e-300)))
         logs = np.minimum(np.maximum(logs - logs.sum() / logs.size, -LOG_CLIP), LOG_CLIP)
         stretch = np.exp(-LEARNING_RATE * (logs - logs.sum() / logs.size))
-        metric, inverse = self.metric @ (vectors * stretch), (vectors / stretch).T @ self._inverse
+        metric = self.metric @ (vectors * stretch)
+        inverse = (vectors / stretch).T @ self._inverse
         if np.vdot(metric, metric) * np.vdot(inverse, inverse) < WORST_CONDITION**2:
-            self.metric, self._inverse = metric, inverse
+            self.metric = metric
+            self._inverse = inverse

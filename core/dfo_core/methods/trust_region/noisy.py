@@ -34,7 +34,8 @@ class NoisyDescent(Descent):
 
     def __init__(self, quiet: Descent, noise: Noise) -> None:
         super().__init__(quiet.context, quiet.frame)
-        self.noise, self.order_ratio = noise, quiet.order_ratio
+        self.noise = noise
+        self.order_ratio = quiet.order_ratio
         self.neighbour_count = max(self.neighbour_count, min(3 * self.neighbour_count, MOST_NEIGHBOURS))
         self._variance = 0.0  # of the prior
         self._remeasure_below = 0.0 if noise.repeats else noise.size / 10
@@ -60,7 +61,8 @@ class NoisyDescent(Descent):
 
     def fit(self, sample: TaylorSample, rows: Indices) -> TaylorFit:
         """Tries another order ratio or another prior variance, in turn, and keeps the more likely."""
-        archive, outputs = self.context.archive, self.outputs(rows)
+        archive = self.context.archive
+        outputs = self.outputs(rows)
         noise = self.noise.at(row_lengths(archive.outputs(rows)) if self.loss else archive.values[rows]) ** 2 + 1e-200
         if not self._variance:
             self._variance = max(
@@ -79,7 +81,8 @@ class NoisyDescent(Descent):
             (TaylorFit(sample, outputs, ratio, noise / variance, self.width), variance) for ratio, variance in settings
         ]
         fit, variance = min(fits, key=lambda pair: pair[0].deviance(pair[1]))
-        self.order_ratio, self._variance = min(max(fit.order_ratio, 1e-4), 100), max(variance, 1e-6 * noise.min())
+        self.order_ratio = min(max(fit.order_ratio, 1e-4), 100)
+        self._variance = max(variance, 1e-6 * noise.min())
         return fit
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
@@ -127,7 +130,8 @@ class NoisyDescent(Descent):
 
     def _gather(self, uncertain: Array | None, local: Quadratic, step: Array, acceptable: float) -> Steps[None]:
         """While the ratio test means nothing, model steps alternate with steps that improve the sample."""
-        self.ratio, spare = 0.0, self._probes(self.centre.x, local.spectrum[1].T, 1.0)
+        self.ratio = 0.0
+        spare = self._probes(self.centre.x, local.spectrum[1].T, 1.0)
         if uncertain is not None:
             yield from self.explore(self.context.rng.choice([-1, 1]) * uncertain, spare)
         else:
@@ -137,7 +141,8 @@ class NoisyDescent(Descent):
 
     def _remeasure(self) -> Steps[None]:
         """Once the values have fallen far, a second measurement tells additive noise from relative."""
-        old, new = self.noise, (yield from measure_noise(self.context, self.centre, 0.0))
+        old = self.noise
+        new = yield from measure_noise(self.context, self.centre, 0.0)
         if new and new.size < old.size and new.deviation / old.deviation > math.sqrt(new.size / old.size):
             deviation = (
                 new.deviation
@@ -148,10 +153,8 @@ class NoisyDescent(Descent):
             self._remeasure_below = new.size / 100 if new.size > 100 * deviation else 0.0
         elif new:
             share = math.hypot(new.deviation / new.size, old.deviation / old.size) / math.sqrt(2)
-            self.noise, self._remeasure_below = (
-                Noise(share * new.size, new.size, gain=(new.gain + old.gain) / 2),
-                new.size / 100,
-            )
+            self.noise = Noise(share * new.size, new.size, gain=(new.gain + old.gain) / 2)
+            self._remeasure_below = new.size / 100
         else:
             self._remeasure_below = 0.0
 

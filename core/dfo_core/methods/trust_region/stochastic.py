@@ -59,14 +59,16 @@ class Averaged(Upkeep):
 
     def catch_up(self, ball: Ball) -> None:
         """Only a value that luck cannot explain takes the centre away."""
-        best, deviation = ball.context.best, ball.kept(Draws).deviation
+        best = ball.context.best
+        deviation = ball.kept(Draws).deviation
         if best.value < ball.centre.value - 6 * deviation:
             ball.centre = ball.kept(Draws).mean(best)
 
     def prepare(self, ball: Ball) -> Steps[None]:
         draws = ball.kept(Draws)
         yield from draws.add(ball.centre, max(3 - len(draws.at(ball.centre)), 0 if draws.deviation else 1))
-        if np.ptp(values := draws.at(ball.centre)):
+        values = draws.at(ball.centre)
+        if np.ptp(values):
             if not draws.deviation:  # The radius has followed lucky draws until now.
                 ball.radius = max(ball.radius, ball.context.initial_step)
             draws.deviation = float(np.std(values, ddof=1))
@@ -100,9 +102,11 @@ class Averaged(Upkeep):
         return max(self.accuracy * ball.kept(Draws).curvature * ball.radius**2, 1e-200)
 
     def _settle(self, ball: Ball, centre: Point) -> None:
-        draws, ball.centre = ball.kept(Draws), centre
+        draws = ball.kept(Draws)
+        ball.centre = centre
         if draws.deviation:
-            mean, error = draws.mean(centre).value, draws.deviation / math.sqrt(len(draws.at(centre)))
+            mean = draws.mean(centre).value
+            error = draws.deviation / math.sqrt(len(draws.at(centre)))
             ball.context.status.estimates[ball.context.restarts] = Estimate(centre.number, mean, error, draws.deviation)
 
 

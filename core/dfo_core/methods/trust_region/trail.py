@@ -14,11 +14,14 @@ class Trail:
     """The latest best points. Their steps zigzag across the valley, so that the sum of n + 1 points along it."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._points, self._calls = context, deque[Point](maxlen=context.n + 2), 0
+        self._context = context
+        self._points = deque[Point](maxlen=context.n + 2)
+        self._calls = 0
 
     def follow(self) -> Steps[None]:
         """At every (n + 1)-th call, repeats that sum as a move, and doubles it for as long as it gains."""
-        context, points = self._context, self._points
+        context = self._context
+        points = self._points
         if not points or points[-1] is not context.best:
             points.append(context.best)
         self._calls += 1

@@ -72,7 +72,8 @@ class Poised(Upkeep):
     def absorb(self, ball: Ball, point: Point) -> bool:
         if point.failed or self._has_room(ball):
             return ball.add(point)
-        sizes, distances = self._sizes(ball, point), row_lengths(ball.offsets)
+        sizes = self._sizes(ball, point)
+        distances = row_lengths(ball.offsets)
         scores = sizes * np.maximum(distances, 1.0) ** 3
         if point is ball.centre or scores.max() > 1:
             ball.add(point, int(scores.argmax()))
@@ -90,7 +91,8 @@ class Poised(Upkeep):
 
     def _sizes(self, ball: Ball, point: Point) -> Array:
         """|ℓⱼ(point)|: the factor on the sample's volume if the point replaces the j-th. It is 0 for the centre."""
-        offsets, z = ball.offsets, (point.x - ball.centre.x) / ball.radius
+        offsets = ball.offsets
+        z = (point.x - ball.centre.x) / ball.radius
         return np.array([abs(each(z)) for each in lagrange_polynomials(offsets)]) * offsets.any(axis=1)
 
 
@@ -104,7 +106,8 @@ class SelfCorrecting(Poised):
     def absorb(self, ball: Ball, point: Point) -> bool:
         if point.failed or point is ball.centre or self._has_room(ball):
             return super().absorb(ball, point)
-        sizes, distances = self._sizes(ball, point), row_lengths(ball.offsets)
+        sizes = self._sizes(ball, point)
+        distances = row_lengths(ball.offsets)
         far = (distances > self.reach) & (sizes > 1e-6)
         candidates = far if far.any() else sizes > self.limit
         return bool(candidates.any()) and ball.add(point, int((candidates * sizes * distances**2).argmax()))
@@ -141,10 +144,12 @@ class Wedge(Poised):
     def steer(self, ball: Ball, model: Quadratic | Radial, step: Array) -> Array:
         if self._has_room(ball) or not step.any():
             return step
-        size, region = length(step), ball.region
+        size = length(step)
+        region = ball.region
         leaving = lagrange_polynomials(ball.offsets)[int(row_lengths(ball.offsets).argmax())]
         ends = (region.project(solve_subproblem(each, size)[0]) for each in (leaving, -leaving))
-        safest, turned = max(ends, key=lambda end: abs(leaving(end))), step
+        safest = max(ends, key=lambda end: abs(leaving(end)))
+        turned = step
         for share in np.linspace(0.02, 1, 50):
             if abs(leaving(turned)) >= self.width * abs(leaving(safest)):
                 break
@@ -195,7 +200,8 @@ class Growing(Upkeep):
     def mend(self, ball: Ball) -> Steps[bool]:
         if not (self.mends or ball.critical or len(ball.points) <= ball.context.n):
             return False
-        if mended := (yield from ball.span(self.reach / 10)):
+        mended = yield from ball.span(self.reach / 10)
+        if mended:
             self._trim(ball, row_lengths(ball.offsets)[:-1])
         return mended
 
@@ -212,7 +218,8 @@ class RandomSample(Upkeep):
     """
 
     def prepare(self, ball: Ball) -> Steps[None]:
-        context, x = ball.context, ball.centre.x
+        context = ball.context
+        x = ball.centre.x
         ball.drop_beyond(10.0)
         old = sorted(ball.points, key=lambda point: -point.number)
         moves = [ball.radius * random_direction(context.n, context.rng) for _ in range(context.n)]

@@ -33,14 +33,16 @@ class Wall:
 
         None if there are fewer than two blocked rows, or if it misses the unit ball.
         """
-        n, distances = sample.shape[1], row_lengths(sample)
+        n = sample.shape[1]
+        distances = row_lengths(sample)
         for reach in NEAR:
             near = (distances > 1e-3) & (distances < reach)
             if np.count_nonzero(is_blocked & near) < 2:
                 return None
             signs = np.append(np.where(is_blocked[near], -1.0, 1.0), 1.0)
             features = np.vstack([np.column_stack([sample, distances**2])[near], np.zeros(n + 1)])
-            rows, costs = signs[:, None] * np.column_stack([features, -np.ones(signs.size)]), [STIFFNESS, 1e-4]
+            rows = signs[:, None] * np.column_stack([features, -np.ones(signs.size)])
+            costs = [STIFFNESS, 1e-4]
             wall, _, flag, _ = daqp.solve(np.diag([*np.ones(n), *costs]), np.zeros(n + 2), rows, -np.ones(signs.size))
             if flag >= 1:
                 slope, bend, offset = np.split(wall / (length(wall[:n]) + abs(wall[n])), [n, n + 1])
@@ -66,7 +68,8 @@ class Wall:
 
     def probe(self, region: Region, rng: np.random.Generator) -> Array:
         """A long step along the wall in a random direction."""
-        outward, direction = self._outward(np.zeros(region.n)), random_direction(region.n, rng)
+        outward = self._outward(np.zeros(region.n))
+        direction = random_direction(region.n, rng)
         along = direction - (direction @ outward) * outward
         return self.step(
             Quadratic(0.0, -along / (length(along) or 1.0) - 3 * outward, np.zeros((region.n,) * 2)), region
