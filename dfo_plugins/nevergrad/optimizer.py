@@ -28,6 +28,7 @@ from dfo_plugins.nevergrad.twins import Twins
 
 CLIPPED = 5e20  # what Nevergrad makes of NaN and inf, in a single loss
 MOST_TWINS = 200  # in a row, after which the space is taken to be used up
+BEYOND = 0.1  # of the front's size: where the corner of the hypervolume lies, without a reference
 
 
 class ConfiguredDFO(base.ConfiguredOptimizer):
@@ -132,7 +133,7 @@ class DFOOptimizer(base.Optimizer):
         if not members:
             return []
         losses = np.array([each.losses for each in members])
-        corner = losses.max(axis=0) + 0.1 * np.ptp(losses, axis=0)
+        corner = losses.max(axis=0) + BEYOND * np.ptp(losses, axis=0)
         if self._hypervolume_pareto is not None:
             corner = self._hypervolume_pareto._upper_bounds
         front = ParetoFront(seed=self._rng)

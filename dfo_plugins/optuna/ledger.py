@@ -20,7 +20,8 @@ from dfo_plugins.optuna.outcomes import Outcomes
 from dfo_plugins.optuna.space import SearchSpace, nearest, to_point
 from dfo_plugins.optuna.survey import Survey
 
-KEY, FORMAT = "dfo-plugins:ask", 3
+KEY = "dfo-plugins:ask"
+FORMAT = 3
 MOST_TWINS = 50  # in a row
 
 Record = dict[str, Any]
@@ -78,7 +79,11 @@ class Ledger:
         budget = n_trials and self._run.evaluations + len(self._asked) + n_trials - number
         self._run.expect(budget)
         twins: list[Any] = []
-        while (twin := self._twin_of(x := self._run.ask())) in self._outcomes and len(twins) < MOST_TWINS:
+        while True:
+            x = self._run.ask()
+            twin = self._twin_of(x)
+            if twin not in self._outcomes or len(twins) == MOST_TWINS:
+                break
             self._tell_twin(x, twin)
             twins.append([twin, *x.tolist()])
         self._note(number, x)

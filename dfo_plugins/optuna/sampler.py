@@ -270,7 +270,8 @@ class DFOSampler(BaseSampler):
 
     def _around_enqueued(self, x: Array, trial: FrozenTrial, space: SearchSpace, held: dict[str, Any]) -> Array:
         """Where an enqueued trial fixes some parameters, moves the others so that the constraints still hold."""
-        if self._constraints and (fixed := trial.system_attrs.get("fixed_params")):
+        fixed = trial.system_attrs.get("fixed_params")
+        if self._constraints and fixed:
             with suppress(ValueError):  # The user's own values leave no feasible point.
                 settings = self._settings(space, Goal(), held)
                 return build_space(

@@ -164,7 +164,8 @@ class DFO(Algorithm):
         # A caller who sets F by hand goes past the evaluator, and an `n_eval` limit would never be reached.
         self.evaluator.n_eval = max(self.evaluator.n_eval, run.evaluations)
 
-    _initialize_infill, _initialize_advance = _infill, _advance
+    _initialize_infill = _infill
+    _initialize_advance = _advance
 
     def _outcome(self, individual: Individual) -> Outcome:
         values = individual.F

@@ -28,6 +28,7 @@ FOLLOWING_STEP = 0.3  # in first steps: with which they begin
 FOLLOWED = 1e-3  # and below which they have arrived
 MOST_INTEGERS = 20
 MOST_VARIABLES = 200  # beyond, the last gradient of the search has been this test
+ABOVE_TOLERANCE = 10  # times tol: a shorter rung would only repeat the last steps of the search
 
 
 def progress(context: Context) -> float:
@@ -67,7 +68,7 @@ def _ladder(context: Context) -> Steps[Array]:
     decrease = progress(context)
     unused = context.region.discrete if centre.unused is None else context.region.discrete | centre.unused
     real = np.flatnonzero(~unused).tolist()
-    first = min(max(RUNG, 10 * context.tolerance), 1.0)
+    first = min(max(RUNG, ABOVE_TOLERANCE * context.tolerance), 1.0)
     yield from evaluate_all(x for i in real for x in _sides(context, centre, i, first))
     factors = np.ones(context.n)
     for i in real:

@@ -20,6 +20,7 @@ LEAPS = 30.0, 1e3  # the least and the most by which a step changes between two 
 TRIES = 5
 VANISHES = 1e-6  # of the largest column: an error below this does not matter
 EVALUATIONS_PER_COLUMN = 3  # two, and some for second tries
+UNEVEN = 0.1  # on about half of the variables, so that the errors of a wrong pattern cannot cancel
 
 
 @dataclass
@@ -51,7 +52,9 @@ def take_jacobian(context: Context) -> Steps[Jacobian | None]:
 def _by_groups(context: Context, centre: Point, edges: Array, pattern: Mask) -> Steps[Jacobian | None]:
     """None if a difference in a random direction shows that the pattern is wrong."""
     jacobian = yield from _along(context, centre, column_groups(pattern) @ edges, pattern)
-    direction = context.rng.uniform(0.5, 1, context.n) @ edges * np.where(context.rng.random(context.n) < 0.5, 1, 0.1)
+    direction = (
+        context.rng.uniform(0.5, 1, context.n) @ edges * np.where(context.rng.random(context.n) < 0.5, 1, UNEVEN)
+    )
     check = yield from _column(context, centre, direction, FIRST_STEP)
     is_right = length(jacobian.matrix @ direction - check.slope) <= STRAIGHT * length(check.slope) + check.error
     return jacobian if is_right else None

@@ -34,7 +34,7 @@ class Landscape:
         if region.is_box and context.n > 1 and not region.discrete.any():
             for _ in range(SPLITS):
                 is_first = rng.permutation(context.n) % 2 == 0
-                self._corners += [np.where(is_first, *ends) for ends in (self._line[[0, -1]], self._line[[-1, 0]])]
+                self._corners += list(np.where(is_first, self._line[[0, -1]], self._line[[-1, 0]]))
         self.points = [*self._line, *self._corners]
 
     def is_rugged(self) -> Steps[bool]:
@@ -44,7 +44,7 @@ class Landscape:
             return False
         bends = np.diff(values, 2)
         signs = np.sign(bends[np.abs(bends) > ROUNDING * np.ptp(values)])
-        return np.unique(values).size < values.size or np.count_nonzero(np.diff(signs)) >= RUGGED
+        return np.unique(values).size < values.size or int(np.count_nonzero(np.diff(signs))) >= RUGGED
 
     def is_separable(self) -> Steps[bool]:
         """Whether the sum of the values at the line's ends stays the same when they swap some of their variables."""

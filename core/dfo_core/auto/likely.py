@@ -17,6 +17,9 @@ ZOOM = 3  # each fit keeps one in so many points, those nearest to its best one
 LOG_NOISE = -2.0  # the prior median of the noise variance, where the values have a variance of 1
 TAIL = 3.0  # in typical differences from the median: values beyond are compressed
 CAUTION = 1.0  # standard errors that are added to a mean, so that a lone lucky point cannot win
+TYPICAL = 0.75  # the quantile of the differences from the median that counts as typical
+BEST_ONE_IN = 5  # of the fitted points are the lowest, and the others a spread of all
+NARROWEST = 1e-6  # in first steps: points that are nearer count as draws at one place
 
 
 def likely_best(points: list[Point], categorical: Mask) -> Estimate:
@@ -42,12 +45,12 @@ class Smoothing:
     def __init__(self, xs: Array, values: Array, categorical: Mask) -> None:
         self._middle = float(np.median(values))
         sizes = np.abs(values - self._middle)
-        self._unit = TAIL * float(np.quantile(sizes, 0.75) or sizes.max() or 1.0)
+        self._unit = TAIL * float(np.quantile(sizes, TYPICAL) or sizes.max() or 1.0)
         compressed = np.arcsinh((values - self._middle) / self._unit)
         self.features, groups = _features(xs, categorical)
         fitted = np.unique(np.linspace(0, values.size - 1, min(values.size, MOST_FITTED)).astype(int))
         if fitted.size < values.size:
-            fitted = np.union1d(fitted, np.argsort(values)[: MOST_FITTED // 5])
+            fitted = np.union1d(fitted, np.argsort(values)[: MOST_FITTED // BEST_ONE_IN])
         centre = compressed[fitted].mean()
         spread = compressed[fitted].std() or 1.0
         standard = (compressed[fitted] - centre) / spread
@@ -79,5 +82,5 @@ def _features(xs: Array, categorical: Mask) -> tuple[Array, Indices]:
         if is_category:
             blocks.append(0.5 * (column.round()[:, None] == np.unique(column.round())))
         else:
-            blocks.append(((column - column.mean()) / max(np.ptp(column), 1e-6))[:, None])
+            blocks.append(((column - column.mean()) / max(np.ptp(column), NARROWEST))[:, None])
     return np.hstack(blocks), np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])

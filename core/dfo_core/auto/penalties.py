@@ -15,6 +15,7 @@ ALIKE = 10.0  # penalties differ by less than this factor. Ordinary values above
 FEWEST_ORDINARY = 2  # distinct values below the gap, other than 0
 ROUNDING = 1e-13  # of the penalty: ordinary values that are smaller still are what rounding has left of 0
 READ = 200  # the latest points
+DISTINCT = 1e-3  # of their size: ordinary values spread more, and what rounding leaves may not
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,6 @@ def _ceiling(values: Array) -> float:
     if ordinary.size < FEWEST_ORDINARY or values[-1] <= 0:
         return np.inf
     size = np.abs(ordinary).max()
-    is_constant = ordinary.size == values.size - 1 and np.ptp(ordinary) > 1e-3 * size
+    is_constant = ordinary.size == values.size - 1 and np.ptp(ordinary) > DISTINCT * size
     is_apart = GAP * size < values[-1] and (size > ROUNDING * values[-1] or is_constant)
     return float(values[-1] / ALIKE) if is_apart else np.inf

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dfo_core.constraints.scaling import BOX_SHARE
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Steps, evaluate, side_by_side
 from dfo_core.tools.arrays import TINY, Array, axis, length
@@ -24,6 +25,7 @@ FAR = 1e6  # first steps: a variable that has no effect even there is left alone
 FLAT_FACTORS = 1e4, 1e8, 1e12
 WORTH_A_RESTART = 30.0  # the trust region learns a smaller factor by itself
 MOST_VARIABLES = 200  # with more, the outliers would be mere chance
+AFTER_FAILURE = 100  # the factor by which a step is cut that gave no value
 
 
 @dataclass
@@ -67,7 +69,8 @@ def scales_of_flat(context: Context) -> Steps[Array | None]:
 def _responds(context: Context, axes: list[int], size: float) -> Steps[bool]:
     """Whether a long move along all of these axes at once changes anything."""
     best = context.best
-    move = np.isin(np.arange(context.n), axes) * size
+    move = np.zeros(context.n)
+    move[axes] = size
     point = yield from evaluate(best.x + context.region.step_along(best.x, move))
     return change_between(best, point) > 0
 
@@ -116,7 +119,9 @@ def _shorten(context: Context, i: int, step: _Step, usual: float) -> Steps[float
     factor = 1.0
     change = step.change
     for _ in range(TRIES):
-        shrink = float(np.clip(math.sqrt(change / usual), FACTORS[0], FACTORS[1] if change < math.inf else 100))
+        shrink = float(
+            np.clip(math.sqrt(change / usual), FACTORS[0], FACTORS[1] if change < math.inf else AFTER_FAILURE)
+        )
         point = yield from evaluate(step.base.x + axis(context.n, i, step.size * factor / shrink))
         shorter = change_between(step.base, point)
         if shorter < math.inf and 1 / LINEAR < shrink * shorter / change < LINEAR:
@@ -139,7 +144,9 @@ def _lengthen(context: Context, i: int, step: _Step, usual: float) -> Steps[floa
         growth = float(np.clip(WANTED * usual / (change + TINY), *FACTORS))
         move = axis(context.n, i, step.size * factor * growth)
         if context.region.is_ranged[i] and factor == 1:
-            growth = min(growth, 0.2 * float(np.ptp([side[i] for side in context.region.extent])) / abs(step.size))
+            growth = min(
+                growth, BOX_SHARE * float(np.ptp([side[i] for side in context.region.extent])) / abs(step.size)
+            )
             move = axis(context.n, i, step.size * growth)
         allowed = context.region.step_along(base.x, move)
         if growth < FACTORS[0] or length(allowed) < length(move) / 2:

@@ -89,6 +89,7 @@ FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust regi
 SURFACE_FROM = 20  # times n + 1: with fewer evaluations left, kriging averages better than a response surface
 REPEAT_ON_GRID_AFTER = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
 REPEAT_ON_FRONT_AFTER = 5  # times n + 1
+AXES_SHARE = 0.8  # of the evaluations that are left, for a search along the axes of a separable sum
 
 
 class Leader(Enum):
@@ -209,7 +210,9 @@ class Schedule:
 
     def _search_axes(self, context: Context) -> Steps[None]:
         self._is_separable = False  # Once is enough.
-        yield from turn_of(SeparableSearch(), context, "separable-search").advance(at_most=0.8 * context.remaining)
+        yield from turn_of(SeparableSearch(), context, "separable-search").advance(
+            at_most=AXES_SHARE * context.remaining
+        )
 
     def _restart(self, context: Context, restarts: int) -> Steps[None]:
         """New descents and the evolution strategy share the evaluations. A turn that gains is free."""

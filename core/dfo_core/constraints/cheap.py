@@ -46,7 +46,9 @@ class Cheap:
     @classmethod
     def from_data(cls, data: list[tuple[Any, ...]], variables: Variables) -> Cheap:
         parts = [
-            Nonlinear(source, *map(np.array, sides)) if sides else Formula(source, variables.symbols, len(variables))
+            Nonlinear(source, np.array(sides[0]), np.array(sides[1]))
+            if sides
+            else Formula(source, variables.symbols, len(variables))
             for _, source, *sides in data
         ]
         return cls(tuple(parts), tuple(entry[0] for entry in data))

@@ -12,6 +12,10 @@ from dfo_core.tools.arrays import Array, row_lengths
 
 NODES = 2000  # of a branch and bound, after which its best point serves; a time limit would make runs differ
 FIRST_NODES = 1_000_000  # for the start, without which there is no run
+TIE_BREAK = 1e-4  # of a cost, so that the integer program has one solution
+ON_GRID = 1e-6  # in places: a limit that is this near to a whole number allows it
+POLISH_SCALE = 1e-5  # of the second solve, which makes the real variables meet the rows more exactly
+LEAST_SIZE = 1e-2  # of its first step: a smaller entry counts as this large where a row is tested
 
 
 class Lattice:
@@ -20,11 +24,11 @@ class Lattice:
     def __init__(self, variables: Variables, system: LinearSystem, unit: Array) -> None:
         self._variables = variables
         self._system = system
-        self._floor = np.minimum(1e-2 * unit, 1.0)
+        self._floor = np.minimum(LEAST_SIZE * unit, 1.0)
         self._named = np.flatnonzero(system.matrix.any(axis=0))
         self._whole = variables.step[self._named] > 0
         self._scale = np.where(self._whole, variables.step[self._named], unit[self._named])
-        self._costs = self._scale / unit[self._named] * (1 + 1e-4 * np.arange(self._named.size))  # and no ties
+        self._costs = self._scale / unit[self._named] * (1 + TIE_BREAK * np.arange(self._named.size))
 
     def holds(self, x: Array) -> bool:
         return self._system.holds(x, self._floor)
@@ -56,7 +60,9 @@ class Lattice:
         found = self._solve(x, rounded, lower, upper, nodes)
         if found is not None and not self.holds(found):  # The real variables take up HiGHS's tolerance on the integers.
             whole = self._variables.step > 0
-            found = self._solve(found, found, np.where(whole, found, lower), np.where(whole, found, upper), nodes, 1e-5)
+            found = self._solve(
+                found, found, np.where(whole, found, lower), np.where(whole, found, upper), nodes, POLISH_SCALE
+            )
         return found if found is not None and self.holds(found) else None
 
     def _solve(
@@ -86,8 +92,8 @@ class Lattice:
             ),
             integrality=np.append(self._whole, np.zeros(named.size)),
             bounds=Bounds(
-                np.append(np.where(self._whole, np.ceil(lows - 1e-6), lows), -free),
-                np.append(np.where(self._whole, np.floor(highs + 1e-6), highs), free),
+                np.append(np.where(self._whole, np.ceil(lows - ON_GRID), lows), -free),
+                np.append(np.where(self._whole, np.floor(highs + ON_GRID), highs), free),
             ),
             options={"node_limit": nodes},
         )

@@ -14,6 +14,7 @@ from dfo_core.constraints.variables import Variables
 from dfo_core.tools.arrays import EMPTY, Array, Mask, as_floats
 
 MOST_VARIABLES = 5000  # the null space and the projection take dense matrices of n² numbers
+SLACK = 5e-10  # of a row's terms: half of what is promised, which leaves room for a host's own rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class LinearSystem:
 
     def each_holds(self, xs: Array, floor: Array) -> Mask:
         values = xs @ self.matrix.T
-        slack = 5e-10 * (np.maximum(np.abs(xs), floor) @ np.abs(self.matrix).T)
+        slack = SLACK * (np.maximum(np.abs(xs), floor) @ np.abs(self.matrix).T)
         return np.asarray(((self.lower - slack <= values) & (values <= self.upper + slack)).all(axis=-1))
 
 

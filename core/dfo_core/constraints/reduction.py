@@ -11,6 +11,7 @@ from dfo_core.tools.arrays import Array, Mask, row_lengths
 
 THIN = 1e-10  # a set that is no wider than this, in first steps, is flat
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+BINDS = 1e-9  # a smaller multiplier is the rounding of the linear program
 
 
 def affine_hull(rows: Array, limits: Array, equal: Mask, labels: Sequence[str]) -> tuple[Array, Mask]:
@@ -26,7 +27,7 @@ def affine_hull(rows: Array, limits: Array, equal: Mask, labels: Sequence[str]) 
         if not solution.success or solution.x[-1] < -thin:
             names = ", ".join(dict.fromkeys(labels[i] for i in _conflict(rows, limits, equal)))
             raise ValueError(f"the feasible set is empty: these constraints are in conflict, or infeasible: {names}")
-        tight = np.flatnonzero(~equal)[(solution.ineqlin.marginals < -1e-9) & (row_lengths(rows[~equal]) > 0)]
+        tight = np.flatnonzero(~equal)[(solution.ineqlin.marginals < -BINDS) & (row_lengths(rows[~equal]) > 0)]
         if solution.x[-1] > thin or not tight.size:
             return solution.x[:-1], equal
         equal[tight] = True
@@ -65,5 +66,5 @@ def _conflict(rows: Array, limits: Array, equal: Mask) -> list[int]:
         bounds=[(None, None)] * n + [(0.0, None)] * m,
         options=_OPTIONS,
     )
-    support = index[solution.ineqlin.marginals < -1e-9] if solution.success else index
+    support = index[solution.ineqlin.marginals < -BINDS] if solution.success else index
     return sorted(set((support if support.size else index).tolist()))

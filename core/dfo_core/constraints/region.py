@@ -13,6 +13,7 @@ from dfo_core.tools.arrays import EMPTY, Array, Mask, axis, length, row_lengths
 
 ROUNDING = 1e-12  # how far a point may be outside a unit row and still count as feasible
 VAST = 1e5  # in first steps: bounds that are further apart stand for none
+INDEPENDENT = 1e-12  # of a move: with less outside the earlier ones, it adds no direction
 
 
 class Region:
@@ -129,7 +130,7 @@ class Region:
         for _ in range(self.n):
             direction = complement[np.argmax(np.diag(complement))]
             move = self.step_along(x, size * direction / length(direction))
-            new = complement @ move if length(complement @ move) > 1e-12 * size else direction
+            new = complement @ move if length(complement @ move) > INDEPENDENT * size else direction
             complement = complement - np.outer(new, new) / (new @ new)
             yield move
 

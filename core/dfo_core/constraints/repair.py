@@ -64,7 +64,7 @@ def _projected(space: Space, u: Array) -> Array | None:
         if not (space.n and np.isfinite(values).all()):
             return None
         slopes = _slopes(space, u, values)
-        is_real = slopes[:, ~space.discrete].any(axis=1)
+        is_real = np.asarray(slopes[:, ~space.discrete].any(axis=1))
         if attempt % 3 and is_real[values > 0].all():  # The real variables make up for the rounding.
             slopes[:, space.discrete] = 0
         move = _shortest_move(space, u, values, slopes, INSIDE * 2**attempt * max(1.0, length(u)))

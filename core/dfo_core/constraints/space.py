@@ -8,15 +8,21 @@ import numpy as np
 from scipy.linalg import null_space
 
 from dfo_core.constraints.cheap import Cheap
-from dfo_core.constraints.lattice import FIRST_NODES, Lattice
+from dfo_core.constraints.lattice import FIRST_NODES, LEAST_SIZE, Lattice
 from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.reduction import affine_hull
 from dfo_core.constraints.region import Region
 from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps
 from dfo_core.constraints.variables import Variables
-from dfo_core.tools.arrays import EMPTY, Array, Indices, Mask, row_lengths
+from dfo_core.tools.arrays import EMPTY, SMALLEST, Array, Indices, Mask, row_lengths
 
-WIDEST_LOG = 1e290
+WIDEST_LOG = 1e290  # a bound of a log scale beyond this, or its reciprocal, stands for none
+NO_WIDTH = 1e-15  # of a bound: a box that is narrower holds a single double
+ON_GRID = 1e-6  # in places: a value that is nearer to its grid lies on it
+REDUNDANT = 1e-12  # an equality that adds a smaller singular value repeats the others
+PARALLEL = 1e-11  # an inequality with a shorter row lies along the equalities, and cuts nothing off
+OUT_OF_REACH = 1e100  # in first steps: a face beyond is left out
+ON_EQUALITY = 1e-13  # in first steps: a start that is nearer needs no projection
 
 
 class Space:
@@ -42,7 +48,9 @@ class Space:
         self._anchor = np.where(np.isfinite(lower), lower, 0.0)[self._grid]
         # A linear constraint is not linear in logarithms, so its variables are searched as they are.
         self._log = np.flatnonzero(variables.log & ~system.matrix.any(axis=0))
-        self._fixed = upper / 2 - lower / 2 <= np.maximum(1e-15 * np.abs(np.where(lower > -np.inf, lower, 0)), 1e-150)
+        self._fixed = upper / 2 - lower / 2 <= np.maximum(
+            NO_WIDTH * np.abs(np.where(lower > -np.inf, lower, 0)), 1e-150
+        )
 
         self.start = self._snap(self._choose_start() if x0 is None else x0)
         self.unit = self._choose_unit(x0) if unit is None else unit
@@ -126,8 +134,8 @@ class Space:
         variables = self.variables
         if not (np.isfinite(x).all() and (variables.lower <= x).all() and (x <= variables.upper).all()):
             return False
-        on_grid = not self._grid.size or (np.abs(self._snap(x) - x) <= 1e-6 * variables.step)[self._grid].all()
-        return bool(on_grid) and self.system.holds(x, np.minimum(1e-2 * self.unit, 1.0)) and self.cheap.holds(x)
+        on_grid = not self._grid.size or (np.abs(self._snap(x) - x) <= ON_GRID * variables.step)[self._grid].all()
+        return bool(on_grid) and self.system.holds(x, np.minimum(LEAST_SIZE * self.unit, 1.0)) and self.cheap.holds(x)
 
     def shifted(self, u: Array, coordinate: int, count: int) -> Array:
         """u, with a discrete coordinate moved by `count` places on its grid, as far as its bounds allow."""
@@ -160,7 +168,8 @@ class Space:
         assert self.lattice
         count = self._plain.size
         moves = np.zeros((len(points), self.start.size))
-        moves[:, self._plain], moves[:, self._tied] = points[:, :count], points[:, count:] @ self._basis.T
+        moves[:, self._plain] = points[:, :count]
+        moves[:, self._tied] = points[:, count:] @ self._basis.T
         moves = (self.lattice.rounded(self._origin + self.unit * moves, self._origin) - self._origin) / self.unit
         return np.hstack([moves[:, self._plain], moves[:, self._tied] @ self._cobasis])
 
@@ -185,7 +194,8 @@ class Space:
             x = self._origin + self.unit * u
         else:
             move = np.zeros(self.start.size)
-            move[self._plain], move[self._tied] = u[: self._plain.size], self._basis @ u[self._plain.size :]
+            move[self._plain] = u[: self._plain.size]
+            move[self._tied] = self._basis @ u[self._plain.size :]
             x = self._origin + self.unit * move
         if self._log.size:
             unmoved = x[self._log] == self._origin[self._log]
@@ -203,7 +213,7 @@ class Space:
         if not self._log.size:
             return x
         warped = x.copy()
-        warped[self._log] = np.log(np.maximum(x[self._log], 1e-300))
+        warped[self._log] = np.log(np.maximum(x[self._log], SMALLEST))
         return warped
 
     def _snap(self, x: Array) -> Array:
@@ -267,7 +277,7 @@ class Space:
         with np.errstate(over="ignore"):
             limits = np.append(upper - values, values - lower) / np.tile(sizes, 2)
         equal = lower == upper
-        keep = (limits < 1e100) & np.append(np.ones_like(equal), ~equal)
+        keep = (limits < OUT_OF_REACH) & np.append(np.ones_like(equal), ~equal)
         return rows[keep], limits[keep], np.tile(equal, 2)[keep], [labels[i] for i in np.flatnonzero(keep)]
 
     def _remove_equalities(self) -> tuple[Array, Array]:
@@ -279,12 +289,12 @@ class Space:
         self._tied = np.flatnonzero(tied)
         basis = np.eye(tied.size)[:, self._plain]
         if tied.any():
-            inside -= np.linalg.lstsq(rows[equal], rows[equal] @ inside - limits[equal], rcond=1e-12)[0]
-            self._basis = null_space(rows[equal][:, tied], rcond=1e-12)
+            inside -= np.linalg.lstsq(rows[equal], rows[equal] @ inside - limits[equal], rcond=REDUNDANT)[0]
+            self._basis = null_space(rows[equal][:, tied], rcond=REDUNDANT)
             basis = np.hstack([basis, np.eye(tied.size)[:, tied] @ self._basis])
         # The bounds of plain variables are the region's own box, and need no row.
         own_bound = np.array([label not in self.system.labels for label in labels], bool) & ~rows[:, tied].any(axis=1)
-        cutting = ~equal & (row_lengths(rows @ basis) > 1e-11)
+        cutting = ~equal & (row_lengths(rows @ basis) > PARALLEL)
         if not self.system.holds(self.start, np.zeros(tied.size)) or self._is_off(limits[equal]):
             about_inside = Region.of_rows(rows[cutting] @ basis, np.maximum(limits - rows @ inside, 0)[cutting])
             move = inside + basis @ about_inside.project(-inside @ basis)
@@ -296,4 +306,4 @@ class Space:
     @staticmethod
     def _is_off(residuals: Array) -> bool:
         """Every point inherits the start's residual in the equalities, so it must be mere rounding."""
-        return bool(np.abs(residuals).max(initial=0.0) > 1e-13)
+        return bool(np.abs(residuals).max(initial=0.0) > ON_EQUALITY)

@@ -24,6 +24,7 @@ Plan = Callable[["Engine"], Steps[Array]]
 
 SLIGHT_CHANGE = 0.1  # of the step: a point that is told this near to an open one is taken for that, rounded
 LEAST_CHANGE = 1e-6  # in first steps: the same, for a host that keeps only single precision
+SAME_POINT = 1e-12  # in first steps: two results that are nearer are draws at one point
 
 
 class Engine:
@@ -86,7 +87,7 @@ class Engine:
 
     def _keep(self, key: bytes, point: Point) -> None:
         earlier = self.book.answers.get(key)
-        if earlier and np.allclose(earlier.x, point.x, rtol=0, atol=1e-12):
+        if earlier and np.allclose(earlier.x, point.x, rtol=0, atol=SAME_POINT):
             self.repeats.compare(earlier, point)
         self.book.answers[key] = point
         if point.constraints.size > self.archive.constraint_count:

@@ -13,6 +13,9 @@ from dfo_core.methods.protocol import Status
 from dfo_core.tools.arrays import Array
 
 DRAWS = 300  # this many that give no new point mean that a finite space is used up
+LONGEST = 1e6  # in first steps, also while a run diverges
+DRAWS_WHEN_USED_UP = 10  # enough to find a point that is not open
+WIDE = 3.0  # in first steps: from this size on, points are drawn from the whole window
 
 
 class Spares:
@@ -32,10 +35,10 @@ class Spares:
         space = self._gate.space
         book = self._book
         rng = np.random.default_rng([self._seed, self._status.evaluations, len(book.open_keys)])
-        size = min(self._status.step, 1e6)
+        size = min(self._status.step, LONGEST)
         repeat = Ask(space.start.tobytes(), np.zeros(space.n), self._status.label)
-        for attempt in range(10 if self.exhausted else DRAWS):
-            if size < 3 and not self.exhausted:
+        for attempt in range(DRAWS_WHEN_USED_UP if self.exhausted else DRAWS):
+            if size < WIDE and not self.exhausted:
                 u = centre + size * rng.standard_normal(space.n) / math.sqrt(max(space.n, 1))
                 u = np.where(space.categorical, centre, u)
             else:
@@ -47,6 +50,6 @@ class Spares:
                     return ask
                 if not book.is_open(ask.key) and (book.is_open(repeat.key) or not book.answers[ask.key].failed):
                     repeat = ask
-            size = min(2 * size + 1e-12, 3.0)
+            size = min(2 * size + 1e-12, WIDE)
         self.exhausted = True
         return repeat

@@ -103,7 +103,8 @@ class Archive:
             self._table = np.zeros((2 * size, width))
             self._filled = 0
         for row, point in enumerate(self.points[self._filled :], self._filled):
-            self._table[row, :n], self._table[row, n] = point.x, point.value
+            self._table[row, :n] = point.x
+            self._table[row, n] = point.value
             if point.constraints.size:
                 self._table[row, n + 1 :] = point.constraints
         self._filled = size

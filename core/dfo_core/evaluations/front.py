@@ -31,7 +31,7 @@ class Front:
         if self.covers(objectives):
             return False
         self.objectives = self.objectives.reshape(-1, objectives.size)
-        self.keep((self.objectives < objectives).any(axis=1))
+        self.keep(np.asarray((self.objectives < objectives).any(axis=1)))
         self.items.append(item)
         self.objectives = np.vstack([self.objectives, objectives])
         return True

@@ -17,7 +17,8 @@ ROBUST: dict[str, Callable[[Array], tuple[Array, Array, Array]]] = {
     "cauchy": lambda z: (np.log1p(z), 1 / (1 + z), (1 - z) / (1 + z) ** 2),
     "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z), (1 - 3 * z * z) / (1 + z * z) ** 2),
 }
-SQUARES, KINKED = ("squares", "linear"), ("absolute", "max")
+SQUARES = "squares", "linear"
+KINKED = "absolute", "max"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.gradients import simplex_gradient
 from dfo_core.methods.protocol import Context
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.tools.arrays import SMALLEST, TINY, Array, row_lengths
 
 TAME_ABOVE = 1e6  # times the median difference
 
@@ -35,7 +35,7 @@ def local_region(context: Context, centre: Point, radius: float) -> Region:
 def tamed(differences: Array) -> Array:
     """The differences, growing only logarithmically far beyond their median size."""
     sizes = np.abs(differences)
-    cap = max(TAME_ABOVE * np.partition(sizes, sizes.size // 2)[sizes.size // 2], 1e-100)
+    cap = max(TAME_ABOVE * np.partition(sizes, sizes.size // 2)[sizes.size // 2], TINY)
     if differences.max() <= cap:
         return differences
     return np.minimum(differences, cap) + cap * (np.log(np.maximum(differences, cap)) - math.log(cap))
@@ -49,4 +49,4 @@ def tamed_columns(differences: Array) -> Array:
 def tamed_rows(differences: Array) -> Array:
     """Each row by its length."""
     sizes = row_lengths(differences)
-    return differences * np.where(sizes > 0, tamed(sizes) / np.maximum(sizes, 1e-300), 1.0)[:, None]
+    return differences * np.where(sizes > 0, tamed(sizes) / np.maximum(sizes, SMALLEST), 1.0)[:, None]

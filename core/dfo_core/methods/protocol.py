@@ -196,7 +196,10 @@ def first_below(context: Context, points: Iterable[Array], threshold: float) -> 
 def in_turn(points: Iterable[Array], spare: Iterable[Array] = ()) -> Iterator[Request]:
     """A request for each point, with those after it as its spare ones. No point is made before it is needed."""
     remaining = iter(points)
-    while (x := next(remaining, None)) is not None:
+    while True:
+        x = next(remaining, None)
+        if x is None:
+            return
         remaining, ahead = tee(remaining)
         spare, extra = tee(spare)
         yield Request(x, chain(ahead, extra))

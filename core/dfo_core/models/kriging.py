@@ -14,12 +14,15 @@ from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
-from dfo_core.tools.arrays import Array, Indices
+from dfo_core.tools.arrays import SMALLEST, Array, Indices
 from dfo_core.tools.linalg import correlation_factor, solve_lower
 
 LENGTH = 0.3  # times √n: the prior median, which keeps two random points equally correlated in any dimension
 LOG_NOISE = -5.0  # the prior median of the noise variance
 ITERATIONS = 20  # of the search for the most probable kernel
+DEVIANCE_TOLERANCE = 1e-3  # a kernel needs no more digits
+JITTER = 1e-9  # on the diagonal, so that near points leave the correlations positive definite
+LEAST_VARIANCE = 1e-10  # below, it is rounding
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Kernel:
             value, gradient = kernel_at(z).deviance(points, values, groups)
             return value + 0.5 * float(z @ z), deviation * gradient + z
 
-        options = {"maxiter": ITERATIONS, "ftol": 1e-3}
+        options = {"maxiter": ITERATIONS, "ftol": DEVIANCE_TOLERANCE}
         bounds = [(-4.0, 3.0)] * (n + 2)
         return kernel_at(
             minimize(deviance, np.zeros(n + 2), jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
@@ -60,7 +63,7 @@ class Kernel:
         decay = np.exp(-r)
         slope = (1 + r) * decay
         correlation = slope + r * r / 3 * decay
-        factor = correlation_factor(correlation * (self.signal / total), 1e-9)
+        factor = correlation_factor(correlation * (self.signal / total), JITTER)
         half = np.tril(lapack.dpotri(factor, lower=1)[0])
         inverse = half + half.T
         inverse.flat[:: len(inverse) + 1] = half.diagonal()
@@ -85,7 +88,7 @@ class KrigingModel:
         self._points = self._scaled(points if pending is None else np.vstack([points, pending]))
         self._share = kernel.signal / (kernel.signal + kernel.noise)
         correlation = _matern(squared_distances(self._points, self._points))
-        self._factor = correlation_factor(self._share * correlation, 1e-9)
+        self._factor = correlation_factor(self._share * correlation, JITTER)
         self._whitened = np.zeros(len(self._points))
         self._whitened[: values.size] = solve_lower(self._factor[: values.size, : values.size], values)
         self._duals = self._share * solve_lower(self._factor, self._whitened, transposed=True)
@@ -101,7 +104,7 @@ class KrigingModel:
         correlation = _matern(squares)
         whitened = blas.dtrsm(1.0, self._factor, correlation.T, lower=1)
         variance = self._kernel.signal * (1 - self._share * np.einsum("ij,ij->j", whitened, whitened))
-        return correlation @ self._duals, np.sqrt(np.maximum(variance, 1e-10)), nearest
+        return correlation @ self._duals, np.sqrt(np.maximum(variance, LEAST_VARIANCE)), nearest
 
     def _scaled(self, points: Array) -> Array:
         return (points - self._centre) * self._scales
@@ -118,7 +121,7 @@ def log_improvement(mean: Array, deviation: Array, best: Array | float) -> Array
     """The logarithm of the expected improvement, up to a constant, without underflow (Ament et al., 2023)."""
     z = (best - mean) / deviation
     low, high = np.minimum(z, -1), np.maximum(z, -1)
-    tail = np.log(np.maximum(1 + low * math.sqrt(math.pi / 2) * erfcx(-low / math.sqrt(2)), 1e-300)) - 0.5 * low**2
+    tail = np.log(np.maximum(1 + low * math.sqrt(math.pi / 2) * erfcx(-low / math.sqrt(2)), SMALLEST)) - 0.5 * low**2
     body = np.log(np.exp(-0.5 * high**2) + math.sqrt(2 * math.pi) * high * ndtr(high))
     return np.log(deviation) + np.where(z < -1, tail, body)
 

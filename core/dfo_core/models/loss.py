@@ -21,6 +21,9 @@ ACCEPTABLE = 0.7  # of the gain that Gauss-Newton predicts
 CLOSE = 0.2  # an error in that prediction, relative to the gain and to what is left, which makes it the last iteration
 REWEIGHTINGS = 8  # for a loss with kinks
 POLISH_UP_TO = 30  # variables; beyond, the exact step at a kink takes too long
+FLOOR_FALL = 0.35  # of the floor under the residuals' sizes, in each reweighting
+LARGEST_KEPT = 20  # times n + 1: the largest residuals, of which one will be the maximum
+KINK_TOLERANCE = 1e-11  # in radii
 
 
 class _Trial(NamedTuple):
@@ -106,7 +109,7 @@ class LossModel:
             return self.loss.weights(residuals)
         sizes = np.abs(residuals) + 1e-150
         if self.loss.name == "absolute":
-            return 1 / np.maximum(sizes, 0.35**iteration * sizes.mean())
+            return 1 / np.maximum(sizes, FLOOR_FALL**iteration * sizes.mean())
         weights = (last / last.sum() + 1e-9) * sizes
         return weights / (weights @ sizes)
 
@@ -117,7 +120,7 @@ class LossModel:
         residuals = self.residuals(start)
         slopes = row_lengths(models.gradients) + 1e-150
         if self.loss.name == "max":
-            rows = np.argsort(-np.abs(residuals))[: 20 * (n + 1)]
+            rows = np.argsort(-np.abs(residuals))[: LARGEST_KEPT * (n + 1)]
             signs = np.zeros(residuals.size)
             terms = np.zeros(rows.size, int)
         else:
@@ -129,5 +132,5 @@ class LossModel:
         smooth = Quadratic(0.0, signs @ models.gradients / unit, models.hessian(signs) / unit)
         pieces = models.dense(np.tile(rows, 2)).weighted(np.repeat([1.0, -1.0], rows.size) / unit)
         constraints = constraints.plus(-np.maximum(constraints(start), 0))
-        step = Minimax(smooth, pieces, np.tile(terms, 2), constraints, region).solve(start, 1e-11)
+        step = Minimax(smooth, pieces, np.tile(terms, 2), constraints, region).solve(start, KINK_TOLERANCE)
         return step if constraints(step).max(initial=0.0) < SLACK else start

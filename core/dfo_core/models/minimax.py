@@ -15,6 +15,7 @@ ITERATIONS = 12
 FRACTIONS = (1.0, 0.4, 0.1, 0.02)  # of the QP's move, tried in turn
 LEAST_CURVATURE = 1e-3  # of the QP, relative to the first slope
 SLACK = 1e-9  # by which a constraint may be violated
+LEVEL_CURVATURE = 1e-4  # on the levels, as the QP must be strictly convex
 
 
 class Minimax:
@@ -45,7 +46,8 @@ class Minimax:
         multipliers = np.zeros(len(self._rows))
         highest = self._table(values).argmax(axis=0)
         slope = length(self._models.jacobian(step)[highest].ravel()) + 1e-12
-        multipliers[highest], multipliers[self._ball] = 1.0, 0.5 * slope
+        multipliers[highest] = 1.0
+        multipliers[self._ball] = 0.5 * slope
         for _ in range(ITERATIONS):
             solution = self._move(step, values, multipliers, slope)
             if not solution:
@@ -78,10 +80,11 @@ class Minimax:
         ball = self._ball
         n = step.size
         curvatures, axes = eigen(smooth.hessian + self._models.hessian(multipliers[:ball]))
-        hessian = np.eye(n + self._terms) * (1e-4 / slope)
+        hessian = np.eye(n + self._terms) * (LEVEL_CURVATURE / slope)
         hessian[:n, :n] = (axes * np.maximum(np.abs(curvatures + multipliers[ball]), LEAST_CURVATURE * slope)) @ axes.T
         gradient = np.concatenate([smooth.gradient + smooth.hessian @ step, np.ones(self._terms)])
-        rows[:ball, :n], rows[ball, :n] = self._models.jacobian(step), step
+        rows[:ball, :n] = self._models.jacobian(step)
+        rows[ball, :n] = step
         limits = np.concatenate([-values, [0.5 * (1 - step @ step)], region.limits - region.rows @ step])
         limits[: self._pieces] += self._belongs @ self._table(values).max(axis=0)
         solution, _, flag, details = daqp.solve(hessian, gradient, rows, limits, primal_tol=1e-12)

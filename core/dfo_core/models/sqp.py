@@ -10,10 +10,16 @@ from scipy.optimize import minimize
 from dfo_core.constraints.region import Region
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import Array, length
+from dfo_core.tools.arrays import SMALLEST, Array, length
 from dfo_core.tools.linalg import nonnegative_fit
 
 NORMAL_SHARE = 0.8  # of the radius, for reducing the violation; the rest is kept for the objective
+NORMAL_REACH = 10  # times the violation: the expected length of the step that removes it
+SLIP = 1e-3  # of its length: a step that gives back more of the violation is dropped
+ACTIVE = 1e-6  # in radii: a constraint that is nearer binds
+ON_SPHERE = 0.999  # in radii
+TOLERANCE = 1e-13  # of SLSQP, near the rounding unit, as the last steps need every digit
+MOST_ITERATIONS = 60  # of SLSQP
 
 
 def composite_step(objective: Quadratic, constraints: Quadratics, region: Region) -> tuple[Array, Array]:
@@ -30,20 +36,20 @@ def composite_step(objective: Quadratic, constraints: Quadratics, region: Region
             over = np.maximum(constraints(step), 0)
             return (over @ over - excess**2) / (excess * size), 2 * over @ constraints.jacobian(step) / (excess * size)
 
-        normal = minimize_in_ball(violation, normal, None, region, NORMAL_SHARE, min(NORMAL_SHARE, 10 * size))
+        normal = minimize_in_ball(violation, normal, None, region, NORMAL_SHARE, min(NORMAL_SHARE, NORMAL_REACH * size))
     left = np.maximum(constraints(normal), 0)
     relaxed = constraints.plus(-left)
-    scale = length(objective.gradient) + float(np.linalg.norm(objective.hessian)) + 1e-300
+    scale = length(objective.gradient) + float(np.linalg.norm(objective.hessian)) + SMALLEST
 
     def value(step: Array) -> tuple[float, Array]:
         return -objective.decrease(step) / scale, (objective.gradient + objective.hessian @ step) / scale
 
     step = minimize_in_ball(value, normal, relaxed, region, 1.0, 1.0)
-    if relaxed(step).max(initial=0.0) > 1e-3 * max(length(step), 1e-6):
+    if relaxed(step).max(initial=0.0) > SLIP * max(length(step), ACTIVE):
         step = normal
-    active = relaxed(step) > -1e-6
-    on_face = region.rows @ step > region.limits - 1e-6
-    normals = np.vstack([relaxed.jacobian(step)[active], region.rows[on_face], *[step] * (length(step) > 0.999)])
+    active = relaxed(step) > -ACTIVE
+    on_face = region.rows @ step > region.limits - ACTIVE
+    normals = np.vstack([relaxed.jacobian(step)[active], region.rows[on_face], *[step] * (length(step) > ON_SPHERE)])
     multipliers = np.zeros(active.size)
     multipliers[active] = scale * nonnegative_fit(normals.T, -value(step)[1])[: np.count_nonzero(active)]
     return step, multipliers
@@ -77,9 +83,9 @@ def minimize_in_ball(
         jac=True,
         method="SLSQP",
         constraints={"type": "ineq", "fun": slacks, "jac": slopes},
-        options={"ftol": 1e-13, "maxiter": 60},
+        options={"ftol": TOLERANCE, "maxiter": MOST_ITERATIONS},
     )
     step = unit * solution.x
     if not np.isfinite(step).all():
         return start
-    return region.project(step * min(1.0, radius / max(length(step), 1e-300)))
+    return region.project(step * min(1.0, radius / max(length(step), SMALLEST)))

@@ -10,6 +10,12 @@ from dfo_core.constraints.region import Region
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.tools.arrays import Array, Mask, length
 
+MOST_ITERATIONS = 50  # of Newton's method, which needs about five
+ON_SPHERE = 1e-10  # of the squared length
+BRACKET = 1.1  # the ratio of the shifts at which their bisection stops
+LONG_ENOUGH = 0.95  # in radii
+DEPENDENT = 1e-13  # a face that adds a smaller singular value repeats the others
+
 
 def solve_subproblem(model: Quadratic, radius: float = 1.0) -> tuple[Array, float]:
     """The global minimizer s of the model on ‖s‖ ≤ radius, and its multiplier λ (Moré and Sorensen, 1983).
@@ -25,11 +31,11 @@ def solve_subproblem(model: Quadratic, radius: float = 1.0) -> tuple[Array, floa
     slopes = slopes / size
     gaps = (eigenvalues + floor) / size
     shift = max((np.abs(slopes) - gaps).max(), 1e-16)
-    for _ in range(50):  # Newton's method on 1/‖s‖ rises monotonically to the root.
+    for _ in range(MOST_ITERATIONS):  # Newton's method on 1/‖s‖ rises monotonically to the root.
         shifted = gaps + shift
         step = -slopes / shifted
         square = step @ step
-        if square <= 1 + 1e-10:
+        if square <= 1 + ON_SPHERE:
             break
         shift += (math.sqrt(square) - 1) * square / (step @ (step / shifted))
     if floor > 1e-14 * size and square < 1:  # The hard case: fill up along the least eigenvector.
@@ -64,7 +70,7 @@ def _convex_step(model: Quadratic, floor: float, region: Region) -> tuple[Array,
     if 0 < length(best[0]) <= 1:
         return best
     best = solution(high)
-    while high > 1.1 * low and length(best[0]) < 0.95:
+    while high > BRACKET * low and length(best[0]) < LONG_ENOUGH:
         middle = math.sqrt(low * high)
         trial = solution(middle)
         if 0 < length(trial[0]) <= 1:
@@ -80,7 +86,7 @@ def _on_face(model: Quadratic, region: Region, step: Array, active: Mask) -> Arr
     face = np.eye(region.n)
     if active.any():
         _, singular, directions = np.linalg.svd(region.faces[0][active])
-        face = directions[np.count_nonzero(singular > 1e-13) :].T
+        face = directions[np.count_nonzero(singular > DEPENDENT) :].T
     foot = step - face @ (step @ face)
     if not face.size or foot @ foot >= 1:
         return step

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import VectorModel
-from dfo_core.tools.arrays import EMPTY, Array, axis, length, row_lengths
+from dfo_core.tools.arrays import EMPTY, TINY, Array, axis, length, row_lengths
 from dfo_core.tools.linalg import correlation_factor, eigen, solve_lower
 
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
@@ -94,7 +94,7 @@ class TaylorFit:
         # The prior variance of each output that makes the data most likely.
         squares = np.einsum("ij,ij->j", self._residuals, self._residuals)
         squares = np.append(squares[:pooled].sum(), squares[pooled:]) if pooled > 1 else squares
-        self.variances = np.maximum(squares / max(self.spare, 1), 1e-100)
+        self.variances = np.maximum(squares / max(self.spare, 1), TINY)
 
     def keep_likeliest(self, handicaps: Array) -> int:
         """Takes the outputs for rivals, and keeps the one whose log variance plus handicap is least."""

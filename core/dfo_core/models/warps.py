@@ -10,6 +10,8 @@ from dfo_core.tools.arrays import Array
 
 # A square root makes a quartic quadratic, and a square does so for a cone. The first is the identity.
 POWERS = np.array([1.0, 0.01, 0.25, 0.5, 0.75, 1.5, 2.0])
+DEEPEST = 0.999  # of the value: a model may predict a larger fall than a positive objective can have
+LARGEST_EXPONENT = 700  # that does not overflow
 
 
 def warped(differences: Array, value: float) -> tuple[Array, Array]:
@@ -17,7 +19,7 @@ def warped(differences: Array, value: float) -> tuple[Array, Array]:
 
     Also returns the mean logarithm of each warp's slope, which makes their likelihoods comparable.
     """
-    logs = np.log1p(np.maximum(differences / value, -0.999))
+    logs = np.log1p(np.maximum(differences / value, -DEEPEST))
     columns = np.expm1(np.multiply.outer(logs, POWERS)) * (value / POWERS)
     columns[:, 0] = differences
     return columns, (POWERS - 1) * (logs.sum() / logs.size)
@@ -26,4 +28,4 @@ def warped(differences: Array, value: float) -> tuple[Array, Array]:
 def warp(difference: float, value: float, power: float) -> float:
     if power == 1:
         return difference
-    return value * math.expm1(min(power * math.log1p(max(difference / value, -0.999)), 700)) / power
+    return value * math.expm1(min(power * math.log1p(max(difference / value, -DEEPEST)), LARGEST_EXPONENT)) / power

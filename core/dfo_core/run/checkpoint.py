@@ -18,7 +18,8 @@ from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
 
-FORMAT, VERSION = "dfo-plugins checkpoint", 3
+FORMAT = "dfo-plugins checkpoint"
+VERSION = 3
 OPENINGS = f'{{"format": "{FORMAT}"'.encode(), b'{"x": ['
 
 

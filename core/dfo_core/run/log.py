@@ -10,7 +10,10 @@ import numpy as np
 
 from dfo_core.evaluations.outcome import FAILED, Outcome
 
-ASK, TELL, LOOK, BUDGET = "ask", "tell", "look", "budget"
+ASK = "ask"
+TELL = "tell"
+LOOK = "look"
+BUDGET = "budget"
 
 
 class Event(NamedTuple):

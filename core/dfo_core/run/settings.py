@@ -22,6 +22,7 @@ from dfo_core.tools.arrays import Array, as_point, broadcast
 from dfo_core.tools.checks import check_count, check_noisy, check_range
 
 TOLERANCE = 1e-8  # in first steps: near a smooth minimum, smaller moves change the value by less than its rounding
+LEAST_TOLERANCE = 1e-16  # shorter steps change no double
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Settings:
             initial_step,
             method,
             read_seed(seed),
-            max(float(tol), 1e-16),
+            max(float(tol), LEAST_TOLERANCE),
             check_count("workers", workers),
             goal or Goal(),
             check_noisy(noisy),
@@ -101,7 +102,8 @@ class Settings:
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> Settings:
         columns = _arrays(data["variables"])
-        variables = Variables(**{"ordered": np.zeros(columns["lower"].size, bool)} | columns)  # Format 3 added it.
+        columns.setdefault("ordered", np.zeros(columns["lower"].size, bool))  # Format 3 added it.
+        variables = Variables(**columns)
         system = _arrays(data["system"])
         system["matrix"] = system["matrix"].reshape(-1, len(variables))
         arguments = _arrays(data | {"cheap": Cheap.from_data(data.get("cheap", []), variables)})

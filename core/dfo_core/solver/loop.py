@@ -89,14 +89,17 @@ class Loop:
         self._spent: Stop | None = None
 
     def in_series(self) -> None:
-        while xs := self._next_job():
+        for xs in iter(self._next_job, []):
             self._record(xs, self._black_box(xs))
 
     def in_parallel(self, executor: Executor) -> None:
         running: Running = {}
         try:
             while True:
-                while len(running) * self._batch < self.run.settings.workers and (xs := self._next_job()):
+                while len(running) * self._batch < self.run.settings.workers:
+                    xs = self._next_job()
+                    if not xs:
+                        break
                     running[executor.submit(self._black_box, xs, uuid.uuid4().hex)] = xs
                 if not running:
                     return
@@ -125,7 +128,10 @@ class Loop:
 
     def _next_job(self) -> list[Array]:
         xs: list[Array] = []
-        while len(xs) < self._batch and (x := self._next()) is not None:
+        while len(xs) < self._batch:
+            x = self._next()
+            if x is None:
+                break
             xs.append(x)
         if xs and self._file:
             self._file.prepare()

@@ -18,6 +18,8 @@ from dfo_core.tools.arrays import Array, as_floats
 from dfo_core.tools.checks import check_budget, check_range
 
 FALL = 0.1  # of mu, from one stage to the next
+LEAST_FALL = 0.01  # of a stage's first step: where its tolerance lies, at the most
+STEP_PER_MU = 10  # the first step of a later stage, as the minimum moves by about mu
 
 
 def smoothing_search(
@@ -46,7 +48,7 @@ def smoothing_search(
     stage = partial(minimize, fun, method=method, bounds=bounds, constraints=constraints, seed=settings.seed)
     histories = []
     while True:
-        tolerance = min(max(mu**2, TOLERANCE), 0.01 * step)
+        tolerance = min(max(mu**2, TOLERANCE), LEAST_FALL * step)
         result = stage(x, args=(mu,), max_evals=left, initial_step=step * unit, tol=tolerance / step)
         histories.append(result.history)
         x = result.x
@@ -54,7 +56,7 @@ def smoothing_search(
         is_last = mu * FALL < 0.999 * final_mu
         if is_last or not left or not result.success:
             break
-        step = min(1.0, 10 * mu)
+        step = min(1.0, STEP_PER_MU * mu)
         mu = mu * FALL
     if not left and not (is_last and result.success):
         result.ending(Ending.UNFINISHED, f"The budget ran out at mu={mu:g}, before convergence.")

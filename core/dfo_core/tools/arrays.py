@@ -14,6 +14,8 @@ Mask = NDArray[np.bool_]
 
 EMPTY: Array = np.empty(0)
 TINY = 1e-100  # keeps a divisor from being 0; its square and its reciprocal's still are ordinary numbers
+SMALLEST = 1e-300  # the same, for a divisor that is not squared
+SEEDS = 2**32  # how many a generator of its own may be given
 
 
 def length(vector: Array) -> float:
@@ -26,7 +28,7 @@ def row_lengths(matrix: Array) -> Array:
 
 
 def unit_rows(matrix: Array) -> Array:
-    return matrix / np.maximum(row_lengths(matrix), 1e-300)[:, None]
+    return matrix / np.maximum(row_lengths(matrix), SMALLEST)[:, None]
 
 
 def axis(n: int, index: int, size: float = 1.0) -> Array:

@@ -13,13 +13,16 @@ from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.categories.costs import Costs
 from dfo_core.methods.protocol import Context, Request, Steps, Turn, offer
-from dfo_core.tools.arrays import Array, Indices, Mask
+from dfo_core.tools.arrays import SEEDS, Array, Indices, Mask
 
 MOST_LEVELS = 32  # of an integer that is searched as an ordered choice
 FIRST_SHARE = 0.05  # of the variables, that the first tries move
-AFTER_TIE, AFTER_GAIN, AFTER_LOSS = 1.2, 1.1, 0.85  # factors on the number of moves in a try
+AFTER_TIE = 1.2  # on the number of moves in a try, as more might have shown something
+AFTER_GAIN = 1.1
+AFTER_LOSS = 0.85
 JITTER = 0.3  # the spread of the optimism, which makes tries differ
-SAME_MOVE, SAME_VARIABLE = 0.5, 0.2  # added to a cost, for each open try that has the move or moves the variable
+SAME_MOVE = 0.5  # added to the cost of a move, for each open try that has it
+SAME_VARIABLE = 0.2  # and for each that moves its variable
 TABU = 10.0  # added to the cost of moving a variable that was forced, for as many tries as there are variables
 STUCK = 0.7  # of all moves: so many tries without a gain, and one is forced
 ATTEMPTS = 20  # at a new point, each with more jitter and more moves
@@ -60,7 +63,7 @@ class LevelSearch:
 class _Walk:
     def __init__(self, context: Context, space: Space) -> None:
         self._context = context
-        self._seed = int(context.rng.integers(2**32))
+        self._seed = int(context.rng.integers(SEEDS))
         self._which = np.flatnonzero(has_levels(space))
         self._places = space.places(self._which)  # a row of coordinates for each variable, padded with inf
         counts = np.isfinite(self._places).sum(axis=1)
@@ -113,7 +116,7 @@ class _Walk:
         if is_own and is_moved.any():
             change = _change(parent, point)
             moved = np.flatnonzero(is_moved & (before == self._levels))
-            self._costs.learn(moved, levels[moved], change, np.count_nonzero(is_moved) - moved.size)
+            self._costs.learn(moved, levels[moved], change, int(is_moved.sum()) - moved.size)
             factor = AFTER_TIE if change == 0 else AFTER_GAIN if change < 0 else AFTER_LOSS
             self._size = max(1.0, min(self._size * factor, levels.size / 2))
             self._fruitless = 0 if point.rank < self._parent.rank else self._fruitless + 1

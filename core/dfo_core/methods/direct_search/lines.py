@@ -15,6 +15,12 @@ from dfo_core.methods.protocol import LARGEST_STEP, Steps, evaluate
 from dfo_core.tools.arrays import Array, length
 from dfo_core.tools.checks import check_range
 
+LEAST_SHARE = 1e-4  # of the longest step, for that of any one line
+FASTEST_FALL = 0.1  # of the step, in one cycle of conjugate directions
+SAME_PLACE = 1e-6  # on a line, in steps
+RATE_GROWTH = 1.3  # after a gradient step that gains
+SLOWEST_FALL = 0.7  # of the step, after such a gradient step
+
 
 @dataclass(frozen=True)
 class LineSearches:
@@ -36,7 +42,9 @@ class LineSearches:
                 trial = yield from evaluate(x, replace(line).points(directions[index + 1 :]))
                 better = trial if trial.value < line.threshold else None
             line.centre = (yield from Extrapolation()(line, better)) or line.centre
-            sizes[key] = max(line.step, 1e-4 * walk.step)  # A step that is lost in rounding could never grow again.
+            sizes[key] = max(
+                line.step, LEAST_SHARE * walk.step
+            )  # A step that is lost in rounding could never grow again.
         state.sizes = sizes
         return None if line.centre is walk.centre else line.centre
 
@@ -86,7 +94,7 @@ class ConjugateDirections:
             del state.directions[gains.index(largest)]
             state.directions.append(move / length(move))
             point = yield from _line_minimum(walk, point, move)
-        walk.step = max(0.1 * walk.step, 0.5 * length(point.x - first.x)) / walk.expand
+        walk.step = max(FASTEST_FALL * walk.step, 0.5 * length(point.x - first.x)) / walk.expand
         return point
 
 
@@ -102,7 +110,7 @@ def _line_minimum(walk: Walk, start: Point, move: Array) -> Steps[Point]:
 
     def at(t: float) -> Steps[float]:
         t *= region.reach(start.x, t * move)
-        if all(abs(t - other) > 1e-6 for other in known):
+        if all(abs(t - other) > SAME_PLACE for other in known):
             known[t] = yield from evaluate(start.x + t * move)
         return min(known, key=lambda each: known[each].value)
 
@@ -149,9 +157,9 @@ class GaussianSmoothing:
                 continue
             state.rate = min(state.rate, 4 * walk.step / length(gradient))
             trial = yield from evaluate(centre.x - state.rate * gradient)
-            state.rate *= 1.3 if trial.value < walk.threshold else 0.5
+            state.rate *= RATE_GROWTH if trial.value < walk.threshold else 0.5
             if trial.value < walk.threshold:
-                walk.step = max(0.7 * walk.step, length(trial.x - centre.x)) / walk.expand
+                walk.step = max(SLOWEST_FALL * walk.step, length(trial.x - centre.x)) / walk.expand
                 return trial
         state.rate = np.inf
         return None

@@ -17,6 +17,7 @@ from dfo_core.tools.checks import check_count
 
 MOST_CELLS = 2**40  # of the mesh in one step, so that their sums stay exact
 BISECTIONS = 30
+BACK_HOME = 1.5  # in cells: a descent that is nearer to the centre has come back to it
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ class VariableNeighbourhood:
         n = walk.context.n
         centre = None
         left = self.descent * (n + 1)
-        while point is not centre and left > 0 and np.abs(point.x - walk.centre.x).max() > 1.5 * cell:
+        while point is not centre and left > 0 and np.abs(point.x - walk.centre.x).max() > BACK_HOME * cell:
             centre = point
             moves = (centre.x + axis(n, i, sign * cell) for i in range(n) for sign in (1, -1))
             for request in in_turn(filter(walk.context.region.contains, moves)):

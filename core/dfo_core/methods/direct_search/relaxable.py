@@ -21,6 +21,9 @@ from dfo_core.methods.relaxation import restore, slopes
 from dfo_core.tools.arrays import Array, length
 from dfo_core.tools.checks import check_parts, check_range
 
+SUFFICIENT = 1e-5  # the constant of the merit's forcing function
+RESTORES_BEYOND = 10  # in steps: a centre that is further outside calls for restoration
+
 
 @dataclass(frozen=True)
 class ProgressiveBarrier:
@@ -119,7 +122,7 @@ class MeritSearch:
     def run(self, context: Context) -> Steps[None]:
         centre = yield from context.start()
         slope, scales = yield from slopes(context, centre)
-        walk = Walk(context, context.best, context.initial_step, Forcing(1e-5))
+        walk = Walk(context, context.best, context.initial_step, Forcing(SUFFICIENT))
         penalty = self.penalty
 
         def merit(point: Point) -> float:
@@ -134,7 +137,7 @@ class MeritSearch:
         while context.continues(walk.step):
             walk.centre = context.best if lowers_merit(context.best) else walk.centre
             better = yield from _poll(walk, self.polling, lowers_merit)
-            if not better and _violation(walk.centre, scales) > 10 * walk.step:
+            if not better and _violation(walk.centre, scales) > RESTORES_BEYOND * walk.step:
                 better = yield from _poll(walk, self.polling, restores)
                 penalty *= 2 if better else 1  # It was too low to keep the walk near the feasible set.
             walk.step *= walk.expand if better else walk.shrink

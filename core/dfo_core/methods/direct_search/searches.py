@@ -24,6 +24,10 @@ from dfo_core.tools.checks import check_parts
 Search = Callable[[Walk], Steps[Point | None]]
 
 REACH = 2.0  # in steps: how far from the centre a model is trusted
+TRAIL = 100  # the latest centres, among which a speculative step finds its direction
+SHORTEST = 1e-3  # in radii: a quadratic's step that is shorter is not worth an evaluation
+SHORTEST_ON_SURROGATE = 0.02  # the same for a surrogate, whose minimizer is found by sampling
+SAMPLING_SIZES = 0.7, 0.01, 12  # in radii: from, to, and in how many rounds that sampling closes in
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Speculative:
             return None
         move = walk.heading
         if walk.failures:
-            earlier = [centre for centre in list(trail)[-100:] if (centre.x != x).any()]
+            earlier = [centre for centre in list(trail)[-TRAIL:] if (centre.x != x).any()]
             earlier.sort(key=lambda centre: trail[centre] / length(x - centre.x))
             move = x - earlier[(walk.failures - 1) % min(3, len(earlier))].x
         return (yield from _attempt(walk, move * (walk.step / np.abs(move).max())))
@@ -68,7 +72,7 @@ class QuadraticSearch:
             return None
         model = minimum_frobenius(*local_sample(centre, nearby, radius))
         step = feasible_step(model, local_region(context, centre, radius))
-        return (yield from _attempt(walk, radius * step)) if length(step) > 1e-3 else None
+        return (yield from _attempt(walk, radius * step)) if length(step) > SHORTEST else None
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ class SurrogateSearch:
         if len(sample) <= context.n + 1 or not values.any():
             return None
         step = self._lowest(self.fit(sample, values / np.abs(values).max()), walk, radius)
-        return (yield from _attempt(walk, radius * step)) if length(step) > 0.02 else None
+        return (yield from _attempt(walk, radius * step)) if length(step) > SHORTEST_ON_SURROGATE else None
 
     def _lowest(self, surrogate: Surrogate, walk: Walk, radius: float) -> Array:
         """Clouds of candidates that close in on the best one. A surrogate is cheapest on many rows at once."""
@@ -102,7 +106,7 @@ class SurrogateSearch:
         n = walk.context.n
         best = np.zeros(n)
         generators = np.array(list(walk.cone.generators())).reshape(-1, n)
-        for size in np.geomspace(0.7, 0.01, 12):
+        for size in np.geomspace(*SAMPLING_SIZES):
             moves = np.vstack([np.zeros(n), generators, walk.context.rng.standard_normal((8 * n, n)) / np.sqrt(n)])
             points = np.clip(x + radius * np.clip(best + size * moves, -1, 1), region.lower, region.upper)
             feasible = (points @ region.rows.T <= region.limits + 1e-9 * radius).all(axis=1)

@@ -17,6 +17,7 @@ from dfo_core.tools.arrays import Array, as_value, length
 from dfo_core.tools.checks import check_parts
 
 STIFFNESS = 1e-5  # holds the alignment at the identity in the directions that the data leaves open
+SHORTEST = 1e-3  # in steps: a shorter move is not worth an evaluation
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class SpaceMapping:
         for _ in range(1 if walk.failures else context.n + 2):  # A miss is one more point to align on.
             nearby = context.archive.nearest(centre.x, 2 * context.n + 4)
             x = self._minimizer(context, centre.x, self._shift(context, nearby))
-            if not length(x - centre.x) > 1e-3 * walk.step:
+            if not length(x - centre.x) > SHORTEST * walk.step:
                 return None
             better = yield from walk.first_success([x])
             if better:

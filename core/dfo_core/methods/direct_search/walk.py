@@ -94,7 +94,10 @@ class Walk(Memory):
         region = self.context.region
         x = self.centre.x
         step = self.step
-        if region.unconstrained or len((cone := self.cone).lines) == region.n:
+        if region.unconstrained:
+            return directions
+        cone = self.cone
+        if len(cone.lines) == region.n:
             return directions
         generators = (d for d in cone.generators() if not self.meshed or length(d) > WHOLE)
         return _distinct(chain((d for d in directions if region.contains(x + step * d)), generators))

@@ -16,7 +16,7 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import composite_step
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import TINY, Array, Indices
+from dfo_core.tools.arrays import SEEDS, TINY, Array, Indices
 
 MODEL_UP_TO = 100  # variables
 RANKS_WELL = 0.5  # Kendall's τ between the model and the values, above which the model screens the candidates
@@ -53,7 +53,7 @@ class Generations:
             outputs = np.column_stack([predicted(model, z) for model in self._models])
             points = points[self._order(outputs)[:count]]
             points[-1] = self._minimizer()
-        return points[:count], self._more(int(context.rng.integers(2**32)))
+        return points[:count], self._more(int(context.rng.integers(SEEDS)))
 
     def learn(self, points: list[Point]) -> None:
         distribution = self._distribution

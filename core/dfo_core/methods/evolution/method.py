@@ -19,6 +19,8 @@ FORCING = 1e-4  # times the squared step, in units of the first generation's spr
 TESTED_EVERY = 24  # evaluations: how often the mean is tested, unless the patience is 0
 LEVEL = 1e-13  # of the values: a generation that spreads less has converged
 FAR = 20.0  # times √n, in widths: a better point that is further away did not come from this distribution
+PATIENCE = 10  # generations, at the least
+PATIENCE_PER_VARIABLE = 30  # times n over the population, on top of those (Hansen, 2016, B.3)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class EvolutionStrategy:
         is_anchored = self.patience == 0  # A start may be a deep local minimum, which no wide mean could match.
         n = context.n
         population = self.population or least_population(context, context.status.workers)
-        patience = int(10 + 30 * n / population) if self.patience is None else self.patience
+        patience = int(PATIENCE + PATIENCE_PER_VARIABLE * n / population) if self.patience is None else self.patience
         distribution = Distribution(anchor.x, context.initial_step, np.ones(n), population)
         generations = Generations(context, distribution)
         safe_step = distribution.step  # when the mean last fell enough

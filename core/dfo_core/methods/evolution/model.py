@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from dfo_core.models.polynomial import quadratic_size
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import TINY, Array
+from dfo_core.tools.arrays import TINY, Array, Indices
 
 PRODUCTS_UP_TO = 22  # variables; beyond, the fit of a full quadratic takes longer than a generation
 SURPLUS = 1.5  # points for each coefficient, before a richer model is fitted
@@ -22,7 +22,7 @@ def most_points(n: int) -> int:
     return FITTED * (quadratic_size(n) if n <= PRODUCTS_UP_TO else 2 * n + 1)
 
 
-def fitted(z: Array, outputs: Array, order: Array) -> list[Quadratic]:
+def fitted(z: Array, outputs: Array, order: Indices) -> list[Quadratic]:
     """For each column of outputs, the richest of a round bowl, a diagonal and a full quadratic that the rows support.
 
     The latest rows come last, and `order` sorts them from the best to the worst.

@@ -13,6 +13,7 @@ CORNER = 1.15  # of the hypervolume, where the front spans 0 to 1
 TRADE = 1e-4  # a point that gains less than this for each unit that it gives up does not set the front's scale
 TILT = 1e-3  # the weight of the other objectives beside the one aimed at, which keeps a step from being dominated
 NEIGHBOURS = 60  # of a point, which bound the volume that it adds
+LONE_SHARE = 0.1  # of an objective's spread: the size of a front that has no extent in it
 
 
 class Scaled:
@@ -20,7 +21,7 @@ class Scaled:
 
     def __init__(self, objectives: Array, spread: Array) -> None:
         self.low, high = _extent(objectives)
-        self.size = np.where(high > self.low, high - self.low, 0.1 * np.where(spread > 0, spread, 1.0))
+        self.size = np.where(high > self.low, high - self.low, LONE_SHARE * np.where(spread > 0, spread, 1.0))
         self.points = self(objectives)
 
     def __call__(self, objectives: Array) -> Array:

@@ -13,13 +13,16 @@ from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.protocol import Context
 from dfo_core.tools.arrays import Array
 
-SHARE, EXTRA_SHARE = 0.05, 0.3  # of the evaluations: always, and on top of that once steps promise nothing
+SHARE = 0.05  # of the evaluations
+EXTRA_SHARE = 0.3  # on top of that, once steps promise nothing
 SMALL_GAIN = 1e-4  # in hypervolume for each step: here, half of the extra share is spent
 LARGE_GAIN = 0.01  # a larger one counts as this
 FEWEST_POINTS = 13  # for a global model
 BY_MODEL = 0.5  # the share of jumps that kriging proposes
 FROM_MEMBERS = 0.8  # the share of the others that redraw one variable of a point on the front, rather than all
 CANDIDATES = 3
+MEMORY = 0.1  # the weight of the latest step in the mean predicted gain
+NEW = 1e-9  # in first steps: a point that is nearer to another is not new
 
 
 class Jumps:
@@ -32,7 +35,7 @@ class Jumps:
         self._gain = LARGE_GAIN
 
     def note(self, predicted_gain: float) -> None:
-        self._gain += 0.1 * (min(predicted_gain, LARGE_GAIN) - self._gain)
+        self._gain += MEMORY * (min(predicted_gain, LARGE_GAIN) - self._gain)
 
     def is_due(self) -> bool:
         return self._rng.random() <= SHARE + EXTRA_SHARE * SMALL_GAIN / (SMALL_GAIN + self._gain)
@@ -43,7 +46,7 @@ class Jumps:
         rng = self._rng
         if rng.random() < BY_MODEL and len(context.archive) >= FEWEST_POINTS:
             for x in self._propose([]):
-                if distance(x) > 1e-9:
+                if distance(x) > NEW:
                     return x, 0.5 * self._radius
         xs = rng.uniform(*context.region.window(context.best.x, 2 * self._radius), (CANDIDATES, context.n))
         if rng.random() < FROM_MEMBERS and members:

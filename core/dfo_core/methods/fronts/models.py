@@ -16,11 +16,15 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import composite_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import Array, unit_rows
+from dfo_core.tools.arrays import TINY, Array, unit_rows
 
 ORDER_RATIOS = np.array([0.02, 0.3])  # at a radius of one first step; the more likely is kept
 MOST_NEIGHBOURS = 150
 BREADTH = 1.4  # times the points that one objective would fit: most lie along the front, and tell little across it
+LEAST_DISTANCE = 1e-6  # in radii: the difference to a nearer point is mostly rounding
+ORDER_RATIO_LIMITS = 1e-3, 10  # below, the fit is singular; above, the Hessian is lost in higher terms
+STEP_TOLERANCE = 1e-6  # of the Chebyshev problem; a front needs no more digits
+NEARLY_HALF = 0.45  # of the band between the two sides of an equality
 
 
 class Models:
@@ -30,19 +34,19 @@ class Models:
         self.matrix = frame.matrix
         self.region = context.region.around(centre.x, self.matrix)
         count = int(BREADTH * neighbour_count(context.n, MOST_NEIGHBOURS))
-        points, rows = frame.nearest(archive, centre.x, count, 1e-6)
+        points, rows = frame.nearest(archive, centre.x, count, LEAST_DISTANCE)
         self.is_empty = not rows.size
         if self.is_empty:
             return
         outputs = np.hstack([archive.outputs(rows) - centre.outputs, archive.constraints[rows] - centre.constraints])
         sample = TaylorSample(points, unit_rows(frame.metric))
         outputs = tamed_columns(outputs)
-        ratios = np.unique(np.clip(ORDER_RATIOS * frame.radius**2, 1e-3, 10))
+        ratios = np.unique(np.clip(ORDER_RATIOS * frame.radius**2, *ORDER_RATIO_LIMITS))
         self._fit = min((TaylorFit(sample, outputs, ratio) for ratio in ratios), key=TaylorFit.deviance)
         count = centre.outputs.size
         self.objectives = self._fit.vector(slice(count), centre.outputs).dense()
         self.constraints = self._fit.vector(slice(count, None), centre.constraints).dense()
-        self.slopes = self.constraints.ranges() + 1e-100
+        self.slopes = self.constraints.ranges() + TINY
 
     def slope_uncertainty(self) -> tuple[float, Array]:
         return self._fit.slope_uncertainty(self.objectives.gradients[0])
@@ -52,11 +56,11 @@ class Models:
         front = aim.front
         n = self.region.n
         scaled = self.objectives.plus(-front.low - CORNER * front.size).weighted(1 / front.size)
-        unit = scaled.ranges().max() + 1e-100
+        unit = scaled.ranges().max() + TINY
         tilt = Quadratic(0.0, TILT / unit * scaled.gradients.sum(axis=0), TILT / unit * scaled.hessians.sum(axis=0))
         pieces = scaled.weighted(1 / np.where(aim.ray > 0, unit * aim.ray, np.inf))
         terms = np.zeros(pieces.constants.size, int)
-        return Minimax(tilt, pieces, terms, self._kept(margins), self.region).solve(np.zeros(n), 1e-6)
+        return Minimax(tilt, pieces, terms, self._kept(margins), self.region).solve(np.zeros(n), STEP_TOLERANCE)
 
     def towards_feasible(self, margins: Array) -> Array:
         return composite_step(Quadratic.zero(self.region.n), self._kept(margins), self.region)[0]
@@ -73,4 +77,4 @@ class Models:
         directions = unit_rows(self.constraints.gradients)
         constants = self.constraints.constants / self.slopes
         widths = np.where(directions @ directions.T < 1e-9 - 1, -(constants + constants[:, None]), np.inf)
-        return np.maximum(0.45 * widths.min(axis=1, initial=np.inf) * self.slopes, 0)
+        return np.maximum(NEARLY_HALF * widths.min(axis=1, initial=np.inf) * self.slopes, 0)

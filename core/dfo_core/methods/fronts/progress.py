@@ -15,6 +15,7 @@ from dfo_core.tools.arrays import EMPTY, Array
 
 WINDOW = 20  # times n + 1: the evaluations over which the gain is summed
 NEGLIGIBLE = 10.0  # times √tol, or 1e-3 at its default: a gain in hypervolume, where the front spans the unit cube
+EXTENSION = 0.1  # what a gain beyond an end of the front counts for, beside hypervolume
 
 
 class Progress:
@@ -63,4 +64,4 @@ class Progress:
         if not len(old):
             return 1.0
         front = Scaled(old, self.spread)
-        return max(front.gain(point.outputs), min(-front(point.outputs).min(), 1.0) * 0.1)
+        return max(front.gain(point.outputs), min(-front(point.outputs).min(), 1.0) * EXTENSION)

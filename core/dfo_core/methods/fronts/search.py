@@ -16,7 +16,7 @@ from dfo_core.methods.fronts.models import Models
 from dfo_core.methods.fronts.progress import Progress
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.frame import Frame
-from dfo_core.tools.arrays import EMPTY, Array, length, row_lengths
+from dfo_core.tools.arrays import EMPTY, TINY, Array, length, row_lengths
 
 RADIUS = 1.5  # in first steps, at the start
 LARGEST_RADIUS = 3.5
@@ -26,10 +26,34 @@ ENDS = 0.3  # the share of steps that push one objective alone, while that works
 POORLY_POISED = 4.0
 CORRECTIONS = 3  # steps back to the feasible set, after one that would have gained but for a constraint
 LARGEST_MARGIN = 0.05  # by which a step aims inside a constraint, in units of its change across the radius
-GOOD, ACCEPTABLE = 0.7, 0.1  # ratios of real to predicted gain
+GOOD = 0.7  # a ratio of real to predicted gain, above which the radius grows
+ACCEPTABLE = 0.1  # and below which it shrinks
 GREED = 1.2  # the power of a gap's depth in its chance to be aimed at
 DEMOTION = 0.55  # on a point's chance to be picked, after a step from it has disappointed
-SHRINK, SHRINK_POORLY_POISED = 0.5, 0.8  # on its radius then, with a sound sample and with a poor one
+SHRINK = 0.5  # on its radius then
+SHRINK_POORLY_POISED = 0.8  # the same, if the sample may be to blame
+MOST_PLANNED = 1000  # moves ahead, for idle workers
+LEAST_GAIN = 1e-12  # in hypervolume: a move that promises less is not made
+FEWEST_RAYS = 100  # however many members the front has
+MANY_MEMBERS = 100  # with more, fewer rays keep the time bounded
+OUTCLASSED = 0.3  # of the best planned gain: a point whose move promises less loses priority
+OUTCLASSED_DEMOTION = 0.6  # on that priority
+SHRINK_ALONE = 0.7  # on the radius of a point that has no neighbour to fit
+LEAST_MARGIN = 1e-7  # by which a step aims inside a constraint
+RESTORING_MARGIN = 1e-3  # the same, while no point is feasible
+OLD_ERRORS = 0.7  # the weight of the models' earlier errors in that margin
+NEW_ERROR = 0.3  # and of the latest
+END_GAIN = 3e-3  # of the front's size: an end that moves less loses priority
+END_DEMOTION = 0.85  # on that priority
+LEAST_END_PRIORITY = 0.1  # so that no end is given up
+SHRINK_NEW = 0.6  # on the radius of a new point whose step was poor
+FAR_SHARE = 0.2  # of its distance from the start: far out, the largest radius grows
+SHORTEST_CORRECTED = 0.1  # in radii: the least length that a correction allows for
+WORTH_CORRECTING = 0.1  # of the gain that the first step promised
+SHRINK_CORRECTED = 0.8  # on the radius of a point whose step needed a correction
+LEAST_FOREIGN_RADIUS = 1e-3  # in first steps, for a point from elsewhere
+RECENT = 1000  # points, among which a new one must be new
+NEW = 1e-9  # in first steps: a point that is nearer to another is not new
 
 
 @dataclass
@@ -77,7 +101,7 @@ class FrontSearch:
 
     def _ahead(self) -> Iterator[Array]:
         """For idle workers: further moves, each planned as if those before it had gone as predicted."""
-        for index in range(1, 1000):
+        for index in range(1, MOST_PLANNED):
             if index == len(self._planned):
                 self._plan()
             yield self._planned[index].x
@@ -86,7 +110,7 @@ class FrontSearch:
         count = len(self._planned)
         for _ in range(0 if self._jumps.is_due() else 4):
             move = self._best_move()
-            if move.models is None or (move.gain > 1e-12 and self._is_new(move.x)):
+            if move.models is None or (move.gain > LEAST_GAIN and self._is_new(move.x)):
                 self._planned.append(move)
             elif not count:
                 self._disappoint(move.models)
@@ -111,20 +135,20 @@ class FrontSearch:
         if rng.random() < ENDS * self._end_priorities[end]:
             aim = Aim(front, np.eye(count)[end])
             return self._move(members[int(aim.levels(front.points[: len(members)]).argmin())], aim)
-        rays = random_rays(max(100, min(RAYS, 100 * RAYS // len(members))), count, rng)
+        rays = random_rays(max(FEWEST_RAYS, min(RAYS, MANY_MEMBERS * RAYS // len(members))), count, rng)
         owners, depths = front.gaps(rays)
         odds = depths / np.sqrt(np.bincount(owners)[owners])
         for extra in range(len(members), len(front.points)):  # A planned point's rays go to the member nearest to it.
             owners[owners == extra] = row_lengths(front.points[: len(members)] - front.points[extra]).argmin()
         odds *= [self._priorities[members[owner].number] for owner in owners.tolist()]
-        odds = (odds / (odds.max() or 1.0)) ** GREED + 1e-100
+        odds = (odds / (odds.max() or 1.0)) ** GREED + TINY
         fitted: dict[Point, Models] = {}
         picks = rng.choice(odds.size, TRIES, p=odds / odds.sum())
         moves = [self._move(members[owners[k]], Aim(front, rays[k]), fitted) for k in picks]
         best = max(moves, key=lambda move: move.gain)
         for move in moves:
-            if move.models and move.gain <= 0.3 * best.gain:
-                self._priorities[move.models.centre.number] *= 0.6
+            if move.models and move.gain <= OUTCLASSED * best.gain:
+                self._priorities[move.models.centre.number] *= OUTCLASSED_DEMOTION
         return best
 
     def _move(self, centre: Point, aim: Aim | None, fitted: dict[Point, Models] | None = None) -> Move:
@@ -133,9 +157,13 @@ class FrontSearch:
         self._frame.radius = radius
         models = fitted[centre] = fitted.get(centre) or Models(self._context, centre, self._frame)
         if models.is_empty:
-            self._radii[centre.number] = 0.7 * radius
+            self._radii[centre.number] = SHRINK_ALONE * radius
             return Move(centre.x + radius * self._rng.standard_normal(centre.x.size), radius)
-        step = models.step(aim, self._errors + 1e-7) if aim else models.towards_feasible(self._errors + 1e-3)
+        step = (
+            models.step(aim, self._errors + LEAST_MARGIN)
+            if aim
+            else models.towards_feasible(self._errors + RESTORING_MARGIN)
+        )
         gain = aim.gain(models.objectives(step)) if aim else 1.0
         return Move(centre.x + models.matrix @ step, radius, models, aim, step, gain)
 
@@ -154,18 +182,20 @@ class FrontSearch:
         ratio = -1.0
         if not point.failed:
             errors = np.abs(point.constraints - models.constraints(move.step)) / models.slopes
-            self._errors = np.minimum(0.7 * self._errors + 0.3 * errors, LARGEST_MARGIN)
+            self._errors = np.minimum(OLD_ERRORS * self._errors + NEW_ERROR * errors, LARGEST_MARGIN)
             gain = aim.gain(point.outputs) if aim else 1 - point.violation / centre.violation
             ratio = gain / move.gain
         if aim and aim.is_end:
             end = int(aim.ray.argmax())
-            self._end_priorities[end] = 1.0 if gain > 3e-3 else max(0.85 * self._end_priorities[end], 0.1)
+            self._end_priorities[end] = (
+                1.0 if gain > END_GAIN else max(END_DEMOTION * self._end_priorities[end], LEAST_END_PRIORITY)
+            )
         if aim and point.violation:
             if ratio > ACCEPTABLE and move.corrections < CORRECTIONS and self._correct(move, point):
                 return
             ratio = -1.0
-        factor = max(1.0, 2 * size) if ratio > GOOD else 1.0 if ratio > ACCEPTABLE else 0.6
-        self._radii[point.number] = min(factor * move.radius, LARGEST_RADIUS * max(1.0, 0.2 * length(point.x)))
+        factor = max(1.0, 2 * size) if ratio > GOOD else 1.0 if ratio > ACCEPTABLE else SHRINK_NEW
+        self._radii[point.number] = min(factor * move.radius, LARGEST_RADIUS * max(1.0, FAR_SHARE * length(point.x)))
         if ratio > GOOD:
             self._radii[centre.number] = self._radii[point.number]
         elif ratio < ACCEPTABLE:
@@ -173,13 +203,15 @@ class FrontSearch:
 
     def _correct(self, move: Move, point: Point) -> bool:
         assert move.models
-        self._radii[point.number] = 0.5 * move.radius * max(length(move.step if move.step is not None else EMPTY), 0.1)
+        self._radii[point.number] = (
+            0.5 * move.radius * max(length(move.step if move.step is not None else EMPTY), SHORTEST_CORRECTED)
+        )
         again = self._move(point, move.aim)
-        is_worth = again.gain > 0.1 * move.gain and self._is_new(again.x)
+        is_worth = again.gain > WORTH_CORRECTING * move.gain and self._is_new(again.x)
         if is_worth:
             again.corrections = move.corrections + 1
             self._planned.append(again)
-            self._radii[move.models.centre.number] = 0.8 * move.radius
+            self._radii[move.models.centre.number] = SHRINK_CORRECTED * move.radius
         return is_worth
 
     def _disappoint(self, models: Models) -> None:
@@ -200,12 +232,12 @@ class FrontSearch:
         """A point from elsewhere gets a radius from the distance to its neighbours."""
         if point.number not in self._radii:
             distances = np.sort(row_lengths(self._context.archive.xs - point.x))[:4]
-            self._radii[point.number] = min(max(2 * distances[-1], 1e-3), RADIUS)
+            self._radii[point.number] = min(max(2 * distances[-1], LEAST_FOREIGN_RADIUS), RADIUS)
         return self._radii[point.number]
 
     def _distance(self, x: Array) -> float:
-        xs = self._context.archive.xs[-1000:]
+        xs = self._context.archive.xs[-RECENT:]
         return float(row_lengths(np.vstack([xs, *(move.x for move in self._planned)]) - x).min())
 
     def _is_new(self, x: Array) -> bool:
-        return self._distance(x) > 1e-9
+        return self._distance(x) > NEW

@@ -17,6 +17,9 @@ from dfo_core.tools.arrays import Array, Mask
 Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values
 
 PARENTS = 5  # of the best points
+NEAR_PENALTY = 1e3  # on the score of a candidate that is nearer than the least distance
+TWIN_PENALTY = 1e6  # and of one that repeats a point
+TWIN = 1e-6  # in widths
 
 
 class Acquisition:
@@ -75,7 +78,9 @@ class Acquisition:
             mean, *others = predictions["value"]
             predictions["value"] = mean + self._trend(points), others[0], others[1]
         nearest = np.max([each[2] for each in predictions.values()], axis=0, initial=0.0) if predictions else 1.0
-        scores = np.zeros(len(points)) - 1e3 * (nearest < self.least_distance) - 1e6 * (nearest < 1e-6)
+        scores = (
+            np.zeros(len(points)) - NEAR_PENALTY * (nearest < self.least_distance) - TWIN_PENALTY * (nearest < TWIN)
+        )
         infeasibility = predictions.pop("infeasibility", None)
         if infeasibility:
             scores += log_ndtr((self._edge - infeasibility[0]) / infeasibility[1])

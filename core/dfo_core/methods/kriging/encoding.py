@@ -7,13 +7,15 @@ import math
 import numpy as np
 
 from dfo_core.methods.protocol import Context
-from dfo_core.tools.arrays import Array, Indices
+from dfo_core.tools.arrays import SMALLEST, TINY, Array, Indices
 
 REACH = 2.5  # in first steps: how far to look along a variable whose bounds are missing or very wide
 APART = 0.5  # the distance between two categories
 SWITCH = 0.15  # the chance that a candidate leaves its parent's category
 REPAIRED = 3  # candidates that go to the integer program, where rounding leaves none feasible
 MOVED = 20  # at most about this many variables differ between a candidate and its parent
+SIZE_SPREAD = 0.7  # of the logarithm of each candidate's own step size
+FEWEST_MOVED = 0.3  # the least share of the numbers that a candidate changes
 
 
 class Encoding:
@@ -25,7 +27,7 @@ class Encoding:
         self.discrete = self._space.discrete if self._space else self.categorical
         lower, upper = self.window(np.zeros(self.n))
         self.middle = lower / 2 + upper / 2
-        self.width = np.maximum(upper - lower, 1e-100)
+        self.width = np.maximum(upper - lower, TINY)
 
     def window(self, centre: Array) -> tuple[Array, Array]:
         """Where to draw. Half a place beyond each end of a grid gives the ends their share."""
@@ -38,8 +40,10 @@ class Encoding:
         """Each row with some of its variables changed. `fresh` has random values for it, and `size` is in widths."""
         count = len(parents)
         parents = np.where(np.isnan(parents), fresh, parents)
-        steps = size * rng.lognormal(0, 0.7, (count, 1)) * self.width * rng.standard_normal(parents.shape)
-        chances = np.where(self.categorical, SWITCH, rng.uniform(0.3, 1, (count, 1))) * min(1.0, MOVED / self.n)
+        steps = size * rng.lognormal(0, SIZE_SPREAD, (count, 1)) * self.width * rng.standard_normal(parents.shape)
+        chances = np.where(self.categorical, SWITCH, rng.uniform(FEWEST_MOVED, 1, (count, 1))) * min(
+            1.0, MOVED / self.n
+        )
         return np.where(
             rng.random(parents.shape) < chances, np.where(self.categorical, fresh, parents + steps), parents
         )
@@ -51,12 +55,13 @@ class Encoding:
         if not region.is_box:
             rates = (points - anchor) @ region.rows.T
             room = np.maximum(region.limits - region.rows @ anchor, 0)
-            shares = np.where(rates > room, room / np.maximum(rates, 1e-300), 1.0).min(axis=1, keepdims=True)
+            shares = np.where(rates > room, room / np.maximum(rates, SMALLEST), 1.0).min(axis=1, keepdims=True)
             points = np.where(region.rows.any(axis=0), anchor + shares * (points - anchor), points)
         if self._space and self.discrete.any():
             points = self._space.snapped(points)
         if self._space and self._space.lattice:
-            return kept if len(kept := self._space.on_lattice(points)) else points[:REPAIRED]
+            kept = self._space.on_lattice(points)
+            return kept if len(kept) else points[:REPAIRED]
         return points
 
 

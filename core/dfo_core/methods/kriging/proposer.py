@@ -20,7 +20,7 @@ from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.methods.kriging.volume import HypervolumeAcquisition
 from dfo_core.methods.protocol import Context
 from dfo_core.models.kriging import Kernel
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import SEEDS, Array
 
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
 SPREAD = 0.4  # in widths: of those points around the start. The edges of a range are seldom best
@@ -28,6 +28,10 @@ CANDIDATES = 200  # drawn anywhere, and as many around the best points
 ROUNDS = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
 OFFERED = 50  # of the best candidates, of which the solver takes the first that is new
 REFIT = 8  # the kernel is fitted again whenever the archive has grown by one part in about this many
+AROUND = 0.15  # in widths: of the first draws around the best points
+LEADERS = 5  # the best candidates, on which each round closes in
+LONGEST_REFIT = 32  # evaluations between two fits of the kernel, at most
+DESIGN_POINTS = 64  # a power of 2, beyond what any number of workers needs at the start
 
 
 class Proposer:
@@ -35,7 +39,7 @@ class Proposer:
         self._context = context
         self._encoding = Encoding(context)
         self._acquisition = HypervolumeAcquisition if context.goal.is_front else Acquisition
-        self._seed = int(context.rng.integers(2**32))
+        self._seed = int(context.rng.integers(SEEDS))
         self._start = context.best.x
         self._now, self._then = (Sampler(context.archive, self._encoding, context.goal.is_front) for _ in range(2))
         self._kernels: tuple[int, Callable[[str], Kernel | None]] = 0, lambda name: None
@@ -74,16 +78,16 @@ class Proposer:
             points = encoding.admissible(points, best)
             return points, np.nan_to_num(acquisition(conditions.blanked(points)), nan=-np.inf)
 
-        points, scores = scored(np.vstack([anywhere(CANDIDATES), around(acquisition.parents(), CANDIDATES, 0.15)]))
+        points, scores = scored(np.vstack([anywhere(CANDIDATES), around(acquisition.parents(), CANDIDATES, AROUND)]))
         for size in ROUNDS:
-            more, theirs = scored(around(points[np.argsort(-scores)[:5]], CANDIDATES // 2, size))
+            more, theirs = scored(around(points[np.argsort(-scores)[:LEADERS]], CANDIDATES // 2, size))
             points = np.vstack([points, more])
             scores = np.append(scores, theirs)
         return points[np.argsort(-scores)[:OFFERED]]
 
     def _recent_kernels(self) -> Callable[[str], Kernel | None]:
         count = len(self._context.archive)
-        count -= count % min(2 ** max((count // REFIT).bit_length() - 1, 0), 32)
+        count -= count % min(2 ** max((count // REFIT).bit_length() - 1, 0), LONGEST_REFIT)
         if self._kernels[0] != count:
             self._kernels = (
                 count,
@@ -115,8 +119,8 @@ class Proposer:
     @cached_property
     def _transfer(self) -> Transfer | None:
         source = self._context.source
-        return source and Transfer(self._encoding, source)
+        return Transfer(self._encoding, source) if source else None
 
     @cached_property
     def _sobol(self) -> Array:
-        return qmc.Sobol(self._encoding.n, seed=self._seed).random(64)
+        return qmc.Sobol(self._encoding.n, seed=self._seed).random(DESIGN_POINTS)

@@ -16,6 +16,7 @@ from dfo_core.tools.arrays import Array
 
 FAR = 2.5  # where the front spans 0 to 1: how far out the boxes at its ends reach, so that it can grow in leaps
 BOXES = 24  # the gaps in the front that one proposal weighs
+RAYS_PER_BOX = 8  # many end in the same gap
 
 
 class HypervolumeAcquisition(Acquisition):
@@ -48,7 +49,7 @@ class HypervolumeAcquisition(Acquisition):
         achieved = np.column_stack([self.achieved(name) for name in self._models if name != "infeasibility"])
         front = Scaled(moocore.filter_dominated(achieved), np.ones(achieved.shape[1]))
         rng = np.random.default_rng(len(achieved))
-        rays = random_rays(8 * BOXES, front.low.size, rng)
+        rays = random_rays(RAYS_PER_BOX * BOXES, front.low.size, rng)
         corners = CORNER - rays * ((CORNER - front.points[:, None]) / rays).min(axis=2).max(axis=0)[:, None]
         for axis in range(front.low.size):  # Each rises until a member stops it.
             others = np.delete(front.points < corners[:, None] - 1e-12, axis, axis=2).all(axis=2)

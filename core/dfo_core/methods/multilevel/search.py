@@ -22,6 +22,7 @@ from dfo_core.tools.checks import check_count
 LOCAL_STEP = 0.3  # in first steps: with which a local search begins
 SETTLED = 1e-3  # in first steps: where it ends. The best of them is refined after the last sweep
 GAIN = 1e-6  # of the spread of the first values: a sweep that gains less has found nothing
+NEAR_BOUND = 20  # a start within one part in so many of a bound gives way to the middle
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class _Sweeps:
         self._tried: set[bytes] = set()  # their starts
         start = np.zeros(context.n) if context.origin is None else context.origin
         self._lower, self._upper = context.region.window(start, REACH)
-        margin = (self._upper - self._lower) / 20
+        margin = (self._upper - self._lower) / NEAR_BOUND
         is_inside = (self._lower + margin < start) & (start < self._upper - margin)
         self._list = np.column_stack(
             [self._lower, np.where(is_inside, start, (self._lower + self._upper) / 2), self._upper]

@@ -20,6 +20,8 @@ from dfo_core.tools.checks import check_count, check_range
 
 ARMIJO = 1e-4
 LONGEST = 10.0  # a quasi-Newton step, in stencil sizes
+AT_THE_LIMIT = 0.9  # of the longest step: one that long lets the stencil grow
+LEAST_CURVATURE = 1e-10  # as a cosine: with less, the BFGS update is skipped
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class ImplicitFiltering:
             stencil_failed = context.best is centre
             if stencil_failed or not (yield from self._line_search(walk, Quadratic(0.0, gradient, hessian))):
                 walk.step *= self.shrink if stencil_failed else 1.0
-            elif length(context.best.x - centre.x) > 0.9 * LONGEST * walk.step:
+            elif length(context.best.x - centre.x) > AT_THE_LIMIT * LONGEST * walk.step:
                 walk.step /= self.shrink  # The minimum is far away on this stencil's scale.
 
     def _line_search(self, walk: Walk, model: Quadratic) -> Steps[Point | None]:
@@ -66,7 +68,7 @@ class ImplicitFiltering:
 
 def _bfgs(hessian: Array, move: Array, change: Array) -> Array:
     curvature = move @ change
-    if not curvature > 1e-10 * length(move) * length(change):
+    if not curvature > LEAST_CURVATURE * length(move) * length(change):
         return hessian
     if not hessian.any():
         hessian = curvature / (move @ move) * np.eye(move.size)

@@ -18,6 +18,9 @@ from dfo_core.tools.arrays import Array, length, row_lengths
 
 MOST_VARIABLES = 1000
 CHECK_EVERY = 0.03  # a simplex that has touched a boundary is checked each time that it has shrunk by this factor
+ON_LINE = 1e-6  # of a move: a point that is further off its line was projected
+FAR = 10  # in radii of the simplex: a better point beyond gets a new simplex
+REBUILT = 0.1  # of the distance to it: the size of that simplex
 
 by_value = attrgetter("value")
 
@@ -86,7 +89,7 @@ class Simplex:
 
     def replace_worst(self, point: Point, coefficient: float = math.nan) -> None:
         """`coefficient` is that of `along`, if the point came from there. It is the factor on the volume."""
-        on_line = length(point.x - self.along(coefficient)) <= 1e-6 * length(point.x - self.worst.x)
+        on_line = length(point.x - self.along(coefficient)) <= ON_LINE * length(point.x - self.worst.x)
         self._log_volume += math.log(abs(coefficient)) if on_line else math.nan
         self._total += point.x - self.vertices.pop().x
         insort(self.vertices, point, key=by_value)
@@ -108,8 +111,11 @@ class Simplex:
     def catch_up(self) -> Steps[None]:
         """Moves to a better point from elsewhere. One within reach, as from a spare worker, waits to be overtaken."""
         best = self.context.best
-        if best.value < self.best.value and length(best.x - self.best.x) > 10 * (radius := self.radius()):
-            yield from self.build(best, max(radius, min(0.1 * length(best.x - self.best.x), 1.0)))
+        if not best.value < self.best.value:
+            return
+        radius = self.radius()
+        if length(best.x - self.best.x) > FAR * radius:
+            yield from self.build(best, max(radius, min(REBUILT * length(best.x - self.best.x), 1.0)))
 
 
 def descend(simplex: Simplex, iterate: Callable[[], Steps[None]]) -> Steps[None]:

@@ -18,6 +18,9 @@ MODEL_UP_TO = 30  # variables; beyond, a fit costs more than the iterations betw
 STILL = 5  # times n + 1: iterations without a new best vertex, after which the simplex is rebuilt
 THINNEST = 1e-3  # a leap's region is at least this share as wide as it is long
 REACHES = 0.5, 4.0  # of a leap, in widths of the simplex
+MOST_FITTED = 150  # points; the cost of a fit grows with the cube
+ORDER_RATIO = 0.01  # nearly a quadratic
+SHORTEST_LEAP = 0.01  # in sizes of the simplex
 
 
 class Adaptive(Safeguard):
@@ -86,7 +89,7 @@ class Adaptive(Safeguard):
         if not widths[0] > 0:
             return None
         widths = self._reach * np.maximum(widths, THINNEST * widths[0])
-        count = min((n + 1) * (n + 2) * 3 // 4, 150)
+        count = min((n + 1) * (n + 2) * 3 // 4, MOST_FITTED)
         offsets, values = local_sample(best, self.context.archive.points[-2 * count :], 1.0)
         sample = offsets @ axes.T / widths
         frame = axes.T * widths
@@ -94,6 +97,6 @@ class Adaptive(Safeguard):
         nearest = [i for i in np.argsort(squares)[: count + 1] if 1e-12 < squares[i] < 1e12]
         if len(nearest) <= n:
             return None
-        model = TaylorFit(TaylorSample(sample[nearest], unit_rows(frame)), values[nearest, None], 0.01).model
+        model = TaylorFit(TaylorSample(sample[nearest], unit_rows(frame)), values[nearest, None], ORDER_RATIO).model
         step = feasible_step(model, self.context.region.around(best.x, frame))
-        return frame @ step if length(step) > 0.01 else None
+        return frame @ step if length(step) > SHORTEST_LEAP else None

@@ -17,6 +17,8 @@ LONGEST_MOVE = 3.0  # of a coordinate, in its own steps
 PAYS = 0.5  # of the predicted gain: the block doubles after a step that achieves this, and else halves
 EXACT = 0.2  # a ratio of actual to predicted gain this near to 1 needs no second trial along the line
 SHRINK = 0.4  # on the step of a coordinate that has stayed where it was
+SPARE_SHARES = 0.5, 0.25, 1.5  # of a move: what idle workers try along its line
+SHARE_LIMITS = 0.05, 2.0  # of a move: for the second trial along its line
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,11 @@ class _Sweeps:
         predicted = -slope - 0.5 * float(curvatures @ move[block] ** 2)
         ratio = 0.0
         if predicted > 0:
-            trial = yield from evaluate(centre.x + move, [centre.x + share * move for share in (0.5, 0.25, 1.5)])
+            trial = yield from evaluate(centre.x + move, [centre.x + share * move for share in (SPARE_SHARES)])
             ratio = (centre.value - trial.value) / predicted
             bend = trial.value - centre.value - slope
             if abs(ratio - 1) > EXACT:
-                share = np.clip(-slope / (2 * bend), 0.05, 2.0) if bend > 0 else 2.0
+                share = np.clip(-slope / (2 * bend), *SHARE_LIMITS) if bend > 0 else 2.0
                 yield from evaluate(centre.x + share * move)
         self._size = min(2 * self._size, context.n) if ratio > PAYS else max(FIRST_BLOCK, self._size // 2)
         self._curvature *= ratio > PAYS

@@ -19,13 +19,23 @@ from dfo_core.methods.relaxation import restore
 from dfo_core.models.minimax import Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.arrays import TINY, Array, length, row_lengths
 
 ASIDE = 1e-3  # in steps: a step ends on the kinks that are known, so its gradient is taken this far away
 DIFFERENCE = 1e-3  # of that distance, so that all the differences lie in one piece
 KEPT = 4  # times n + 1: the latest cuts
 LOCALITY = 0.1  # of its slope times its distance: the least by which a cut above the centre is lowered
 GOOD = 0.5  # a step with a lower ratio of actual to predicted decrease has crossed a kink, and gets a new cut
+LOST_IN_ROUNDING = 1e-15  # of the merit
+LARGEST_MARGIN = 0.01  # of a step: by which the next one aims inside the constraints
+COLLAPSE = 0.1  # on the radius, when the cuts promise nothing
+SHRINK_AFTER_RISE = 0.7  # on a failed step that has given a cut, if the merit rose by more than it should have fallen
+SHRINK_AFTER_CUT = 0.95  # and otherwise
+FASTEST_FALL = 0.3  # of the radius, in one step
+LEAST_ASIDE = 1e-7  # in first steps, so that the differences outlast rounding
+PENALTY_RAISES = 6  # in one step, until it restores enough
+RESTORES = 0.9  # of the violation: the most that a step may leave
+LARGEST_PENALTY = 1e6  # beyond, the objective would be lost in rounding
 
 
 @dataclass(frozen=True)
@@ -63,15 +73,15 @@ class _Descent:
             step, predicted = self._step()
             size = self._radius * length(step)
             ratio = -1.0
-            if predicted > 1e-15 * abs(self._merit(self._centre)) and size > 0:
+            if predicted > LOST_IN_ROUNDING * abs(self._merit(self._centre)) and size > 0:
                 trial = yield from evaluate(self._centre.x + self._radius * step)
                 ratio = (self._merit(self._centre) - self._merit(trial)) / predicted
-                self._margin = min(0.5 * self._margin + self._violation(trial), 0.01 * size)
+                self._margin = min(0.5 * self._margin + self._violation(trial), LARGEST_MARGIN * size)
                 self._centre = trial if ratio > 0 else self._centre
                 has_cut = ratio < GOOD and not trial.failed and (yield from self._cut(trial.x, size))
                 self._resize(ratio, size, has_cut)
             else:
-                self._radius *= 0.1
+                self._radius *= COLLAPSE
                 yield from self._cut(self._centre.x, self._radius)
         yield from restore(context, self._centre, self._scales[1:])
 
@@ -80,12 +90,12 @@ class _Descent:
         if ratio > GOOD:
             self._radius = max(self._radius, 2 * size)
         elif ratio <= 0:
-            factor = 0.5 if not has_cut else 0.7 if ratio < -1 else 0.95
-            self._radius = max(0.3 * self._radius, factor * size)
+            factor = 0.5 if not has_cut else SHRINK_AFTER_RISE if ratio < -1 else SHRINK_AFTER_CUT
+            self._radius = max(FASTEST_FALL * self._radius, factor * size)
 
     def _cut(self, x: Array, size: float) -> Steps[bool]:
         context = self._context
-        aside = max(ASIDE * size, 1e-7 * max(1.0, length(x)))
+        aside = max(ASIDE * size, LEAST_ASIDE * max(1.0, length(x)))
         x = x + context.region.step_along(x, aside * random_direction(context.n, context.rng))
         points = yield from evaluate_all([x, *linear_stencil(context.region, x, DIFFERENCE * aside)])
         if any(point.failed for point in points):
@@ -108,10 +118,10 @@ class _Descent:
         far = np.maximum(row_lengths(offsets) - radius, 0)[:, None] * np.sqrt((slopes**2).sum(axis=2))
         errors = np.maximum(np.abs(here - values), LOCALITY * far * (values > here))
         errors -= errors.min(axis=0)
-        unit = radius * max(np.sqrt((slopes[:, 0] ** 2).sum(axis=1))[errors[:, 0].argmin()], 1e-100)
+        unit = radius * max(np.sqrt((slopes[:, 0] ** 2).sum(axis=1))[errors[:, 0].argmin()], TINY)
         region = self._context.region.around(centre.x, radius * np.eye(n))
         flat = Quadratic.zero(n)
-        for _ in range(6):
+        for _ in range(PENALTY_RAISES):
             weights = np.append(1.0, np.full(here.size - 1, self._penalty)) / unit
             constants = (np.append(0.0, here[1:] + self._margin + 1e-10) - errors) * weights
             pieces = Quadratics(
@@ -124,7 +134,10 @@ class _Descent:
             step = Minimax(flat, pieces, 1 - is_objective, Quadratics.none(n), region).solve(np.zeros(n), 1e-10)
             after = pieces(step)
             before = pieces(np.zeros(n))
-            if after[~is_objective].max() <= 0.9 * before[~is_objective].max() + 1e-8 or self._penalty > 1e6:
+            if (
+                after[~is_objective].max() <= RESTORES * before[~is_objective].max() + 1e-8
+                or self._penalty > LARGEST_PENALTY
+            ):
                 break
             self._penalty *= 4
         gain = before[is_objective].max() - after[is_objective].max()

@@ -9,10 +9,15 @@ import numpy as np
 
 from dfo_core.evaluations.archive import Archive
 from dfo_core.methods.protocol import Context, Request, Steps
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.tools.arrays import SEEDS, Array, row_lengths
 
 SURVEY = 100  # times n + 1: the points spread over a box before a flat run counts as converged
 BATCH = 10  # times n + 1: the first lower point is often barely lower, so the best of so many is taken
+APART = 1e-2  # in first steps: nearer points have equal values by rounding
+MOST_TESTED = 2000  # points, which bounds the time for their rank
+THIN = 1e-3  # in first steps: a plateau is wider in every direction
+FARTHEST = 10  # the logarithm of the largest reach
+OFFERED = 10  # points, of which the solver takes the first that is new
 
 
 def is_on_flat(archive: Archive) -> bool:
@@ -23,8 +28,8 @@ def is_on_flat(archive: Archive) -> bool:
         return False
     offsets = archive.xs[archive.values == best.value] - best.x
     return (
-        bool(np.linalg.matrix_rank(offsets[row_lengths(offsets) > 1e-2][:2000], tol=1e-3) == n)
-        if row_lengths(offsets).max() > 1e-2
+        bool(np.linalg.matrix_rank(offsets[row_lengths(offsets) > APART][:MOST_TESTED], tol=THIN) == n)
+        if row_lengths(offsets).max() > APART
         else False
     )
 
@@ -43,7 +48,7 @@ def look_further(context: Context) -> Steps[None]:
     level = context.best
     n = context.n
     is_boxed = np.less(*context.region.window(level.x, 0.0)).all()
-    seed = int(context.rng.integers(2**32))
+    seed = int(context.rng.integers(SEEDS))
     began = status.evaluations
     status.flat = True
     status.step = context.initial_step
@@ -51,8 +56,8 @@ def look_further(context: Context) -> Steps[None]:
     def propose(pending: list[Array]) -> Iterator[Array]:
         count = status.evaluations - began + len(pending)
         rng = np.random.default_rng([seed, count])
-        reach = 3 * math.exp(rng.random() * min(1 + count / (BATCH * (n + 1)), 10))
-        yield from (rng.uniform(*context.region.window(level.x, reach)) for _ in range(10))
+        reach = 3 * math.exp(rng.random() * min(1 + count / (BATCH * (n + 1)), FARTHEST))
+        yield from (rng.uniform(*context.region.window(level.x, reach)) for _ in range(OFFERED))
 
     while context.best is level:
         status.converged = not is_boxed or status.evaluations - began >= SURVEY * (n + 1)

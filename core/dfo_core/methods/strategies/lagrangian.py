@@ -18,6 +18,13 @@ from dfo_core.tools.checks import check_method, check_range
 
 MARGIN = 1e-7  # in first steps: multipliers lead to the boundary from outside, so it is moved in by this much
 LARGEST_PENALTY = 1e12
+LARGEST_VALUE = 1e103  # above every compressed value, and still safe to square
+FIRST_TOLERANCE = 0.03  # in first steps: early multipliers are too rough for more
+SUBPROBLEM_SHARE = 200  # times n + 1: the most evaluations for one Lagrangian
+RESOLVED = 10  # times the tolerance: a smaller error may be the subproblem's own
+WORTH_RESTORING = 0.1  # times the tolerance
+TIGHTENING = 0.1  # on the tolerance, once the multipliers have caught up
+CAUGHT_UP = 100  # times the tolerance
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class Lagrangian(ValueView):
             return replace(point, value=np.inf)
         term = ((self.updated(point) ** 2 - self.multipliers**2) / (2 * self.penalties)).sum()
         return replace(
-            point, value=min(1e103, point.value + float(term)), constraints=EMPTY, violation=0.0, outputs=EMPTY
+            point, value=min(LARGEST_VALUE, point.value + float(term)), constraints=EMPTY, violation=0.0, outputs=EMPTY
         )
 
 
@@ -84,12 +91,12 @@ class AugmentedLagrangian(PenaltyMethod):
         penalty = self.penalty
         error = np.inf
         step = context.initial_step
-        tolerance = 0.03 * context.initial_step
+        tolerance = FIRST_TOLERANCE * context.initial_step
         while penalty < LARGEST_PENALTY:
             tolerance = max(tolerance, context.tolerance)
             view = Lagrangian(multipliers, penalty * slope / scales**2, MARGIN * scales)
             run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step, tolerance=tolerance)
-            yield from run.advance(at_most=200 * (context.n + 1))
+            yield from run.advance(at_most=SUBPROBLEM_SHARE * (context.n + 1))
             if run.context.best.failed:
                 break
             centre = run.outer_best
@@ -98,10 +105,10 @@ class AugmentedLagrangian(PenaltyMethod):
             error = float(np.max(np.abs(multipliers - view.multipliers) / view.penalties / scales))
             if tolerance <= context.tolerance and error <= max(MARGIN, tolerance):
                 break
-            if error > max(0.5 * previous, 10 * tolerance) or tolerance <= context.tolerance:
+            if error > max(0.5 * previous, RESOLVED * tolerance) or tolerance <= context.tolerance:
                 penalty *= self.growth
-            if error > 0.1 * tolerance:
+            if error > WORTH_RESTORING * tolerance:
                 yield from restore(context, centre, scales)
-            step = min(context.initial_step, max(3 * error, 10 * tolerance))
-            tolerance *= 0.1 if error < 100 * tolerance else 1.0
+            step = min(context.initial_step, max(3 * error, RESOLVED * tolerance))
+            tolerance *= TIGHTENING if error < CAUGHT_UP * tolerance else 1.0
         yield from restore(context, centre, scales)

@@ -16,6 +16,8 @@ from dfo_core.methods.subrun import Subrun, View
 from dfo_core.tools.arrays import Array, Mask
 
 STEP_AFTER_A_JUMP = 0.1  # at least: a new category or integer moves the best values of the other variables
+HALF_PLACE = 0.499  # of a grid: a shorter step is rounded back
+SAME_VALUE = 1e-9  # in first steps, for a variable that is held
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Held(View):
         return outer_x[self.free]
 
     def inward(self, point: Point) -> Point | None:
-        matches = (self.free | (np.abs(point.x - self.anchor) < 1e-9)).all()
+        matches = (self.free | (np.abs(point.x - self.anchor) < SAME_VALUE)).all()
         return replace(point, x=point.x[self.free]) if matches else None
 
 
@@ -83,7 +85,7 @@ class _Search:
         if held.all():
             return max(step, STEP_AFTER_A_JUMP) if (yield from self.poll(context, held)) else None
         view = Held(~held, context.best.x)
-        too_short = 0.499 * spacing[~held].max()
+        too_short = HALF_PLACE * spacing[~held].max()
         run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step)
         turn = max(4 * (run.context.n + 1), 3 * len(list(neighbours(self.space, context.best.x, held & ~self.frozen))))
         while True:
@@ -112,9 +114,12 @@ class _Search:
         return context.best is not start
 
     def _stride(self, point: Point, coordinate: int, places: int) -> Steps[None]:
-        while (further := (yield from evaluate(self.space.shifted(point.x, coordinate, places)))).rank < point.rank:
+        while True:
+            further = yield from evaluate(self.space.shifted(point.x, coordinate, places))
+            if not further.rank < point.rank:
+                return
             point = further
-            places = 2 * places
+            places *= 2
 
 
 def neighbours(space: Space, x: Array, which: Mask) -> Iterator[Array]:

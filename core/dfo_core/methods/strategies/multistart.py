@@ -13,13 +13,14 @@ from dfo_core.methods.abilities import max_variables, takes_constraints
 from dfo_core.methods.protocol import Context, Method, Steps, evaluate_all
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.arrays import SEEDS, Array, length, row_lengths
 from dfo_core.tools.checks import check_count, check_method
 
 ROUGH = 1e-3  # in first steps: the tolerance of a local run, but for the last one
 SAME_BASIN = 0.3  # in first steps: a run that comes this near to a known, better minimum is ended
 REDUCED = 0.2  # the best share of the sample, from which alone a run may start
 SIGMA = 2.0  # in the critical distance; above 2, ever fewer runs start as the sample grows
+REACH = 5  # in first steps, along a variable whose bounds are missing or very wide
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,8 @@ class Multistart:
     def run(self, context: Context) -> Steps[None]:
         first = yield from context.start()
         minima = [(yield from self._descend(context, first.x, [], warm=True))]
-        sobol = qmc.Sobol(context.n, seed=int(context.rng.integers(2**32)))
-        lower, upper = context.region.window(minima[0].x, 5 * context.initial_step)
+        sobol = qmc.Sobol(context.n, seed=int(context.rng.integers(SEEDS)))
+        lower, upper = context.region.window(minima[0].x, REACH * context.initial_step)
         sample = list[Point]()
         started = set[Point]()
         idle = 0

@@ -11,9 +11,22 @@ import numpy as np
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.relaxation import restore, slopes
-from dfo_core.methods.strategies.lagrangian import LARGEST_PENALTY, MARGIN, AugmentedLagrangian, PenaltyMethod
+from dfo_core.methods.strategies.lagrangian import (
+    LARGEST_PENALTY,
+    LARGEST_VALUE,
+    MARGIN,
+    AugmentedLagrangian,
+    PenaltyMethod,
+)
 from dfo_core.methods.subrun import Subrun, ValueView
 from dfo_core.tools.arrays import EMPTY, Array
+
+NEARLY_FEASIBLE = 100  # times the tolerance: restoration can close such a gap
+GROWTH = 10  # of the penalty, after a run that ends infeasible
+RUNAWAY = 1e3  # in first steps
+SETTLED_OUTSIDE = 100  # in steps
+RECENT = 20  # points, in which an equality is looked for
+CANCELS = 1e-2  # of a constraint's spread: the sum of the two sides of an equality varies less
 
 
 @dataclass(frozen=True)
@@ -31,7 +44,7 @@ class Penalized(ValueView):
             value = point.value
         else:
             penalty = float(self.weights @ np.maximum(point.constraints + self.margins, 0))
-            value = min(self.share * point.value + penalty, 1e103)
+            value = min(self.share * point.value + penalty, LARGEST_VALUE)
         return replace(point, value=float(value), constraints=EMPTY, violation=0.0, outputs=EMPTY)
 
 
@@ -53,9 +66,9 @@ class ExactPenalty(PenaltyMethod):
             if not distance:
                 yield from run.advance()
             centre = run.outer_best
-            if not distance or (run.finished and distance <= 100 * max(context.tolerance, MARGIN)):
+            if not distance or (run.finished and distance <= NEARLY_FEASIBLE * max(context.tolerance, MARGIN)):
                 break
-            penalty *= 10
+            penalty *= GROWTH
         yield from restore(context, centre, scales)
 
 
@@ -67,7 +80,7 @@ def _distance(run: Subrun, scales: Array) -> float:
 
 def _has_strayed(run: Subrun, scales: Array) -> bool:
     """Under too small a penalty, a run leaves for infinity or settles outside the constraints."""
-    return run.step > 1e3 or _distance(run, scales) > 100 * run.step
+    return run.step > RUNAWAY or _distance(run, scales) > SETTLED_OUTSIDE * run.step
 
 
 def behind_barrier(method: Method, context: Context) -> Steps[None]:
@@ -77,7 +90,8 @@ def behind_barrier(method: Method, context: Context) -> Steps[None]:
     """
     _, scales = yield from slopes(context, (yield from context.start()))
     if _has_equality(context.archive):
-        return (yield from AugmentedLagrangian(method).run(context))
+        yield from AugmentedLagrangian(method).run(context)
+        return
     approach = Subrun(method, context, Penalized(1 / scales, share=0.0), warm=True, origin=None)
     yield from approach.advance(lambda: not context.best.violation)
     if not context.best.violation:
@@ -86,6 +100,6 @@ def behind_barrier(method: Method, context: Context) -> Steps[None]:
 
 def _has_equality(archive: Archive) -> bool:
     """Two constraints whose sum stays near 0 while each of them varies."""
-    constraints = archive.constraints[np.isfinite(archive.values)][-20:]
+    constraints = archive.constraints[np.isfinite(archive.values)][-RECENT:]
     sums = np.abs(constraints[:, :, None] + constraints[:, None, :]).max(axis=0)
-    return bool((sums < 1e-2 * np.ptp(constraints, axis=0)).any())
+    return bool((sums < CANCELS * np.ptp(constraints, axis=0)).any())

@@ -18,6 +18,8 @@ from dfo_core.tools.checks import check_count, check_range
 
 REACH = 5.0  # in first steps: half the side of the box, along a variable whose bounds are missing or very wide
 FINISH = DirectSearch(Coordinates(), Forcing(1e-9), order=Cyclic(), search=None)
+FINISHING_STEP = 0.1  # of the first step
+NEAR_SIDE = 50  # a point within one part in so many of a side is at it
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class DividingRectangles:
         step = context.initial_step
         if step >= 1:  # A wrapper that asks for shorter steps wants its best point refined.
             yield from self._divide(context)
-            step *= 0.1
+            step *= FINISHING_STEP
         yield from Subrun(FINISH, context, warm=True, origin=None, initial_step=step).advance()
 
     def _divide(self, context: Context) -> Steps[None]:
@@ -72,7 +74,7 @@ class DividingRectangles:
 def is_leaving(context: Context, lower: Array, upper: Array) -> bool:
     """Whether the best point is at or beyond a side of the box that is not a side of the region."""
     x = context.best.x
-    margin = (upper - lower) / 50
+    margin = (upper - lower) / NEAR_SIDE
     (least, most) = context.region.extent
     return bool((((x < lower + margin) & (least < lower)) | ((x > upper - margin) & (most > upper))).any())
 

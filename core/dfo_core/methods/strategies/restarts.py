@@ -13,6 +13,7 @@ from dfo_core.tools.arrays import Array
 SETTLED = 5e-4  # in first steps: a run with shorter steps has chosen its basin
 HOP = 0.4  # in first steps, as a standard deviation
 CANDIDATES = 5  # more would push every restart into a corner of the box
+MOST_COMPARED = 200  # of the earlier points, spread over the run
 
 
 def restart(method: Method, context: Context, origin: Array, restarts: int) -> Steps[None]:
@@ -34,7 +35,7 @@ def restart_point(context: Context, restarts: int) -> Array:
     lower, upper = region.window(best, 0.0)
     if (lower < upper).all():
         candidates = rng.uniform(lower, upper, (CANDIDATES, context.n))
-        seen = [point.x for point in context.archive.points[:: 1 + len(context.archive) // 200]] or [best]
+        seen = [point.x for point in context.archive.points[:: 1 + len(context.archive) // MOST_COMPARED]] or [best]
         return region.project(candidates[cdist(candidates, seen).min(axis=1).argmax()])
     return region.project(rng.uniform(*region.window(best, math.sqrt(restarts - 1))))
 

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfo_core.methods.protocol import Context, Request, Steps
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import SEEDS, Array
 
-AFTER_TIE, AFTER_LOSS = 1.15, 0.85  # factors on the size, which settles where about half of the moves tie
+AFTER_TIE = 1.15  # on the size, which settles where about half of the moves tie
+AFTER_LOSS = 0.85
 WIDEST = 1.5  # in first steps, as a standard deviation in each variable
 SPREAD = 0.7  # of the logarithm of each move's own size
+OFFERED = 10  # points, of which the solver takes the first that is new
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,12 @@ class Scatter:
     def run(self, context: Context) -> Steps[None]:
         yield from context.start()
         size = context.initial_step
-        seed = int(context.rng.integers(2**32))
+        seed = int(context.rng.integers(SEEDS))
 
         def moves(pending: list[Array]) -> Iterator[Array]:
             pair, side = divmod(context.status.evaluations + len(pending), 2)
             rng = np.random.default_rng([seed, pair])
-            for _ in range(10):
+            for _ in range(OFFERED):
                 yield context.best.x + (-1) ** side * size * rng.lognormal(0, SPREAD) * rng.standard_normal(context.n)
 
         while context.continues(size):

@@ -19,6 +19,9 @@ from dfo_core.tools.arrays import Array, length, unit_rows
 
 MEMORY = 6  # earlier gradients and moves in the subspace
 DIFFERENCE = 1e-3  # of the step, in the difference quotients
+SHORTEST_DIFFERENCE = 1e-8  # in first steps: about the square root of the rounding unit
+INNER_TOLERANCE = 1e-2  # of the step: the next gradient is worth more than further digits
+FASTEST_FALL = 0.1  # of the step, from one gradient to the next
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,12 @@ class SubspaceDescent:
         directions = deque[Array](maxlen=MEMORY + 1)
         while context.continues(step):
             centre = context.best
-            gradient = yield from _gradient(context, centre, max(DIFFERENCE * step, 1e-8))
+            gradient = yield from _gradient(context, centre, max(DIFFERENCE * step, SHORTEST_DIFFERENCE))
             directions.append(context.region.project(centre.x - step * gradient / (length(gradient) or 1.0)) - centre.x)
             basis = orth(unit_rows(np.array(directions)).T)
             if basis.size:
                 origin = np.zeros(basis.shape[1])
-                tolerance = 1e-2 * step
+                tolerance = INNER_TOLERANCE * step
                 inner = Subrun(
                     TrustRegion(),
                     context,
@@ -68,7 +71,7 @@ class SubspaceDescent:
                 )
                 yield from inner.advance(at_most=context.n)
             directions.append(context.best.x - centre.x)
-            step = max(0.5 * length(directions[-1]), 0.1 * step)
+            step = max(0.5 * length(directions[-1]), FASTEST_FALL * step)
 
 
 def _gradient(context: Context, centre: Point, size: float) -> Steps[Array]:

@@ -16,17 +16,23 @@ from dfo_core.methods.protocol import Context, Method, Steps, in_turn
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.tools.arrays import Array
 
+ROUNDED_SHARE = 30  # times n + 1: the most evaluations of the method on rounded points
+STEP_AFTER_TRADE = 0.3  # of the first step, for the real variables
+
 
 def search_lattice(method: Method, context: Context, space: Space) -> Steps[None]:
     """The method on rounded points while its steps are long; then trades, and the method on the real variables."""
     run = Subrun(method, context, warm=True, origin=None)
     grid = space.variables.step > 0
     too_short = 0.5 * (space.variables.step / space.unit)[grid].min()
-    yield from run.advance(lambda: run.step < too_short, at_most=30 * (context.n + 1))
+    yield from run.advance(lambda: run.step < too_short, at_most=ROUNDED_SHARE * (context.n + 1))
     yield from _trade(context, space)
-    while (view := _Reals(space, context.best.x)).inner.n:
+    while True:
+        view = _Reals(space, context.best.x)
+        if not view.inner.n:
+            return
         yield from Subrun(
-            method, context, view, warm=True, origin=None, initial_step=0.3 * context.initial_step
+            method, context, view, warm=True, origin=None, initial_step=STEP_AFTER_TRADE * context.initial_step
         ).advance()
         if not (yield from _trade(context, space)):
             return
@@ -52,7 +58,8 @@ def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Ar
     if gradient is not None:
         slopes = space.slopes_to_user(gradient[None], x)[0] * variables.step
         moves.sort(key=lambda move: sum(slopes[i] * count for i, count in move.items()))
-    return (space.coordinates(point) for move in moves if (point := _moved(space, x, move)) is not None)
+    points = (_moved(space, x, move) for move in moves)
+    return (space.coordinates(point) for point in points if point is not None)
 
 
 def _moved(space: Space, x: Array, move: dict[int, int]) -> Array | None:

@@ -19,6 +19,7 @@ FEWEST_DRAWS = 4  # that are pooled in any case, and on either side of a compari
 WORSE = 2.0  # in standard deviations of the rank sum: by which recent draws are worse before the centre goes back
 RETREAT = 0.5  # on the design's width, then
 STALL = 30  # times n + 1: the least evaluations without a gain that end a run that has no budget
+AT_CENTRE = 1e-8  # in first steps: a nearer point is a draw at the centre
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Centres:
         self._context = context
         self._design = design
         near = context.archive.nearest(design.centre, 2 * FEWEST_DRAWS)
-        draws = [point for point in near if np.abs(point.x - design.centre).max() < 1e-8]
+        draws = [point for point in near if np.abs(point.x - design.centre).max() < AT_CENTRE]
         self._visits = [_Visit(design.centre.copy(), draws, context.status.evaluations)] if draws else []
         self._record: Estimate | None = None  # the last answer that was clearly better than those before
         self._gained_at = context.status.evaluations
@@ -44,10 +45,9 @@ class Centres:
         if measured:
             self._visits.append(_Visit(self._design.centre.copy(), measured, self._context.status.evaluations))
         back = self._better_visit() if measured else len(self._visits) - 1
-        has_retreated = (
-            back is not None and back >= 0 and bool(measured or 2 * sum(p.failed for p in around) > len(around))
-        )
-        if has_retreated:
+        has_mostly_failed = 2 * sum(point.failed for point in around) > len(around)
+        has_retreated = back is not None and back >= 0 and (bool(measured) or has_mostly_failed)
+        if back is not None and has_retreated:
             del self._visits[back + 1 :]
             n = self._design.numbers.size
             self._design.centre = self._visits[-1].x.copy()

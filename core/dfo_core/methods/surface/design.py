@@ -56,7 +56,7 @@ class Design:
         return points
 
     def whitened(self, points: Array) -> Array:
-        return np.linalg.solve(self.shape, (points - self.centre)[:, self.numbers].T).T
+        return np.asarray(np.linalg.solve(self.shape, (points - self.centre)[:, self.numbers].T).T, float)
 
     def indicators(self, points: Array) -> Array:
         return (np.abs(points[:, self._owners] - self._labels) < 0.5).astype(float)
@@ -83,7 +83,7 @@ class Design:
         if not (space and space.discrete[self.numbers].any()):
             return
         least = GRID_WIDTH * space.spacing(self.centre)[self.numbers]
-        widths_alone = 1 / row_lengths(np.linalg.inv(self.shape).T)  # with all the other variables held
+        widths_alone = 1 / np.linalg.norm(np.linalg.inv(self.shape), axis=0)  # with all the other variables held
         covariance = self.shape @ self.shape.T + np.diag(np.maximum(least**2 - widths_alone**2, 0))
         variances, axes = np.linalg.eigh(covariance)
         self.shape = axes * np.sqrt(np.maximum(variances, NARROWEST**2))

@@ -22,6 +22,7 @@ FEWEST_BATCHES = 8  # of the evaluations to plan for: a small budget gets batche
 MOST_BATCHES = 30  # and a large one gets larger batches, not more, since each is one more fit
 CENTRE_SHARE = 0.2  # draws at the centre, for each pair
 EXACT_PATIENCE = 2  # batches without a better point, after which the trust region finishes on an exact objective
+ABOVE_TOLERANCE = 1e3  # times tol: the least step with which the trust region finishes
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class ResponseSurface:
         centres = Centres(context, design)
         planned = context.remaining
         idle = 0
-        while context.continues(max(design.width, context.region.categorical.any())):
+        while context.continues(max(design.width, float(context.region.categorical.any()))):
             best = context.best
             pairs = _pairs(context, max(planned, context.status.evaluations))
             draws = math.ceil(CENTRE_SHARE * pairs) if context.repeats.is_noisy else 1
@@ -79,5 +80,5 @@ def _pairs(context: Context, planned: int) -> int:
 
 def _finish(context: Context, design: Design) -> Steps[Turn]:
     method = Mixed(TrustRegion()) if context.space and context.space.has_grid else TrustRegion()
-    step = min(max(design.width, 1e3 * context.tolerance), context.initial_step)
+    step = min(max(design.width, ABOVE_TOLERANCE * context.tolerance), context.initial_step)
     return Subrun(method, context, warm=True, origin=None, initial_step=step).advance()

@@ -25,6 +25,8 @@ LEAST_WEIGHT = 0.02  # of a point that is still fitted
 TAIL = 3.0  # in typical differences from the median: values beyond are compressed
 TYPICAL = 0.8  # the quantile of those differences that counts as typical
 FAILURE = 1.5  # in typical differences above the median: what a failed point counts as, so that steps keep away
+STRETCH_POWER = 0.25  # half of the square root that would set an axis right in one batch
+LEAST_MARGIN = 1e-3  # of a constraint's spread, where its fit is exact
 
 
 class Surface:
@@ -65,7 +67,7 @@ class Surface:
         design.centre = self._context.region.project(design.centre + design.frame @ step)
 
         wanted = self._signal_to_noise() * min(math.sqrt(fit.variance), self._noise() / typical) * math.sqrt(2 / n)
-        factors = np.clip((wanted / curvatures) ** 0.25, *STRETCHES)
+        factors = np.clip((wanted / curvatures) ** STRETCH_POWER, *STRETCHES)
         is_travelling = np.abs(axes.T @ step) > radius / 2
         return design.stretch(axes, np.where(is_travelling, np.maximum(factors, 1), factors))
 
@@ -110,6 +112,6 @@ def _constraint_models(terms: Terms, constraints: Array, weights: Array) -> Quad
         spread = math.sqrt(np.average((column - level) ** 2, weights=weights)) or 1.0
         fit = RidgeFit(terms, (column - level) / spread, weights, np.ones(len(Group)))
         model = terms.quadratic(spread * fit.coefficients * (terms.groups != Group.INDICATORS))
-        constant = level + model.constant + spread * (math.sqrt(fit.variance) + 1e-3)
+        constant = level + model.constant + spread * (math.sqrt(fit.variance) + LEAST_MARGIN)
         models = models.joined(Quadratics(np.array([constant]), model.gradient[None], model.hessian[None]))
     return models

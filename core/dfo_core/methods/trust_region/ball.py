@@ -18,6 +18,11 @@ from dfo_core.models.radial import Radial
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.tools.arrays import Array, length, row_lengths
 
+LARGEST_CURVATURE = 1e140  # beyond, the next fit would overflow
+LOST_IN_ROUNDING = 1e-15  # of the value
+COVERED = 0.05  # in radii: a direction in which the sample reaches so far needs no point
+SHORTEST_STEP = 1e-6  # in radii
+
 
 class Ball(Memory):
     """Steps and models are in radii about the centre."""
@@ -42,13 +47,13 @@ class Ball(Memory):
         model = fit(*local_sample(self.centre, self.points, self.radius), self.radius**2 * self.hessian)
         if isinstance(model, Quadratic):
             hessian = model.hessian / self.radius**2
-            self.hessian = hessian if np.abs(hessian).max() < 1e140 else np.zeros_like(hessian)
+            self.hessian = hessian if np.abs(hessian).max() < LARGEST_CURVATURE else np.zeros_like(hessian)
         return model
 
     def step(self, model: Quadratic | Radial) -> Array:
         """The model's minimizer, or 0 if its decrease would be lost in rounding."""
         step = feasible_step(model, self.region) if isinstance(model, Quadratic) else model.minimizer(self.region)
-        return step if model.decrease(step) > 1e-15 * abs(self.centre.value) else np.zeros(step.size)
+        return step if model.decrease(step) > LOST_IN_ROUNDING * abs(self.centre.value) else np.zeros(step.size)
 
     def visit(self, step: Array) -> Steps[Point]:
         x = self.centre.x + self.radius * step
@@ -80,7 +85,7 @@ class Ball(Memory):
         near = offsets[row_lengths(offsets) <= reach]
         squares, directions = np.linalg.eigh(near.T @ near)
         step = self.region.step_along(np.zeros(squares.size), directions[:, 0])
-        if squares[0] >= (0.05 * (step @ directions[:, 0])) ** 2 or length(step) < 1e-6:
+        if squares[0] >= (COVERED * (step @ directions[:, 0])) ** 2 or length(step) < SHORTEST_STEP:
             return False
         return self.add((yield from self.visit(step)))
 

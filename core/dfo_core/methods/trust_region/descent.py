@@ -23,7 +23,7 @@ from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.warps import POWERS, warp, warped
-from dfo_core.tools.arrays import EMPTY, Array, Indices, Mask, length, unit_rows
+from dfo_core.tools.arrays import EMPTY, TINY, Array, Indices, Mask, length, unit_rows
 
 MOST_VARIABLES = 300
 MOST_NEIGHBOURS = 400
@@ -42,6 +42,17 @@ SHORTEST_STEP = 1e-10  # in radii
 LEAST_DISTANCE = 1e-6  # in radii: the difference to a nearer point is mostly rounding
 AT_THE_EDGE = 0.9  # in radii: a longer step was cut short by the radius
 AGREES = 0.25  # the ratio above which SciPy lets a small gain end a fit
+SHRINK_AFTER_FAILURES = 0.1  # on the radius, when every point of the start has failed
+FASTEST_FALL_WITH_HELP = 0.3  # of the radius, when a worker's point sets it
+SHORT_AT_A_WALL = 0.1  # in radii
+ON_FACE = 1e-6  # in radii
+SHORTEST_EXPLORATION = 1e-3  # in radii: a step that faces leave shorter would not improve the sample
+PROBE_CENTRE = 0.7  # of the step: about where idle workers probe the slope
+PROBE_SIZE = 0.25  # of the step's length
+SPARE_RADII = 2.5, 0.4, 6.0  # times the radius: the other steps that idle workers try
+TOO_NEAR_FACE = 0.2  # in first steps: a move to a nearer face would teach little
+MODEST = 10  # the length of the weights of such a combination
+COVERED = 0.1  # and what it may miss of the direction
 
 Model = Quadratic | LossModel
 
@@ -105,7 +116,7 @@ class Descent:
         self.recentre()
         points, rows = self.neighbours()
         if not points.any():  # Every point of the start has failed.
-            self.resize(0.1)
+            self.resize(SHRINK_AFTER_FAILURES)
             return (yield from self.span())
         self.survey(points, rows)
         fit = self.fit(TaylorSample(points, unit_rows(self.frame.metric)), rows)
@@ -154,7 +165,7 @@ class Descent:
             return True
         if not (goal.gtol and space):
             return False
-        gradient = np.linalg.solve(self.frame.matrix.T, proposal.model.gradient)
+        gradient = proposal.model.gradient @ self.frame.to_local(np.eye(self.context.n)).T
         return bool(np.abs(space.slopes_to_user(gradient[None], space.point(self.centre.x))).max() < goal.gtol)
 
     def model(self, fit: TaylorFit) -> Model:
@@ -186,7 +197,10 @@ class Descent:
             factor = self.rule.factor(ratio, step_length, poorly_poised, telling and not has_help)
             if has_help and is_poor and self.context.best is not self.centre:
                 # A worker's point did better than the step, and its distance is the radius that serves.
-                factor = min(factor, max(0.3, length(self.frame.to_local(self.context.best.x - self.centre.x))))
+                factor = min(
+                    factor,
+                    max(FASTEST_FALL_WITH_HELP, length(self.frame.to_local(self.context.best.x - self.centre.x))),
+                )
             self.resize(factor)
         if poorly_poised:
             yield from self.explore(direction, self._probes(self.centre.x, np.eye(self.context.n), 0.5))
@@ -199,12 +213,14 @@ class Descent:
         is_short = wall.holds_back(step_length)
         if is_short:
             yield from self.take(wall.probe(self.region(), self.context.rng), iter(()))
-        self.resize(self.rule.factor_at_wall(self.ratio >= RadiusRule.ACCEPTABLE, is_short or step_length < 0.1))
+        self.resize(
+            self.rule.factor_at_wall(self.ratio >= RadiusRule.ACCEPTABLE, is_short or step_length < SHORT_AT_A_WALL)
+        )
 
     def slope_uncertainty(self, fit: TaylorFit, model: Model) -> tuple[float, Array]:
         region = self.region()
         return fit.slope_uncertainty(
-            model.gradient, region.rows[(region.limits < 1e-6) & (fit.variances.size == 1 and not self.loss)]
+            model.gradient, region.rows[(region.limits < ON_FACE) & (fit.variances.size == 1 and not self.loss)]
         )
 
     def recentre(self) -> None:
@@ -236,7 +252,7 @@ class Descent:
         """A step that is meant to improve the sample. At a wall it leans away from it."""
         direction = self.wall.leaning_away(direction) if self.wall else direction
         step = self.region().step_along(np.zeros(direction.size), direction)
-        if length(step) > 1e-3:
+        if length(step) > SHORTEST_EXPLORATION:
             yield from self.take(step, spare)
 
     def neighbours(self, least_distance: float = LEAST_DISTANCE) -> tuple[Array, Indices]:
@@ -253,7 +269,7 @@ class Descent:
         outputs = self.outputs(rows)
         handicaps = np.zeros(1)
         spare = rows.size - self.context.n - 1
-        if outputs.shape[1] == 1 and not self.loss and spare > 1 and self.centre.value > 1e-100:
+        if outputs.shape[1] == 1 and not self.loss and spare > 1 and self.centre.value > TINY:
             outputs, slopes = warped(outputs[:, 0], self.centre.value)
             handicaps = (POWERS != 1) * (WARP_HANDICAP / spare) - 2 * slopes
         ratios = [self.order_ratio]
@@ -271,8 +287,10 @@ class Descent:
         centre = self.centre.x
         matrix = self.frame.matrix
         size = length(step)
-        probes = self._probes(centre + 0.7 * matrix @ step, fit.uncertain_directions(model.gradient), 0.25 * size)
-        for factor in (2.5, 0.4, 6.0) if size > AT_THE_EDGE else ():
+        probes = self._probes(
+            centre + PROBE_CENTRE * matrix @ step, fit.uncertain_directions(model.gradient), PROBE_SIZE * size
+        )
+        for factor in (SPARE_RADII) if size > AT_THE_EDGE else ():
             region = self.context.region.around(centre, factor * matrix)
             yield centre + factor * matrix @ self.step(model.scaled(factor), region)[0]
             yield from islice(probes, 3)
@@ -284,7 +302,7 @@ class Descent:
         region = self.context.region.around(self.centre.x, far * self.frame.matrix)
         origin = np.zeros(direction.size)
         moves = [region.reach(origin, sign * direction) * far * sign for sign in (1, -1)]
-        towards = [move for move in moves if 0.2 < abs(move) < far]
+        towards = [move for move in moves if TOO_NEAR_FACE < abs(move) < far]
         if towards and not self.context.restarts:
             return min(towards, key=abs) * direction
         return region.step_along(origin, direction / far) * far
@@ -323,5 +341,5 @@ def _covers(sample: Array, direction: Array, least_count: int) -> bool:
     sample = sample[(sample**2).sum(axis=1) < 4 * direction.size]
     if len(sample) < least_count:
         return False
-    weights = np.linalg.lstsq(sample.T, direction, rcond=1e-6)[0]
-    return length(weights) < 10 and length(weights @ sample - direction) < 0.1
+    weights = np.linalg.lstsq(sample.T, direction, rcond=LEAST_DISTANCE)[0]
+    return length(weights) < MODEST and length(weights @ sample - direction) < COVERED

@@ -66,7 +66,8 @@ class KnownPattern:
             object.__setattr__(self, "pattern", tuple(map(tuple, ((matrix != 0) | (matrix.T != 0)).tolist())))
 
     def check(self, n: int) -> None:
-        if np.ndim(self.pattern) and (size := np.shape(self.pattern)[0]) != n:
+        size = np.shape(self.pattern)[0] if np.ndim(self.pattern) else n
+        if size != n:
             raise ValueError(f"pattern has {size} rows, but there are {n} free variables")
 
     def __call__(self, points: Array, values: Array, hessian: Array) -> Quadratic:

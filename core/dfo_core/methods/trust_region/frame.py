@@ -8,11 +8,13 @@ import numpy as np
 
 from dfo_core.evaluations.archive import Archive
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import Array, Indices
+from dfo_core.tools.arrays import SMALLEST, Array, Indices
 
 LEARNING_RATE = 0.2  # the power of the curvature ratios that the metric takes up in one iteration
 LOG_CLIP = math.log(10)  # one poor Hessian must not ruin the metric
 WORST_CONDITION = 1e8
+FARTHEST = 1e40  # as a square, in radii: its fifth power must not overflow in the fit
+FLATTEST = 1e-12  # of the largest curvature: a smaller one is rounding
 
 
 def neighbour_count(n: int, most: int) -> int:
@@ -40,7 +42,9 @@ class Frame:
         first = archive.recent(count)
         sample = self.to_local(archive.xs[first:] - centre)
         squares = np.einsum("ij,ij->i", sample, sample)
-        usable = ((archive.values[first:] < math.inf) & (squares >= least_distance**2) & (squares < 1e40)).nonzero()[0]
+        usable = (
+            (archive.values[first:] < math.inf) & (squares >= least_distance**2) & (squares < FARTHEST)
+        ).nonzero()[0]
         nearest = usable[squares[usable].argsort()[:count]]
         return sample[nearest], first + nearest
 
@@ -48,7 +52,7 @@ class Frame:
         """Moves the metric a little towards the one in which the model's Hessian is round."""
         eigenvalues, vectors = model.spectrum
         sizes = np.abs(eigenvalues)
-        logs = np.log(np.maximum(sizes, max(1e-12 * max(sizes[0], sizes[-1]), 1e-300)))
+        logs = np.log(np.maximum(sizes, max(FLATTEST * max(sizes[0], sizes[-1]), SMALLEST)))
         logs = np.minimum(np.maximum(logs - logs.sum() / logs.size, -LOG_CLIP), LOG_CLIP)
         stretch = np.exp(-LEARNING_RATE * (logs - logs.sum() / logs.size))
         metric = self.metric @ (vectors * stretch)

@@ -16,17 +16,25 @@ from dfo_core.methods.trust_region.noise import Noise, measure_noise, size_of
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.taylor import TaylorFit, TaylorSample
-from dfo_core.tools.arrays import Array, Indices, length, row_lengths
+from dfo_core.tools.arrays import SMALLEST, Array, Indices, length, row_lengths
 
 MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows with the cube
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
 TELLING = 3.0  # in deviations: a smaller change of value may be luck
 FAINT = 10.0  # in deviations: a region in which the model varies less is too small to learn from
 LUCK = 3.0  # in deviations: by how much a draw must beat the centre to take its place untested
-WIDEN, NARROW = 1.3, 0.75  # on the radius, in a region where the model varies less than that, or more
+WIDEN = 1.3  # on the radius, where the model varies too little to learn from
+NARROW = 0.75  # and elsewhere
 WIDEST = 10.0  # in first steps
 FAINT_MEMORY = 4  # plus n: the iterations over which `faintness` is averaged
 STALL = 30  # times n + 1: the iterations without progress that end the run
+SECOND_MEASUREMENT = 10  # the fall in the values after which the noise is measured again
+LEAST_ORDER_RATIO = 1e-4  # below, the fit is singular
+LARGEST_ORDER_RATIO = 100  # above, the Hessian is lost in higher terms
+LEAST_PRIOR = 1e-6  # of the noise's variance
+LATER_MEASUREMENTS = 100  # the same for each further one
+ABOVE_NOISE = 100  # in deviations: additive noise is measured again only while the values are larger
+LEAST_PROGRESS = 0.3  # in deviations, within those iterations
 
 
 class NoisyDescent(Descent):
@@ -38,7 +46,7 @@ class NoisyDescent(Descent):
         self.order_ratio = quiet.order_ratio
         self.neighbour_count = max(self.neighbour_count, min(3 * self.neighbour_count, MOST_NEIGHBOURS))
         self._variance = 0.0  # of the prior
-        self._remeasure_below = 0.0 if noise.repeats else noise.size / 10
+        self._remeasure_below = 0.0 if noise.repeats else noise.size / SECOND_MEASUREMENT
         self._lowest = deque([math.inf], maxlen=STALL * (self.context.n + 1))
         self._seen = len(self.context.archive)
         self.faintness = 0.0  # the share of the recent iterations in which the predicted gain was lost in the noise
@@ -81,8 +89,8 @@ class NoisyDescent(Descent):
             (TaylorFit(sample, outputs, ratio, noise / variance, self.width), variance) for ratio, variance in settings
         ]
         fit, variance = min(fits, key=lambda pair: pair[0].deviance(pair[1]))
-        self.order_ratio = min(max(fit.order_ratio, 1e-4), 100)
-        self._variance = max(variance, 1e-6 * noise.min())
+        self.order_ratio = min(max(fit.order_ratio, LEAST_ORDER_RATIO), LARGEST_ORDER_RATIO)
+        self._variance = max(variance, LEAST_PRIOR * noise.min())
         return fit
 
     def move(self, fit: TaylorFit) -> Steps[Quadratic]:
@@ -125,7 +133,7 @@ class NoisyDescent(Descent):
         """Of the objective, at the centre."""
         if not self.loss:
             return float(self.noise.at(value))
-        size = size_of(self.centre) + 1e-300
+        size = size_of(self.centre) + SMALLEST
         return self.noise.gain * float(self.noise.at(size)) * value / size
 
     def _gather(self, uncertain: Array | None, local: Quadratic, step: Array, acceptable: float) -> Steps[None]:
@@ -150,17 +158,17 @@ class NoisyDescent(Descent):
                 else math.hypot(new.deviation, old.deviation) / math.sqrt(2)
             )
             self.noise = Noise(deviation, new.size, additive=True, gain=new.gain)
-            self._remeasure_below = new.size / 100 if new.size > 100 * deviation else 0.0
+            self._remeasure_below = new.size / LATER_MEASUREMENTS if new.size > ABOVE_NOISE * deviation else 0.0
         elif new:
             share = math.hypot(new.deviation / new.size, old.deviation / old.size) / math.sqrt(2)
             self.noise = Noise(share * new.size, new.size, gain=(new.gain + old.gain) / 2)
-            self._remeasure_below = new.size / 100
+            self._remeasure_below = new.size / LATER_MEASUREMENTS
         else:
             self._remeasure_below = 0.0
 
     def _note_progress(self, value: float, deviation: float) -> None:
         self._lowest.append(min(self._lowest[-1], value))
-        self.stalled = self._lowest[0] - self._lowest[-1] < 0.3 * deviation
+        self.stalled = self._lowest[0] - self._lowest[-1] < LEAST_PROGRESS * deviation
 
 
 class NoisyConstrainedDescent(NoisyDescent, ConstrainedDescent):

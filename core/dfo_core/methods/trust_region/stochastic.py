@@ -17,6 +17,7 @@ from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_range
 
 MOST_GROWTH = 2.0  # of the number of draws, from one iteration to the next
+LUCK = 6  # in deviations: by how much a single draw must beat the centre to take its place
 
 
 class Draws:
@@ -61,7 +62,7 @@ class Averaged(Upkeep):
         """Only a value that luck cannot explain takes the centre away."""
         best = ball.context.best
         deviation = ball.kept(Draws).deviation
-        if best.value < ball.centre.value - 6 * deviation:
+        if best.value < ball.centre.value - LUCK * deviation:
             ball.centre = ball.kept(Draws).mean(best)
 
     def prepare(self, ball: Ball) -> Steps[None]:

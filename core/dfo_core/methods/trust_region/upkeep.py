@@ -16,8 +16,14 @@ from dfo_core.models.polynomial import quadratic_size
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.radial import Radial
 from dfo_core.models.subproblem import solve_subproblem
-from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.arrays import SMALLEST, Array, length, row_lengths
 from dfo_core.tools.checks import check_range
+
+LEAST_LAGRANGE = 1e-6  # an exchange with a smaller Lagrange value would make the sample singular
+TURNS = 0.02, 1, 50  # the shares by which a step is turned out of the wedge: from, to, and how many
+STALE = 100  # in radii: a point beyond is replaced, even by a geometry step
+SPANNING_PART = 10  # of the reach, one part in so many: the points within must span the space
+KEPT_WITHIN = 10.0  # in radii: the old points that give a random model its curvature
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,7 @@ class SelfCorrecting(Poised):
             return super().absorb(ball, point)
         sizes = self._sizes(ball, point)
         distances = row_lengths(ball.offsets)
-        far = (distances > self.reach) & (sizes > 1e-6)
+        far = (distances > self.reach) & (sizes > LEAST_LAGRANGE)
         candidates = far if far.any() else sizes > self.limit
         return bool(candidates.any()) and ball.add(point, int((candidates * sizes * distances**2).argmax()))
 
@@ -150,11 +156,11 @@ class Wedge(Poised):
         ends = (region.project(solve_subproblem(each, size)[0]) for each in (leaving, -leaving))
         safest = max(ends, key=lambda end: abs(leaving(end)))
         turned = step
-        for share in np.linspace(0.02, 1, 50):
+        for share in np.linspace(*TURNS):
             if abs(leaving(turned)) >= self.width * abs(leaving(safest)):
                 break
             further = (1 - share) * step + share * safest
-            further = region.project(further * size / max(length(further), 1e-300))
+            further = region.project(further * size / max(length(further), SMALLEST))
             if model.decrease(further) < 0.5 * model.decrease(step):  # The wedge narrows rather than cost more.
                 break
             turned = further
@@ -169,7 +175,7 @@ class Wedge(Poised):
         return False
 
     def mend(self, ball: Ball) -> Steps[bool]:
-        return (yield from super().mend(ball)) if ball.critical or row_lengths(ball.offsets).max() > 100 else False
+        return (yield from super().mend(ball)) if ball.critical or row_lengths(ball.offsets).max() > STALE else False
 
 
 @dataclass(frozen=True)
@@ -200,7 +206,7 @@ class Growing(Upkeep):
     def mend(self, ball: Ball) -> Steps[bool]:
         if not (self.mends or ball.critical or len(ball.points) <= ball.context.n):
             return False
-        mended = yield from ball.span(self.reach / 10)
+        mended = yield from ball.span(self.reach / SPANNING_PART)
         if mended:
             self._trim(ball, row_lengths(ball.offsets)[:-1])
         return mended
@@ -220,7 +226,7 @@ class RandomSample(Upkeep):
     def prepare(self, ball: Ball) -> Steps[None]:
         context = ball.context
         x = ball.centre.x
-        ball.drop_beyond(10.0)
+        ball.drop_beyond(KEPT_WITHIN)
         old = sorted(ball.points, key=lambda point: -point.number)
         moves = [ball.radius * random_direction(context.n, context.rng) for _ in range(context.n)]
         yield from ball.resample([x + context.region.step_along(x, move) for move in moves])

@@ -19,6 +19,8 @@ MEMORY = 15  # times n + 1: the latest points, which alone are used
 NEAR = 8.0, 4.0, 2.0  # in radii: the points within the first of these that a wall can separate are used
 STIFFNESS = 30.0  # the price of bending the wall, over that of narrowing its margin
 SHORT = 0.3  # in radii: a wall that allows no longer step may be wrong, and is put to the test
+NEAREST = 1e-3  # in radii: a nearer point cannot be told from the centre
+OFFSET_COST = 1e-4  # next to none: it only keeps the QP strictly convex
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,13 @@ class Wall:
         n = sample.shape[1]
         distances = row_lengths(sample)
         for reach in NEAR:
-            near = (distances > 1e-3) & (distances < reach)
+            near = (distances > NEAREST) & (distances < reach)
             if np.count_nonzero(is_blocked & near) < 2:
                 return None
             signs = np.append(np.where(is_blocked[near], -1.0, 1.0), 1.0)
             features = np.vstack([np.column_stack([sample, distances**2])[near], np.zeros(n + 1)])
             rows = signs[:, None] * np.column_stack([features, -np.ones(signs.size)])
-            costs = [STIFFNESS, 1e-4]
+            costs = [STIFFNESS, OFFSET_COST]
             wall, _, flag, _ = daqp.solve(np.diag([*np.ones(n), *costs]), np.zeros(n + 2), rows, -np.ones(signs.size))
             if flag >= 1:
                 slope, bend, offset = np.split(wall / (length(wall[:n]) + abs(wall[n])), [n, n + 1])
