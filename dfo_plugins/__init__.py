@@ -12,7 +12,7 @@ from dfo_core.solver.solver import Solver
 from dfo_plugins import _stored  # noqa: F401 (it registers how our classes are pickled)
 from dfo_plugins.comparison import Problem, compare
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "METHODS",

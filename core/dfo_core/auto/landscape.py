@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dfo_core.auto.claim import progress
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.spanning import random_direction
 from dfo_core.methods.protocol import Context, Steps, evaluate_all
@@ -17,6 +18,7 @@ RUGGED = 3  # changes between convex and concave. The valley of a smooth problem
 ROUNDING = 1e-9  # of the spread of the values
 LONGER = 8.0
 SMOOTH_POWER = 1.8  # of that factor: a second difference grows with the power 2 on a parabola, and 1 at a kink
+TOO_WIDE = 3.0  # times the decrease so far: without a box, bumps so high up say nothing of where to search
 SPLITS = 2  # random ones, of the variables into two sets
 EVALUATIONS = LINE + 2 * SPLITS
 
@@ -41,6 +43,10 @@ class Landscape:
         """Whether the values along a line go up and down, or in steps."""
         values = _values((yield from self._evaluate(self._line)))
         if values.size < LINE // 2:
+            return False
+        context = self._context
+        is_too_wide = np.median(values) - context.best.value > TOO_WIDE * progress(context) > 0
+        if is_too_wide and not context.region.is_ranged.all():
             return False
         bends = np.diff(values, 2)
         signs = np.sign(bends[np.abs(bends) > ROUNDING * np.ptp(values)])

@@ -67,6 +67,7 @@ ROUNDS = 4  # of all workers: the same
 GENERATIONS = 20, 3  # a + b n: how many it needs, so that its population can be as large as the budget allows
 EVOLUTION_SHARE = 0.85  # of the evaluations that are left. The trust region finishes with the rest
 FINISH = 10  # times n + 1: the most that is kept for that
+TO_MIDDLE = 0.7  # of the way from the best point: where its first run in a box begins, as descents end in corners
 EVOLVED = 1e-3  # in first steps: a narrower distribution has chosen its basin
 EVOLUTION_COST = 200  # times n + 1: about what a run of it takes
 DESCENT_SHARE = 0.25  # of its evaluations after convergence: what new descents get, and they go first
@@ -169,7 +170,9 @@ class Schedule:
                 break
             before = context.best
             spent = run.evaluations
-            yield from self._look_further(context, run, is_rough=turn is Turn.ROUGH, is_late=spent >= share)
+            yield from self._look_further(
+                context, run, is_rough=turn is Turn.ROUGH, is_late=spent >= share or turn is Turn.PLATEAU
+            )
             if context.best is not before and length(context.best.x - before.x) > MOVED * run.step:
                 run = turn_of(Script(descend), context, step=STEP_AFTER if self._is_rugged else run.step)
             yield from run.advance(at_most=max(spent, FIRST_LOOK * (context.n + 1) - spent))
@@ -199,7 +202,10 @@ class Schedule:
         if self._landscape:
             turn = yield from run.advance(lambda: run.step < SHORT_STEP, at_most)
             return Turn.ROUGH if turn is Turn.STALLED else turn
-        return (yield from run.advance(at_most=max(at_most, 2), heed={Turn.ROUGH}))
+        turn = yield from run.advance(at_most=max(at_most, 2), heed={Turn.ROUGH, Turn.PLATEAU})
+        if turn is Turn.PLATEAU:
+            yield from offer(turn)
+        return turn
 
     def _survey(self, context: Context) -> Steps[None]:
         if self._is_rugged is not None or context.archive.constraint_count or not _can_evolve(context):
@@ -254,6 +260,8 @@ class Schedule:
             yield from turn_of(finish, replace(own, restarts=0), step=min(run.step, STEP_AFTER)).advance()
 
         origin = context.best.x if self._evolutions % 2 else restart_point(context, 2)
+        if is_wide and self._evolutions == 1 and context.region.is_ranged.all():
+            origin = origin + TO_MIDDLE * (np.mean(context.region.extent, axis=0) - origin)
         yield from restart(Script(steps), context, origin, restarts)
 
     def _average(self, context: Context) -> Steps[Turn]:
@@ -342,7 +350,7 @@ def _lacks_gradient(context: Context) -> bool:
 def _leave_plateau(context: Context) -> Steps[bool]:
     """Says whether it has found a better point."""
     before = context.best
-    run = turn_of(Scatter(), context, "scatter")
+    run = Subrun(Scatter(), context, warm=True, label="scatter", origin=None, initial_step=1.0)
     yield from run.advance(partial(is_gain, context, before), at_most=PLATEAU_SHARE * (context.n + 1))
     if not is_gain(context, before):
         return False
