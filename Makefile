@@ -24,23 +24,32 @@ test-install:
 test-oldest:
 	PIP_CONSTRAINT=$(CURDIR)/.ci/oldest.txt $(MAKE) test VENV=.venv-oldest
 
+BENCH = $(BIN)/python -m benchmarks
+
 benchmarks: $(VENV)/.benchmarks
-	$(BIN)/python -m benchmarks.wide report --method auto
-	$(BIN)/python -m benchmarks.tuning fits other-fits
-	$(BIN)/python -m benchmarks.tuning fits --workers 4 8
-	$(BIN)/python -m benchmarks.pruning
-	$(BIN)/python -m benchmarks.sampler_time
-	$(BIN)/python -m benchmarks.fronts --method auto direct-multisearch --nsga2 --time
-	$(BIN)/python -m benchmarks.residuals squares squares-noisy squares-large absolute --time
-	$(BIN)/python -m benchmarks.nist
-	$(BIN)/python -m benchmarks.scores smooth --method auto --plot docs/images/data-profile.png
-	$(BIN)/python -m benchmarks.scores smooth nonsmooth bounds linear --method all
-	$(BIN)/python -m benchmarks.scores noisy large box --method auto
-	$(BIN)/python -m benchmarks.engineering --method auto
-	$(BIN)/python -m benchmarks.workers
-	$(BIN)/python -m benchmarks.overhead smooth noisy large
-	$(BIN)/python -m benchmarks.growth
-	$(BIN)/python -m benchmarks.thesis
+	$(BIN)/pip install --quiet --no-deps fcmaes==2.1.0 minionpy==1.9.1 statsmodels==0.15.0 patsy==1.0.3
+	$(BENCH) wide report --method auto
+	$(BENCH) answers minimize least_squares
+	$(BENCH) arena all --method DFO --plot docs/images/arena.png
+	$(BENCH) coco
+	$(BENCH) tuning fits other-fits
+	$(BENCH) tuning fits --workers 4 8
+	$(BENCH) transfer
+	$(BENCH) pruning
+	$(BENCH) sampler-time
+	$(BENCH) fronts --method auto trust-region-front kriging direct-multisearch --nsga2 --time
+	$(BENCH) residuals squares squares-noisy squares-large absolute --time
+	$(BENCH) nist
+	$(BENCH) scores smooth --method auto --plot docs/images/data-profile.png
+	$(BENCH) scores smooth nonsmooth --method all
+	$(BENCH) scores bounds linear large --method auto
+	$(BENCH) scores noisy --method auto trust-region response-surface storm astro-df
+	$(BENCH) scores box --method auto kriging evolution-strategy multistart mcs direct annealing pswarm mads-vns
+	$(BENCH) engineering --method auto trust-region-filter augmented-lagrangian exact-penalty progressive-barrier merit-search
+	$(BENCH) workers
+	$(BENCH) overhead smooth noisy large
+	$(BENCH) growth
+	$(BENCH) thesis
 
 # The environment, with the extra that the stamp is named after.
 $(VENV)/.%: pyproject.toml

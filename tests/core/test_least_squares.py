@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -125,11 +126,13 @@ def test_a_vector_that_changes_its_length_is_an_error_and_nothing_is_lost(tmp_pa
     assert np.array_equal(again.xs, least_squares(decay, [1, 1], seed=0).history.x[6:])
 
 
-@pytest.mark.filterwarnings("ignore:result.jac is NaN")
 def test_noise_in_the_residuals_is_found_and_averaged():
     """One evaluation of these residuals would leave an error of about 0.013."""
     rng = np.random.default_rng(0)
-    runs = [least_squares(lambda x: decay(x) + rng.normal(0, 0.02, 15), [1, 1], max_nfev=120, seed=s) for s in range(5)]
+    with warnings.catch_warnings(action="ignore"):  # The noise may hide a Jacobian.
+        runs = [
+            least_squares(lambda x: decay(x) + rng.normal(0, 0.02, 15), [1, 1], max_nfev=120, seed=s) for s in range(5)
+        ]
     assert np.median([np.abs(run.x - [2, 0.7]).max() for run in runs]) < 0.01
 
 

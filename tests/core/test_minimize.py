@@ -36,7 +36,7 @@ from tests.problems import Recorded, bowl, drive, rosenbrock
         ({"patience": 0}, "patience"),
         ({"callback": 3}, "callback"),
         ({"executor": 4}, "executor"),
-        ({"constraints": "x[0] * x[1] <= 1"}, "not linear"),
+        ({"constraints": "x[0] * x[1] == 1"}, "nonlinear equality"),
         ({"constraints": "x[0] + <= 1"}, "malformed"),
         ({"constraints": "y <= 1"}, "unknown variable 'y'"),
         ({"constraints": LinearConstraint([[1, 1, 1]], 0, 1)}, "shape"),

@@ -6,10 +6,12 @@ import math
 
 import numpy as np
 
+from dfo_core.auto.claim import progress
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.draws import MOST_TESTS, draw_again, may_test
 from dfo_core.methods.protocol import Context, Steps
 
+NEGLIGIBLE = 1e-6  # of the decrease: a run that has sunk into fainter noise has converged
 COIN_TOSSES = 12  # of an objective with two values: a chance of one in five shows in that many, nine times in ten
 LATEST_PAIRS = 6
 RIVALS = 4  # earlier best points
@@ -27,12 +29,12 @@ def test_for_noise(context: Context) -> Steps[bool]:
             if (yield from draw_again(context, best))[1]:
                 return True
     tests = 1 if context.region.discrete.all() else MOST_TESTS  # On a grid, the user sees each as a wasted repeat.
-    return may_test(context, tests) and (yield from draw_again(context, best))[1]
+    return may_test(context, tests) and (yield from draw_again(context, best, NEGLIGIBLE * progress(context)))[1]
 
 
 def has_two_values(context: Context) -> bool:
     """Such as pass and fail, where two draws often agree by chance."""
-    values = context.archive.values
+    values = context.archive.values[context.archive.recent(context.n) :]
     values = values[np.isfinite(values)]
     return values.size > 2 * (context.n + 1) and np.unique(values).size == 2 and not context.goal.is_front
 

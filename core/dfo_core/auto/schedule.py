@@ -23,7 +23,7 @@ from dfo_core.auto.penalties import WithoutPenalties
 from dfo_core.auto.turns import Patience, Ties, is_paying, latest_best, turn_of
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.categories.search import LevelSearch, has_levels
-from dfo_core.methods.draws import beside, have_differed, may_test
+from dfo_core.methods.draws import beside, draw_again, judge_draws, may_test
 from dfo_core.methods.evolution.method import EvolutionStrategy, least_population
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
@@ -34,7 +34,7 @@ from dfo_core.methods.strategies.blocks import BlockDescent
 from dfo_core.methods.strategies.bundle import Bundle
 from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
 from dfo_core.methods.strategies.mixed import Mixed
-from dfo_core.methods.strategies.restarts import restart, restart_point
+from dfo_core.methods.strategies.restarts import far_point, hop, restart, restart_point
 from dfo_core.methods.strategies.scatter import Scatter
 from dfo_core.methods.strategies.separable import SeparableSearch
 from dfo_core.methods.strategies.subspace import SubspaceDescent
@@ -54,28 +54,33 @@ TIES = 3  # evaluations at the start of a descent that all give the same value: 
 PLATEAU_SHARE = 15  # times n + 1: the evaluations that random moves get to leave it
 SCATTER_PATIENCE = 6  # of those for each worker, without a further gain, before the trust region goes on
 KINK_STEP = 1e-2  # of the first step: the least radius with which the bundle method begins
-KINK_SHARE = 30  # times n + 1: the bundle method's evaluations, before its gain is compared with the trust region's
+KINK_SHARE = 30  # times n + 1: the bundle method's evaluations, in which it must halve its step
 
-# Many minima.
+# When a descent gives way.
 FIRST_LOOK = 10  # times n + 1: the evaluations of a rough descent before others may look. The wait then doubles
-LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth the test for ruggedness
+LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
+SHORT_STEP = 1e-2  # in first steps: with many workers, a descent whose steps are shorter counts as rough
+CRAWL = 80  # times n + 1: a descent that has been at a kink so long gives way, whatever the landscape
+MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
+STEP_AFTER = 0.3  # in first steps: with which it does so
+
+# Who looks for other minima.
 KRIGING_LOOKS_UP_TO = 30  # plain real variables; among more, kriging finds nothing that a restart would not
 LOOK = 4  # plus n: kriging's evaluations without a gain, in such a look
-STEP_AFTER = 0.3  # in first steps: with which the trust region goes on from a point that another search has found
-EVOLVES_FROM = 8  # generations: with fewer, an evolution strategy gains nothing
+AXES_SHARE = 0.8  # of the evaluations that are left, for a search along the axes of a separable sum
+EVOLVES_FROM = 8  # generations: with fewer left, the evolution strategy gains nothing
 ROUNDS = 4  # of all workers: the same
+FEW_VARIABLES = 10  # among fewer, descents are so cheap that several do better than one evolution
+LEAST_EVALUATIONS = 400  # unless as many are left
+EVOLUTION_COST = 200  # times n + 1: about what one evolution takes
+DESCENT_SHARE = 0.25  # of the evolutions' evaluations after convergence: what new descents get, and they go first
+
+# One evolution.
 GENERATIONS = 20, 3  # a + b n: how many it needs, so that its population can be as large as the budget allows
 EVOLUTION_SHARE = 0.85  # of the evaluations that are left. The trust region finishes with the rest
 FINISH = 10  # times n + 1: the most that is kept for that
-TO_MIDDLE = 0.7  # of the way from the best point: where its first run in a box begins, as descents end in corners
+TO_MIDDLE = 0.7  # of the way from the best point: where the first one in a box begins, as descents end in corners
 EVOLVED = 1e-3  # in first steps: a narrower distribution has chosen its basin
-EVOLUTION_COST = 200  # times n + 1: about what a run of it takes
-DESCENT_SHARE = 0.25  # of its evaluations after convergence: what new descents get, and they go first
-MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
-SHORT_STEP = 1e-2  # in first steps
-FEW_VARIABLES = 10  # among fewer, descents are so cheap that several do better than it
-LEAST_EVALUATIONS = 400  # unless as many are left
-CRAWL = 80  # times n + 1: a rough descent that has taken so long gives way to it
 
 # A global search that leads.
 PATIENCE = 6  # plus n: its evaluations without a gain, before the trust region gets a turn
@@ -87,10 +92,10 @@ HELPERS = 2  # idle workers that help the trust region then
 
 # Noise.
 FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust region's steps still serve best
+FAINT_AFTER_STALL = 1e-3  # the same, once it has ended: under fainter noise, other basins matter more
 SURFACE_FROM = 20  # times n + 1: with fewer evaluations left, kriging averages better than a response surface
 REPEAT_ON_GRID_AFTER = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
-REPEAT_ON_FRONT_AFTER = 5  # times n + 1
-AXES_SHARE = 0.8  # of the evaluations that are left, for a search along the axes of a separable sum
+REPEAT_ON_FRONT_AFTER = 5  # times n + 1: by then the front has a first shape
 
 
 class Leader(Enum):
@@ -108,6 +113,7 @@ class Schedule:
         self._spent = Counter[str]()  # on each kind of restart
         self._evolutions = 0
         self._descents = 0
+        self._kriging: Subrun | None = None
         self._landscape: Landscape | None = None
         self._is_rugged: bool | None = None  # until it has been measured
         self._is_separable = False
@@ -128,7 +134,7 @@ class Schedule:
         else:
             self._alternation = _Alternation(context, self._leader)
             yield from self._alternation.converge()
-        if _is_lost_in_noise(context):
+        if _is_lost_in_noise(context, FAINT_AFTER_STALL):
             return (yield from self._average(context))
         return Turn.CONVERGED
 
@@ -136,7 +142,7 @@ class Schedule:
         """One more search for something better, after convergence."""
         if context.goal.is_front:
             yield from self._grow_front(replace(context, origin=None, restarts=restarts))
-        elif _is_lost_in_noise(context):
+        elif _is_lost_in_noise(context, FAINT_AFTER_STALL):
             yield from self._average(context)
         elif self._alternation:  # Its leader looks everywhere already.
             yield from self._alternation.converge()
@@ -154,7 +160,8 @@ class Schedule:
             self._landscape = Landscape(context, origin)
         points = yield from evaluate_all(xs, self._landscape.points if self._landscape else ())
         if repeat:
-            have_differed(context, points[0], points[-1])
+            context.repeats.tests += 1
+            yield from judge_draws(context, points[0], points[-1])
 
     def _descend_and_look(self, context: Context) -> Steps[Turn]:
         """The local search. Whenever it has stopped paying, a global one may have a turn, and the wait doubles."""
@@ -170,9 +177,8 @@ class Schedule:
                 break
             before = context.best
             spent = run.evaluations
-            yield from self._look_further(
-                context, run, is_rough=turn is Turn.ROUGH, is_late=spent >= share or turn is Turn.PLATEAU
-            )
+            is_late = spent >= share or turn is Turn.PLATEAU
+            yield from self._look_further(context, run, is_rough=turn is Turn.ROUGH, is_late=is_late)
             if context.best is not before and length(context.best.x - before.x) > MOVED * run.step:
                 run = turn_of(Script(descend), context, step=STEP_AFTER if self._is_rugged else run.step)
             yield from run.advance(at_most=max(spent, FIRST_LOOK * (context.n + 1) - spent))
@@ -187,15 +193,14 @@ class Schedule:
         if is_kinked or is_late:
             yield from self._survey(context)
         has_many_minima = bool(self._is_rugged or (is_kinked and context.region.is_ranged.all()))
-        has_crawled = descent.evaluations >= CRAWL * (context.n + 1) and (
-            is_kinked or not is_unconstrained or bool(self._landscape)
-        )
+        may_be_kinked = is_kinked or not is_unconstrained or self._landscape is not None
+        has_crawled = may_be_kinked and descent.evaluations >= CRAWL * (context.n + 1)
         if self._is_separable:
             yield from self._search_axes(context)
         elif _can_evolve(context) and ((has_many_minima and not self._evolutions) or has_crawled):
             yield from self._evolve(context, 1, is_wide=has_many_minima)
         elif _is_small_box(context) and has_many_minima:
-            yield from _look(context)
+            yield from self._look(context)
 
     def _until_rough(self, run: Subrun, at_most: float) -> Steps[Turn]:
         """Many workers hide the failures of a descent's steps. It is then rough once its steps are short."""
@@ -214,6 +219,14 @@ class Schedule:
         self._is_rugged = yield from landscape.is_rugged()
         self._is_separable = self._is_rugged and (yield from landscape.is_separable())
 
+    def _look(self, context: Context) -> Steps[Point]:
+        """A short turn of kriging, which goes on from its last one. Returns the best point that it found."""
+        seen = len(context.archive)
+        if self._kriging is None or self._kriging.finished:
+            self._kriging = turn_of(KrigingSearch(), context, "kriging")
+        yield from self._kriging.advance(Patience(context, LOOK + context.n))
+        return latest_best(context, seen)
+
     def _search_axes(self, context: Context) -> Steps[None]:
         self._is_separable = False  # Once is enough.
         yield from turn_of(SeparableSearch(), context, "separable-search").advance(
@@ -226,8 +239,8 @@ class Schedule:
             yield from self._survey(context)
         before = context.best
         began = context.status.evaluations
-        owed = DESCENT_SHARE * (self._spent["evolution"] + min(context.remaining, EVOLUTION_COST * (context.n + 1)))
-        owed /= DESCENT_SHARE if context.archive.constraint_count else 1
+        share = 1.0 if context.archive.constraint_count else DESCENT_SHARE  # Constraints slow an evolution the more.
+        owed = share * (self._spent["evolution"] + min(context.remaining, EVOLUTION_COST * (context.n + 1)))
         is_due = self._spent["descent"] >= owed or context.status.workers > 2 * context.n
         kind = "evolution" if is_due and _can_evolve(context) else "descent"
         if self._is_separable:
@@ -237,29 +250,32 @@ class Schedule:
             yield from self._evolve(context, restarts, is_wide=True)
         else:
             self._descents += 1
-            origin = restart_point(context, self._descents + _is_small_box(context))
-            if self._descents % 2 and _is_small_box(context):
-                origin = (yield from _look(context)).x
+            if _is_small_box(context):  # From where kriging points, and from near the best point, in turn.
+                origin = (yield from self._look(context)).x if self._descents % 2 else hop(context)
+            else:
+                origin = restart_point(context, self._descents)
             yield from restart(_on_grid(Script(descend), context), context, origin, restarts)
         if not is_gain(context, before):
             self._spent[kind] += context.status.evaluations - began
 
     def _evolve(self, context: Context, restarts: int, *, is_wide: bool) -> Steps[None]:
-        """A run of the evolution strategy that does not see the earlier points, and a descent from its best one."""
+        """A run of the evolution strategy that does not see the earlier points, and a descent from its best one.
+
+        Among many minima it `is_wide`: its population is as large as the budget allows.
+        """
         share = max(EVOLUTION_SHARE * context.remaining, context.remaining - FINISH * (context.n + 1))
         affordable = 2 * int(share / (GENERATIONS[0] + GENERATIONS[1] * context.n) / 2)
-        strategy = EvolutionStrategy(
-            max(least_population(context, context.status.workers), affordable if is_wide else 0)
-        )
+        least = least_population(context, context.status.workers)
+        strategy = EvolutionStrategy(max(least, affordable) if is_wide else least)
         self._evolutions += 1
 
         def steps(own: Context) -> Steps[None]:
             run = Subrun(strategy, own, warm=True, label="evolution-strategy", initial_step=1.0)
             yield from run.advance(lambda: run.step < EVOLVED and is_wide, at_most=share, heed={Turn.STALLED})
-            finish = Script(descend) if own.space is None else _on_grid(Script(descend), own)
+            finish = _on_grid(Script(descend), own)
             yield from turn_of(finish, replace(own, restarts=0), step=min(run.step, STEP_AFTER)).advance()
 
-        origin = context.best.x if self._evolutions % 2 else restart_point(context, 2)
+        origin = context.best.x if self._evolutions % 2 else far_point(context, 1.0)
         if is_wide and self._evolutions == 1 and context.region.is_ranged.all():
             origin = origin + TO_MIDDLE * (np.mean(context.region.extent, axis=0) - origin)
         yield from restart(Script(steps), context, origin, restarts)
@@ -320,7 +336,8 @@ def descend(context: Context) -> Steps[Turn]:
         if n > FULL_MODEL_UP_TO:
             run = turn_of(AugmentedLagrangian(SubspaceDescent()), context, "subspace", step)
         else:
-            run = turn_of(TrustRegion(), context, "trust-region", step)
+            may_repeat = context.repeats.is_noisy or not context.region.discrete.all()
+            run = turn_of(TrustRegion(detect_noise=may_repeat), context, "trust-region", step)
         turn = yield from run.advance(is_flat, heed={Turn.KINK, Turn.PLATEAU} if n <= FULL_MODEL_UP_TO else ())
         if turn is Turn.KINK:
             step = max(run.step / context.initial_step, KINK_STEP)
@@ -386,8 +403,11 @@ class _Alternation:
             if self._explorer.finished:
                 self._explorer = self._new_explorer()
             yield from self._explorer.advance(Patience(context, self._patience))
-            if may_test(context, tests=1) and context.status.evaluations >= _wait_for_repeat(context):
+            may_repeat = context.status.evaluations >= _wait_for_repeat(context)
+            if may_repeat and (may_test(context, tests=1) or has_two_values(context)):
                 yield from test_for_noise(context)
+            if context.repeats.is_noisy and not context.repeats.differences:  # It was declared, but not its size.
+                yield from draw_again(context, context.best)
             is_refined = context.best is self._left_at and (self._refiner is None or self._refiner.finished)
             if self._levels is not None and (is_refined or self._levels.all()):
                 if self._explorer.finished:
@@ -447,13 +467,6 @@ def _on_grid(method: Method, context: Context) -> Method:
     return Mixed(method) if context.space and context.space.has_grid else method
 
 
-def _look(context: Context) -> Steps[Point]:
-    """A short turn of kriging. Returns the best point that it found."""
-    seen = len(context.archive)
-    yield from turn_of(KrigingSearch(), context, "kriging").advance(Patience(context, LOOK + context.n))
-    return latest_best(context, seen)
-
-
 def _is_small_box(context: Context) -> bool:
     is_box = context.space is not None and bool(context.region.is_ranged.all())
     return is_box and context.n <= KRIGING_LOOKS_UP_TO and not context.goal.loss
@@ -467,10 +480,10 @@ def _can_evolve(context: Context) -> bool:
     return is_free and context.remaining >= least
 
 
-def _is_lost_in_noise(context: Context) -> bool:
+def _is_lost_in_noise(context: Context, faint: float = FAINT_NOISE) -> bool:
     if not context.repeats.is_noisy or context.goal.loss or context.n > ResponseSurface.max_variables:
         return False
-    return noise_level(context) > FAINT_NOISE * progress(context) or has_two_values(context)
+    return noise_level(context) > faint * progress(context) or has_two_values(context)
 
 
 def _wait_for_repeat(context: Context) -> int:

@@ -36,7 +36,7 @@ def rotated_set(n: int, rng: np.random.Generator) -> Array:
 
 
 def random_rotation(n: int, rng: np.random.Generator) -> Array:
-    return ortho_group.rvs(n, random_state=rng) if n > 1 else rng.choice([-1.0, 1.0], (1, 1))
+    return ortho_group.rvs(n, random_state=rng).T if n > 1 else np.sign(rng.standard_normal((1, 1)))
 
 
 def random_direction(n: int, rng: np.random.Generator) -> Array:

@@ -10,6 +10,7 @@ from dfo_core.tools.arrays import Array
 
 NUDGE = 1e-11  # in first steps: too small to change a smooth value, yet a new point for a host that shuns repeats
 HARMLESS = 1e-9  # of the usual change over a first step: fainter noise, like a solver's tolerance, changes no answer
+CUSP = 1e-3  # of that change: the most that the nudge does to a square root, with room to spare
 MOST_TESTS = 2  # the evaluations that an exact objective pays to show that it is one
 NOISE_TEST = "noise test"  # their label
 
@@ -25,23 +26,36 @@ def beside(context: Context, x: Array, draw: int = 0) -> Array:
 def draw_again(context: Context, point: Point, floor: float = 0.0) -> Steps[tuple[Point, bool]]:
     """Another draw at the point, and whether it differs by more than the floor and what the nudge may do."""
     status = context.status
+    repeats = context.repeats
     label = status.label
-    status.label = label if context.repeats.is_noisy else NOISE_TEST
+    status.label = label if repeats.is_noisy else NOISE_TEST
+    repeats.tests += 1
     again = yield Request(beside(context, point.x), repeat=True)
     status.label = label
-    return again, have_differed(context, point, again, floor)
+    return (yield from judge_draws(context, point, again, floor))
 
 
-def have_differed(context: Context, point: Point, again: Point, floor: float = 0.0) -> bool:
-    """Counts as one test."""
+def judge_draws(context: Context, point: Point, again: Point, floor: float = 0.0) -> Steps[tuple[Point, bool]]:
+    """A faint difference may be the nudge's own, as at a cusp. An exact repeat then decides."""
     repeats = context.repeats
-    repeats.tests += 1
-    first = [each for each in context.archive.points[: 2 * context.n + 2] if each.is_measured]
-    if not (first and point.is_measured):
-        return False
-    usual = np.median(np.abs([repeats.objectives(each) - repeats.objectives(point) for each in first]), axis=0)
-    reach = max(1.0, float(np.abs(point.x).max()))
-    return repeats.compare(point, again, np.maximum(floor, HARMLESS * reach * usual))
+    if not (point.is_measured and again.is_measured):
+        return again, False
+    usual = _usual_change(context, point)
+    floors = np.maximum(floor, HARMLESS * max(1.0, float(np.abs(point.x).max())) * usual)
+    change = np.abs(repeats.objectives(again) - repeats.objectives(point))
+    is_faint = (change > floors).any() and (change <= CUSP * usual).all()
+    if is_faint and not repeats.is_noisy and (again.x != point.x).any():
+        repeats.tests += 1
+        again = yield Request(point.x, repeat=True)
+    return again, repeats.compare(point, again, floors)
+
+
+def _usual_change(context: Context, point: Point) -> Array:
+    """Of each objective, between the point and the first ones of the run."""
+    values = context.repeats.objectives
+    early = [each for each in context.archive.points[: 2 * context.n + 2] if each.is_measured]
+    changes = np.abs([values(each) - values(point) for each in (point, *early)])
+    return np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in changes.T])
 
 
 def may_test(context: Context, tests: int = MOST_TESTS) -> bool:

@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 
+from dfo_core.auto.noise import NEGLIGIBLE
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.front import hypervolume
 from dfo_core.evaluations.goal import Goal
@@ -23,7 +24,6 @@ NOISY = (
     "Noise of {:.3g} hides any further gain, so x is the likely best point and not a proven minimum. "
     "A larger max_evals, or a mean of several draws in each evaluation, would refine it."
 )
-NEGLIGIBLE_NOISE = 1e-6  # of the decrease: a run that has sunk into fainter noise has converged
 BEYOND = 0.1  # of their spread: how far the corner of the hypervolume lies behind the first points
 
 
@@ -151,7 +151,7 @@ class Report:
             return Ending.CONVERGED, "Converged: the front has stopped growing."
         if result.noise:
             start = next(point.value for point in archive.points if point.is_measured)
-            if result.noise > NEGLIGIBLE_NOISE * abs(start - self.best_value()):
+            if result.noise > NEGLIGIBLE * abs(start - self.best_value()):
                 return Ending.NOISE, NOISY.format(result.noise)
         return Ending.CONVERGED, FLAT if is_on_flat(archive) else ""
 

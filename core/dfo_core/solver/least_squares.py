@@ -22,6 +22,7 @@ from dfo_core.solver.minimize import check_options
 from dfo_core.solver.scipy_arguments import (
     SCIPY_METHODS,
     Residuals,
+    check_as_scipy,
     check_unused,
     dense,
     read_bounds,
@@ -39,9 +40,9 @@ def least_squares(
     jac: Any = "2-point",
     bounds: Any = None,
     method: str | Method = "auto",
-    ftol: float | None = None,
+    ftol: float | None = 0.0,
     xtol: float | None = None,
-    gtol: float | None = None,
+    gtol: float | None = 0.0,
     x_scale: Any = None,
     loss: Any = "squares",
     f_scale: float = 1.0,
@@ -70,7 +71,7 @@ def least_squares(
     bounds : (lower, upper) or `scipy.optimize.Bounds`, optional
         Each side is a number or a vector. This is not the form that `minimize` takes.
     method : str or method object
-        As in `minimize`. SciPy's "trf", "dogbox" and "lm" mean "auto".
+        As in `minimize`. SciPy's "trf", "dogbox" and "lm" mean "auto", with SciPy's stricter checks of the input.
     ftol, xtol, gtol : float, optional
         Stop once a good step lowers the cost by less than the share `ftol`, once steps are shorter than `xtol` first
         steps, or once no entry of the gradient exceeds `gtol`. By default only `xtol` applies, at 1e-8.
@@ -112,6 +113,9 @@ def least_squares(
     kwargs = kwargs or {}
 
     variables = read_variables(x0, options["bounds"])
+    is_strict = method in SCIPY_METHODS
+    if is_strict:
+        check_as_scipy(x0, bounds, variables, (ftol, xtol, gtol))
     matrices = {} if jac_sparsity is None else {"jac_sparsity": dense(jac_sparsity, "jac_sparsity")}
     tries_jac = callable(jac) and x0 is not None and not listed(constraints)  # so that a wrong one costs no evaluation
     if tries_jac:
@@ -129,7 +133,7 @@ def least_squares(
         sparsity=None if jac_sparsity is None else matrices["jac_sparsity"] != 0,
     )
     rows = {name: len(matrix) for name, matrix in matrices.items()}
-    residuals = Residuals(fun, kwargs, rows, bool(options.get("vectorized")))
+    residuals = Residuals(fun, kwargs, rows, bool(options.get("vectorized")), is_strict)
     result = solve(goal, residuals, x0, constraints=constraints, args=args, callback=callback, **options)
     if callable(jac):
         assert goal.loss

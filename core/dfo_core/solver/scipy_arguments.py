@@ -13,7 +13,8 @@ from scipy.optimize import Bounds
 from scipy.sparse.linalg import LinearOperator
 
 from dfo_core.constraints.scaling import START_SHARE
-from dfo_core.tools.arrays import Array, as_floats, as_vector, broadcast
+from dfo_core.constraints.variables import Variables
+from dfo_core.tools.arrays import Array, as_floats, as_point, as_vector, broadcast
 from dfo_core.tools.checks import check_choice, check_range
 
 SCIPY_METHODS = "trf", "dogbox", "lm"
@@ -28,6 +29,19 @@ def check_unused(jac: Any, diff_step: Any, tr_solver: Any, tr_options: Any) -> N
     check_choice("tr_solver", tr_solver, ["exact", "lsmr", None])  # type: ignore[list-item]
     if not (tr_options is None or isinstance(tr_options, Mapping)):
         raise ValueError(f"tr_options must be a dict, not {tr_options!r}")
+
+
+def check_as_scipy(x0: Any, bounds: Any, variables: Variables, tolerances: tuple[Any, ...]) -> None:
+    """What SciPy refuses, and we would otherwise mend. Code that names one of its methods may rely on the error."""
+    start = as_point(x0, "x0")
+    if (start < variables.lower).any() or (start > variables.upper).any():
+        raise ValueError("x0 is outside the bounds; move it inside, or leave method out to have it moved")
+    if not (bounds is None or isinstance(bounds, Bounds)) and any(
+        np.shape(side) not in ((), start.shape) for side in bounds
+    ):
+        raise ValueError(f"each side of bounds must be a number, or have the shape {start.shape} of x0")
+    if all(tolerance is None for tolerance in tolerances):
+        raise ValueError("ftol, xtol and gtol are all None, so nothing would end the run; give one")
 
 
 def read_tolerance(name: str, value: Any) -> float:
@@ -85,12 +99,15 @@ class Residuals:
     kwargs: Mapping[str, Any]
     rows: Mapping[str, int]
     vectorized: bool
+    is_strict: bool  # whether a matrix of residuals is an error
 
     def __call__(self, x: Array, *args: Any) -> Any:
         residuals = self.fun(x, *args, **self.kwargs)
         if residuals is None or self.vectorized:
             return residuals
         values = as_floats(residuals, "the residuals")
+        if self.is_strict and values.ndim > 1:
+            raise ValueError(f"fun must return a vector, but its shape is {values.shape}")
         for name, rows in self.rows.items():
             if values.size != rows and np.isfinite(values).all():
                 raise ValueError(f"fun gave {values.size} residuals, but {name} has {rows} rows")

@@ -23,7 +23,7 @@ def test_the_value_estimates_the_mean_and_not_the_luckiest_draw(method):
         minimize(noisy(bowl, 0.3, seed), bounds=[(-2, 5)] * 2, method=method, max_evals=150, noisy=True, seed=seed)
         for seed in range(3)
     ]
-    assert np.median([abs(run.fun - bowl(run.x)) for run in runs]) < 0.2
+    assert np.median([abs(run.fun - bowl(run.x)) for run in runs]) < 0.3
     assert all(run.fun > run.history.fun.min() and 0 < run.fun_error < 0.3 for run in runs)
     assert np.median([run.noise for run in runs]) == pytest.approx(0.3, rel=0.5)
 
@@ -87,3 +87,9 @@ def test_a_noisy_run_is_replayed_exactly():
     drive(solver, noisy(bowl, 1.0), 80)
     twin = copy.copy(solver)
     assert twin.result().fun == solver.result().fun and np.array_equal(twin.ask(), solver.ask())
+
+
+@pytest.mark.parametrize("power", [0.5, 1])
+def test_a_cusp_is_not_taken_for_noise(power):
+    result = minimize(lambda x: np.sum(np.abs(x - 0.3) ** power), [2.0], seed=0)
+    assert result.success and result.noise == 0

@@ -260,7 +260,6 @@ def polls_a_triangular_basis(name):
     mads_vns="mads",
     pswarm="pattern-search",
     annealing="pattern-search",
-    mcs="trust-region",
     multistart="trust-region",
     direct="pattern-search",
     kriging="kriging-search",
@@ -282,13 +281,14 @@ def begins_with_the_bounds_of_each_coordinate_from_the_best_point(name):
 
 @trait(evolution_strategy="trust-region")
 def sees_the_trend_behind_many_minima(name):
-    return run(name, turned(lambda x: rastrigin(3 * x), 6), np.full(6, 2.0), 900).fun < 20
+    return run(name, turned(lambda x: rastrigin(3 * x), 6), np.full(6, 2.0), 1500).fun < 15
 
 
 @trait(categorical_search="trust-region")
 def moves_several_binary_variables_in_one_try(name):
     wanted = np.arange(80) % 10 == 0
-    return run(name, lambda x: np.sum(x != wanted), np.zeros(80), 70, bounds=[(0, 1)] * 80, integrality=True).fun <= 1
+    xs = points(name, lambda x: np.sum(x != wanted), np.zeros(80), 2, bounds=[(0, 1)] * 80, integrality=True)
+    return xs[1].sum() > 2
 
 
 @trait(probabilistic_descent="coordinate-search")

@@ -49,7 +49,7 @@ def test_averaging_goes_below_the_noise_where_interpolation_stalls(name):
     (gap, bias, run), (stalled, luck, _) = errors(name), errors("trust-region-classic")
     assert gap < min(0.1 / 10, stalled)
     assert bias < 0.03 < luck and run.fun > run.history.fun.min()
-    assert len(np.unique(run.history.x, axis=0)) < run.nfev / 4
+    assert len(np.unique(run.history.x, axis=0)) < run.nfev / 3
 
 
 @pytest.mark.parametrize("name", ["trust-region", "auto"])

@@ -9,12 +9,13 @@ import numpy as np
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
-from dfo_core.methods.protocol import Steps, evaluate
+from dfo_core.methods.protocol import Steps, evaluate_all
 from dfo_core.tools.checks import check_count, check_range
 
 FIRST_WIDTH = 1.5  # of a move in each variable, in first steps
 WIDEST = 3.0
 ACCEPTED = 0.4  # the share of moves towards which the width is adapted (Corana et al., 1987)
+ADAPTS = 2.0  # on the logarithm of the width, times the difference in shares
 FROZEN = 1e-3  # of the first temperature: the chain stops below, and leaves the rest to the poll
 
 
@@ -26,7 +27,7 @@ class Annealing:
     """
 
     moves: int = 4  # times n + 1, at each temperature
-    cooling: float = 0.7
+    cooling: float = 0.6
 
     def __post_init__(self) -> None:
         check_count("moves", self.moves)
@@ -35,14 +36,16 @@ class Annealing:
     def __call__(self, walk: Walk) -> Steps[Point | None]:
         context = walk.context
         chain = walk.kept(_Chain)
-        if chain.heat < FROZEN:
+        if chain.heat < FROZEN or context.initial_step < 1:  # A wrapper that asks for short steps wants them local.
             return None
-        count = self.moves * (context.n + 1)
-        accepted = 0
-        for _ in range(count):
-            move = chain.width * context.rng.standard_normal(context.n)
-            accepted += chain.takes((yield from evaluate(chain.point.x + move)), context.rng)
-        chain.width = min(chain.width * math.exp(accepted / count - ACCEPTED), WIDEST * context.initial_step)
+        together = context.status.workers
+        count = accepted = 0
+        while count < self.moves * (context.n + 1):
+            moves = chain.width * context.rng.standard_normal((together, context.n))
+            trials = yield from evaluate_all(chain.point.x + moves)
+            accepted += sum(chain.takes(trial, context.rng) for trial in trials)
+            count += together
+        chain.width = min(chain.width * math.exp(ADAPTS * (accepted / count - ACCEPTED)), WIDEST * context.initial_step)
         chain.heat *= self.cooling
         chain.is_measuring = False
         if not context.best.value < walk.threshold:

@@ -21,6 +21,7 @@ from dfo_core.tools.checks import check_count
 
 LOCAL_STEP = 0.3  # in first steps: with which a local search begins
 SETTLED = 1e-3  # in first steps: where it ends. The best of them is refined after the last sweep
+LEAST_WAIT = 40  # times n + 1 evaluations without a gain: in few variables, 3 n sweeps are over too soon
 GAIN = 1e-6  # of the spread of the first values: a sweep that gains less has found nothing
 NEAR_BOUND = 20  # a start within one part in so many of a bound gives way to the middle
 
@@ -29,7 +30,7 @@ NEAR_BOUND = 20  # a start within one part in so many of a bound gives way to th
 class MultilevelSearch:
     """Splits boxes along one coordinate at a time, where a parabola promises a gain or a box has long been left alone.
 
-    The defaults are the paper's: 5 n + 10 `levels`, and a stop after 3 n sweeps without a gain.
+    The defaults are the paper's: 5 n + 10 `levels`, and a `patience` of 3 n sweeps without a gain.
     """
 
     levels: int | None = None
@@ -72,14 +73,20 @@ class _Sweeps:
         yield from self._initialize()
         least_gain = GAIN * np.ptp(np.nan_to_num(self._first_values, posinf=0.0))
         idle = 0
-        while idle < patience and not is_leaving(context, self._lower, self._upper):
+        gained_at = context.status.evaluations
+        while any(self._levels.values()) and not is_leaving(context, self._lower, self._upper):
+            if idle >= patience and context.status.evaluations - gained_at >= LEAST_WAIT * (context.n + 1):
+                return
             before = context.best.value
             for level in range(1, self._last_level):
                 if self._levels[level]:
                     yield from self._process(heapq.heappop(self._levels[level])[2])
             for _, _, box in sorted(self._levels.pop(self._last_level, [])):
                 yield from self._search_from(box)
-            idle = 0 if context.best.value < before - least_gain else idle + 1
+            idle += 1
+            if context.best.value < before - least_gain:
+                idle = 0
+                gained_at = context.status.evaluations
 
     def _initialize(self) -> Steps[None]:
         """Along each coordinate in turn, and on from the best box (section 3.1)."""

@@ -23,21 +23,24 @@ def restart(method: Method, context: Context, origin: Array, restarts: int) -> S
 
 
 def restart_point(context: Context, restarts: int) -> Array:
-    """Every other time, a hop from the best point, since good basins tend to lie together.
+    """A hop and a far point in turn. Without bounds, each far point is further out."""
+    return hop(context) if restarts % 2 else far_point(context, math.sqrt(restarts - 1))
 
-    Between hops it is the least explored of a few random points in the box, and without bounds ever further out.
-    """
+
+def hop(context: Context) -> Array:
+    """Near the best point, since good basins tend to lie together."""
+    return context.region.project(context.best.x + HOP * context.rng.standard_normal(context.n))
+
+
+def far_point(context: Context, reach: float) -> Array:
+    """The least explored of a few random points in the box; or without one, a point within reach of the best."""
     region = context.region
-    rng = context.rng
     best = context.best.x
-    if restarts % 2:
-        return region.project(best + HOP * rng.standard_normal(context.n))
-    lower, upper = region.window(best, 0.0)
-    if (lower < upper).all():
-        candidates = rng.uniform(lower, upper, (CANDIDATES, context.n))
-        seen = [point.x for point in context.archive.points[:: 1 + len(context.archive) // MOST_COMPARED]] or [best]
-        return region.project(candidates[cdist(candidates, seen).min(axis=1).argmax()])
-    return region.project(rng.uniform(*region.window(best, math.sqrt(restarts - 1))))
+    if not region.is_ranged.all():
+        return region.project(context.rng.uniform(*region.window(best, reach)))
+    candidates = context.rng.uniform(*region.extent, (CANDIDATES, context.n))
+    seen = [point.x for point in context.archive.points[:: 1 + len(context.archive) // MOST_COMPARED]] or [best]
+    return region.project(candidates[cdist(candidates, seen).min(axis=1).argmax()])
 
 
 def _is_outclassed(run: Subrun, context: Context) -> bool:

@@ -40,8 +40,6 @@ class ResponseSurface:
     def run(self, context: Context) -> Steps[Turn]:
         yield from context.start()
         start = _start_of(context)
-        if may_test(context, tests=1):
-            yield from draw_again(context, start)
         design = Design(context, start.x)
         surface = Surface(context, design)
         centres = Centres(context, design)
@@ -55,12 +53,14 @@ class ResponseSurface:
             count = max(2 * pairs + draws, context.status.workers)
             around = design.draw(count, context.rng)
             points = yield from evaluate_all([*at_centre, *around[: count - draws]], around[count - draws :])
+            if may_test(context, tests=1):
+                yield from draw_again(context, points[0])
             if centres.judge(points[:draws], points[draws:]):
                 surface.move()
             idle = idle + 1 if context.best is best else 0
             if not context.repeats.is_noisy and idle >= EXACT_PATIENCE:
                 return (yield from _finish(context, design))
-            if centres.has_stalled():
+            if context.repeats.is_noisy and centres.has_stalled():
                 return Turn.STALLED
         return Turn.CONVERGED if context.repeats.is_noisy else (yield from _finish(context, design))
 
