@@ -27,6 +27,7 @@ from dfo_core.methods.draws import beside, draw_again, judge_draws, may_test
 from dfo_core.methods.evolution.method import EvolutionStrategy, least_population
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
+from dfo_core.methods.fronts.search import RADIUS as FRONT_RADIUS
 from dfo_core.methods.kriging.method import KrigingSearch
 from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, evaluate_all, offer
@@ -119,7 +120,7 @@ class Schedule:
         self._is_separable = False
 
     def converge(self, context: Context) -> Steps[Turn]:
-        if self._leader is Leader.TRUST_REGION and not context.goal.is_front:
+        if self._leader is Leader.TRUST_REGION:
             yield from self._first_round(context)
         yield from context.start()
         if context.goal.is_front:
@@ -152,11 +153,17 @@ class Schedule:
     def _first_round(self, context: Context) -> Steps[None]:
         """With workers to spare, everything that is to be known of the objective is measured at once."""
         origin = context.origin
-        if origin is None or context.status.workers < context.n + 2 or context.region.discrete.any():
+        is_front = context.goal.is_front  # Its search has a use for every later round.
+        if (
+            origin is None
+            or context.status.workers < (2 if is_front else context.n + 2)
+            or context.region.discrete.any()
+        ):
             return
         repeat = [beside(context, origin)] if may_test(context, tests=1) else []
-        xs = [origin, *(origin + edge for edge in context.region.edges(origin, context.initial_step)), *repeat]
-        if context.status.workers >= len(xs) + LANDSCAPE_EVALUATIONS:
+        step = FRONT_RADIUS * context.initial_step if is_front else context.initial_step
+        xs = [origin, *(origin + edge for edge in context.region.edges(origin, step)), *repeat]
+        if context.status.workers >= len(xs) + LANDSCAPE_EVALUATIONS and not is_front:
             self._landscape = Landscape(context, origin)
         points = yield from evaluate_all(xs, self._landscape.points if self._landscape else ())
         if repeat:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.fitting import tamed_columns
@@ -35,6 +36,9 @@ class Models:
         self.region = context.region.around(centre.x, self.matrix)
         count = int(BREADTH * neighbour_count(context.n, MOST_NEIGHBOURS))
         points, rows = frame.nearest(archive, centre.x, count, LEAST_DISTANCE)
+        is_twin = np.tril(cdist(points, points) < LEAST_DISTANCE, -1).any(axis=1)  # It would make the fit singular.
+        points = points[~is_twin]
+        rows = rows[~is_twin]
         self.is_empty = not rows.size
         if self.is_empty:
             return
