@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import count
 from typing import Any, Protocol
 
 from dfo_core.auto.claim import dispute, is_gain
@@ -44,11 +43,13 @@ def _live(choice: str | Method, context: Context) -> Steps[Array]:
     method = resolve(choice)
     status = context.status
     status.label = name_of(choice)
-    is_auto = isinstance(method, Auto) and context.n > 0
-    course: Course = (
-        Schedule(context, method.leader) if isinstance(method, Auto) and is_auto else _Named(choice, context)
-    )
-    factors = yield from _converge(course, context, is_checked=is_auto and not context.goal.is_front)
+    course: Course
+    if isinstance(method, Auto) and context.n:
+        course = Schedule(context, method.leader)
+    else:
+        course = _Named(choice, context)
+    is_checked = isinstance(course, Schedule) and not context.goal.is_front
+    factors = yield from _converge(course, context, is_checked=is_checked)
     if factors is not None:
         return factors
     if context.goal.derivatives:
@@ -56,7 +57,9 @@ def _live(choice: str | Method, context: Context) -> Steps[Array]:
     status.converged = True
 
     fruitless = 0
-    for restarts in count(1):
+    restarts = 0
+    while True:
+        restarts += 1
         before = context.best
         spent = status.evaluations
         yield from course.go_on(context, restarts)
@@ -65,7 +68,6 @@ def _live(choice: str | Method, context: Context) -> Steps[Array]:
         has_gained = is_gain(context, before) and not (context.goal.is_front or context.repeats.is_noisy)
         fruitless = 0 if has_gained else fruitless + 1
         status.settled = fruitless >= FRUITLESS
-    raise AssertionError
 
 
 def _converge(course: Course, context: Context, *, is_checked: bool) -> Steps[Array | None]:

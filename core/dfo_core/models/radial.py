@@ -1,4 +1,8 @@
-"""A cubic radial basis function with a linear tail, as the model of a trust region."""
+"""A cubic radial basis function with a linear tail, as the model of a trust region.
+
+SciPy's `RBFInterpolator` has no gradient, and refuses a singular sample. With differences for the gradient, it took
+the same time and ended at higher values on Rosenbrock's function.
+"""
 
 from __future__ import annotations
 
