@@ -43,11 +43,7 @@ def _live(choice: str | Method, context: Context) -> Steps[Array]:
     method = resolve(choice)
     status = context.status
     status.label = name_of(choice)
-    course: Course
-    if isinstance(method, Auto) and context.n:
-        course = Schedule(context, method.leader)
-    else:
-        course = _Named(choice, context)
+    course = Schedule(context, method.leader) if isinstance(method, Auto) and context.n else _Named(choice, context)
     is_checked = isinstance(course, Schedule) and not context.goal.is_front
     factors = yield from _converge(course, context, is_checked=is_checked)
     if factors is not None:

@@ -331,7 +331,7 @@ def descend(context: Context) -> Steps[Turn]:
     if usable_pattern(context, context.goal.sparsity) is not None:
         return (yield from turn_of(Elements(context.goal.sparsity), context, "elements").advance())
     step = 1.0
-    ties = TIES
+    ties = max(TIES, n) if n < FEW_VARIABLES else TIES  # Among few, each can be tried first.
     has_swept = False
     while True:
         is_flat = Ties(context, ties)

@@ -55,3 +55,9 @@ def test_asks_go_on_beyond_the_budget():
     solver = Solver([-1.2, 1], max_evals=10, seed=0)
     drive(solver, rosenbrock, 200)
     assert solver.result().x == pytest.approx([1, 1], abs=1e-5)
+
+
+def test_first_variables_without_effect_are_no_plateau():
+    result = minimize(lambda x: (x[-1] - 3) ** 2, np.ones(6), seed=0)
+    assert "scatter" not in result.history.method
+    assert result.x[-1] == pytest.approx(3)
