@@ -12,7 +12,7 @@ from dfo_core.constraints.lattice import FIRST_NODES, LEAST_SIZE, Lattice
 from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.reduction import affine_hull
 from dfo_core.constraints.region import Region
-from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps
+from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps, least_steps
 from dfo_core.constraints.variables import Variables
 from dfo_core.tools.arrays import EMPTY, SMALLEST, Array, Indices, Mask, row_lengths
 
@@ -257,6 +257,9 @@ class Space:
         is_searched = ((variables.step > 0) | variables.log) & (upper / 2 - lower / 2 < NO_BOUND)
         spread = np.where(is_searched & np.isnan(variables.spread), box_step, spread)
         unit = np.maximum(first_steps(start, lower, upper, spread), self._warp(self.start + variables.step) - start)
+        equalities = self.system.matrix[self.system.lower == self.system.upper]
+        least = least_steps(equalities, np.where(self._fixed, 0.0, unit))
+        unit = np.where(np.isnan(spread), np.maximum(unit, np.minimum(least, box_step)), unit)
         return np.where(self._fixed | variables.categorical, 1.0, unit)
 
     def _inequalities(self) -> tuple[Array, Array, Mask, list[str]]:

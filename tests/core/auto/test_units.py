@@ -86,3 +86,11 @@ def test_a_huge_value_for_an_invalid_design_is_as_good_as_a_failure():
         return share_of_front(front.fun)
 
     assert share(1e9) > 0.97 * share(np.inf)
+
+
+@pytest.mark.parametrize("tiny", [1e-16, 1e-12, 1e-9])
+def test_a_tiny_start_in_an_equality_does_not_hold_its_variable(tiny):
+    shares = np.array([0.5, 0.2, 0.3])
+    options = {"bounds": [(0, None)] * 3, "constraints": "sum(x) == 1", "seed": 0}
+    result = minimize(lambda x: (x - shares) @ (x - shares), [tiny, 0.4, 0.6], **options)
+    assert result.x == pytest.approx(shares, abs=1e-5)
