@@ -125,7 +125,9 @@ def test_integers_stay_on_their_grid_and_no_point_is_repeated(method):
     fun = Recorded(lambda x: (x[0] - 3.2) ** 2 + (x[1] - 0.7) ** 2)
     result = minimize(fun, method=method, bounds=[(-10, 10), (-2, 2)], integrality=[True, False], seed=0, tol=1e-4)
     assert (fun.xs[:, 0] % 1 == 0).all()
-    assert len(np.unique(fun.xs, axis=0)) == result.nfev or method in ("storm", "astro-df")
+    searched = fun.xs[result.history.method != "noise test"]
+    assert len(np.unique(searched, axis=0)) == len(searched) or method in ("storm", "astro-df")
+    assert len(np.unique(fun.xs, axis=0)) >= result.nfev - 1 or method in ("storm", "astro-df")
     assert result.x == pytest.approx([3, 0.7], abs=1e-2)
 
 

@@ -76,7 +76,7 @@ def test_scipys_positional_arguments_and_its_jac_are_taken():
     def jacobian(x):
         return [[-20 * x[0], 10], [-1, 0]]
 
-    fit = least_squares(lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]], [-1.2, 1], jacobian, (-2, 0.5), "trf")
+    fit = least_squares(lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]], [-1.2, 0.4], jacobian, (-2, 0.5), "trf")
     assert fit.x == pytest.approx([0.5, 0.25]) and fit.jac.tolist() == jacobian(fit.x)
 
 

@@ -31,8 +31,9 @@ def draw_again(context: Context, point: Point, floor: float = 0.0) -> Steps[tupl
     status.label = label if repeats.is_noisy else NOISE_TEST
     repeats.tests += 1
     again = yield Request(beside(context, point.x), repeat=True)
+    verdict = yield from judge_draws(context, point, again, floor)
     status.label = label
-    return (yield from judge_draws(context, point, again, floor))
+    return verdict
 
 
 def judge_draws(context: Context, point: Point, again: Point, floor: float = 0.0) -> Steps[tuple[Point, bool]]:
