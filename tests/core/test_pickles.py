@@ -14,6 +14,7 @@ from dfo_plugins.scipy import scipy_method
 from tests.problems import drive, rosenbrock
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+NEEDS_NUMPY_2 = pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot open the hosts' NumPy 2 generators")
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
@@ -25,6 +26,7 @@ def test_stored_solvers_open_whole(version):
         assert np.abs(drive(solver, rosenbrock, 10)).max() <= 2 and solver.result().nfev == 22
 
 
+@NEEDS_NUMPY_2
 @pytest.mark.parametrize("version", [1, 2])
 def test_the_hosts_stored_pickles_open_whole_and_go_on(version):
     stored = pickle.loads((FIXTURES / f"hosts-{version}.pickle").read_bytes())
@@ -38,6 +40,7 @@ def test_the_hosts_stored_pickles_open_whole_and_go_on(version):
         assert minimize(rosenbrock, [-1.2, 1], method=method, max_evals=40, seed=0).fun < 24
 
 
+@NEEDS_NUMPY_2
 def test_a_pickle_names_no_module_of_ours_but_one():
     stored = pickle.loads((FIXTURES / "hosts-1.pickle").read_bytes())
     data = pickle.dumps([stored, dict(METHODS), scipy_method("mads"), Solver([0.0], method=METHODS["rbf-search"])])
