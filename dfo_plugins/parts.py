@@ -23,9 +23,6 @@ from dfo_core.methods.direct_search.tuned import Adapted, ModelSearch
 from dfo_core.methods.direct_search.walk import Forcing, Walk
 from dfo_core.methods.evolution.method import EvolutionStrategy
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all, first_below
-from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
-from dfo_core.methods.strategies.multistart import Multistart
-from dfo_core.methods.strategies.penalties import ExactPenalty
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
 from dfo_core.methods.trust_region.elements import Elements
 from dfo_core.methods.trust_region.fits import Frobenius, KnownPattern, RadialBasis, Regression, Sparse
@@ -40,6 +37,9 @@ from dfo_core.methods.trust_region.upkeep import (
     Underdetermined,
     Wedge,
 )
+from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
+from dfo_core.methods.wrappers.multistart import Multistart
+from dfo_core.methods.wrappers.penalties import ExactPenalty
 
 __all__ = [
     "Adapted",

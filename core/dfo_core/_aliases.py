@@ -13,7 +13,10 @@ from typing import Any
 MOVED = {
     "dfo_core.run": {"Run": "dfo_core.run.run"},
     "dfo_core.solver": {"Solver": "dfo_core.solver.solver"},
+    "dfo_core.methods.strategies": {},
     "dfo_core.methods.strategies.auto": {"Auto": "dfo_core.auto.methods"},
+    "dfo_core.methods.strategies.lagrangian": {"AugmentedLagrangian": "dfo_core.methods.wrappers.lagrangian"},
+    "dfo_core.methods.strategies.multistart": {"Multistart": "dfo_core.methods.wrappers.multistart"},
     "dfo_plugins.pymoo.algorithm": {"Convergence": "dfo_plugins.pymoo.termination"},
 }
 
@@ -24,7 +27,7 @@ class Forwarder(MetaPathFinder):
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if name not in MOVED:
             return None
-        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None, is_package=True)
         spec.loader = _File(name, spec.origin) if spec.origin else _NoFile()
         return spec
 

@@ -11,9 +11,9 @@ import numpy as np
 from dfo_core.auto.differences import take_jacobian
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
-from dfo_core.methods.strategies.mixed import Held
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.methods.wrappers.mixed import Held
 from dfo_core.tools.arrays import TINY, Array, axis, row_lengths
 
 NEGLIGIBLE = 1e-7  # of the best value, or of the decrease so far if that is less: a smaller gain is no gain

@@ -12,12 +12,12 @@ from dfo_core.auto.noise import test_for_noise
 from dfo_core.auto.scales import measure_scales, scales_of_flat
 from dfo_core.auto.schedule import Schedule
 from dfo_core.methods.abilities import takes_constraints, takes_discrete
+from dfo_core.methods.global_searches.flats import has_flat_start, look_further
 from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Method, Steps, Turn
-from dfo_core.methods.strategies.flats import has_flat_start, look_further
-from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
-from dfo_core.methods.strategies.mixed import Mixed
-from dfo_core.methods.strategies.restarts import restart, restart_point
 from dfo_core.methods.subrun import Script, Subrun
+from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
+from dfo_core.methods.wrappers.mixed import Mixed
+from dfo_core.methods.wrappers.restarts import restart, restart_point
 from dfo_core.tools.arrays import Array
 
 MOST_STRETCHES = 4  # corrections of the units, each of which begins the search again

@@ -28,21 +28,21 @@ from dfo_core.methods.evolution.method import EvolutionStrategy, least_populatio
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
 from dfo_core.methods.fronts.search import RADIUS as FRONT_RADIUS
+from dfo_core.methods.global_searches.scatter import Scatter
+from dfo_core.methods.global_searches.separable import SeparableSearch
 from dfo_core.methods.kriging.method import KrigingSearch
 from dfo_core.methods.kriging.proposer import Proposer
+from dfo_core.methods.local_helpers.blocks import BlockDescent
+from dfo_core.methods.local_helpers.bundle import Bundle
+from dfo_core.methods.local_helpers.subspace import SubspaceDescent
 from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, evaluate_all, offer
-from dfo_core.methods.strategies.blocks import BlockDescent
-from dfo_core.methods.strategies.bundle import Bundle
-from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
-from dfo_core.methods.strategies.mixed import Mixed
-from dfo_core.methods.strategies.restarts import far_point, hop, restart, restart_point
-from dfo_core.methods.strategies.scatter import Scatter
-from dfo_core.methods.strategies.separable import SeparableSearch
-from dfo_core.methods.strategies.subspace import SubspaceDescent
 from dfo_core.methods.subrun import Script, Subrun, relay
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.trust_region.elements import Elements, usable_pattern
 from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
+from dfo_core.methods.wrappers.mixed import Mixed
+from dfo_core.methods.wrappers.restarts import far_point, hop, restart, restart_point
 from dfo_core.tools.arrays import Mask, length
 
 # Who leads.

@@ -23,15 +23,12 @@ from dfo_core.methods.direct_search.walk import Forcing
 from dfo_core.methods.evolution.method import EvolutionStrategy
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
+from dfo_core.methods.global_searches.rectangles import DividingRectangles
 from dfo_core.methods.multilevel.search import MultilevelSearch
 from dfo_core.methods.protocol import Method
 from dfo_core.methods.simplex.implicit_filtering import ImplicitFiltering
 from dfo_core.methods.simplex.multidirectional import Multidirectional
 from dfo_core.methods.simplex.nelder_mead import NelderMead
-from dfo_core.methods.strategies.lagrangian import AugmentedLagrangian
-from dfo_core.methods.strategies.multistart import Multistart
-from dfo_core.methods.strategies.penalties import ExactPenalty
-from dfo_core.methods.strategies.rectangles import DividingRectangles
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.trust_region.classical import ClassicalTrustRegion
 from dfo_core.methods.trust_region.decoupled import DecoupledTrustRegion
@@ -50,6 +47,9 @@ from dfo_core.methods.trust_region.upkeep import (
     Upkeep,
     Wedge,
 )
+from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
+from dfo_core.methods.wrappers.multistart import Multistart
+from dfo_core.methods.wrappers.penalties import ExactPenalty
 from dfo_core.models.surrogates import cubic_rbf, kriging
 
 _plain = partial(replace, DirectSearch(Coordinates(), order=None, search=None))

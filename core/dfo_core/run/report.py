@@ -11,8 +11,8 @@ from dfo_core.auto.noise import NEGLIGIBLE
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.front import hypervolume
 from dfo_core.evaluations.goal import Goal
+from dfo_core.methods.global_searches.flats import is_on_flat
 from dfo_core.methods.protocol import T
-from dfo_core.methods.strategies.flats import is_on_flat
 from dfo_core.run.answer import Answer
 from dfo_core.run.derivatives import derivatives
 from dfo_core.run.log import Event

@@ -17,7 +17,7 @@ from dfo_core.methods.direct_search.step_rules import Geometric, StepRule
 from dfo_core.methods.direct_search.tuned import Adapted, ModelSearch
 from dfo_core.methods.direct_search.walk import SIMPLE_DECREASE, Walk
 from dfo_core.methods.protocol import Context, Steps
-from dfo_core.methods.strategies.penalties import behind_barrier
+from dfo_core.methods.wrappers.penalties import behind_barrier
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_parts, check_range
 

@@ -14,8 +14,8 @@ from dfo_core.methods.direct_search.loop import MOST_VARIABLES, poll_points
 from dfo_core.methods.direct_search.polling import Coordinates, Polling
 from dfo_core.methods.direct_search.walk import SIMPLE_DECREASE, Walk
 from dfo_core.methods.protocol import Context, Steps, evaluate_all
-from dfo_core.methods.strategies.mixed import neighbours
-from dfo_core.methods.strategies.trades import trades
+from dfo_core.methods.wrappers.mixed import neighbours
+from dfo_core.methods.wrappers.trades import trades
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_parts, check_range
 

@@ -11,9 +11,9 @@ from typing import ClassVar
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.methods.global_searches.rectangles import REACH, is_leaving
 from dfo_core.methods.multilevel.boxes import Box
 from dfo_core.methods.protocol import Context, Steps, Turn, evaluate, evaluate_all
-from dfo_core.methods.strategies.rectangles import REACH, is_leaving
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import Array, length

@@ -9,13 +9,13 @@ from typing import ClassVar
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.draws import beside, draw_again, may_test
 from dfo_core.methods.protocol import Context, Steps, Turn, evaluate_all
-from dfo_core.methods.strategies.mixed import Mixed
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.surface.centres import Centres
 from dfo_core.methods.surface.design import Design
 from dfo_core.methods.surface.surface import Surface
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES
 from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.methods.wrappers.mixed import Mixed
 
 FEWEST_PAIRS = 3
 FEWEST_BATCHES = 8  # of the evaluations to plan for: a small budget gets batches of fewer than n + 1 pairs

@@ -11,14 +11,14 @@ import numpy as np
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.relaxation import restore, slopes
-from dfo_core.methods.strategies.lagrangian import (
+from dfo_core.methods.subrun import Subrun, ValueView
+from dfo_core.methods.wrappers.lagrangian import (
     LARGEST_PENALTY,
     LARGEST_VALUE,
     MARGIN,
     AugmentedLagrangian,
     PenaltyMethod,
 )
-from dfo_core.methods.subrun import Subrun, ValueView
 from dfo_core.tools.arrays import EMPTY, Array
 
 NEARLY_FEASIBLE = 100  # times the tolerance: restoration can close such a gap

@@ -11,8 +11,8 @@ from dfo_core.constraints.region import Region
 from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Method, Steps, evaluate, in_turn
-from dfo_core.methods.strategies.trades import search_lattice
 from dfo_core.methods.subrun import Subrun, View
+from dfo_core.methods.wrappers.trades import search_lattice
 from dfo_core.tools.arrays import Array, Mask
 
 STEP_AFTER_A_JUMP = 0.1  # at least: a new category or integer moves the best values of the other variables

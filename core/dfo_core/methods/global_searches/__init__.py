@@ -1,0 +1,1 @@
+"""Searches that look far from the best point, and need no model."""
