@@ -1,6 +1,6 @@
 """A guess at the first step of each variable, which is the unit in which methods measure it.
 
-No guess is right for every way to write a variable down, so the first evaluations check it: see `auto.scales`.
+No guess is right for every way to write a variable down, so the first evaluations check it: see `auto.probes.scales`.
 """
 
 from __future__ import annotations

@@ -6,43 +6,37 @@ from dfo_core.engine.book import Book
 from dfo_core.engine.gate import Gate
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.methods.protocol import Request, Status, Steps
-from dfo_core.tools.arrays import Array
 
 
 class Driver:
     """`request` is what the generator waits for, `wanted` its point after the gate, and `spare` its other points.
 
-    The generator never ends, unless it finds that the units are wrong. It then returns a factor for each.
+    The generator never ends.
     """
 
-    def __init__(self, steps: Steps[Array], gate: Gate, book: Book, archive: Archive, status: Status) -> None:
+    def __init__(self, steps: Steps[None], gate: Gate, book: Book, archive: Archive, status: Status) -> None:
         self._steps = steps
         self._gate = gate
         self._book = book
         self._archive = archive
         self._status = status
-        self.factors: Array | None = None
         self._take(next(steps))
 
     def advance(self) -> bool:
         """Says whether the generator went on."""
         moved = False
-        while self.factors is None:
+        while True:
             answer = self._answer()
             if answer is None:
-                break
+                return moved
             moved = True
-            try:
-                self._take(self._steps.send(answer))
-            except StopIteration as stop:
-                self.factors = stop.value
-        return moved
+            self._take(self._steps.send(answer))
 
     def _take(self, request: Request) -> None:
         self.request = request
         self.spare = iter(request.spare)
         self._since = self._status.evaluations
-        self.wanted = None if request.x is None else self._gate.admit(request.x, self._status.label)
+        self.wanted = None if request.x is None else self._gate.admit(request.x, request.label)
 
     def _answer(self) -> Point | None:
         if self.request.offer:  # No one has taken it up.
@@ -55,6 +49,6 @@ class Driver:
         if self.wanted.key in self._book.overdue:
             return Point(self.wanted.u)
         answer = self._book.answers.get(self.wanted.key)
-        if answer and self.request.repeat and answer.number < self._since and not answer.failed:
+        if answer and self.request.repeat and 0 <= answer.number < self._since:
             return None
         return answer

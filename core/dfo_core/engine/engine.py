@@ -14,30 +14,28 @@ from dfo_core.engine.gate import Gate
 from dfo_core.engine.reader import Reader
 from dfo_core.engine.spares import Spares
 from dfo_core.evaluations.archive import Archive, Point
-from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.evaluations.repeats import Repeats
-from dfo_core.methods.protocol import Status, Steps
+from dfo_core.evidence.evidence import Evidence
+from dfo_core.methods.protocol import Standing, Status, Steps, WrongUnits
 from dfo_core.tools.arrays import Array
 
-Plan = Callable[["Engine"], Steps[Array]]
+Plan = Callable[["Engine"], Steps[None]]
 
 SLIGHT_CHANGE = 0.1  # of the step: a point that is told this near to an open one is taken for that, rounded
 LEAST_CHANGE = 1e-6  # in first steps: the same, for a host that keeps only single precision
-SAME_POINT = 1e-12  # in first steps: two results that are nearer are draws at one point
 
 
 class Engine:
     """Its state is a function of its arguments and of the calls to `advance`, `open` and `close`."""
 
-    def __init__(self, plan: Plan, space: Space, goal: Goal, seed: int, workers: int, noisy: bool | None) -> None:
-        self.archive = Archive(space.n)
+    def __init__(self, plan: Plan, space: Space, evidence: Evidence, seed: int, workers: int) -> None:
+        self.evidence = evidence
         self.status = Status(workers=workers)
-        self.repeats = Repeats(noisy, goal.is_front)
+        self.standing = Standing()
         self.gate = Gate(space)
         self.book = Book(workers)
-        self.reader = Reader(goal, space)
-        self.spares = Spares(self.gate, self.book, self.status, seed)
+        self.reader = Reader(evidence.goal, space)
+        self.spares = Spares(self.gate, self.book, self.status, self.standing, seed)
         self.labels: list[str] = []  # who proposed each evaluation
         self._plan = plan
         self._driver: Driver | None = None
@@ -46,17 +44,22 @@ class Engine:
     def space(self) -> Space:
         return self.gate.space
 
+    @property
+    def archive(self) -> Archive:
+        return self.evidence.archive
+
     def advance(self) -> bool:
         """Lets the method go on until it needs an evaluation. Says whether it went on."""
         moved = self._driver is None
         while True:
-            if self._driver is None:
-                self.status.converged = self.status.settled = self.status.flat = False
-                self._driver = Driver(self._plan(self), self.gate, self.book, self.archive, self.status)
-            moved |= self._driver.advance()
-            if self._driver.factors is None:
-                return moved
-            self._stretch(self._driver.factors)
+            try:
+                if self._driver is None:
+                    self.standing.proven = None
+                    self._driver = Driver(self._plan(self), self.gate, self.book, self.archive, self.status)
+                return self._driver.advance() or moved
+            except WrongUnits as wrong:
+                self._stretch(wrong.factors)
+                moved = True
 
     def open(self, recorded: bytes | None = None) -> bytes:
         """Hands out the next point, or the one that a record of this run says was handed out here."""
@@ -79,36 +82,34 @@ class Engine:
         if own or self.space.admits(x):
             u = own.u if own else self.space.coordinates(x)
             point = self.reader.point(u, x, outcome, number, ask.asked_at if ask else number, self.archive.best)
-            self._keep(key, point)
+            point = self._keep(key, point)
         else:
             point = Point(ask.u if ask else self.archive.best.x, asked_at=number)
         if ask:
             self.book.answers[ask.key] = point
 
-    def _keep(self, key: bytes, point: Point) -> None:
+    def _keep(self, key: bytes, point: Point) -> Point:
         earlier = self.book.answers.get(key)
-        if earlier and np.allclose(earlier.x, point.x, rtol=0, atol=SAME_POINT):
-            self.repeats.compare(earlier, point)
+        if earlier and earlier.number >= 0:  # Coordinates that differ by rounding may stand for one point.
+            point = replace(point, x=earlier.x)
         self.book.answers[key] = point
         if point.constraints.size > self.archive.constraint_count:
             self._driver = None  # The plan depends on whether there are constraints.
-        self.archive.add(point)
+        self.evidence.add(point)
         self.gate.anchor = self.archive.best.x
+        return point
 
     def _stretch(self, factors: Array) -> None:
         """Multiplies the units by these factors. The plan begins again, with every evaluation."""
         self.gate.space = self.reader.space = self.space.stretched(factors)
-        points = self.archive.points
-        self.archive = Archive(factors.size)
-        for point in points:
-            self.archive.add(replace(point, x=point.x / factors))
+        self.evidence = self.evidence.stretched(factors)
         for key, point in self.book.answers.items():
             is_kept = point.number >= 0
             self.book.answers[key] = self.archive.numbered(point.number) if is_kept else Point(point.x / factors)
         for ask in (*self.book.awaited.values(), *self.book.overdue.values()):
             ask.u = ask.u / factors
         self.gate.anchor = self.archive.best.x
-        self.status.jacobian = None
+        self.standing.jacobian = None
         self._driver = None
 
     def _next(self, recorded: bytes | None) -> Ask:
@@ -117,30 +118,29 @@ class Engine:
             assert driver
             if driver.wanted and not self.book.is_open(driver.wanted.key):
                 return driver.wanted
-            spare = self.spares.first_new(driver.spare)
+            spare = self.spares.first_new(driver.spare, driver.request.label)
             if spare:
                 return spare
             self.book.give_up_late(self.status.evaluations)
             if not self.advance():
                 centre = driver.wanted.u if driver.wanted else self.archive.best.x
-                return self._proposed(driver, recorded) or self.spares.scattered(centre)
+                return self._proposed(driver, recorded) or self.spares.scattered(centre, driver.request.label)
 
     def _proposed(self, driver: Driver, recorded: bytes | None) -> Ask | None:
         """A replay takes a proposal from the record, and so skips the work of finding it."""
         propose = driver.request.propose
         if not propose:
             return None
+        label = driver.request.label
         if recorded is not None:
-            return self.gate.recall(
-                recorded, self.status.label if self.space.admits(np.frombuffer(recorded)) else FOREIGN
-            )
-        ask = self.spares.first_new(propose([each.u for each in self.book.awaited.values()]))
-        return self.gate.recall((ask or self.spares.scattered(self.archive.best.x)).key, self.status.label)
+            return self.gate.recall(recorded, label if self.space.admits(np.frombuffer(recorded)) else FOREIGN)
+        ask = self.spares.first_new(propose([each.u for each in self.book.awaited.values()]), label)
+        return self.gate.recall((ask or self.spares.scattered(self.archive.best.x, label)).key, label)
 
     def _altered_from(self, key: bytes) -> bytes:
         """The open point that this is a slight change of, such as a rounding; else no key."""
         if not (self.book.awaited and self.space.n):
             return b""
         return self.book.near(
-            self.space.coordinates(np.frombuffer(key)), max(SLIGHT_CHANGE * self.status.step, LEAST_CHANGE)
+            self.space.coordinates(np.frombuffer(key)), max(SLIGHT_CHANGE * self.standing.step, LEAST_CHANGE)
         )

@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from dfo_core.constraints.space import Space
-from dfo_core.evaluations.archive import Point
+from dfo_core.evaluations.archive import HUGE, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.arrays import EMPTY, Array
 
-HUGE = 1e100  # values beyond this reach methods as logarithms
 BITS = 36  # of each of several objectives: few enough that the rounding in a change of its units is not among them
 
 
@@ -48,10 +47,15 @@ class Reader:
         violation = min(outcome.violation, HUGE)
         return Point(u, _compressed(value), constraints, violation, number, asked_at, outputs, unused)
 
+    @property
+    def units(self) -> Array | float:
+        """By which the points' objectives are multiplied to give the user's."""
+        return np.where(self._units, self._units, 1.0) if self._units.size else 1.0
+
     def _without_units(self, objectives: Array) -> Array:
         """Each over its first size other than 0, and rounded, so that its units cannot change the run."""
         self._units = np.where(self._units, self._units, np.abs(objectives)) if self._units.size else np.abs(objectives)
-        mantissas, exponents = np.frexp(np.clip(objectives / np.where(self._units, self._units, 1.0), -HUGE, HUGE))
+        mantissas, exponents = np.frexp(np.clip(objectives / self.units, -HUGE, HUGE))
         return np.ldexp(np.round(mantissas * 2**BITS), exponents - BITS)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dfo_core.engine.book import Ask, Book
 from dfo_core.engine.gate import Gate
-from dfo_core.methods.protocol import Status
+from dfo_core.methods.protocol import Standing, Status
 from dfo_core.tools.arrays import Array
 
 DRAWS = 300  # this many that give no new point mean that a finite space is used up
@@ -19,37 +19,42 @@ WIDE = 3.0  # in first steps: from this size on, points are drawn from the whole
 
 
 class Spares:
-    def __init__(self, gate: Gate, book: Book, status: Status, seed: int) -> None:
-        self.exhausted = False  # whether every point of the space has been handed out
+    def __init__(self, gate: Gate, book: Book, status: Status, standing: Standing, seed: int) -> None:
+        self.repeats = 0  # points that were handed out again, as every point of the space had been
         self._gate = gate
         self._book = book
         self._status = status
+        self._standing = standing
         self._seed = seed
 
-    def first_new(self, points: Iterable[Array]) -> Ask | None:
-        asks = (self._gate.admit(u, self._status.label) for u in points)
+    def first_new(self, points: Iterable[Array], label: str) -> Ask | None:
+        asks = (self._gate.admit(u, label) for u in points)
         return next((ask for ask in asks if ask and self._book.is_new(ask.key)), None)
 
-    def scattered(self, centre: Array) -> Ask:
-        """A new random point: within a step of the centre if there is one, and else ever farther away."""
+    def scattered(self, centre: Array, label: str) -> Ask:
+        """A new random point: within a step of the centre if there is one, and else ever farther away.
+
+        If none is left, an old one serves, and the best one first.
+        """
         space = self._gate.space
         book = self._book
         rng = np.random.default_rng([self._seed, self._status.evaluations, len(book.open_keys)])
-        size = min(self._status.step, LONGEST)
-        repeat = Ask(space.start.tobytes(), np.zeros(space.n), self._status.label)
-        for attempt in range(DRAWS_WHEN_USED_UP if self.exhausted else DRAWS):
-            if size < WIDE and not self.exhausted:
+        size = min(self._standing.step, LONGEST)
+        repeat = Ask(space.start.tobytes(), np.zeros(space.n), label)
+        for attempt in range(DRAWS_WHEN_USED_UP if self.repeats else DRAWS):
+            if size < WIDE and not self.repeats:
                 u = centre + size * rng.standard_normal(space.n) / math.sqrt(max(space.n, 1))
                 u = np.where(space.categorical, centre, u)
             else:
                 lower, upper = space.region.window(centre, size + attempt)
                 u = rng.uniform(lower - 0.5 * space.discrete, upper + 0.5 * space.discrete)
-            ask = self._gate.admit(u, self._status.label)
+            ask = self._gate.admit(u, label)
             if ask:
                 if book.is_new(ask.key):
                     return ask
                 if not book.is_open(ask.key) and (book.is_open(repeat.key) or not book.answers[ask.key].failed):
                     repeat = ask
             size = min(2 * size + 1e-12, WIDE)
-        self.exhausted = True
-        return repeat
+        self.repeats += 1
+        best = self._gate.admit(self._gate.anchor, label) if self.repeats == 1 else None
+        return best if best and not book.is_open(best.key) else repeat

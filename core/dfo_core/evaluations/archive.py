@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dfo_core.tools.arrays import EMPTY, Array, Mask
+from dfo_core.tools.arrays import EMPTY, TINY, Array, Mask, row_lengths
 
+HUGE = 1e100  # values beyond this reach methods as logarithms
 RECENT = 1000  # points: a local search that has gone on for longer has left the earlier ones behind
 
 
@@ -48,7 +49,9 @@ class Archive:
     def __init__(self, n: int) -> None:
         self.points: list[Point] = []
         self.best = Point(np.zeros(n))
+        self.start = self.best  # of the points that have a value, the one nearest to the origin
         self.constraint_count = 0
+        self._start_order = math.inf, math.inf
         self._by_number: dict[int, Point] = {}
         self._table = np.empty((0, n + 1))
         self._filled = 0
@@ -64,6 +67,10 @@ class Archive:
         self.constraint_count = max(self.constraint_count, point.constraints.size)
         if point.rank < self.best.rank and not point.pruned:
             self.best = point
+        order = float(point.x @ point.x), -point.value
+        if order < self._start_order and point.is_measured:
+            self.start = point
+            self._start_order = order
 
     def numbered(self, number: int) -> Point:
         """The point with this place in the run's history."""
@@ -90,6 +97,10 @@ class Archive:
         first = self.recent(count)
         distance = np.where(np.isfinite(self.values[first:]), ((self.xs[first:] - x) ** 2).sum(axis=1), np.inf)
         return [self.points[first + i] for i in np.argsort(distance, kind="stable")[:count] if distance[i] < np.inf]
+
+    def around_start(self, count: int) -> list[Point]:
+        """The points whose distance from the origin is nearest to one first step."""
+        return [self.points[row] for row in np.argsort(np.abs(np.log(row_lengths(self.xs) + TINY)))[:count]]
 
     def recent(self, count: int) -> int:
         """Where a search for `count` neighbours begins, so that its cost does not grow with the run."""

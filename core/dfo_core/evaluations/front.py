@@ -20,6 +20,14 @@ class Front:
         self.items: list[int] = []
         self.objectives: Array = np.empty((0, 0))
 
+    @classmethod
+    def of(cls, members: dict[int, Array]) -> Front:
+        """From items that are known to be nondominated."""
+        front = cls()
+        front.items = list(members)
+        front.objectives = np.array(list(members.values()))
+        return front
+
     def __len__(self) -> int:
         return len(self.items)
 

@@ -1,65 +1,70 @@
-"""Second draws at a point, which show whether the objective is noisy."""
+"""Further draws at a point. What they show of the noise is read from the archive, by the evidence."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.methods.protocol import Context, Request, Steps
-from dfo_core.tools.arrays import Array
+from dfo_core.evidence.failures import RELAPSES
+from dfo_core.evidence.places import NUDGE, magnitude
+from dfo_core.evidence.repeats import CUSP, HARMLESS
+from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all, labelled
+from dfo_core.tools.arrays import Array, Mask
 
-NUDGE = 1e-11  # in first steps: too small to change a smooth value, yet a new point for a host that shuns repeats
-HARMLESS = 1e-9  # of the usual change over a first step: fainter noise, like a solver's tolerance, changes no answer
-CUSP = 1e-3  # of that change: the most that the nudge does to a square root, with room to spare
-MOST_TESTS = 2  # the evaluations that an exact objective pays to show that it is one
-NOISE_TEST = "noise test"  # their label
+NOISE_TEST = "noise test"  # the label of the draws that are spent to find out whether there is noise
+DRAWS_TO_MEASURE = 4  # at one place: they give the noise to within a factor of about 1.5
 
 
-def beside(context: Context, x: Array, draw: int = 0) -> Array:
-    """As good as x, and new for each `draw`. It is x itself where all variables lie on grids."""
+def beside(context: Context, x: Array, draw: int = 0, unused: Mask | None = None) -> Array:
+    """As good as x, and new for each `draw`. It is x itself where all the variables that are used lie on grids."""
     rng = np.random.default_rng([context.status.evaluations, draw])
-    size = NUDGE * max(1.0, float(np.abs(x).max()))
-    nudge = size * rng.standard_normal(context.n) * ~context.region.discrete
+    is_held = context.region.discrete
+    if unused is not None and unused.size == context.n:
+        is_held = is_held | unused
+    nudge = NUDGE * magnitude(x) * rng.standard_normal(context.n) * ~is_held
     return x + context.region.step_along(x, nudge)
 
 
-def draw_again(context: Context, point: Point, floor: float = 0.0) -> Steps[tuple[Point, bool]]:
-    """Another draw at the point, and whether it differs by more than the floor and what the nudge may do."""
-    status = context.status
-    repeats = context.repeats
-    label = status.label
-    status.label = label if repeats.is_noisy else NOISE_TEST
-    repeats.tests += 1
-    again = yield Request(beside(context, point.x), repeat=True)
-    verdict = yield from judge_draws(context, point, again, floor)
-    status.label = label
-    return verdict
+def draw_all(context: Context, xs: Iterable[Array], spare: Iterable[Array] = ()) -> Steps[list[Point]]:
+    """A new evaluation for each of these, also where the archive holds the point or another of them is the same."""
+    began = context.status.evaluations
+    draws: list[Point] = []
+    taken: set[int] = set()
+    for point in (yield from evaluate_all(xs, spare)):
+        if 0 <= point.number < began or point.number in taken:
+            point = yield from evaluate(point.x, repeat=True)
+        taken |= {point.number} - {-1}
+        draws.append(point)
+    return draws
 
 
-def judge_draws(context: Context, point: Point, again: Point, floor: float = 0.0) -> Steps[tuple[Point, bool]]:
-    """A faint difference may be the nudge's own, as at a cusp. An exact repeat then decides."""
-    repeats = context.repeats
-    if not (point.is_measured and again.is_measured):
-        return again, False
-    usual = _usual_change(context, point)
-    floors = np.maximum(floor, HARMLESS * max(1.0, float(np.abs(point.x).max())) * usual)
-    change = np.abs(repeats.objectives(again) - repeats.objectives(point))
-    is_faint = (change > floors).any() and (change <= CUSP * usual).all()
-    if is_faint and not repeats.is_noisy and (again.x != point.x).any():
-        repeats.tests += 1
-        again = yield Request(point.x, repeat=True)
-    return again, repeats.compare(point, again, floors)
+def draw_again(context: Context, point: Point, count: int = 1) -> Steps[list[Point]]:
+    return draw_all(context, [beside(context, point.x, draw, point.unused) for draw in range(count)])
 
 
-def _usual_change(context: Context, point: Point) -> Array:
-    """Of each objective, between the point and the first ones of the run."""
-    values = context.repeats.objectives
-    early = [each for each in context.archive.points[: 2 * context.n + 2] if each.is_measured]
-    changes = np.abs([values(each) - values(point) for each in (point, *early)])
-    return np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in changes.T])
+def measure_noise(context: Context, point: Point) -> Steps[list[Point]]:
+    """Enough draws to tell the size of the noise there, and at least one."""
+    return draw_again(context, point, max(1, DRAWS_TO_MEASURE - len(context.evidence.draws_at(point))))
 
 
-def may_test(context: Context, tests: int = MOST_TESTS) -> bool:
-    """Whether it is still open if the objective is noisy, and fewer than so many evaluations were spent on that."""
-    repeats = context.repeats
-    return repeats.declared is None and not repeats.is_noisy and repeats.tests < tests
+def test_for_noise(context: Context, point: Point) -> Steps[None]:
+    """One draw, if the objective is exact there."""
+    return labelled(NOISE_TEST, _test(context, point))
+
+
+def _test(context: Context, point: Point) -> Steps[None]:
+    """A nudged draw may differ or fail for its nudge, as at a cusp or a wall. An exact repeat then decides."""
+    repeats = context.evidence.repeats
+    share = None if repeats.is_untested else HARMLESS
+    (nudged,) = yield from draw_again(context, point)
+    if repeats.is_noisy or (nudged.is_measured and not repeats.differ(point, nudged, share)):
+        return
+    for _ in range(RELAPSES - 1):
+        if not (yield from evaluate(point.x, repeat=True)).failed:
+            break
+    if nudged.is_measured and not repeats.is_noisy and repeats.differ(point, nudged, CUSP):
+        yield from evaluate(nudged.x, repeat=True)  # Values that come in steps, such as counts, may agree by chance.
+        if not repeats.is_noisy:
+            yield from draw_again(context, point)  # Noise that a cache or a hash of x has frozen differs once more.

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import chain, tee
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from dfo_core.constraints.region import Region
 from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.goal import Goal
-from dfo_core.evaluations.repeats import Estimate, Repeats
 from dfo_core.evaluations.source import Source
+from dfo_core.evidence.evidence import Evidence
 from dfo_core.tools.arrays import Array
 
 LARGEST_STEP = 1e30  # beyond this many first steps, the objective is taken to be unbounded below
@@ -36,7 +36,6 @@ class Turn(Enum):
     SAMPLED = auto()  # it has stepped once along each axis
     ROUGH = auto()  # about half of its steps fail
     KINK = auto()  # they keep failing at a constraint, however short they get
-    PLATEAU = auto()  # its steps keep giving the same value
     NOISY = auto()  # the gain that it predicts is lost in the noise
 
 
@@ -53,6 +52,7 @@ class Request:
     # A replay does not call it, so it must change nothing that the method reads.
     propose: Callable[[list[Array]], Iterable[Array]] | None = None
     offer: Turn | None = None  # in place of all that: a reason to end the turn here
+    label: str = ""  # the search that asks. A run gives its own to the requests that have none
 
 
 ANY_NEW_POINT = Request(None)  # for the solver to choose
@@ -74,6 +74,13 @@ class NothingEvaluates(Exception):
     """Every point tried around a start has failed."""
 
 
+class WrongUnits(Exception):
+    """The run is to begin again, with every evaluation, and with each unit multiplied by a factor."""
+
+    def __init__(self, factors: Array) -> None:
+        self.factors = factors
+
+
 @dataclass
 class Jacobian:
     """Of the residuals, from checked differences. A column that failed its check is NaN."""
@@ -88,21 +95,34 @@ class Jacobian:
 
 @dataclass
 class Status:
-    """What the solver tells the methods, and what they report to the user. No method reads another's report."""
+    """What the solver tells the methods."""
 
     evaluations: int = 0
     budget: float = math.inf  # a hint, which asks may pass and the user may raise
     workers: int = 1  # as many as were declared, or have been seen at work
 
+
+class Handover(NamedTuple):
+    """One rule has given its search a turn."""
+
+    evaluations: int  # of the run, by then
+    rule: str
+    reason: str
+    facts: dict[str, Any]  # those that its condition read
+
+
+@dataclass
+class Standing:
+    """What the searches report of their own work. What they learn of the objective is in the evidence."""
+
     step: float = 1.0
-    label: str = ""  # the search that is asking
-    converged: bool = False
-    settled: bool = False  # whether the search for other basins has since stopped gaining too
     diverged: bool = False
-    flat: bool = False  # whether the run is looking for a way off the constant stretch on which it began
+    proven: Point | None = None  # the best point when the claim of convergence last held
+    proven_at: int = 0  # how many evaluations had come by then
+    fruitless: int = 0  # how many searches have since looked for a better one
     multipliers: Array | None = None  # of the nonlinear constraints, from the augmented Lagrangian
-    estimates: dict[int, Estimate] = field(default_factory=dict)  # under noise, the answer of each restart
     jacobian: Jacobian | None = None
+    handovers: list[Handover] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -114,6 +134,8 @@ class Context:
     rng: np.random.Generator
     tolerance: float
     status: Status
+    evidence: Evidence
+    standing: Standing
     to_user: Callable[[Array], Array]
     from_user: Callable[[Array], Array]
     origin: Array | None  # None: start from the archive's best
@@ -121,7 +143,6 @@ class Context:
     restarts: int = 0  # how many runs came before this one
     goal: Goal = Goal()
     space: Space | None = None  # for a method that takes integers and categories; None in other coordinates
-    repeats: Repeats = field(default_factory=Repeats)
     source: Source | None = None  # the evaluations of a similar problem
 
     @property
@@ -141,10 +162,16 @@ class Context:
         """The best point of this run, whoever proposed it."""
         return self.archive.best
 
+    @property
+    def has_converged(self) -> bool:
+        """Whether the claim of convergence has held, and no clearly better point has come since."""
+        proven = self.standing.proven
+        return proven is not None and not self.evidence.has_gained_on(proven)
+
     def continues(self, step: float) -> bool:
         """Reports the step size, and says whether it is still worth taking."""
-        self.status.step = step
-        self.status.diverged |= step >= LARGEST_STEP
+        self.standing.step = step
+        self.standing.diverged |= step >= LARGEST_STEP
         return self.tolerance < step < LARGEST_STEP
 
     def start(self) -> Steps[Point]:
@@ -203,6 +230,22 @@ def in_turn(points: Iterable[Array], spare: Iterable[Array] = ()) -> Iterator[Re
         remaining, ahead = tee(remaining)
         spare, extra = tee(spare)
         yield Request(x, chain(ahead, extra))
+
+
+def labelled(label: str, steps: Steps[T]) -> Steps[T]:
+    """The same steps, with this label on each request that has none."""
+    return relay(steps, lambda request: request if request.label else replace(request, label=label))
+
+
+def relay(steps: Steps[T], change: Callable[[Request], Request]) -> Steps[T]:
+    """The same steps, with each request changed."""
+    answer: Any = None
+    while True:
+        try:
+            request = steps.send(answer)
+        except StopIteration as stop:
+            return stop.value
+        answer = yield change(request)
 
 
 def offer(reason: Turn) -> Steps[None]:

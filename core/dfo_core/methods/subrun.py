@@ -7,11 +7,10 @@ from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Archive, Point
-from dfo_core.methods.protocol import Context, Method, NothingEvaluates, Request, Steps, T, Turn
+from dfo_core.evidence.plateau import Plateau
+from dfo_core.methods.protocol import Context, Method, NothingEvaluates, Request, Steps, Turn, labelled
 from dfo_core.tools.arrays import Array
 
 FLAT_AFTER = 10  # times n + 1 equal values: the run is on a plateau, and smaller steps will not leave it
@@ -64,7 +63,6 @@ class Subrun:
     ) -> None:
         self._outer = outer
         self._view = view or ValueView()
-        self._label = label
         self._shares_archive = warm and view is None
         if not isinstance(self._view, ValueView):
             changes |= self._coordinates_of(self._view)
@@ -74,12 +72,15 @@ class Subrun:
         self.step = self.context.initial_step
         self.evaluations = 0
         self.ended: Turn | None = None  # for good
-        self._steps = method.run(self.context)
+        evidence = outer.evidence
+        self.plateau = evidence.plateau if self.context.archive is evidence.archive else Plateau(self.context.archive)
+        steps = method.run(self.context)
+        self._steps = labelled(label, steps) if label else steps
         self._seen = 0 if warm else len(outer.archive)
         self._began = 0 if warm else outer.status.evaluations
         self._answer: Any = None
         self._idle = 0
-        self._equal = 0  # values, or −1 once one has differed
+        self._is_level = True  # whether all that it has asked for has tied
 
     @property
     def finished(self) -> bool:
@@ -106,10 +107,10 @@ class Subrun:
             if request is None:
                 continue
             if request.offer is None:
-                best = self.context.best
+                ties = self.plateau.ties if self._is_level else 0
                 before = status.evaluations
                 self._take(request, (yield self._outward(request)))
-                self._watch(best, status.evaluations - before)
+                self._watch(ties, status.evaluations - before)
             elif request.offer in heed:
                 return request.offer
             else:
@@ -117,10 +118,9 @@ class Subrun:
         return self.ended
 
     def _next_request(self) -> Request | None:
-        status = self._outer.status
+        standing = self._outer.standing
         self._catch_up()
-        status.step = self.step
-        status.label = self._label or status.label
+        standing.step = self.step
         try:
             request = self._steps.send(self._answer)
         except StopIteration as stop:
@@ -128,7 +128,7 @@ class Subrun:
         except NothingEvaluates:
             self.ended = Turn.STALLED
         else:
-            self.step = status.step
+            self.step = standing.step
             return request
         return None
 
@@ -156,7 +156,9 @@ class Subrun:
             return map(view.outward, propose([view.coordinates(x) for x in pending]) if propose else ())
 
         x = None if request.x is None else view.outward(request.x)
-        return Request(x, map(view.outward, request.spare), request.repeat, proposed if propose else None)
+        return Request(
+            x, map(view.outward, request.spare), request.repeat, proposed if propose else None, label=request.label
+        )
 
     def _catch_up(self) -> None:
         if self._shares_archive:
@@ -167,24 +169,13 @@ class Subrun:
                 self.context.archive.add(image)
         self._seen = len(self._outer.archive)
 
-    def _watch(self, best: Point, spent: int) -> None:
+    def _watch(self, ties: int, spent: int) -> None:
+        """`ties` is how many the plateau had before the latest answer."""
         n = self.context.n
-        answer = self._answer
         self.evaluations += spent
         self._idle = 0 if spent else self._idle + 1
-        if self._equal >= 0 and not answer.failed and not best.failed:
-            is_equal = answer.rank == best.rank and np.array_equal(answer.outputs, best.outputs)
-            self._equal = self._equal + spent if is_equal else -1
-        if self._idle > IDLE_AFTER[0] + IDLE_AFTER[1] * n or self._equal >= FLAT_AFTER * (n + 1):
+        if self._is_level and spent and self._answer.is_measured:
+            self._is_level = self.plateau.ties > ties
+        is_flat = self._is_level and min(self.evaluations, self.plateau.ties) >= FLAT_AFTER * (n + 1)
+        if is_flat or self._idle > IDLE_AFTER[0] + IDLE_AFTER[1] * n:
             self.ended = Turn.CONVERGED
-
-
-def relay(steps: Steps[T], change: Callable[[Request], Request]) -> Steps[T]:
-    """The same steps, with each request changed."""
-    answer: Any = None
-    while True:
-        try:
-            request = steps.send(answer)
-        except StopIteration as stop:
-            return stop.value
-        answer = yield change(request)

@@ -52,17 +52,22 @@ class Terms:
 
 
 class RidgeFit:
-    """The posterior of the coefficients. `priors` has a variance for each group, to begin from."""
+    """The posterior of the coefficients. `priors` has a variance for each group, to begin from.
 
-    def __init__(self, terms: Terms, values: Array, weights: Array, priors: Array) -> None:
+    `weights` say how much each value is to matter, and `counts` of how many draws it is the mean.
+    """
+
+    def __init__(self, terms: Terms, values: Array, weights: Array, priors: Array, counts: Array | None = None) -> None:
         self._terms = terms
+        self._columns = terms.columns if counts is None else terms.columns * np.sqrt(counts)[:, None]
+        values = values if counts is None else values * np.sqrt(counts)
         self.priors = priors
         self.variance = 1.0  # of the residuals
         robust = weights
         for _ in range(REWEIGHTINGS):
-            rooted = terms.columns * np.sqrt(robust)[:, None]
+            rooted = self._columns * np.sqrt(robust)[:, None]
             gram = rooted.T @ rooted
-            moments = terms.columns.T @ (robust * values)
+            moments = self._columns.T @ (robust * values)
             for _ in range(PRIOR_UPDATES):
                 residuals = self._update(gram, moments, values, robust)
             robust = weights * (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + residuals**2 / self.variance)
@@ -81,8 +86,10 @@ class RidgeFit:
         self.coefficients = root.T @ (root @ moments) / self.variance
         self.variances = np.einsum("ij,ij->j", root, root)
         determined = 1 - self.variances / self.priors[groups]
-        residuals = values - self._terms.columns @ self.coefficients
-        self.variance = max(weights @ residuals**2 / max(weights.sum() - determined.sum(), 1), LEAST_VARIANCE)
+        self.root = root  # of the coefficients' covariance
+        self.determined = float(determined.sum())  # how many of them the values settle
+        residuals = values - self._columns @ self.coefficients
+        self.variance = max(weights @ residuals**2 / max(weights.sum() - self.determined, 1), LEAST_VARIANCE)
         squares = np.bincount(groups, self.coefficients**2, len(Group))
         self.priors = (squares + self.variance / weights.sum()) / (np.bincount(groups, determined, len(Group)) + 1)
         return residuals

@@ -22,14 +22,14 @@ NAMED = 5  # variables, in a warning
 def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> dict[str, Any]:
     if centre is None:
         return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space.variables, loss)
-    checked = engine.status.jacobian
+    checked = engine.standing.jacobian
     with one_blas_thread(), np.errstate(all="ignore"):
         if checked and checked.serves(centre.x):
             matrix = checked.matrix
             cause = "the residuals fail, jump or bend too sharply there for a difference at any step"
         else:
             matrix = jacobian_at(centre, engine.archive)
-            cause = "the noise hides it" if engine.repeats.is_noisy else TOO_FEW
+            cause = "the noise hides it" if engine.evidence.is_noisy else TOO_FEW
         jacobian = engine.space.slopes_to_user(matrix, x)
     unknown = [engine.space.variables.name(i) for i in np.flatnonzero(np.isnan(jacobian).any(axis=0))]
     if unknown:

@@ -7,12 +7,10 @@ from collections import Counter
 
 import numpy as np
 
-from dfo_core.auto.noise import NEGLIGIBLE
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.front import hypervolume
 from dfo_core.evaluations.goal import Goal
-from dfo_core.methods.global_searches.flats import is_on_flat
-from dfo_core.methods.protocol import T
+from dfo_core.methods.protocol import HORIZON, T
 from dfo_core.run.answer import Answer
 from dfo_core.run.derivatives import derivatives
 from dfo_core.run.log import Event
@@ -24,6 +22,9 @@ NOISY = (
     "Noise of {:.3g} hides any further gain, so x is the likely best point and not a proven minimum. "
     "A larger max_evals, or a mean of several draws in each evaluation, would refine it."
 )
+FAILING = "The last {} evaluations have all failed, so the objective itself may be down."
+NEGLIGIBLE_NOISE = 1e-6  # of the decrease: a run that has sunk into fainter noise has converged
+FRUITLESS = 3  # searches in a row without a gain, after which a run that has converged has settled
 BEYOND = 0.1  # of their spread: how far the corner of the hypervolume lies behind the first points
 
 
@@ -32,27 +33,50 @@ class Report:
         self.engine = engine
         self.goal = goal
         self.tells: list[Event] = []
-        self.answer = Answer(engine, goal, self.tells)
+        self.answer = Answer(engine, self.tells)
         self._corner: Array | None = None
 
     @property
     def step(self) -> float:
-        return self.engine.status.step
+        return self.engine.standing.step
 
     @property
     def exhausted(self) -> bool:
-        """Whether the space is a finite grid, and every point of it has been handed out."""
-        return self.engine.spares.exhausted
+        """Whether the space is a finite grid, and no further evaluation on it could teach anything."""
+        repeats = self.engine.evidence.repeats
+        is_known = not (repeats.is_noisy or (repeats.is_untested and self.engine.spares.repeats < 2))
+        return self.engine.spares.repeats > 0 and (is_known or not self.engine.space.n)
+
+    @property
+    def has_converged(self) -> bool:
+        proven = self.engine.standing.proven
+        return proven is not None and not self.engine.evidence.has_gained_on(proven)
 
     @property
     def has_settled(self) -> bool:
         """Whether the run has converged, and the search for other basins has stopped gaining too."""
-        return self.engine.status.settled or self.exhausted
+        standing = self.engine.standing
+        if self.exhausted:
+            return not self._awaits_news(math.inf)
+        return self.has_converged and standing.fruitless >= FRUITLESS and not self._awaits_news(standing.proven_at)
+
+    def _awaits_news(self, asked_by: float) -> bool:
+        """Whether a point that was asked by then is still being evaluated, and its worker may be alive."""
+        book = self.engine.book
+        oldest = len(self.tells) - HORIZON * (self.engine.space.n + 1)
+        asks = *book.awaited.values(), *book.overdue.values()
+        return any(oldest < ask.asked_at <= asked_by and ask.key not in book.answers for ask in asks)
+
+    @property
+    def warning(self) -> str:
+        """What a user must know before letting the run go on, if anything."""
+        failures = self.engine.evidence.failures
+        return FAILING.format(failures.streak) if failures.is_suspect else ""
 
     @property
     def is_flat(self) -> bool:
         """Whether the run began on a constant stretch, and has found nothing lower."""
-        return self.engine.status.flat
+        return self.engine.evidence.is_flat
 
     @property
     def open_points(self) -> list[Array]:
@@ -65,11 +89,11 @@ class Report:
             return []
         if self.goal.is_front:
             return self.answer.front().items or [best.number]
-        return [(self.answer.estimate() or best).number]
+        return [estimate.point.number for estimate in self.answer.estimates()] or [best.number]
 
     @property
     def is_noisy(self) -> bool:
-        return self.engine.repeats.is_noisy
+        return self.engine.evidence.is_noisy
 
     def still_needed(self, records: dict[int, T]) -> dict[int, T]:
         """Of a host's records by their place in the history, those that may be part of the answer, now or later."""
@@ -78,9 +102,8 @@ class Report:
         return {number: records[number] for number in self.best_numbers() if number in records}
 
     def best_value(self) -> float:
-        estimate = self.answer.estimate()
-        if estimate:
-            return estimate.mean
+        for estimate in () if self.goal.is_front else self.answer.estimates():
+            return float(estimate.means[0])
         best = self.engine.archive.best
         return math.nan if best.failed else self.goal.value(self.tells[best.number].outcome)
 
@@ -111,11 +134,11 @@ class Report:
         if self.goal.is_front:
             return self._with_front(result)
         tell = next((self.tells[number] for number in self.best_numbers()), None)
-        estimate = self.answer.estimate()
+        estimate = next(iter(self.answer.estimates()), None)
         result.x = np.frombuffer(tell.x).copy() if tell else self.engine.space.start.copy()
         result.fun = self.best_value()
-        result.noise = estimate.noise if estimate else 0.0
-        result.fun_error = estimate.error if estimate else 0.0
+        result.noise = float(estimate.noises[0]) if estimate else 0.0
+        result.fun_error = float(estimate.errors[0]) if estimate else 0.0
         if self.goal.loss:
             result.cost = self.goal.value(tell.outcome) if tell else math.nan
             result.fun = tell.outcome.values.copy() if tell else np.full(1, np.nan)
@@ -132,8 +155,8 @@ class Report:
         if self.goal.loss and self.goal.derivatives:
             centre = engine.archive.numbered(numbers[0]) if numbers else None
             result.update(derivatives(engine, centre, result.x, self.goal.loss))
-        if engine.status.multipliers is not None:
-            result.multipliers = engine.status.multipliers[: engine.reader.constraint_count]
+        if engine.standing.multipliers is not None:
+            result.multipliers = engine.standing.multipliers[: engine.reader.constraint_count]
         return result.ending(*self._ending(result, converged))
 
     def _ending(self, result: Result, converged: bool) -> tuple[Ending, str]:
@@ -143,17 +166,15 @@ class Report:
         if result.maxcv > 0:
             empty = f"No feasible point was found, so the front is empty; the least violation is {result.maxcv:.3g}."
             return Ending.INFEASIBLE, empty if self.goal.is_front else ""
-        if self.engine.status.diverged:
+        if self.engine.standing.diverged:
             return Ending.UNBOUNDED, ""
         if not converged:
-            return Ending.UNFINISHED, ""
+            return Ending.UNFINISHED, self.warning
         if self.goal.is_front:
             return Ending.CONVERGED, "Converged: the front has stopped growing."
-        if result.noise:
-            start = next(point.value for point in archive.points if point.is_measured)
-            if result.noise > NEGLIGIBLE * abs(start - self.best_value()):
-                return Ending.NOISE, NOISY.format(result.noise)
-        return Ending.CONVERGED, FLAT if is_on_flat(archive) else ""
+        if result.noise > NEGLIGIBLE_NOISE * abs(archive.start.value - self.best_value()):
+            return Ending.NOISE, NOISY.format(result.noise)
+        return Ending.CONVERGED, FLAT if self.engine.evidence.plateau.is_wide else ""
 
     def _with_front(self, result: Result) -> Result:
         front = self.answer.front()
@@ -162,9 +183,11 @@ class Report:
         xs = [np.frombuffer(self.tells[number].x) for number in numbers]
         result.x = np.array(xs).reshape(-1, self.engine.space.start.size)
         result.fun = front.objectives[order].reshape(-1, self._width) if front else np.empty((0, self._width))
-        errors = [self.answer.errors.get(number, np.zeros(self._width)) for number in numbers]
-        result.fun_error = np.array(errors).reshape(-1, self._width)
-        result.noise = self.answer.noises if self.answer.noises.size else 0.0
+        estimates = self.answer.estimates()
+        result.fun_error = (
+            np.array([estimates[row].errors for row in order]) if estimates else np.zeros_like(result.fun)
+        )
+        result.noise = np.median([estimate.noises for estimate in estimates], axis=0) if estimates else 0.0
         return result
 
     @property

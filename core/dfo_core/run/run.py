@@ -17,6 +17,7 @@ from dfo_core.constraints.space import Space
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.evaluations.source import Source
+from dfo_core.evidence.evidence import Evidence
 from dfo_core.methods.protocol import Context, Steps
 from dfo_core.run.log import ASK, BUDGET, LOOK, TELL, Event, Log
 from dfo_core.run.report import Report
@@ -37,6 +38,7 @@ class Run:
         self.settings = settings
         self.log = Log() if log is None else log
         self._live: Report | None = None
+        self._logged = 0  # hand-overs; those of a replay were logged when they were made
 
     def ask(self, recorded: Array | None = None) -> Array:
         """Opens the next point, or the one that a record of this run says was handed out here."""
@@ -82,23 +84,25 @@ class Run:
         with one_blas_thread(), self._changing() as engine:
             if engine.advance():
                 self.log.append(Event(LOOK))
-            return engine.status.converged
+            return self.report.has_converged
 
     @property
     def settled(self) -> bool:
-        return self.report.exhausted or (self.converged and self.report.has_settled)
+        return (self.report.exhausted or self.converged) and self.report.has_settled
 
     @property
     def report(self) -> Report:
         """Where the run stands. Reading it does not let the method go on."""
         if self._live is None:
             settings = self.settings
-            engine = Engine(self._plan, settings.space, settings.goal, settings.seed, settings.workers, settings.noisy)
+            evidence = Evidence(settings.goal, settings.space.categorical, settings.noisy, settings.tol)
+            engine = Engine(self._plan, settings.space, evidence, settings.seed, settings.workers)
             report = Report(engine, settings.goal)
             with one_blas_thread(), np.errstate(all="ignore"):
                 for event in self.log:
                     _apply(report, event)
             self._live = report
+            self._logged = len(engine.standing.handovers)
         return self._live
 
     @property
@@ -109,7 +113,7 @@ class Run:
         converged = self.converged
         return self.report.summary(converged)
 
-    def _plan(self, engine: Engine) -> Steps[Array]:
+    def _plan(self, engine: Engine) -> Steps[None]:
         settings = self.settings
         space = engine.space
         context = Context(
@@ -118,12 +122,13 @@ class Run:
             rng=np.random.default_rng(settings.seed),
             tolerance=settings.tol,
             status=engine.status,
+            evidence=engine.evidence,
+            standing=engine.standing,
             to_user=space.point,
             from_user=space.coordinates,
             origin=np.zeros(space.n) if settings.x0 is not None or engine.archive.best.failed else None,
             goal=settings.goal,
             space=space,
-            repeats=engine.repeats,
             source=settings.source and _in_coordinates(settings.source, space),
         )
         return plan(settings.method, context)
@@ -137,6 +142,10 @@ class Run:
         except BaseException:  # A generator that Ctrl-C has interrupted cannot go on, but its log can.
             self._live = None
             raise
+        for each in engine.standing.handovers[self._logged :]:
+            logger.info("After %d evaluations, rule %r: %s.", each.evaluations, each.rule, each.reason)
+            logger.debug("Its facts: %s", each.facts)
+        self._logged = len(engine.standing.handovers)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Run:
         return copy.copy(self)

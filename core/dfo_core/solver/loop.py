@@ -120,7 +120,7 @@ class Loop:
         elif result.status == Ending.UNFINISHED and self.run.report.exhausted:
             result.ending(Ending.CONVERGED, "Converged: no point of the grid is left to evaluate.")
         elif result.status == Ending.UNFINISHED and self._spent:
-            result.ending(*self._spent)
+            result.ending(self._spent[0], f"{self.run.report.warning} {self._spent[1]}".lstrip())
         logger.info(
             "%s Best value %.10g after %d evaluations.", result.message, self.run.report.best_value(), result.nfev
         )

@@ -17,12 +17,12 @@ def eigen(symmetric: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-def correlation_factor(matrix: Array, least_jitter: float = 1e-12) -> Array:
-    """The lower Cholesky factor of the matrix, with its diagonal set to 1 plus the least jitter that works."""
+def correlation_factor(matrix: Array, least_jitter: float = 1e-12, diagonal: Array | float = 1.0) -> Array:
+    """The lower Cholesky factor of the matrix, with this diagonal plus the least jitter that works."""
     jitter = least_jitter
     n = len(matrix)
     while jitter < 1:
-        matrix.flat[:: n + 1] = 1 + jitter
+        matrix.flat[:: n + 1] = diagonal + jitter
         factor, failure = lapack.dpotrf(matrix.T, lower=1, clean=0)
         if not failure:
             return factor

@@ -12,7 +12,7 @@ from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.methods.protocol import ANY_NEW_POINT, Request, Status
+from dfo_core.methods.protocol import ANY_NEW_POINT, Request, Standing, Status
 from dfo_core.run.settings import Settings
 
 
@@ -45,11 +45,11 @@ def test_the_gate_projects_rounds_and_refuses():
 
 def test_spares_use_a_grid_up_before_they_repeat_a_point():
     gate, book = gate_of([(0, 2)] * 2, integrality=True), Book(1)
-    spares = Spares(gate, book, Status(), seed=0)
+    spares = Spares(gate, book, Status(), Standing(), seed=0)
     for _ in range(9):
-        book.open(spares.scattered(np.zeros(2)), 0)
-    assert len(book.awaited) == 9 and not spares.exhausted and spares.first_new([np.zeros(2)]) is None
-    assert not book.is_new(spares.scattered(np.zeros(2)).key) and spares.exhausted
+        book.open(spares.scattered(np.zeros(2), ""), 0)
+    assert len(book.awaited) == 9 and not spares.repeats and spares.first_new([np.zeros(2)], "") is None
+    assert not book.is_new(spares.scattered(np.zeros(2), "").key) and spares.repeats
 
 
 def test_the_driver_answers_from_memory_and_waits_for_a_repeat_or_any_result():

@@ -50,7 +50,7 @@ class EvolutionStrategy:
         anchor = yield from context.start()
         is_anchored = self.patience == 0  # A start may be a deep local minimum, which no wide mean could match.
         n = context.n
-        population = self.population or least_population(context, context.status.workers)
+        population = self.population or least_population(n, context.status.workers)
         patience = int(PATIENCE + PATIENCE_PER_VARIABLE * n / population) if self.patience is None else self.patience
         distribution = Distribution(anchor.x, context.initial_step, np.ones(n), population)
         generations = Generations(context, distribution)
@@ -88,9 +88,9 @@ class EvolutionStrategy:
         return Turn.CONVERGED
 
 
-def least_population(context: Context, workers: int) -> int:
+def least_population(n: int, workers: int) -> int:
     """Hansen's default, made even; or all the workers but one, who evaluates the mean."""
-    return max(2 * int(2 + 1.5 * math.log(context.n)), workers - 1)
+    return max(2 * int(2 + 1.5 * math.log(n)), workers - 1)
 
 
 def _has_fallen(anchor: Point, mean: Point, decrease: float) -> bool:

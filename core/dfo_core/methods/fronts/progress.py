@@ -47,7 +47,11 @@ class Progress:
 
     def _read(self, measure: bool = True) -> None:
         for row, point in enumerate(self._context.archive.points[self._seen :], self._seen):
-            self._gains.append(0.0 if point.failed else self._take(row, point, measure))
+            if point.failed:
+                continue
+            gain = self._take(row, point, measure)
+            if not (point.violation and self.front):  # Only a feasible point can show that the front has no gap.
+                self._gains.append(gain)
         self._seen = len(self._context.archive)
 
     def _take(self, row: int, point: Point, measure: bool) -> float:

@@ -95,7 +95,7 @@ class FrontSearch:
             if not self._planned:
                 self._plan()
             move = self._planned[0]
-            self._context.status.step = move.radius
+            self._context.standing.step = move.radius
             point = yield from evaluate(move.x, self._ahead())
             self._judge(self._planned.popleft(), point)
 

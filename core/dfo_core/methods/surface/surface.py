@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context
 from dfo_core.methods.surface.design import Design
 from dfo_core.models.quadratic import Quadratic
@@ -35,7 +36,7 @@ class Surface:
         self._design = design
         self._priors = np.ones(len(Group))
 
-    def move(self) -> None:
+    def move(self, at_centre: list[Point]) -> None:
         """A Newton step with each curvature raised for its error, and a new shape for the design."""
         design = self._design
         archive = self._context.archive
@@ -66,7 +67,9 @@ class Surface:
         step = radius * self._step(cautious.scaled(radius), constraints, radius)
         design.centre = self._context.region.project(design.centre + design.frame @ step)
 
-        wanted = self._signal_to_noise() * min(math.sqrt(fit.variance), self._noise() / typical) * math.sqrt(2 / n)
+        wanted = (
+            self._signal_to_noise() * min(math.sqrt(fit.variance), self._noise(at_centre) / typical) * math.sqrt(2 / n)
+        )
         factors = np.clip((wanted / curvatures) ** STRETCH_POWER, *STRETCHES)
         is_travelling = np.abs(axes.T @ step) > radius / 2
         return design.stretch(axes, np.where(is_travelling, np.maximum(factors, 1), factors))
@@ -76,10 +79,12 @@ class Surface:
         left = remaining / (remaining + self._context.status.evaluations)
         return SIGNAL_TO_NOISE * (AT_THE_END + (1 - AT_THE_END) * left)
 
-    def _noise(self) -> float:
+    def _noise(self, at_centre: list[Point]) -> float:
         """The most that the residuals can owe to noise."""
-        estimate = self._context.status.estimates.get(self._context.restarts)
-        return MISFIT * estimate.noise if estimate and estimate.noise else math.inf
+        evidence = self._context.evidence
+        if not (evidence.is_noisy and at_centre):
+            return math.inf
+        return MISFIT * evidence.noise_at(at_centre[0]).deviation or math.inf
 
     def _step(self, model: Quadratic, constraints: Quadratics, radius: float) -> Array:
         region = self._context.region.around(self._design.centre, radius * self._design.frame)

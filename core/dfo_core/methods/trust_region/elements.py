@@ -61,7 +61,7 @@ def usable_pattern(context: Context, sparsity: Mask | None) -> Mask | None:
     if sparsity is None or not (context.space and loss) or len(sparsity) != context.best.outputs.size:
         return None
     is_plain = context.region.is_box and not (context.archive.constraint_count or context.region.discrete.any())
-    return context.space.pattern(sparsity) if is_plain and not (loss.has_kinks or context.repeats.is_noisy) else None
+    return context.space.pattern(sparsity) if is_plain and not (loss.has_kinks or context.evidence.is_noisy) else None
 
 
 def _gauss_newton(context: Context, pattern: Mask) -> Steps[Turn]:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dfo_core.evaluations.repeats import Estimate
+from dfo_core.evidence.noise import Noise
+from dfo_core.evidence.repeats import RESIDUALS
+from dfo_core.methods.draws import draw_again, measure_noise
 from dfo_core.methods.protocol import Steps
 from dfo_core.methods.trust_region.constrained import ConstrainedDescent
 from dfo_core.methods.trust_region.descent import Descent, Model
-from dfo_core.methods.trust_region.noise import Noise, measure_noise, size_of
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.taylor import TaylorFit, TaylorSample
-from dfo_core.tools.arrays import SMALLEST, Array, Indices, length, row_lengths
+from dfo_core.tools.arrays import Array, Indices, length, row_lengths
 
 MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows with the cube
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
@@ -28,29 +30,36 @@ NARROW = 0.75  # and elsewhere
 WIDEST = 10.0  # in first steps
 FAINT_MEMORY = 4  # plus n: the iterations over which `faintness` is averaged
 STALL = 30  # times n + 1: the iterations without progress that end the run
-SECOND_MEASUREMENT = 10  # the fall in the values after which the noise is measured again
 LEAST_ORDER_RATIO = 1e-4  # below, the fit is singular
 LARGEST_ORDER_RATIO = 100  # above, the Hessian is lost in higher terms
 LEAST_PRIOR = 1e-6  # of the noise's variance
-LATER_MEASUREMENTS = 100  # the same for each further one
-ABOVE_NOISE = 100  # in deviations: additive noise is measured again only while the values are larger
 LEAST_PROGRESS = 0.3  # in deviations, within those iterations
+DOUBT_WHILE_GAINING = 1.0  # in the logarithm of the noise: steps that gain clearly need no more than its order
+DOUBT_WHEN_FAINT = 0.22  # in the logarithm of the noise: what ten repeats leave, and the error of the answer needs
+
+
+class Roughness(NamedTuple):
+    """Changes of the value that do not shrink with the step, though each point repeats its own."""
+
+    spread: float
+    radius: float  # below which they were seen to hide the trend
 
 
 class NoisyDescent(Descent):
     """Fits more points, with the noise as one more variance, and judges the centre by the model's value there."""
 
-    def __init__(self, quiet: Descent, noise: Noise) -> None:
+    def __init__(self, quiet: Descent, roughness: Roughness | None) -> None:
         super().__init__(quiet.context, quiet.frame)
-        self.noise = noise
+        self.roughness = roughness
+        self._ask_evidence()
         self.order_ratio = quiet.order_ratio
         self.neighbour_count = max(self.neighbour_count, min(3 * self.neighbour_count, MOST_NEIGHBOURS))
         self._variance = 0.0  # of the prior
-        self._remeasure_below = 0.0 if noise.repeats else noise.size / SECOND_MEASUREMENT
         self._lowest = deque([math.inf], maxlen=STALL * (self.context.n + 1))
         self._seen = len(self.context.archive)
         self.faintness = 0.0  # the share of the recent iterations in which the predicted gain was lost in the noise
-        self.resize(max(1.0, noise.radius / self.frame.radius))
+        if roughness:
+            self.resize(max(1.0, roughness.radius / self.frame.radius))
 
     def recentre(self) -> None:
         """Only a value that luck cannot explain takes the centre away."""
@@ -99,7 +108,6 @@ class NoisyDescent(Descent):
         value = self.centre.value + model.constant
         deviation = self._deviation(value)
         self._note_progress(value, deviation)
-        self._report(fit, value, deviation)
         is_faint = proposal.predicted < TELLING * deviation
         self.faintness += (is_faint - self.faintness) / (self.context.n + FAINT_MEMORY)
         if is_faint:
@@ -110,31 +118,20 @@ class NoisyDescent(Descent):
             self.resize(WIDEN if signal < FAINT * deviation and self.frame.radius < WIDEST else NARROW)
         else:
             yield from self.try_step(fit, proposal)
-        size = size_of(self.centre) if self.loss else abs(value)
-        if size < self._remeasure_below and self.ratio < RadiusRule.ACCEPTABLE:
-            yield from self._remeasure()
+        if self.ratio < RadiusRule.ACCEPTABLE and not self.roughness:
+            yield from self._learn_noise(is_faint)
         return proposal.local
-
-    def _report(self, fit: TaylorFit, value: float, deviation: float) -> None:
-        """The centre is the answer, unless its values repeat exactly."""
-        if not (self.noise.repeats or self.centre.violation):
-            error = deviation if self.loss else min(fit.level_deviation() * math.sqrt(self._variance), deviation)
-            estimate = Estimate(self.centre.number, value, error, deviation)
-            self.context.status.estimates[self.context.restarts] = estimate
 
     def model(self, fit: TaylorFit) -> Model:
         """Noise in the residuals adds to every sum of their squares that is observed."""
         model = super().model(fit)
         if isinstance(model, Quadratic) or model.loss.has_kinks:
             return model
-        return replace(model, level=model.level - 0.5 * float(self.noise.at(size_of(self.centre))) ** 2)
+        return replace(model, level=model.level - 0.5 * float(self.noise.at(length(self.centre.outputs))) ** 2)
 
     def _deviation(self, value: float) -> float:
-        """Of the objective, at the centre."""
-        if not self.loss:
-            return float(self.noise.at(value))
-        size = size_of(self.centre) + SMALLEST
-        return self.noise.gain * float(self.noise.at(size)) * value / size
+        """Of the objective, where it has this value."""
+        return float(self._value_noise.at(value))
 
     def _gather(self, uncertain: Array | None, local: Quadratic, step: Array, acceptable: float) -> Steps[None]:
         """While the ratio test means nothing, model steps alternate with steps that improve the sample."""
@@ -147,24 +144,20 @@ class NoisyDescent(Descent):
             if self.merit(trial) < acceptable:
                 self.centre = trial
 
-    def _remeasure(self) -> Steps[None]:
-        """Once the values have fallen far, a second measurement tells additive noise from relative."""
-        old = self.noise
-        new = yield from measure_noise(self.context, self.centre, 0.0)
-        if new and new.size < old.size and new.deviation / old.deviation > math.sqrt(new.size / old.size):
-            deviation = (
-                new.deviation
-                if new.deviation < old.deviation / 4
-                else math.hypot(new.deviation, old.deviation) / math.sqrt(2)
-            )
-            self.noise = Noise(deviation, new.size, additive=True, gain=new.gain)
-            self._remeasure_below = new.size / LATER_MEASUREMENTS if new.size > ABOVE_NOISE * deviation else 0.0
-        elif new:
-            share = math.hypot(new.deviation / new.size, old.deviation / old.size) / math.sqrt(2)
-            self.noise = Noise(share * new.size, new.size, gain=(new.gain + old.gain) / 2)
-            self._remeasure_below = new.size / LATER_MEASUREMENTS
-        else:
-            self._remeasure_below = 0.0
+    def _ask_evidence(self) -> None:
+        """`noise` is that of what is fitted: the value, or the vector of residuals."""
+        evidence = self.context.evidence
+        self._value_noise = Noise(self.roughness.spread) if self.roughness else evidence.noise_at(self.centre)
+        self.noise = evidence.noise_at(self.centre, RESIDUALS) if self.loss else self._value_noise
+
+    def _learn_noise(self, is_faint: bool) -> Steps[None]:
+        """Draws again at the centre, if the values have fallen too far from those at which the noise is known."""
+        self._ask_evidence()
+        if self.noise.doubt > DOUBT_WHILE_GAINING:
+            yield from measure_noise(self.context, self.centre)
+        elif is_faint and self.noise.doubt > DOUBT_WHEN_FAINT and not self.iteration % TRIAL_EVERY:
+            yield from draw_again(self.context, self.centre)
+        self._ask_evidence()
 
     def _note_progress(self, value: float, deviation: float) -> None:
         self._lowest.append(min(self._lowest[-1], value))

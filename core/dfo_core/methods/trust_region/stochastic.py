@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.evaluations.repeats import Estimate
 from dfo_core.geometry.stencils import central_stencil, quadratic_stencil
 from dfo_core.methods.protocol import Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.ball import Ball
@@ -76,7 +75,7 @@ class Averaged(Upkeep):
         if draws.deviation:
             wanted = min(draws.deviation / self._error(ball), 1e6) ** 2
             draws.count = math.ceil(max(1, min(wanted, MOST_GROWTH * draws.count)))
-            self._settle(ball, (yield from self.estimate(ball, ball.centre)))
+            ball.centre = yield from self.estimate(ball, ball.centre)
         points = yield from evaluate_all(self.stencil(ball))
         ball.points = [ball.centre]
         for point in points:
@@ -101,14 +100,6 @@ class Averaged(Upkeep):
 
     def _error(self, ball: Ball) -> float:
         return max(self.accuracy * ball.kept(Draws).curvature * ball.radius**2, 1e-200)
-
-    def _settle(self, ball: Ball, centre: Point) -> None:
-        draws = ball.kept(Draws)
-        ball.centre = centre
-        if draws.deviation:
-            mean = draws.mean(centre).value
-            error = draws.deviation / math.sqrt(len(draws.at(centre)))
-            ball.context.status.estimates[ball.context.restarts] = Estimate(centre.number, mean, error, draws.deviation)
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from dfo_core.methods.protocol import Context, Steps, Turn, offer
 from dfo_core.methods.trust_region.constrained import ConstrainedDescent
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
-from dfo_core.methods.trust_region.noise import NoiseWatch
-from dfo_core.methods.trust_region.noisy import NoisyConstrainedDescent, NoisyDescent
+from dfo_core.methods.trust_region.noisy import NoisyConstrainedDescent, NoisyDescent, Roughness
 from dfo_core.methods.trust_region.signs import Signs
 from dfo_core.methods.trust_region.trail import Trail
+from dfo_core.methods.trust_region.watch import NoiseWatch
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,10 @@ class TrustRegion:
         while context.continues(descent.frame.radius):
             noise = (yield from watch.look()) if watch else None
             if noise:
-                descent = (NoisyConstrainedDescent if is_constrained else NoisyDescent)(descent, noise)
+                roughness = noise if isinstance(noise, Roughness) else None
+                descent = (NoisyConstrainedDescent if is_constrained else NoisyDescent)(descent, roughness)
                 watch = None
-                if noise.is_strong:
+                if not isinstance(noise, Roughness) and noise.is_strong:
                     yield from offer(Turn.NOISY)
             yield from descent.iterate()
             if descent.stalled:
@@ -56,4 +57,4 @@ class TrustRegion:
             reason = signs.of(descent)
             if reason:
                 yield from offer(reason)
-        return Turn.KINK if signs.has_met_kink else Turn.CONVERGED
+        return Turn.CONVERGED

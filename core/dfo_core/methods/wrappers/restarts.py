@@ -16,10 +16,11 @@ CANDIDATES = 5  # more would push every restart into a corner of the box
 MOST_COMPARED = 200  # of the earlier points, spread over the run
 
 
-def restart(method: Method, context: Context, origin: Array, restarts: int) -> Steps[None]:
+def restart(method: Method, context: Context, origin: Array, restarts: int) -> Steps[Subrun]:
     """A run that does not see the earlier points."""
     run = Subrun(method, context, warm=False, origin=origin, restarts=restarts)
     yield from run.advance(lambda: _is_outclassed(run, context))
+    return run
 
 
 def restart_point(context: Context, restarts: int) -> Array:
@@ -46,4 +47,5 @@ def far_point(context: Context, reach: float) -> Array:
 def _is_outclassed(run: Subrun, context: Context) -> bool:
     """Whether a restart has settled in a basin that is no better than the best, and is not worth polishing."""
     own = run.context.best
-    return run.step < SETTLED and not own.violation and own.value > context.best.value
+    has_settled = run.step < SETTLED or run.plateau.ties_apart > context.n + 1
+    return has_settled and not own.violation and own.value > context.best.value

@@ -28,7 +28,7 @@ def search_lattice(method: Method, context: Context, space: Space) -> Steps[None
     yield from run.advance(lambda: run.step < too_short, at_most=ROUNDED_SHARE * (context.n + 1))
     yield from _trade(context, space)
     while True:
-        view = _Reals(space, context.best.x)
+        view = Reals(space, context.best.x)
         if not view.inner.n:
             return
         yield from Subrun(
@@ -62,6 +62,21 @@ def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Ar
     return (space.coordinates(point) for point in points if point is not None)
 
 
+def single_moves(space: Space, u: Array) -> Iterator[Array]:
+    """The nearest feasible points with one integer a place up or down, and the others as they are."""
+    assert space.lattice
+    variables = space.variables
+    is_grid = variables.step > 0
+    for i, sign in product(np.flatnonzero(is_grid & ~variables.categorical).tolist(), (1, -1)):
+        x = space.point(u)
+        x[i] += sign * variables.step[i]
+        if variables.lower[i] <= x[i] <= variables.upper[i]:
+            bounds = np.where(is_grid, x, variables.lower), np.where(is_grid, x, variables.upper)
+            found = x if space.lattice.holds(x) else space.lattice.nearest(x, x, bounds)
+            if found is not None:
+                yield space.coordinates(found)
+
+
 def _moved(space: Space, x: Array, move: dict[int, int]) -> Array | None:
     """Each variable goes at least so many places in its direction."""
     assert space.lattice
@@ -90,7 +105,7 @@ def _trade(context: Context, space: Space) -> Steps[bool]:
     return context.best is not first
 
 
-class _Reals(View):
+class Reals(View):
     """The problem in the real variables, with the others as they are at a point."""
 
     def __init__(self, space: Space, u: Array) -> None:

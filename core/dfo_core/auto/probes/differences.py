@@ -9,7 +9,7 @@ import numpy as np
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.groups import column_groups, unpacked
-from dfo_core.methods.protocol import Context, Jacobian, Steps, evaluate_all
+from dfo_core.methods.protocol import Context, Jacobian, Steps, evaluate_all, labelled
 from dfo_core.methods.trust_region.elements import usable_pattern
 from dfo_core.tools.arrays import TINY, Array, Mask, length, row_lengths
 
@@ -17,6 +17,7 @@ FIRST_STEP = 1e-5  # in first steps: about the cube root of the rounding unit, a
 STRAIGHT = 1e-2  # the largest ratio of the second difference to the first. The error is about its square
 LOST = 1e-9  # of the residuals' size at the start: a smaller difference is spoilt by rounding, not by curvature
 LEAPS = 30.0, 1e3  # the least and the most by which a step changes between two tries
+ASIDE = 1e-3  # of the step: how far a point may lie from its line
 TRIES = 5
 VANISHES = 1e-6  # of the largest column: an error below this does not matter
 EVALUATIONS_PER_COLUMN = 3  # two, and some for second tries
@@ -33,20 +34,21 @@ class _Column:
 
 def take_jacobian(context: Context) -> Steps[Jacobian | None]:
     """At the best point. Differences cannot serve on a grid or under noise."""
-    status = context.status
+    standing = context.standing
     centre = context.best
-    if context.repeats.is_noisy or context.region.discrete.any() or not (centre.outputs.size and context.n):
+    if context.evidence.is_noisy or context.region.discrete.any() or not (centre.outputs.size and context.n):
         return None
-    if status.jacobian and status.jacobian.serves(centre.x):
-        return status.jacobian
-    label = status.label
-    status.label = "differences"
+    if standing.jacobian and standing.jacobian.serves(centre.x):
+        return standing.jacobian
+    standing.jacobian = yield from labelled("differences", _differences(context, centre))
+    return standing.jacobian
+
+
+def _differences(context: Context, centre: Point) -> Steps[Jacobian]:
     edges = np.array([move / (length(move) or 1.0) for move in context.region.edges(centre.x, FIRST_STEP)])
     pattern = usable_pattern(context, context.goal.sparsity)
     jacobian = None if pattern is None else (yield from _by_groups(context, centre, edges, pattern))
-    status.jacobian = jacobian or (yield from _along(context, centre, edges, None))
-    status.label = label
-    return status.jacobian
+    return jacobian or (yield from _along(context, centre, edges, None))
 
 
 def _by_groups(context: Context, centre: Point, edges: Array, pattern: Mask) -> Steps[Jacobian | None]:
@@ -80,7 +82,7 @@ def _along(context: Context, centre: Point, directions: Array, pattern: Mask | N
 
 def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[_Column]:
     """Its error is bounded by the second difference, or by the change from one step size to the next."""
-    size = max(length(centre.outputs), length(next(p.outputs for p in context.archive.points if p.is_measured)))
+    size = max(length(centre.outputs), length(context.archive.start.outputs))
     step = FIRST_STEP
     tried: list[_Column] = []
     for _ in range(TRIES):
@@ -104,7 +106,9 @@ def _column(context: Context, centre: Point, direction: Array, step: float) -> S
     near, far = _shares(context, centre, direction, step)
     points = yield from evaluate_all([centre.x + near * direction, centre.x + far * direction])
     near, far = (float((point.x - centre.x) @ direction / (direction @ direction + TINY)) for point in points)
-    if not (all(point.is_measured for point in points) and near and far and near != far):
+    misses = [length(point.x - centre.x - share * direction) for point, share in zip(points, (near, far), strict=True)]
+    is_on_line = max(misses) <= ASIDE * step * length(direction)  # The repair of a cheap constraint may leave it.
+    if not (all(point.is_measured for point in points) and near and far and near != far and is_on_line):
         return _Column(np.zeros(centre.outputs.size), math.inf, step, math.inf)
     first = (points[0].outputs - centre.outputs) / near
     second = (points[1].outputs - centre.outputs) / far
@@ -115,7 +119,14 @@ def _column(context: Context, centre: Point, direction: Array, step: float) -> S
 
 def _shares(context: Context, centre: Point, direction: Array, step: float) -> tuple[float, float]:
     """Both sides where there is room, and else two points on one."""
-    ahead, back = (step * context.region.reach(centre.x, sign * step * direction) for sign in (1, -1))
+    ahead, back = (step * _room(context, centre, sign * step * direction) for sign in (1, -1))
     if min(ahead, back) > step / 4:
         return ahead, -back
     return (ahead / 2, ahead) if ahead >= back else (-back / 2, -back)
+
+
+def _room(context: Context, centre: Point, move: Array) -> float:
+    """The share of the move that the constraints allow."""
+    share = context.region.reach(centre.x, move)
+    space = context.space
+    return share if not space or space.cheap.holds(space.point(centre.x + share * move)) else 0.0

@@ -7,16 +7,14 @@ A step that changes next to nothing is lengthened, and one whose second differen
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from dfo_core.constraints.scaling import BOX_SHARE
-from dfo_core.evaluations.archive import Point
-from dfo_core.methods.protocol import Context, Steps, evaluate, side_by_side
+from dfo_core.evidence.scales import AxisStep, Scales, change_between
+from dfo_core.methods.protocol import Context, Steps, WrongUnits, evaluate, side_by_side
 from dfo_core.tools.arrays import TINY, Array, axis, length
 
-OUTLIER = 1e4  # times the usual change, or that many times less: a step whose length is in doubt
 WANTED = 0.1  # of the usual change: what a corrected step aims for
 FACTORS = 10.0, 1e3  # the least and the most by which one try changes a step
 TRIES = 5  # enough for a unit that is wrong by 1e15
@@ -28,42 +26,32 @@ MOST_VARIABLES = 200  # with more, the outliers would be mere chance
 AFTER_FAILURE = 100  # the factor by which a step is cut that gave no value
 
 
-@dataclass
-class _Step:
-    base: Point
-    size: float  # signed
-    change: float  # of the objective, or of the residuals
-    moves_constraint: bool
-
-
-def measure_scales(context: Context) -> Steps[Array | None]:
-    """After a step along each axis: factors for the units, or None if they are good enough."""
-    steps = _axis_steps(context) if context.n <= MOST_VARIABLES else {}
-    if not steps:
-        return None
-    usual = _usual_change(context, list(steps.values()))
-    context.status.label = "scales"
-    long = [i for i, step in steps.items() if step.change > OUTLIER * usual]
-    short = [i for i, step in steps.items() if step.change < usual / OUTLIER and not step.moves_constraint]
+def measure_scales(context: Context) -> Steps[None]:
+    """After a step along each axis. Raises `WrongUnits` unless they are good enough."""
+    if context.n > MOST_VARIABLES:
+        return
+    scales = Scales(context.archive, context.region.discrete)
+    steps = scales.steps
+    long = scales.too_long
+    short = scales.too_short
     still = [i for i in short if not steps[i].change]
-    is_plateau = 2 * len(still) > len(steps)
-    if still and (is_plateau or not (yield from _responds(context, still, FAR))):
+    if still and (context.evidence.plateau.is_level or not (yield from _responds(context, still, FAR))):
         short = [i for i in short if i not in still]
-    searches = [_shorten(context, i, steps[i], usual) for i in long]
-    searches += [_lengthen(context, i, steps[i], usual) for i in short]
+    searches = [_shorten(context, i, steps[i], scales.usual) for i in long]
+    searches += [_lengthen(context, i, steps[i], scales.usual) for i in short]
     factors = np.ones(context.n)
     factors[long + short] = yield from side_by_side(searches)
-    return factors if np.abs(np.log(factors)).max() >= math.log(WORTH_A_RESTART) else None
+    if np.abs(np.log(factors)).max() >= math.log(WORTH_A_RESTART):
+        raise WrongUnits(factors)
 
 
-def scales_of_flat(context: Context) -> Steps[Array | None]:
-    """Where no step has changed anything: factors that are needed for one to do so, if any are."""
-    context.status.label = "scales"
-    unbounded = np.flatnonzero(~(context.region.is_ranged | context.region.discrete)).tolist()
-    for factor in FLAT_FACTORS if unbounded else ():
-        if (yield from _responds(context, unbounded, factor)):
-            return np.where(np.isin(np.arange(context.n), unbounded), factor, 1.0)
-    return None
+def scales_of_flat(context: Context) -> Steps[Array]:
+    """Where no step has changed anything: the factors that are needed for one to do so."""
+    is_unbounded = ~(context.region.is_ranged | context.region.discrete)
+    for factor in FLAT_FACTORS if is_unbounded.any() else ():
+        if (yield from _responds(context, np.flatnonzero(is_unbounded).tolist(), factor)):
+            return np.where(is_unbounded, factor, 1.0)
+    return np.ones(context.n)
 
 
 def _responds(context: Context, axes: list[int], size: float) -> Steps[bool]:
@@ -75,46 +63,7 @@ def _responds(context: Context, axes: list[int], size: float) -> Steps[bool]:
     return change_between(best, point) > 0
 
 
-def change_between(base: Point, point: Point) -> float:
-    if point.failed:
-        return math.inf
-    return length(point.outputs - base.outputs) if base.outputs.size else abs(point.value - base.value)
-
-
-def _axis_steps(context: Context) -> dict[int, _Step]:
-    """For each real variable, the first step along it alone, from a point that was the best at some time."""
-    archive = context.archive
-    first = archive.recent(context.n)
-    steps: dict[int, _Step] = {}
-    rank = math.inf, math.inf
-    for base in archive.points[first:]:
-        if not (base.is_measured and base.rank < rank):
-            continue
-        rank = base.rank
-        offsets = archive.xs[first:] - base.x
-        for row in np.flatnonzero(np.count_nonzero(offsets, axis=1) == 1):
-            i = int(np.flatnonzero(offsets[row])[0])
-            point = archive.points[first + row]
-            is_news = i not in steps or steps[i].change == math.inf
-            if is_news and point.number > base.number and not (point.pruned or context.region.discrete[i]):
-                moves = not point.failed and bool(
-                    (np.abs(point.constraints - base.constraints) * OUTLIER > np.abs(base.constraints)).any()
-                )
-                steps[i] = _Step(base, float(offsets[row, i]), change_between(base, point), moves)
-    return steps
-
-
-def _usual_change(context: Context, steps: list[_Step]) -> float:
-    """The median, in which the objective's own size has a vote, so that two variables cannot tie."""
-    start = steps[0].base
-    size = length(start.outputs) if start.outputs.size else abs(start.value)
-    changes = np.sort([change for change in (size, *(step.change for step in steps)) if 0 < change < math.inf])
-    if not changes.size:
-        return TINY
-    return float(np.clip(size, changes[(changes.size - 1) // 2], changes[changes.size // 2]))
-
-
-def _shorten(context: Context, i: int, step: _Step, usual: float) -> Steps[float]:
+def _shorten(context: Context, i: int, step: AxisStep, usual: float) -> Steps[float]:
     """Until the change is of the usual size, or is a slope. If no step succeeds, the start lies at a wall."""
     factor = 1.0
     change = step.change
@@ -135,7 +84,7 @@ def _shorten(context: Context, i: int, step: _Step, usual: float) -> Steps[float
     return factor if change < math.inf else 1.0
 
 
-def _lengthen(context: Context, i: int, step: _Step, usual: float) -> Steps[float]:
+def _lengthen(context: Context, i: int, step: AxisStep, usual: float) -> Steps[float]:
     """Until the change is of the usual size. A variable that never gets there keeps its unit."""
     factor = 1.0
     change = step.change

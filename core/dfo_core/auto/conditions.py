@@ -1,0 +1,297 @@
+"""When each rule applies, and when its turn is over. Each condition is a pure function of the facts."""
+
+from __future__ import annotations
+
+import math
+
+from dfo_core.auto.facts import Facts
+from dfo_core.auto.probes.landscape import EVALUATIONS as SURVEY_EVALUATIONS
+from dfo_core.methods.evolution.method import least_population
+from dfo_core.methods.protocol import Turn
+from dfo_core.methods.surface.method import ResponseSurface
+
+# Noise.
+COIN_TOSSES = 12  # repeats of an objective with two values: a chance of one in five shows in so many, nine times in ten
+MOST_TESTS = 3  # for noise, where each says nothing, as when a pruner stops it
+FIRST_REPEAT_ON_GRID = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
+FIRST_REPEAT_ON_FRONT = 5  # times n + 1: by then the front has a first shape
+REPEATS_UNDER_NOISE = 3, 8  # at least and at most. Three give the noise to a factor of 3, and eight to one of 1.7
+EVALUATIONS_PER_REPEAT = 25  # between those two
+FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust region's steps still serve best
+FAINT_AT_MINIMUM = 1e-3  # of the decrease: once a descent has ended in fainter noise, other basins matter more
+LEAST_FOR_SURFACE = 20  # times n + 1: with fewer evaluations left, kriging averages better than a response surface
+
+# A descent, and when it gives way.
+LEAST_FOR_GRADIENTS = 2  # times n + 1: with fewer evaluations left, steps cannot wait for a whole gradient
+FEW_TIES = 3  # with no other value among them, they show a plateau
+FEW_VARIABLES = 10  # among fewer, a step along each is cheap, and several descents do better than one evolution
+SURVEY_OF_FLAT_BOX = 100  # times n + 1: the points spread over a box before a flat run counts as converged
+FIRST_LOOK = 10  # times n + 1: the evaluations of a descent before others may look. The wait then doubles
+LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
+SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
+CRAWL = 80  # times n + 1: a descent that has been at a kink so long gives way, whatever the landscape
+
+# Other minima.
+KRIGING_LOOKS_UP_TO = 30  # real variables; among more, kriging finds nothing that a restart would not
+LOOK_PATIENCE = 4  # plus n: kriging's evaluations without a gain, in such a look
+MIN_GENERATIONS_TO_EVOLVE = 8  # with fewer left, the evolution strategy gains nothing
+MIN_ROUNDS_TO_EVOLVE = 4  # of all workers: with fewer, the distribution never adapts
+MIN_EVALUATIONS_AMONG_FEW = 400  # that an evolution needs to beat descents, among `FEW_VARIABLES`
+EVOLUTION_COST = 200  # times n + 1: about what one evolution takes
+DESCENT_SHARE = 0.25  # of the evolutions' evaluations after convergence: what new descents get, and they go first
+
+# Kriging and the categorical search, which take turns with the descent.
+EXPLORERS = "explore", "switch"
+PATIENCE = 6  # plus the variables that it is good at: an explorer's evaluations without a gain, before its turn ends
+LONGEST_PATIENCE = 8  # times that. Kriging's doubles while the descents between its turns are short
+CHOICES_FOR_KRIGING = 10  # kriging is slow to learn more, so more do not lengthen its turn
+CREDIT = 3  # plus n: the shortfall at which a descent's turn ends
+KRIGING_PRIOR = 5.0, 2.0  # a + b times the other variables than choices: the gains that it is credited with beforehand
+SWITCH_PRIOR = 1.5  # times the root of the number of choices: the gains that the categorical search is credited with
+PRIOR_EVALUATIONS = 20  # that those gains count as having taken
+
+
+def always(facts: Facts) -> bool:
+    return True
+
+
+def is_front(facts: Facts) -> bool:
+    return facts.is_front
+
+
+def has_converged(facts: Facts) -> bool:
+    return facts.has_converged
+
+
+def claims_convergence(facts: Facts) -> bool:
+    return facts.is_at_minimum and not facts.has_converged
+
+
+def has_no_point(facts: Facts) -> bool:
+    return facts.best < 0 or not facts.of("start").turns
+
+
+def may_be_an_outage(facts: Facts) -> bool:
+    return facts.is_failing and facts.best >= 0 and not facts.has_converged
+
+
+def can_ask_all_at_once(facts: Facts) -> bool:
+    is_led_by_descent = not (facts.may_krige or facts.discrete)
+    return not facts.last and is_led_by_descent and facts.workers >= (2 if facts.is_front else facts.n + 2)
+
+
+def has_many_workers(facts: Facts) -> bool:
+    """Whether the first round has had room for a survey."""
+    return facts.of("first round").turns > 0 and facts.workers >= facts.n + 2 + SURVEY_EVALUATIONS
+
+
+def has_unchecked_units(facts: Facts) -> bool:
+    return facts.sign is Turn.SAMPLED and not (facts.has_new_units or facts.of("units").turns)
+
+
+def needs_repeats(facts: Facts) -> bool:
+    """A descent among real variables tests for noise by itself, when its steps begin to fail."""
+    repeats = max(facts.repeats, facts.of("repeat").turns)
+    if facts.is_noisy:
+        least, most = REPEATS_UNDER_NOISE
+        return facts.evaluations > facts.n and repeats < min(least + facts.evaluations // EVALUATIONS_PER_REPEAT, most)
+    if facts.may_be_noisy and facts.has_two_values:
+        return repeats < COIN_TOSSES and (facts.ties > facts.n or facts.last in EXPLORERS)
+    if not facts.is_untested or facts.of("repeat").turns >= MOST_TESTS:
+        return False
+    if facts.repeats:  # A draw has differed, and the test was left unfinished.
+        return True
+    if facts.discrete == facts.n and facts.evaluations < FIRST_REPEAT_ON_GRID:
+        return False
+    return facts.last in EXPLORERS or (facts.is_front and facts.evaluations >= FIRST_REPEAT_ON_FRONT * (facts.n + 1))
+
+
+def is_lost_in_noise(facts: Facts) -> bool:
+    if not facts.is_noisy or facts.is_fit or facts.is_front or facts.n > ResponseSurface.max_variables:
+        return False
+    if facts.is_at_minimum:
+        return facts.noise_share > FAINT_AT_MINIMUM or facts.has_two_values
+    has_paused = facts.sign is Turn.NOISY or facts.last in (*EXPLORERS, "average")
+    return facts.has_two_values or (has_paused and facts.noise_share > FAINT_NOISE)
+
+
+def needs_averaging(facts: Facts) -> bool:
+    has_just_stalled = facts.last == "average" and claims_convergence(facts)
+    return is_lost_in_noise(facts) and not (has_just_stalled or _is_kriging_averaging(facts))
+
+
+def _is_kriging_averaging(facts: Facts) -> bool:
+    return facts.may_krige and facts.remaining < LEAST_FOR_SURFACE * (facts.n + 1) and is_lost_in_noise(facts)
+
+
+def is_on_plateau(facts: Facts) -> bool:
+    """Where most points tie, or scatter has paid before, a few ties are enough among many variables."""
+    if not facts.ties or facts.is_front or facts.is_noisy:
+        return False
+    record = facts.of("plateau")
+    if record.left_at == facts.best:
+        return is_still_flat(facts)
+    is_likely = facts.is_level or record.gains > 0
+    enough = max(FEW_TIES, facts.n if facts.n < FEW_VARIABLES else 0) if is_likely else facts.n + 2
+    return facts.last in ("descend", "blocks") and facts.ties >= enough
+
+
+def is_still_flat(facts: Facts) -> bool:
+    """A flat box is surveyed before the run counts as converged. After that, nothing else could find a way down."""
+    if not facts.is_flat or not facts.is_at_minimum:
+        return False
+    spent = facts.of("plateau").spent
+    return facts.has_converged or (facts.is_boxed and spent < SURVEY_OF_FLAT_BOX * (facts.n + 1))
+
+
+def lacks_gradient(facts: Facts) -> bool:
+    is_plain = not (facts.has_faces or facts.is_constrained or facts.is_fit or facts.is_front or _has_explorers(facts))
+    is_short = facts.remaining < LEAST_FOR_GRADIENTS * (facts.n + 1) and facts.evaluations < facts.n
+    return is_short and is_plain and not facts.of("blocks").has_ended
+
+
+def has_swept(facts: Facts) -> bool:
+    return facts.sign is Turn.SAMPLED or is_on_plateau(facts)
+
+
+def fails_at_a_constraint(facts: Facts) -> bool:
+    return facts.sign is Turn.KINK and _is_due(facts, "bundle")
+
+
+def may_be_at_a_kink(facts: Facts) -> bool:
+    return _is_rough(facts) and not (facts.is_constrained or facts.is_rugged) and _is_due(facts, "kink")
+
+
+def needs_survey(facts: Facts) -> bool:
+    if facts.has_converged:
+        is_time = facts.of("restart").wasted > 0
+    else:
+        is_time = _is_slow(facts) and (facts.is_kinked or facts.of("descend").spent >= _local_share(facts))
+    return is_time and not (facts.of("survey").turns or facts.is_constrained) and _can_evolve(facts)
+
+
+def is_separable(facts: Facts) -> bool:
+    return facts.is_separable and not facts.of("axes").turns
+
+
+def is_among_many_minima(facts: Facts) -> bool:
+    is_first = _has_many_minima(facts) and not (facts.of("evolve").turns or facts.of("axes").turns)
+    return is_first and _is_slow(facts) and _can_evolve(facts)
+
+
+def has_crawled(facts: Facts) -> bool:
+    may_be_kinked = facts.is_kinked or facts.is_constrained or has_many_workers(facts)
+    is_long = facts.of("descend").spent >= CRAWL * (facts.n + 1)
+    return is_long and may_be_kinked and _is_rough(facts) and _is_due(facts, "crawl", "evolve") and _can_evolve(facts)
+
+
+def is_worth_a_look(facts: Facts) -> bool:
+    is_time = _has_many_minima(facts) and _is_rough(facts) and _is_due(facts, "look", "evolve", "axes", "crawl")
+    return is_time and is_small_box(facts)
+
+
+def has_looked(facts: Facts) -> bool:
+    return facts.of(facts.last).idle >= LOOK_PATIENCE + facts.n
+
+
+def is_evolution_due(facts: Facts) -> bool:
+    """New descents and evolutions share the evaluations after convergence. A turn that gains is free."""
+    if not facts.has_converged or _has_explorers(facts) or not _can_evolve(facts):
+        return False
+    share = 1.0 if facts.is_constrained else DESCENT_SHARE  # Constraints slow an evolution the more.
+    owed = share * (facts.of("evolve again").wasted + min(facts.remaining, EVOLUTION_COST * (facts.n + 1)))
+    return facts.of("restart").wasted >= owed or facts.workers > 2 * facts.n
+
+
+def is_small_box(facts: Facts) -> bool:
+    return facts.is_boxed and facts.n <= KRIGING_LOOKS_UP_TO and not facts.is_fit
+
+
+def _has_many_minima(facts: Facts) -> bool:
+    return facts.is_rugged or (facts.is_kinked and facts.is_boxed and not facts.is_constrained)
+
+
+def _local_share(facts: Facts) -> float:
+    budget = facts.remaining + facts.evaluations
+    return 0.0 if has_many_workers(facts) else max(LOCAL_SHARE * budget, 2 * (facts.n + 1))
+
+
+def _is_slow(facts: Facts) -> bool:
+    """Whether a descent that has the run to itself has stopped paying, short of a minimum."""
+    if facts.last != "descend" or facts.is_at_minimum or facts.is_fit or facts.is_noisy or _has_explorers(facts):
+        return False
+    if has_many_workers(facts):
+        return facts.step < SHORT_STEP
+    return not facts.is_paying and facts.of("descend").spent >= min(FIRST_LOOK * (facts.n + 1), _local_share(facts))
+
+
+def _is_rough(facts: Facts) -> bool:
+    return (facts.sign is Turn.ROUGH or has_many_workers(facts)) and _is_slow(facts)
+
+
+def _is_due(facts: Facts, *rules: str) -> bool:
+    """Whether the descents have had as many evaluations again, since any of these rules had a turn."""
+    since = max(facts.of(rule).descended for rule in rules)
+    return not since or facts.of("descend").spent >= max(2 * since, FIRST_LOOK * (facts.n + 1))
+
+
+def _can_evolve(facts: Facts) -> bool:
+    least = max(MIN_GENERATIONS_TO_EVOLVE * least_population(facts.n, 1), MIN_ROUNDS_TO_EVOLVE * facts.workers)
+    if facts.n < FEW_VARIABLES:
+        least = max(least, MIN_EVALUATIONS_AMONG_FEW)
+    return facts.remaining >= least and not (facts.is_fit or facts.is_front or facts.has_categories or facts.is_noisy)
+
+
+def is_krigings_turn(facts: Facts) -> bool:
+    return facts.may_krige and (_is_kriging_averaging(facts) or _next_explorer(facts) == "explore")
+
+
+def is_switchings_turn(facts: Facts) -> bool:
+    return facts.choices > 0 and _next_explorer(facts) == "switch"
+
+
+def has_kriging_stalled(facts: Facts) -> bool:
+    record = facts.of("explore")
+    patience = PATIENCE + min(facts.n, facts.n - facts.choices + CHOICES_FOR_KRIGING)
+    if facts.of("descend").latest <= 2 * (CREDIT + facts.n) and not switching_leads(facts):
+        patience *= min(2 ** facts.of("descend").turns, LONGEST_PATIENCE)
+    return record.idle >= patience
+
+
+def has_switching_stalled(facts: Facts) -> bool:
+    return facts.of("switch").idle >= facts.choices + (PATIENCE if switching_leads(facts) else 0)
+
+
+def switching_leads(facts: Facts) -> bool:
+    return _credit(facts, "switch") > _credit(facts, "explore")
+
+
+def _has_explorers(facts: Facts) -> bool:
+    return facts.may_krige or facts.choices > 0
+
+
+def _next_explorer(facts: Facts) -> str:
+    """The one whose gains have cost the least, so that each gets evaluations in proportion to its gains.
+
+    There is none while it is the descent's turn, or that of the final test.
+    """
+    if facts.is_front or (facts.has_converged and facts.last != "restart" and not facts.may_krige):
+        return ""
+    if facts.is_flat and facts.last == "plateau":
+        return ""
+    if facts.last in EXPLORERS and not facts.has_converged:
+        is_unfinished = switching_leads(facts) and not facts.of("switch").has_ended
+        if not (facts.is_at_minimum and is_unfinished):
+            return ""
+    elif facts.last == "descend" and not facts.is_at_minimum and facts.of("descend").shortfall < CREDIT + facts.n:
+        return ""
+    return max(EXPLORERS, key=lambda rule: _credit(facts, rule) / (facts.of(rule).spent + PRIOR_EVALUATIONS))
+
+
+def _credit(facts: Facts, rule: str) -> float:
+    """An explorer's gains, with those that the kinds of variable promise it."""
+    if rule == "switch":
+        prior = SWITCH_PRIOR * math.sqrt(facts.choices)
+    else:
+        prior = facts.may_krige * (KRIGING_PRIOR[0] + KRIGING_PRIOR[1] * (facts.n - facts.choices))
+    return prior + facts.of(rule).gains

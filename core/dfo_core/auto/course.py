@@ -1,0 +1,221 @@
+"""The one loop that follows a list of rules, and the account that it keeps of their turns."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from dfo_core.auto.facts import NO_TURNS, Facts, Record
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Handover, Steps, T, Turn, labelled
+from dfo_core.methods.subrun import Subrun
+from dfo_core.tools.arrays import TINY
+
+PAYS = 0.03  # of the decrease: what the latest third of the evaluations must have made of it
+MOST_IDLE_TURNS = 10  # in a row without an evaluation, after which the solver chooses a point
+SIGNS = frozenset(Turn)
+
+Condition = Callable[[Facts], bool]
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    reason: str  # `when`, in words
+    when: Condition
+    search: Callable[[Course], Steps[None]]
+    label: str = ""  # of its evaluations in the history, unless they have one. The default is the method's name
+    until: Condition | None = None  # ends a turn that `Course.drive`s a search. None: once an earlier rule applies
+    is_probe: bool = False  # whether it only measures, so that the search before it still counts as the last
+
+
+def first_rule(rules: Sequence[Rule], facts: Facts) -> Rule:
+    """The last rule must always apply."""
+    return next(rule for rule in rules if rule.when(facts))
+
+
+def problem_of(context: Context) -> Facts:
+    region = context.region
+    return Facts(
+        n=context.n,
+        remaining=context.remaining,
+        is_front=context.goal.is_front,
+        is_fit=context.goal.loss is not None,
+        has_faces=not region.is_box,
+        is_boxed=bool(region.is_ranged.all()),
+        discrete=int(np.count_nonzero(region.discrete)),
+        has_categories=bool(region.categorical.any()),
+        has_new_units=not context.space or context.space.stretches > 0,
+    )
+
+
+class Course:
+    """`problem` has the facts that cannot change."""
+
+    def __init__(self, rules: Sequence[Rule], context: Context, problem: Facts, name: str) -> None:
+        self.context = context
+        self.minimum: Point | None = None  # the best point when a search last converged
+        self.left_at: Point | None = None
+        self.descent_step = 1.0
+        self.has_met_tolerance = False
+        self.sign: Turn | None = None
+        self.step = context.initial_step
+        self._rules = rules
+        self._rule = rules[-1]
+        self._problem = problem
+        self._name = name
+        self._last = ""
+        self._records: dict[str, Record] = {}
+        self._kept: dict[str, Any] = {}
+        self._best = context.best
+        self._counted = context.status.evaluations
+        self._lows: list[tuple[int, float]] = []  # each feasible best value, with the evaluations by then
+
+    def follow(self, *, to_convergence: bool = False) -> Steps[None]:
+        idle_turns = 0
+        while not (to_convergence and self.context.has_converged):
+            facts = self.facts()
+            rule = first_rule(self._rules, facts)
+            self.context.standing.handovers.append(_handover(rule, facts))
+            yield from self._turn(rule)
+            idle_turns = 0 if self.context.status.evaluations > facts.evaluations else idle_turns + 1
+            if idle_turns >= MOST_IDLE_TURNS:
+                yield from labelled(self._name, _any_new_point())
+
+    def drive(self, run: Subrun) -> Steps[None]:
+        """Lets a search go on from where it stood, until it has converged or its rule's turn is over."""
+        rule = self._rule
+        while not run.finished:
+            self.sign = yield from run.advance(at_most=1, heed=SIGNS)
+            self.step = run.step
+            self._count(has_ended=run.finished)
+            if run.finished or self.sign is Turn.CONVERGED:
+                return
+            facts = self.facts()
+            if rule.until(facts) if rule.until else first_rule(self._rules, facts) is not rule:
+                return
+
+    def kept(self, name: str, make: Callable[[], T]) -> T:
+        """What a search keeps between its turns. A run that has finished is made anew."""
+        item = self._kept.get(name)
+        if item is None or (isinstance(item, Subrun) and item.finished):
+            item = self._kept[name] = make()
+        return item
+
+    def forget(self, name: str) -> None:
+        self._kept.pop(name, None)
+
+    def record(self, rule: str) -> Record:
+        return self._records.get(rule, NO_TURNS)
+
+    def facts(self) -> Facts:
+        context = self.context
+        evidence = context.evidence
+        best = context.best
+        is_noisy = evidence.is_noisy and not best.failed
+        return self._problem._replace(
+            remaining=context.remaining,
+            evaluations=context.status.evaluations,
+            workers=context.status.workers,
+            is_constrained=context.archive.constraint_count > 0,
+            best=best.number,
+            is_noisy=is_noisy,
+            may_be_noisy=evidence.repeats.may_be_noisy,
+            is_untested=evidence.repeats.is_untested,
+            repeats=evidence.repeats.degrees,
+            noise_share=evidence.noise_at(best).deviation / (evidence.decrease + TINY) if is_noisy else 0.0,
+            has_two_values=evidence.has_two_values,
+            is_failing=evidence.failures.is_suspect,
+            ties=evidence.plateau.ties_apart,
+            is_level=evidence.plateau.is_level,
+            is_flat=evidence.is_flat,
+            is_kinked=evidence.shape.is_kinked,
+            is_rugged=evidence.shape.is_rugged,
+            is_separable=evidence.shape.is_separable,
+            last=self._last,
+            sign=self.sign,
+            step=self.step,
+            is_paying=self._is_paying(),
+            is_at_minimum=self.minimum is not None and not evidence.has_gained_on(self.minimum),
+            has_converged=context.has_converged,
+            records=self._records,
+        )
+
+    def _turn(self, rule: Rule) -> Steps[None]:
+        context = self.context
+        before = context.best
+        had_converged = context.has_converged
+        self._rule = rule
+        if not rule.is_probe:
+            self._last = rule.name
+            self.sign = None
+        record = self.record(rule.name)
+        self._note(Record(record.turns + 1, record.spent, record.gains, record.wasted))
+        yield from labelled(rule.label or self._name, rule.search(self))
+        self._count(has_ended=self.record(rule.name).has_ended)
+        record = self.record(rule.name)
+        wasted = record.wasted + (0 if context.evidence.has_gained_on(before) else record.latest)
+        self._note(record._replace(wasted=wasted, left_at=context.best.number, descended=self.record("descend").spent))
+        context.standing.fruitless += had_converged and context.has_converged and not rule.is_probe
+
+    def _count(self, *, has_ended: bool) -> None:
+        """Books the evaluations that have come since the last call to the rule that has the turn."""
+        evaluations = self.context.status.evaluations
+        best = self.context.best
+        spent = evaluations - self._counted
+        gain = int(best is not self._best)
+        self._counted = evaluations
+        self._best = best
+        if (gain or not self._lows) and best.rank[0] == 0:
+            self._lows.append((evaluations, best.value))
+        record = self.record(self._rule.name)
+        self._note(
+            record._replace(
+                spent=record.spent + spent,
+                gains=record.gains + gain,
+                latest=record.latest + spent,
+                idle=0 if gain else record.idle + spent,
+                shortfall=max(0, record.shortfall + spent - 2 * gain),
+                has_ended=has_ended,
+            )
+        )
+
+    def _note(self, record: Record) -> None:
+        self._records = self._records | {self._rule.name: record}
+
+    def _is_paying(self) -> bool:
+        earlier = bisect_left(self._lows, (2 * self._counted // 3, np.inf))
+        if not earlier:
+            return bool(self._lows)
+        lowest = self._lows[-1][1]
+        return self._lows[earlier - 1][1] - lowest > PAYS * (self._lows[0][1] - lowest)
+
+
+def _any_new_point() -> Steps[None]:
+    yield ANY_NEW_POINT
+
+
+def _handover(rule: Rule, facts: Facts) -> Handover:
+    reading = _Reading(facts)
+    rule.when(cast(Facts, reading))
+    return Handover(facts.evaluations, rule.name, rule.reason, reading.read)
+
+
+class _Reading:
+    """Stands in for the facts, and notes those that a condition reads."""
+
+    def __init__(self, facts: Facts) -> None:
+        self._facts = facts
+        self.read: dict[str, Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        self.read[name] = getattr(self._facts, name)
+        return self.read[name]
+
+    def of(self, rule: str) -> Record:
+        self.read[rule] = self._facts.of(rule)
+        return self.read[rule]

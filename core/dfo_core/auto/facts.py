@@ -1,0 +1,74 @@
+"""All that a rule may know when it is asked. These are plain values, so a test can state them without a run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from dfo_core.methods.protocol import Turn
+
+
+class Record(NamedTuple):
+    """What the turns of one rule have come to."""
+
+    turns: int = 0
+    spent: int = 0  # evaluations
+    gains: int = 0  # how many of them gave a better point
+    wasted: int = 0  # how many were in turns that gained nothing of note
+    # Of its latest turn:
+    latest: int = 0  # the evaluations
+    idle: int = 0  # those since the last gain
+    shortfall: int = 0  # by how many evaluations it has fallen behind one gain in every two
+    left_at: int = -1  # the number of the best point when it ended
+    descended: int = 0  # the evaluations of all descents by then
+    has_ended: bool = False  # whether its search came to an end by itself
+
+
+class Facts(NamedTuple):
+    # The problem.
+    n: int
+    remaining: int  # evaluations to plan for
+    evaluations: int = 0
+    workers: int = 1
+    is_front: bool = False
+    is_fit: bool = False  # whether there are residuals
+    is_constrained: bool = False  # by nonlinear constraints
+    has_faces: bool = False  # linear constraints, that is
+    is_boxed: bool = False  # whether every variable has a range that is worth a search
+    discrete: int = 0  # how many variables lie on a grid or are categories
+    has_categories: bool = False
+    choices: int = 0  # how many variables the categorical search could serve
+    may_krige: bool = False  # whether kriging has a part in the first search, as in tuning
+    has_new_units: bool = False
+
+    # The evidence.
+    best: int = 0  # the best point's place in the history, or -1 while no evaluation has given a value
+    is_noisy: bool = False
+    may_be_noisy: bool = False  # whether a second draw could still show it to be
+    is_untested: bool = False  # whether none has agreed yet, either
+    repeats: int = 0  # draws that were not the first at their place
+    noise_share: float = 0.0  # the noise at the best point, over the decrease so far
+    has_two_values: bool = False
+    is_failing: bool = False  # whether so many evaluations in a row have failed that the place may not be to blame
+    ties: int = 0  # other places that gave the best value
+    is_level: bool = False  # whether they are most of the places
+    is_flat: bool = False  # and lie in every direction
+    is_kinked: bool = False
+    is_rugged: bool = False
+    is_separable: bool = False
+
+    # The searches.
+    last: str = ""  # the rule of the latest turn that was no probe
+    sign: Turn | None = None  # what its search has just reported
+    step: float = 1.0  # of that search
+    is_paying: bool = False  # whether the latest third of the evaluations has made a fair part of the decrease
+    is_at_minimum: bool = False  # whether a search has converged at the best point
+    has_converged: bool = False  # and that claim has been tested
+    records: Mapping[str, Record] = MappingProxyType({})
+
+    def of(self, rule: str) -> Record:
+        return self.records.get(rule, NO_TURNS)
+
+
+NO_TURNS = Record()

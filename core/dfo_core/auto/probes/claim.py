@@ -1,0 +1,186 @@
+"""Tests the claim that a run has converged, in ways that do not depend on the units being right."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice, product
+
+import numpy as np
+
+from dfo_core.auto.probes.differences import take_jacobian
+from dfo_core.auto.probes.scales import scales_of_flat
+from dfo_core.evaluations.archive import Point
+from dfo_core.evidence.evidence import NEGLIGIBLE_GAIN, ROUNDING
+from dfo_core.evidence.scales import change_between
+from dfo_core.methods.protocol import Context, Jacobian, Steps, WrongUnits, evaluate, evaluate_all
+from dfo_core.methods.subrun import Subrun, View
+from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.methods.wrappers.mixed import Held
+from dfo_core.methods.wrappers.trades import Reals, single_moves
+from dfo_core.tools.arrays import TINY, Array, Mask, axis, length, row_lengths
+
+RUNG = 1e-3  # in first steps: where the ladder of steps begins, and the factor from one rung to the next
+RUNGS = 4  # up or down from there
+TOO_STEEP = 0.1  # of the decrease so far: a first rung that costs more is too long, and so is the tolerance
+DAMPINGS = 1e-12, 1e-6, 1e-2  # of the Gauss-Newton steps that are tried, with the columns scaled to length 1
+WRONG_BY = 100.0  # a unit that is off by less is left alone
+FOLLOWING = 8  # times their number plus 1: the evaluations in which real variables may follow an integer
+FOLLOWING_STEP = 0.3  # in first steps: with which they begin
+FOLLOWED = 1e-3  # and below which they have arrived
+DEAF = 1e-9  # of the value or the residuals, for each first step: a variable that changes them less has no effect
+RUN_OFF = 10.0  # first steps from the start: a variable that has no effect there may have had one
+WAKING_SHARES = 0.3, 0.1, 0.03, 0.01  # of its size at the start
+MOST_STRETCHES = 4  # corrections of the units, each of which begins the search again
+MOST_INTEGERS = 20
+MOST_VARIABLES = 200  # beyond, the last gradient of the search has been this test
+ABOVE_TOLERANCE = 10  # times tol: a shorter rung would only repeat the last steps of the search
+
+
+def dispute(context: Context, *, has_met_tolerance: bool) -> Steps[None]:
+    """Tries to beat the best point. Raises `WrongUnits` if that shows them to be.
+
+    A fit that `has_met_tolerance` has the digits that its user asked for, and is not pressed for more.
+    """
+    if context.best.failed or context.n > MOST_VARIABLES:
+        return
+    centre = context.best
+    evidence = context.evidence
+    factors = np.ones(context.n)
+    is_deaf = np.zeros(context.n, bool)
+    if evidence.is_flat:
+        factors = yield from scales_of_flat(context)
+    elif context.goal.loss and not (context.goal.loss.has_kinks or context.region.discrete.any()):
+        jacobian = (yield from take_jacobian(context)) if context.goal.derivatives or not has_met_tolerance else None
+        if jacobian:
+            is_deaf = ~(row_lengths(jacobian.matrix.T) > DEAF * length(centre.outputs))
+            factors = factors if has_met_tolerance else (yield from _gauss_newton(context, jacobian))
+    elif not has_met_tolerance:
+        factors, is_deaf = yield from _ladder(context)
+    if not evidence.has_gained_on(centre):
+        yield from _wake(context, is_deaf & (np.abs(centre.x) > RUN_OFF))
+    if not (evidence.has_gained_on(centre) or evidence.is_flat or has_met_tolerance):
+        yield from _integers_with_reals(context)
+    may_stretch = context.space is not None and context.space.stretches < MOST_STRETCHES
+    if may_stretch and np.abs(np.log(factors)).max() >= math.log(WRONG_BY):
+        raise WrongUnits(factors)
+
+
+def _ladder(context: Context) -> Steps[tuple[Array, Mask]]:
+    """Steps both ways along each real variable. Further rungs are for one that is too steep or does not respond.
+
+    Returns factors for the units, and which variables did not respond to the first rung.
+    """
+    centre = context.best
+    decrease = context.evidence.decrease
+    unused = context.region.discrete if centre.unused is None else context.region.discrete | centre.unused
+    real = np.flatnonzero(~unused).tolist()
+    first = min(max(RUNG, ABOVE_TOLERANCE * context.tolerance), 1.0)
+    yield from evaluate_all(x for i in real for x in _sides(context, centre, i, first))
+    factors = np.ones(context.n)
+    was_deaf = np.zeros(context.n, bool)
+    for i in real:
+        step = first
+        rise = yield from _rise(context, centre, i, step)
+        was_deaf[i] = abs(rise) <= DEAF * first * abs(centre.value)
+        is_steep = decrease > 0 and rise > TOO_STEEP * decrease
+        for _ in range(RUNGS):
+            is_deaf = abs(rise) <= ROUNDING * abs(centre.value) and not is_steep
+            has_room = step < 1 or not context.region.is_ranged[i]
+            if not (is_steep and rise > TOO_STEEP * decrease) and not (is_deaf and has_room):
+                break
+            before = context.best
+            step = step * RUNG if is_steep else step / RUNG
+            rise = yield from _rise(context, centre, i, step)
+            if context.evidence.has_gained_on(before) or (is_steep and rise <= TOO_STEEP * decrease):
+                factors[i] = step / first
+                break
+    return factors, was_deaf
+
+
+def _wake(context: Context, is_lost: Mask) -> Steps[None]:
+    """For variables that have run off to where they have no effect, as the rate of a decay that was to grow does.
+
+    They go back to their start. If that has an effect, each is tried at smaller sizes, with either sign.
+    """
+    if not (is_lost.any() and context.space):
+        return
+    centre = context.best
+    back = yield from evaluate(np.where(is_lost, 0.0, centre.x))
+    zero = context.space.coordinates(np.zeros(context.space.start.size))
+    for i in np.flatnonzero(is_lost & (np.abs(zero) < RUN_OFF)).tolist() if change_between(centre, back) else ():
+        places = (zero[i] + sign * share * max(abs(zero[i]), 1.0) for share in WAKING_SHARES for sign in (1, -1))
+        yield from evaluate_all(back.x + axis(context.n, i, place) for place in places)
+
+
+def _integers_with_reals(context: Context) -> Steps[None]:
+    """Moves each integer by one place, and lets the real variables follow. A joint move that gains is doubled."""
+    centre = context.best
+    for view, x in islice(_sections_beside(context, centre), 2 * MOST_INTEGERS):
+        origin = view.coordinates(x)
+        run = Subrun(TrustRegion(), context, view, warm=True, origin=origin, initial_step=FOLLOWING_STEP)
+        yield from run.advance(partial(_has_followed, run), at_most=FOLLOWING * (run.context.n + 1))
+        before = centre
+        while context.evidence.has_gained_on(before):
+            before = context.best
+            yield from evaluate(2 * before.x - centre.x)
+        if before is not centre:
+            return
+
+
+def _sections_beside(context: Context, centre: Point) -> Iterator[tuple[View, Array]]:
+    """The problem in the real variables, for each integer one place up or down, with the point to begin at."""
+    space = context.space
+    region = context.region
+    if space and space.lattice:
+        sections = ((Reals(space, x), x) for x in single_moves(space, centre.x))
+        yield from ((view, x) for view, x in sections if view.inner.n)
+        return
+    is_used = np.ones(context.n, bool) if centre.unused is None else ~centre.unused
+    is_real = is_used & ~region.discrete
+    if space and is_real.any():
+        for i, places in product(np.flatnonzero(is_used & region.discrete & ~region.categorical).tolist(), (1, -1)):
+            x = space.shifted(centre.x, i, places)
+            if x[i] != centre.x[i]:
+                yield Held(is_real, x), x
+
+
+def _has_followed(run: Subrun) -> bool:
+    return run.step < FOLLOWED
+
+
+def _sides(context: Context, centre: Point, i: int, step: float) -> list[Array]:
+    moves = (axis(context.n, i, sign * step) for sign in (1, -1))
+    return [centre.x + context.region.reach(centre.x, move) * move for move in moves]
+
+
+def _rise(context: Context, centre: Point, i: int, step: float) -> Steps[float]:
+    """The larger change on the two sides. A side that fails or breaks a constraint says nothing of the unit."""
+    points = yield from evaluate_all(_sides(context, centre, i, step))
+    changes = [point.value - centre.value for point in points if point.is_measured and not point.violation]
+    is_held = len(changes) < 2 or any(point is centre for point in points)
+    rise = max(changes, key=abs, default=math.nan)
+    return math.nan if is_held and not rise else rise
+
+
+def _gauss_newton(context: Context, jacobian: Jacobian) -> Steps[Array]:
+    """Steps on the true Jacobian. If they gain, the units become those in which its columns are equally long."""
+    centre = context.best
+    loss = context.goal.loss
+    assert loss
+    roots = np.sqrt(loss.weights(centre.outputs))
+    matrix = roots[:, None] * np.nan_to_num(jacobian.matrix)
+    sizes = row_lengths(matrix.T)
+    left, singular, right = np.linalg.svd(matrix / (sizes + TINY), full_matrices=False)
+    parts = left.T @ (roots * centre.outputs)
+    for damping in DAMPINGS:
+        move = -(right.T @ (singular * parts / (singular**2 + damping))) / np.where(sizes > 0, sizes, np.inf)
+        move = context.region.project(centre.x + move) - centre.x
+        predicted = centre.value - loss(centre.outputs + np.nan_to_num(jacobian.matrix) @ move)
+        if predicted > NEGLIGIBLE_GAIN * centre.value + ROUNDING * context.evidence.decrease:
+            yield from evaluate(centre.x + move)
+        if context.evidence.has_gained_on(centre):
+            reach = math.sqrt(2 * centre.value)
+            return np.where(sizes > 0, reach / (sizes + TINY), 1.0)
+    return np.ones(context.n)

@@ -1,0 +1,113 @@
+"""The one object that searches, rules, hosts and the result ask what is known."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dfo_core.evaluations.archive import HUGE, Archive, Point
+from dfo_core.evaluations.goal import Goal
+from dfo_core.evidence.answer import Estimate, likely_best, likely_front
+from dfo_core.evidence.failures import Failures
+from dfo_core.evidence.noise import Noise
+from dfo_core.evidence.places import Place, Places, measured
+from dfo_core.evidence.plateau import Plateau
+from dfo_core.evidence.repeats import Repeats
+from dfo_core.evidence.shape import Shape
+from dfo_core.tools.arrays import Array, Mask
+from dfo_core.tools.threads import one_blas_thread
+
+NEGLIGIBLE_GAIN = 1e-7  # of the best value, or of the decrease so far if that is less
+ROUNDING = 1e-13  # of a value, or of the decrease so far
+NEGLIGIBLE_RESTORATION = 1e-3  # of a violation
+LUCK = 4.0  # in deviations of the noise
+
+
+class Evidence:
+    """It is about the whole run and in its coordinates, whichever part of the problem a search is looking at."""
+
+    def __init__(self, goal: Goal, categorical: Mask, declared_noisy: bool | None, tolerance: float) -> None:
+        n = categorical.size
+        self.archive = Archive(n)
+        self.repeats = Repeats(self.archive, goal, declared_noisy)
+        self.failures = Failures(n)
+        self.plateau = Plateau(self.archive)
+        self.shape = Shape()
+        self.goal = goal
+        self._categorical = categorical
+        self._negligible_gain = max(NEGLIGIBLE_GAIN, tolerance)
+        self._places = Places(n)
+        self._values: set[float] = set()  # up to three of the distinct ones
+        self._count = 0  # of the points that gave a value
+
+    def add(self, point: Point) -> None:
+        self.archive.add(point)
+        place = self._places.add(point)
+        self.failures.add(point, place)
+        if point.is_measured:
+            self._count += 1
+            if len(self._values) < 3:
+                self._values.add(point.value)
+            if len(place) > 1:
+                self.repeats.add(place)
+
+    def stretched(self, factors: Array) -> Evidence:
+        """From the same evaluations, with each coordinate's unit multiplied by a factor."""
+        evidence = Evidence(self.goal, self._categorical, self.repeats.declared, self._negligible_gain)
+        for point in self.archive.points:
+            evidence.add(replace(point, x=point.x / factors))
+        return evidence
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.repeats.is_noisy
+
+    @property
+    def has_two_values(self) -> bool:
+        """Such as pass and fail, where two draws often agree by chance."""
+        return len(self._values) == 2 and self._count > 2 * (self._categorical.size + 1) and not self.goal.is_front
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether most of the run has been spent on one flat stretch, and has found nothing lower."""
+        return self.plateau.is_level and not self.goal.is_front and self.plateau.is_wide and not self.is_noisy
+
+    @property
+    def decrease(self) -> float:
+        """By how much the best value differs from that at the start."""
+        archive = self.archive
+        return 0.0 if archive.best.failed else abs(archive.start.value - archive.best.value)
+
+    def has_gained_on(self, before: Point) -> bool:
+        """Whether the best point is better than this one, by more than luck explains and the user would care about."""
+        best = self.archive.best
+        if best is before:
+            return False
+        if before.violation or before.failed:
+            return best.rank[0] < (1 - NEGLIGIBLE_RESTORATION) * before.rank[0]
+        if self.goal.is_front:
+            return False
+        sizes = abs(best.value), self.decrease
+        luck = LUCK * self.noise_at(before).deviation if self.is_noisy else 0.0
+        return before.value - best.value > ROUNDING * max(sizes) + self._negligible_gain * min(sizes) + luck
+
+    def draws_at(self, point: Point) -> Place:
+        """Those that gave a value. The point may be a search's own image of an evaluation."""
+        return measured(self._places.of(point.number))
+
+    def noise_at(self, point: Point, output: int = 0) -> Noise:
+        """Of an objective, or of the `RESIDUALS`."""
+        draws = self.draws_at(point)
+        return self.repeats.noise_among(draws, output) if draws else Noise()
+
+    def answer(self) -> list[Estimate]:
+        """Under noise, the likely best point or the likely front. It is empty if no point is feasible."""
+        places = [draws for draws in map(measured, self._places.all) if draws and abs(draws[-1].value) < HUGE]
+        if all(draws[0].violation for draws in places) or not self._categorical.size:
+            return []
+        places.sort(key=lambda draws: draws[0].x.tobytes())
+        with one_blas_thread(), np.errstate(all="ignore"):
+            if self.goal.is_front:
+                return likely_front(places, self.repeats, self._categorical)
+            return [likely_best(places, self.repeats, self._categorical)]

@@ -1,0 +1,54 @@
+"""Whether the objective has kinks or many minima, and whether it is separable, from points that were laid out to tell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfo_core.evaluations.archive import Point
+from dfo_core.tools.arrays import Array
+
+BENDS = 3  # changes between convex and concave that make a line rugged. The valley of a smooth problem has up to two
+ROUNDING = 1e-9  # of the spread of the values
+LONGER = 8.0  # the longer step of the test for a kink, over the shorter
+SMOOTH_POWER = 1.8  # of that factor: a second difference grows with the power 2 on a parabola, and 1 at a kink
+
+
+@dataclass
+class Shape:
+    """Each is False until a measurement has shown it."""
+
+    is_kinked: bool = False  # at the best point, when last measured
+    is_rugged: bool = False
+    is_separable: bool = False
+
+
+def is_rugged(line: list[Point], ceiling: float) -> bool:
+    """Whether the values at even steps along a line go up and down, or in steps. Bumps above the ceiling do not count."""
+    values = _values(line)
+    if 2 * values.size < len(line) or np.median(values) > ceiling:
+        return False
+    bends = np.diff(values, 2)
+    signs = np.sign(bends[np.abs(bends) > ROUNDING * np.ptp(values)])
+    return np.unique(values).size < values.size or int(np.count_nonzero(np.diff(signs))) >= BENDS
+
+
+def is_additive(ends: list[Point], swapped: list[Point]) -> bool:
+    """Whether the sum of two points' values stays the same when they swap some of their variables."""
+    values = _values(ends + swapped)
+    return values.size == 4 and bool(abs(values @ [1, 1, -1, -1]) < ROUNDING * np.ptp(values))
+
+
+def has_kink(centre: Array, sides: Array) -> bool:
+    """Whether a second difference grows less than a parabola's, in any column, as the step gets `LONGER`.
+
+    The rows of `sides` are for the short step either way, and then for the long one.
+    """
+    short, long = (sides - centre).reshape(2, 2, -1).sum(axis=1)
+    is_curved = np.abs(short) > ROUNDING * np.abs(sides - centre).max(axis=0)
+    return bool((is_curved & ~(np.abs(long) > LONGER**SMOOTH_POWER * np.abs(short))).any())
+
+
+def _values(points: list[Point]) -> Array:
+    return np.array([point.value for point in points if point.is_measured])
