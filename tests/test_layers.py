@@ -5,7 +5,19 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 CORE = Path(__file__).parents[1] / "core" / "dfo_core"
-LAYERS = ["tools", "constraints", "evaluations", "geometry", "models", "evidence", "methods", "auto", "engine", "run", "solver"]
+LAYERS = [
+    "tools",
+    "constraints",
+    "evaluations",
+    "geometry",
+    "models",
+    "evidence",
+    "methods",
+    "auto",
+    "engine",
+    "run",
+    "solver",
+]
 LEVELS = {name: level for level, name in enumerate(LAYERS)}
 
 

@@ -25,6 +25,7 @@ LEAST_FOR_SURFACE = 20  # times n + 1: with fewer evaluations left, kriging aver
 LEAST_FOR_GRADIENTS = 2  # times n + 1: with fewer evaluations left, steps cannot wait for a whole gradient
 FEW_TIES = 3  # with no other value among them, they show a plateau
 FEW_VARIABLES = 10  # among fewer, a step along each is cheap, and several descents do better than one evolution
+SCATTER_PATIENCE = 6  # of those for each worker, without a further gain, before the descent goes on
 SURVEY_OF_FLAT_BOX = 100  # times n + 1: the points spread over a box before a flat run counts as converged
 FIRST_LOOK = 10  # times n + 1: the evaluations of a descent before others may look. The wait then doubles
 LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
@@ -46,6 +47,7 @@ PATIENCE = 6  # plus the variables that it is good at: an explorer's evaluations
 LONGEST_PATIENCE = 8  # times that. Kriging's doubles while the descents between its turns are short
 CHOICES_FOR_KRIGING = 10  # kriging is slow to learn more, so more do not lengthen its turn
 CREDIT = 3  # plus n: the shortfall at which a descent's turn ends
+AFTER_FRUITLESS = 1.0  # of a turn of kriging that gained nothing: the credit of the next descent, if that is more
 KRIGING_PRIOR = 5.0, 2.0  # a + b times the other variables than choices: the gains that it is credited with beforehand
 SWITCH_PRIOR = 1.5  # times the root of the number of choices: the gains that the categorical search is credited with
 PRIOR_EVALUATIONS = 20  # that those gains count as having taken
@@ -77,7 +79,8 @@ def may_be_an_outage(facts: Facts) -> bool:
 
 def can_ask_all_at_once(facts: Facts) -> bool:
     is_led_by_descent = not (facts.may_krige or facts.discrete)
-    return not facts.last and is_led_by_descent and facts.workers >= (2 if facts.is_front else facts.n + 2)
+    is_first = not facts.last and facts.evaluations <= facts.n
+    return is_first and is_led_by_descent and facts.workers >= (2 if facts.is_front else facts.n + 2)
 
 
 def has_many_workers(facts: Facts) -> bool:
@@ -126,14 +129,19 @@ def _is_kriging_averaging(facts: Facts) -> bool:
 
 def is_on_plateau(facts: Facts) -> bool:
     """Where most points tie, or scatter has paid before, a few ties are enough among many variables."""
-    if not facts.ties or facts.is_front or facts.is_noisy:
-        return False
     record = facts.of("plateau")
-    if record.left_at == facts.best:
+    if facts.is_at_minimum or facts.is_front or facts.is_noisy:
         return is_still_flat(facts)
+    if facts.last == "plateau":
+        return not has_left_plateau(facts)
     is_likely = facts.is_level or record.gains > 0
     enough = max(FEW_TIES, facts.n if facts.n < FEW_VARIABLES else 0) if is_likely else facts.n + 2
     return facts.last in ("descend", "blocks") and facts.ties >= enough
+
+
+def has_left_plateau(facts: Facts) -> bool:
+    record = facts.of("plateau")
+    return record.latest > record.idle >= SCATTER_PATIENCE * facts.workers
 
 
 def is_still_flat(facts: Facts) -> bool:
@@ -166,7 +174,7 @@ def needs_survey(facts: Facts) -> bool:
     if facts.has_converged:
         is_time = facts.of("restart").wasted > 0
     else:
-        is_time = _is_slow(facts) and (facts.is_kinked or facts.of("descend").spent >= _local_share(facts))
+        is_time = _is_slow(facts) and (facts.is_kinked or _local(facts) >= _local_share(facts))
     return is_time and not (facts.of("survey").turns or facts.is_constrained) and _can_evolve(facts)
 
 
@@ -211,6 +219,10 @@ def _has_many_minima(facts: Facts) -> bool:
     return facts.is_rugged or (facts.is_kinked and facts.is_boxed and not facts.is_constrained)
 
 
+def _local(facts: Facts) -> int:
+    return facts.of("descend").spent + facts.of("plateau").spent
+
+
 def _local_share(facts: Facts) -> float:
     budget = facts.remaining + facts.evaluations
     return 0.0 if has_many_workers(facts) else max(LOCAL_SHARE * budget, 2 * (facts.n + 1))
@@ -218,11 +230,13 @@ def _local_share(facts: Facts) -> float:
 
 def _is_slow(facts: Facts) -> bool:
     """Whether a descent that has the run to itself has stopped paying, short of a minimum."""
-    if facts.last != "descend" or facts.is_at_minimum or facts.is_fit or facts.is_noisy or _has_explorers(facts):
+    if facts.last not in ("descend", "plateau") or facts.is_at_minimum:
         return False
-    if has_many_workers(facts):
+    if facts.is_fit or facts.is_noisy or _has_explorers(facts):
+        return False
+    if has_many_workers(facts) and facts.last == "descend":
         return facts.step < SHORT_STEP
-    return not facts.is_paying and facts.of("descend").spent >= min(FIRST_LOOK * (facts.n + 1), _local_share(facts))
+    return not facts.is_paying and _local(facts) >= min(FIRST_LOOK * (facts.n + 1), _local_share(facts))
 
 
 def _is_rough(facts: Facts) -> bool:
@@ -283,9 +297,14 @@ def _next_explorer(facts: Facts) -> str:
         is_unfinished = switching_leads(facts) and not facts.of("switch").has_ended
         if not (facts.is_at_minimum and is_unfinished):
             return ""
-    elif facts.last == "descend" and not facts.is_at_minimum and facts.of("descend").shortfall < CREDIT + facts.n:
+    elif facts.last == "descend" and not facts.is_at_minimum and facts.of("descend").shortfall < _descent_credit(facts):
         return ""
     return max(EXPLORERS, key=lambda rule: _credit(facts, rule) / (facts.of(rule).spent + PRIOR_EVALUATIONS))
+
+
+def _descent_credit(facts: Facts) -> float:
+    explored = facts.of("explore")
+    return max(CREDIT + facts.n, AFTER_FRUITLESS * explored.idle * (explored.idle == explored.latest))
 
 
 def _credit(facts: Facts, rule: str) -> float:

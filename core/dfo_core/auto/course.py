@@ -86,14 +86,14 @@ class Course:
             if idle_turns >= MOST_IDLE_TURNS:
                 yield from labelled(self._name, _any_new_point())
 
-    def drive(self, run: Subrun) -> Steps[None]:
+    def drive(self, run: Subrun, until: Callable[[], bool] = lambda: False) -> Steps[None]:
         """Lets a search go on from where it stood, until it has converged or its rule's turn is over."""
         rule = self._rule
         while not run.finished:
             self.sign = yield from run.advance(at_most=1, heed=SIGNS)
             self.step = run.step
             self._count(has_ended=run.finished)
-            if run.finished or self.sign is Turn.CONVERGED:
+            if run.finished or self.sign is Turn.CONVERGED or until():
                 return
             facts = self.facts()
             if rule.until(facts) if rule.until else first_rule(self._rules, facts) is not rule:

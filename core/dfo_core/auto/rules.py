@@ -33,15 +33,6 @@ RULES = (
         "repeat", "too little is known of the noise", when.needs_repeats, searches.repeat, "noise test", is_probe=True
     ),
     Rule("average", "noise hides the gain of a short step", when.needs_averaging, searches.average, "response-surface"),
-    Rule("plateau", "the best value keeps coming again", when.is_on_plateau, searches.leave_plateau, "scatter"),
-    Rule(
-        "blocks",
-        "the budget is too small for a gradient",
-        when.lacks_gradient,
-        searches.descend_in_blocks,
-        "block-descent",
-        until=when.has_swept,
-    ),
     Rule("bundle", "steps keep failing at a constraint", when.fails_at_a_constraint, searches.bundle, "bundle"),
     Rule(
         "kink",
@@ -60,6 +51,15 @@ RULES = (
         when.has_crawled,
         partial(searches.evolve, is_wide=False),
         "evolution-strategy",
+    ),
+    Rule("plateau", "the best value keeps coming again", when.is_on_plateau, searches.leave_plateau, "scatter"),
+    Rule(
+        "blocks",
+        "the budget is too small for a gradient",
+        when.lacks_gradient,
+        searches.descend_in_blocks,
+        "block-descent",
+        until=when.has_swept,
     ),
     Rule("look", "there are many minima in a small box", when.is_worth_a_look, searches.krige, until=when.has_looked),
     Rule("explore", "it is kriging's turn", when.is_krigings_turn, searches.krige, until=when.has_kriging_stalled),

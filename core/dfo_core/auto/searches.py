@@ -37,6 +37,7 @@ from dfo_core.methods.protocol import (
     Request,
     Steps,
     Turn,
+    evaluate,
     evaluate_all,
     labelled,
     relay,
@@ -55,7 +56,6 @@ MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, a
 STEP_AFTER = 0.03, 0.25  # in first steps: the least and the most with which it does so
 HELPERS = 2  # idle workers that help a descent, where kriging has work for the others
 PLATEAU_SHARE = 15  # times n + 1: the evaluations that random moves get to leave a plateau
-SCATTER_PATIENCE = 6  # of those for each worker, without a further gain, before the descent goes on
 KINK_STEP = 1e-2  # in first steps: the least radius with which the bundle method begins
 KINK_SHARE = 30  # times n + 1: the bundle method's evaluations, in which it must halve its step
 AXES_SHARE = 0.8  # of the evaluations that are left, for a search along the axes of a separable sum
@@ -124,11 +124,12 @@ def check_units(course: Course) -> Steps[None]:
 def repeat(course: Course) -> Steps[None]:
     context = course.context
     if context.evidence.is_noisy:
-        yield from measure_noise(context, context.best)
+        steps: Steps[object] = measure_noise(context, context.best)
     elif context.evidence.has_two_values:
-        yield Request(context.best.x, repeat=True)
+        steps = evaluate(context.best.x, repeat=True)
     else:
-        yield from test_for_noise(context, context.best)
+        steps = test_for_noise(context, context.best)
+    yield from steps
 
 
 def average(course: Course) -> Steps[None]:
@@ -149,19 +150,17 @@ def _fresh_level(context: Context, point: Point) -> Steps[float]:
 
 
 def leave_plateau(course: Course) -> Steps[None]:
+    """If its share of the evaluations finds nothing lower, the plateau is a minimum."""
     context = course.context
+    evidence = context.evidence
     before = context.best
-    run = from_best(Scatter(), context)
     share = PLATEAU_SHARE * (context.n + 1)
-    if course.record("plateau").turns == 1 and context.evidence.is_flat:
-        share = max(FLAT_AFTER * (context.n + 1) - context.evidence.plateau.ties, 1)
-    yield from run.advance(partial(context.evidence.has_gained_on, before), at_most=share)
-    if not context.evidence.has_gained_on(before):
+    if course.record("plateau").turns == 1 and evidence.is_flat:
+        share = max(FLAT_AFTER * (context.n + 1) - evidence.plateau.ties, 1)
+    run = from_best(Scatter(), context)
+    yield from course.drive(run, until=lambda: context.best is before and run.evaluations >= share)
+    if not evidence.has_gained_on(before) and (run.finished or run.evaluations >= share):
         course.minimum = context.best
-        return
-    while context.best is not before and not run.finished:
-        before = context.best
-        yield from run.advance(lambda: context.best is not before, at_most=SCATTER_PATIENCE * context.status.workers)  # noqa: B023
 
 
 def descend_in_blocks(course: Course) -> Steps[None]:

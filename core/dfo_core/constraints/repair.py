@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.optimize import minimize
 
 from dfo_core.constraints.region import Region
 from dfo_core.constraints.space import Space
@@ -47,10 +48,22 @@ def feasible_start(space: Space) -> Array:
         starts.sort(key=lambda u: max(space.cheap(space.point(u)).max(), 0))
         projections = (_projected(space, u) for u in starts[:PROJECTED])
         found = next((u for u in projections if u is not None), None)
+        found = _projected(space, _least_violating(space, origin)) if found is None else found
     if found is None:
         names = ", ".join(dict.fromkeys([*space.cheap.labels, *space.system.labels]))
         raise ValueError(f"no point within the bounds was found that meets {names}; if there is one, give it as x0")
     return space.point(found)
+
+
+def _least_violating(space: Space, u: Array) -> Array:
+    """Shortest moves zigzag where the units are far from right. A quasi-Newton method learns them."""
+
+    def violation(u: Array) -> float:
+        return float(np.arcsinh(space.cheap(space.point(space.region.project(u))).max()))
+
+    with np.errstate(all="ignore"):
+        found = minimize(violation, u, method="BFGS", jac="3-point", options={"gtol": 0.0}).x
+    return space.region.project(found) if np.isfinite(found).all() else u
 
 
 def _projected(space: Space, u: Array) -> Array | None:

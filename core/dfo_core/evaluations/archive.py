@@ -11,6 +11,7 @@ import numpy as np
 from dfo_core.tools.arrays import EMPTY, TINY, Array, Mask, row_lengths
 
 HUGE = 1e100  # values beyond this reach methods as logarithms
+AT_START = 1e-3  # in first steps
 RECENT = 1000  # points: a local search that has gone on for longer has left the earlier ones behind
 
 
@@ -99,8 +100,10 @@ class Archive:
         return [self.points[first + i] for i in np.argsort(distance, kind="stable")[:count] if distance[i] < np.inf]
 
     def around_start(self, count: int) -> list[Point]:
-        """The points whose distance from the origin is nearest to one first step."""
-        return [self.points[row] for row in np.argsort(np.abs(np.log(row_lengths(self.xs) + TINY)))[:count]]
+        """The points whose distance from the origin is nearest to one first step, and not far less."""
+        distances = row_lengths(self.xs)
+        rows = np.argsort(np.abs(np.log(distances + TINY)))[:count]
+        return [self.points[row] for row in rows if distances[row] > AT_START]
 
     def recent(self, count: int) -> int:
         """Where a search for `count` neighbours begins, so that its cost does not grow with the run."""

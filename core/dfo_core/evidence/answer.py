@@ -11,9 +11,11 @@ from scipy.spatial.distance import cdist
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.front import Front
-from dfo_core.evidence.model import MOST_KRIGED, Model, Sample, Trend
+from dfo_core.evaluations.losses import Loss
+from dfo_core.evidence.model import MOST_DOUBT, MOST_KRIGED, NOISE_RANGE, PLACES_PER_TERM, Model, Sample, Trend
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.repeats import Repeats
+from dfo_core.models.ridge import Group, Terms
 from dfo_core.tools.arrays import TINY, Array, Indices, Mask, row_lengths
 
 CAUTION = 3.0  # standard errors that are added to a mean, so that a vague one cannot win by luck
@@ -43,7 +45,7 @@ class Estimate:
         return Estimate(self.point, units * self.means, units * self.errors, units * self.noises)
 
 
-def likely_best(places: list[Place], repeats: Repeats, categorical: Mask) -> Estimate:
+def likely_best(places: list[Place], repeats: Repeats, categorical: Mask, loss: Loss | None) -> Estimate:
     """Closes in on the most promising place until one model fits all that is left, and asks that model."""
     sample = _sample(places, repeats, categorical, 0)
     focus, level = _most_promising(sample)
@@ -63,7 +65,25 @@ def likely_best(places: list[Place], repeats: Repeats, categorical: Mask) -> Est
     kriged = _nearest(coordinates, focus, MOST_KRIGED)
     means, errors, noises = Model(trend, kriged).predict(kriged)
     best = [_likeliest(sample.rows(kriged), means, errors, noises)]
-    return Estimate(places[sample.places[kriged[best[0]]]][0], means[best], errors[best], noises[best])
+    near = [places[place] for place in sample.places[kriged]]
+    if loss:
+        is_rival = sample.is_feasible[kriged] & (means - CAUTION * errors <= (means + CAUTION * errors)[best])
+        best = [int(np.where(is_rival, _fitted_losses(near, trend.sample.rows(kriged), loss), np.inf).argmin())]
+    noise = sample.noise
+    most = (
+        noise.at(means[best]) * math.exp(NOISE_RANGE[1] * min(noise.doubt, MOST_DOUBT)) if noise.deviation else np.inf
+    )
+    return Estimate(near[best[0]][0], means[best], errors[best], np.minimum(noises[best], most))
+
+
+def _fitted_losses(places: list[Place], sample: Sample, loss: Loss) -> Array:
+    """A regression of the residuals tells places apart far more finely than one of their loss."""
+    residuals = np.array([np.mean([draw.outputs for draw in place], axis=0) for place in places])
+    terms = Terms(sample.whitened(), np.hstack([np.empty((len(sample), 0)), *sample.indicators()]))
+    is_curved = np.isin(terms.groups, [Group.SQUARES, Group.PRODUCTS, Group.BOWL])
+    columns = terms.columns[:, ~is_curved | (len(sample) > PLACES_PER_TERM * terms.groups.size)]
+    roots = np.sqrt(sample.weights)[:, None]
+    return np.array([loss(row) for row in columns @ np.linalg.lstsq(roots * columns, roots * residuals, rcond=None)[0]])
 
 
 def likely_front(places: list[Place], repeats: Repeats, categorical: Mask) -> list[Estimate]:

@@ -110,4 +110,4 @@ class Evidence:
         with one_blas_thread(), np.errstate(all="ignore"):
             if self.goal.is_front:
                 return likely_front(places, self.repeats, self._categorical)
-            return [likely_best(places, self.repeats, self._categorical)]
+            return [likely_best(places, self.repeats, self._categorical, self.goal.loss)]

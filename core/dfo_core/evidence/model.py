@@ -139,6 +139,11 @@ class Model:
         weights, variances = self._kriging.weights(self._features[rows])
         levels = trend.levels[rows] + weights @ trend.residuals[self._kriged]
         unexplained = trend.sensitivities[rows] - weights @ trend.sensitivities[self._kriged]
-        errors = IMPERFECTION * np.sqrt(variances + (unexplained**2).sum(axis=1))
+        variances = variances + (unexplained**2).sum(axis=1)
+        # A place that was not kriged adds its own draws now.
+        own = (self._noise / trend.unit) ** 2 / trend.sample.weights[rows]
+        shares = variances / (variances + own) * ~np.isin(rows, self._kriged)
+        levels += shares * (trend.levels[rows] + trend.residuals[rows] - levels)
+        errors = IMPERFECTION * np.sqrt((1 - shares) * variances)
         errors = (trend.in_own_units(levels + errors) - trend.in_own_units(levels - errors)) / 2
         return trend.in_own_units(levels), errors, self._noise / np.sqrt(trend.sample.precisions[rows])

@@ -14,6 +14,7 @@ from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all, la
 from dfo_core.tools.arrays import Array, Mask
 
 NOISE_TEST = "noise test"  # the label of the draws that are spent to find out whether there is noise
+SPARE_DRAWS = 8  # that idle workers make beside a repeat, so that no further round is needed for the size of the noise
 DRAWS_TO_MEASURE = 4  # at one place: they give the noise to within a factor of about 1.5
 
 
@@ -41,7 +42,8 @@ def draw_all(context: Context, xs: Iterable[Array], spare: Iterable[Array] = ())
 
 
 def draw_again(context: Context, point: Point, count: int = 1) -> Steps[list[Point]]:
-    return draw_all(context, [beside(context, point.x, draw, point.unused) for draw in range(count)])
+    xs = [beside(context, point.x, draw, point.unused) for draw in range(count + SPARE_DRAWS)]
+    return draw_all(context, xs[:count], xs[count:] if context.evidence.is_noisy else ())
 
 
 def measure_noise(context: Context, point: Point) -> Steps[list[Point]]:
@@ -58,11 +60,14 @@ def _test(context: Context, point: Point) -> Steps[None]:
     """A nudged draw may differ or fail for its nudge, as at a cusp or a wall. An exact repeat then decides."""
     repeats = context.evidence.repeats
     share = None if repeats.is_untested else HARMLESS
-    (nudged,) = yield from draw_again(context, point)
-    if repeats.is_noisy or (nudged.is_measured and not repeats.differ(point, nudged, share)):
-        return
+    nudged = point
+    if not (repeats.is_untested and repeats.degrees):  # Otherwise one has differed already.
+        (nudged,) = yield from draw_again(context, point)
+        if repeats.is_noisy or (nudged.is_measured and not repeats.differ(point, nudged, share)):
+            return
     for _ in range(RELAPSES - 1):
-        if not (yield from evaluate(point.x, repeat=True)).failed:
+        spare = [beside(context, point.x, draw, point.unused) for draw in range(1, SPARE_DRAWS + 1)]
+        if not (yield from evaluate(point.x, spare, repeat=True)).failed:
             break
     if nudged.is_measured and not repeats.is_noisy and repeats.differ(point, nudged, CUSP):
         yield from evaluate(nudged.x, repeat=True)  # Values that come in steps, such as counts, may agree by chance.

@@ -22,6 +22,7 @@ NOISY = (
     "Noise of {:.3g} hides any further gain, so x is the likely best point and not a proven minimum. "
     "A larger max_evals, or a mean of several draws in each evaluation, would refine it."
 )
+NOISY_FRONT = "Noise hides any further growth of the front. A larger max_evals would refine it."
 FAILING = "The last {} evaluations have all failed, so the objective itself may be down."
 NEGLIGIBLE_NOISE = 1e-6  # of the decrease: a run that has sunk into fainter noise has converged
 FRUITLESS = 3  # searches in a row without a gain, after which a run that has converged has settled
@@ -170,6 +171,8 @@ class Report:
             return Ending.UNBOUNDED, ""
         if not converged:
             return Ending.UNFINISHED, self.warning
+        if self.goal.is_front and self.is_noisy:
+            return Ending.NOISE, NOISY_FRONT
         if self.goal.is_front:
             return Ending.CONVERGED, "Converged: the front has stopped growing."
         if result.noise > NEGLIGIBLE_NOISE * abs(archive.start.value - self.best_value()):

@@ -35,7 +35,7 @@ def measure_scales(context: Context) -> Steps[None]:
     long = scales.too_long
     short = scales.too_short
     still = [i for i in short if not steps[i].change]
-    if still and (context.evidence.plateau.is_level or not (yield from _responds(context, still, FAR))):
+    if still and (2 * len(still) > len(steps) or not (yield from _responds(context, still, FAR))):
         short = [i for i in short if i not in still]
     searches = [_shorten(context, i, steps[i], scales.usual) for i in long]
     searches += [_lengthen(context, i, steps[i], scales.usual) for i in short]

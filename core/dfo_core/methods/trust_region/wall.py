@@ -17,6 +17,8 @@ from dfo_core.tools.arrays import Array, Mask, length, row_lengths
 
 MEMORY = 15  # times n + 1: the latest points, which alone are used
 NEAR = 8.0, 4.0, 2.0  # in radii: the points within the first of these that a wall can separate are used
+CLOSE = 1.0
+ANGULAR = 0
 STIFFNESS = 30.0  # the price of bending the wall, over that of narrowing its margin
 SHORT = 0.3  # in radii: a wall that allows no longer step may be wrong, and is put to the test
 NEAREST = 1e-3  # in radii: a nearer point cannot be told from the centre
@@ -44,6 +46,7 @@ class Wall:
             signs = np.append(np.where(is_blocked[near], -1.0, 1.0), 1.0)
             features = np.vstack([np.column_stack([sample, distances**2])[near], np.zeros(n + 1)])
             rows = signs[:, None] * np.column_stack([features, -np.ones(signs.size)])
+            rows /= np.append(np.hypot(distances[near], CLOSE), CLOSE)[:, None] ** ANGULAR
             costs = [STIFFNESS, OFFSET_COST]
             wall, _, flag, _ = daqp.solve(np.diag([*np.ones(n), *costs]), np.zeros(n + 2), rows, -np.ones(signs.size))
             if flag >= 1:
