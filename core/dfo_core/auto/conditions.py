@@ -9,6 +9,7 @@ from dfo_core.auto.probes.landscape import EVALUATIONS as SURVEY_EVALUATIONS
 from dfo_core.methods.evolution.method import least_population
 from dfo_core.methods.protocol import Turn
 from dfo_core.methods.surface.method import ResponseSurface
+from dfo_core.methods.trust_region.tuned import TrustRegion
 
 # Noise.
 COIN_TOSSES = 12  # repeats of an objective with two values: a chance of one in five shows in so many, nine times in ten
@@ -31,6 +32,10 @@ FIRST_LOOK = 10  # times n + 1: the evaluations of a descent before others may l
 LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
 CRAWL = 80  # times n + 1: a descent that has been at a kink so long gives way, whatever the landscape
+
+# Several objectives.
+FIRST_COMPARISON = 2  # times n + 1: the evaluations after which it shows whether objectives agree
+AGREES = 0.75  # of the pairs of points: with so many, the objectives lead the same way, and their front is far
 
 # Other minima.
 KRIGING_LOOKS_UP_TO = 30  # real variables; among more, kriging finds nothing that a restart would not
@@ -59,6 +64,11 @@ def always(facts: Facts) -> bool:
 
 def is_front(facts: Facts) -> bool:
     return facts.is_front
+
+
+def is_far_from_front(facts: Facts) -> bool:
+    is_early = FIRST_COMPARISON * (facts.n + 1) <= facts.evaluations and not facts.of("approach").turns
+    return is_early and facts.agreement >= AGREES and facts.n <= TrustRegion.max_variables
 
 
 def has_converged(facts: Facts) -> bool:

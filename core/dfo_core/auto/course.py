@@ -133,6 +133,7 @@ class Course:
             ties=evidence.plateau.ties_apart,
             is_level=evidence.plateau.is_level,
             is_flat=evidence.is_flat,
+            agreement=evidence.agreement,
             is_kinked=evidence.shape.is_kinked,
             is_rugged=evidence.shape.is_rugged,
             is_separable=evidence.shape.is_separable,

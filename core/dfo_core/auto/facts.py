@@ -54,6 +54,7 @@ class Facts(NamedTuple):
     ties: int = 0  # other places that gave the best value
     is_level: bool = False  # whether they are most of the places
     is_flat: bool = False  # and lie in every direction
+    agreement: float = 0.0  # the share of the pairs of points near the start on which several objectives agree
     is_kinked: bool = False
     is_rugged: bool = False
     is_separable: bool = False

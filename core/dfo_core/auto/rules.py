@@ -72,6 +72,7 @@ RULES = (
         until=when.has_switching_stalled,
     ),
     Rule("verify", "a search has converged", when.claims_convergence, searches.verify, "final test", is_probe=True),
+    Rule("approach", "several objectives agree", when.is_far_from_front, searches.approach_front),
     Rule("front", "there are several objectives", when.is_front, searches.grow_front),
     Rule("evolve again", "restarts have had their share", when.is_evolution_due, searches.evolve, "evolution-strategy"),
     Rule("restart", "the run has converged", when.has_converged, searches.descend_elsewhere, until=when.has_looked),

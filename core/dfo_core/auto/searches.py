@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -42,7 +42,7 @@ from dfo_core.methods.protocol import (
     labelled,
     relay,
 )
-from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun
+from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun, ValueView
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.trust_region.elements import Elements, usable_pattern
 from dfo_core.methods.trust_region.tuned import TrustRegion
@@ -56,6 +56,8 @@ MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, a
 STEP_AFTER = 0.03, 0.25  # in first steps: the least and the most with which it does so
 HELPERS = 2  # idle workers that help a descent, where kriging has work for the others
 PLATEAU_SHARE = 15  # times n + 1: the evaluations that random moves get to leave a plateau
+APPROACH_SHARE = 10
+NEAR_FRONT = 0.05
 KINK_STEP = 1e-2  # in first steps: the least radius with which the bundle method begins
 KINK_SHARE = 30  # times n + 1: the bundle method's evaluations, in which it must halve its step
 AXES_SHARE = 0.8  # of the evaluations that are left, for a search along the axes of a separable sum
@@ -295,6 +297,30 @@ def begin_again(course: Course) -> None:
     course.minimum = None
     course.forget("descent")
     course.left_at = None
+
+
+def approach_front(course: Course) -> Steps[None]:
+    """A descent on the sum of the objectives learns the shape of their valley, which the front's own steps do not."""
+    context = course.context
+    method = on_grid(Script(local_search), context)
+    run = Subrun(method, context, Summed.of(context.archive), warm=True, origin=None)
+    share = min(APPROACH_SHARE * (context.n + 1), context.remaining / 2)
+    yield from run.advance(lambda: run.step < NEAR_FRONT, at_most=share)
+    course.forget("front")
+
+
+@dataclass(frozen=True)
+class Summed(ValueView):
+    weights: Array
+
+    @classmethod
+    def of(cls, archive):
+        o = np.array([point.outputs for point in archive.points if point.is_measured])
+        spreads = np.median(np.abs(o - np.median(o, axis=0)), axis=0) + 1e-100
+        return cls(spreads[0] / spreads / spreads.size)
+
+    def inward(self, point):
+        return point if point.failed else replace(point, value=float(self.weights @ point.outputs))
 
 
 def grow_front(course: Course) -> Steps[None]:

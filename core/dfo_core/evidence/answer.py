@@ -29,6 +29,7 @@ MISFIT = 3.0  # in deviations of the noise: larger residuals near the focus show
 RESOLVED = 100.0  # in deviations of the noise: kriging cannot smooth values that spread more
 ZOOM = 0.5  # the share of the places that is kept, each time that they span too much
 INNERMOST = 30  # places, whose residuals together show the variance at the focus
+FRONT_LEVEL = 0.1  # the quantile of an objective at which its noise is asked for
 LEAST_PRECISION = 1e-16  # of a draw, beside one at the focus
 
 
@@ -94,7 +95,7 @@ def likely_front(places: list[Place], repeats: Repeats, categorical: Mask) -> li
     columns = []
     for objective in range(places[0][0].outputs.size):
         sample = _sample(places, repeats, categorical, objective)
-        noise = repeats.noise(sample.xs.mean(axis=0), float(np.median(np.abs(sample.means))), objective)
+        noise = repeats.noise(sample.xs.mean(axis=0), float(np.quantile(sample.means, FRONT_LEVEL)), objective)
         sample = replace(sample, noise=noise)
         columns.append(Model(Trend(sample.weighted(_precisions_by_size(sample))), kriged).predict(rows))
     table = np.transpose(columns)

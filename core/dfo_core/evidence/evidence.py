@@ -14,13 +14,15 @@ from dfo_core.evidence.noise import Noise
 from dfo_core.evidence.places import Place, Places, measured
 from dfo_core.evidence.plateau import Plateau
 from dfo_core.evidence.repeats import Repeats
-from dfo_core.evidence.shape import Shape
+from dfo_core.evidence.shape import Shape, agreement
 from dfo_core.tools.arrays import Array, Mask
 from dfo_core.tools.threads import one_blas_thread
 
 NEGLIGIBLE_GAIN = 1e-7  # of the best value, or of the decrease so far if that is less
 ROUNDING = 1e-13  # of a value, or of the decrease so far
 NEGLIGIBLE_RESTORATION = 1e-3  # of a violation
+COMPARED = 3  # times n + 1: the points that show whether objectives agree
+MOST_COMPARED = 60
 LUCK = 4.0  # in deviations of the noise
 
 
@@ -78,6 +80,12 @@ class Evidence:
         """By how much the best value differs from that at the start."""
         archive = self.archive
         return 0.0 if archive.best.failed else abs(archive.start.value - archive.best.value)
+
+    @property
+    def agreement(self) -> float:
+        """Of several objectives, around the start."""
+        count = min(COMPARED * (self._categorical.size + 1), MOST_COMPARED)
+        return agreement(self.archive.around_start(count)) if self.goal.is_front else 0.0
 
     def has_gained_on(self, before: Point) -> bool:
         """Whether the best point is better than this one, by more than luck explains and the user would care about."""

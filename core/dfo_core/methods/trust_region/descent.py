@@ -122,7 +122,7 @@ class Descent:
         fit = self.fit(TaylorSample(points, unit_rows(self.frame.metric)), rows)
         self.wall = self.find_wall()
         model = yield from self.move(fit)
-        if fit.spare > 0 and not self.wall:  # Until then, the Hessian's shape is mere rounding.
+        if fit.spare > 0:  # Until then, the Hessian's shape is mere rounding.
             self.frame.adapt(model)
 
     def survey(self, points: Array, rows: Indices) -> None:

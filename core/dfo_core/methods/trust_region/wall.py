@@ -14,14 +14,16 @@ from dfo_core.models.sqp import composite_step
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import Array, Mask, length, row_lengths
+from dfo_core.tools.linalg import nonnegative_fit
 
 MEMORY = 15  # times n + 1: the latest points, which alone are used
 NEAR = 8.0, 4.0, 2.0  # in radii: the points within the first of these that a wall can separate are used
-CLOSE = 1.0
-ANGULAR = 0
 STIFFNESS = 30.0  # the price of bending the wall, over that of narrowing its margin
 SHORT = 0.3  # in radii: a wall that allows no longer step may be wrong, and is put to the test
 NEAREST = 1e-3  # in radii: a nearer point cannot be told from the centre
+MOST_BY_CHANCE = 2  # failures that may be left out of a wall
+FEWEST_BLOCKED = 3  # and how many must remain
+WIDER = 2.5  # the factor by which leaving one out must widen the margin
 OFFSET_COST = 1e-4  # next to none: it only keeps the QP strictly convex
 
 
@@ -46,10 +48,8 @@ class Wall:
             signs = np.append(np.where(is_blocked[near], -1.0, 1.0), 1.0)
             features = np.vstack([np.column_stack([sample, distances**2])[near], np.zeros(n + 1)])
             rows = signs[:, None] * np.column_stack([features, -np.ones(signs.size)])
-            rows /= np.append(np.hypot(distances[near], CLOSE), CLOSE)[:, None] ** ANGULAR
-            costs = [STIFFNESS, OFFSET_COST]
-            wall, _, flag, _ = daqp.solve(np.diag([*np.ones(n), *costs]), np.zeros(n + 2), rows, -np.ones(signs.size))
-            if flag >= 1:
+            wall = _widest_but_for_chance(rows, signs < 0)
+            if wall is not None:
                 slope, bend, offset = np.split(wall / (length(wall[:n]) + abs(wall[n])), [n, n + 1])
                 constraint = Quadratics(-offset, slope[None], 2 * bend * np.eye(n)[None])
                 return cls(constraint) if 0 < offset[0] < length(slope) + bend[0] else None
@@ -83,3 +83,30 @@ class Wall:
     def _outward(self, step: Array) -> Array:
         normal = self.constraint.jacobian(step)[0]
         return normal / (length(normal) or 1.0)
+
+
+def _widest_but_for_chance(rows: Array, is_blocked: Mask) -> Array | None:
+    """An evaluation may also fail by chance. A failure is taken for such if the margin is far wider without it."""
+    wall, pulls = _widest(rows)
+    for _ in range(MOST_BY_CHANCE):
+        if np.count_nonzero(is_blocked) <= FEWEST_BLOCKED:
+            break
+        is_kept = np.arange(len(rows)) != (pulls * is_blocked).argmax()
+        wider, their_pulls = _widest(rows[is_kept])
+        if wall is not None and (wider is None or WIDER * length(wider[:-1]) > length(wall[:-1])):
+            break
+        wall = wider
+        pulls = their_pulls
+        rows = rows[is_kept]
+        is_blocked = is_blocked[is_kept]
+    return wall
+
+
+def _widest(rows: Array) -> tuple[Array | None, Array]:
+    """The shortest w, κ and b that put each row at −1 or below, if any do, and how hard each row pulls on them."""
+    costs = np.append(np.ones(rows.shape[1] - 2), [STIFFNESS, OFFSET_COST])
+    wall, _, flag, info = daqp.solve(np.diag(costs), np.zeros(costs.size), rows, -np.ones(len(rows)))
+    if flag >= 1:
+        return wall, np.abs(info["lam"])
+    # Weights with which the rows cancel show which of them conflict (Gordan, 1873).
+    return None, nonnegative_fit(np.vstack([rows.T, np.ones(len(rows))]), np.append(np.zeros(costs.size), 1.0))
