@@ -30,16 +30,15 @@ SCATTER_PATIENCE = 6  # of those for each worker, without a further gain, before
 SURVEY_OF_FLAT_BOX = 100  # times n + 1: the points spread over a box before a flat run counts as converged
 FIRST_LOOK = 10  # times n + 1: the evaluations of a descent before others may look. The wait then doubles
 LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
+TRUSTED = 50  # times n + 1: what a descent without a box gets in any case, as a sharp valley takes so long
+MOST_TRUSTED = 0.5  # of the budget: the most that this may come to
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
-CRAWL = 80  # times n + 1: a descent that has been at a kink so long gives way, whatever the landscape
 
 # Several objectives.
 FIRST_COMPARISON = 2  # times n + 1: the evaluations after which it shows whether objectives agree
 AGREES = 0.75  # of the pairs of points: with so many, the objectives lead the same way, and their front is far
 
 # Other minima.
-KRIGING_LOOKS_UP_TO = 30  # real variables; among more, kriging finds nothing that a restart would not
-LOOK_PATIENCE = 4  # plus n: kriging's evaluations without a gain, in such a look
 MIN_GENERATIONS_TO_EVOLVE = 8  # with fewer left, the evolution strategy gains nothing
 MIN_ROUNDS_TO_EVOLVE = 4  # of all workers: with fewer, the distribution never adapts
 MIN_EVALUATIONS_AMONG_FEW = 400  # that an evolution needs to beat descents, among `FEW_VARIABLES`
@@ -145,8 +144,8 @@ def is_on_plateau(facts: Facts) -> bool:
     if facts.last == "plateau":
         return not has_left_plateau(facts)
     is_likely = facts.is_level or record.gains > 0
-    enough = max(FEW_TIES, facts.n if facts.n < FEW_VARIABLES else 0) if is_likely else facts.n + 2
-    return facts.last in ("descend", "blocks") and facts.ties >= enough
+    enough = max(FEW_TIES, facts.n if facts.n < FEW_VARIABLES else 0)
+    return facts.last in ("descend", "blocks") and (facts.are_ties_wide or (is_likely and facts.ties >= enough))
 
 
 def has_left_plateau(facts: Facts) -> bool:
@@ -177,7 +176,9 @@ def fails_at_a_constraint(facts: Facts) -> bool:
 
 
 def may_be_at_a_kink(facts: Facts) -> bool:
-    return _is_rough(facts) and not (facts.is_constrained or facts.is_rugged) and _is_due(facts, "kink")
+    if facts.sign is not Turn.ROUGH or not facts.is_boxed or facts.is_constrained or _has_many_minima(facts):
+        return False
+    return _is_slow(facts) and _can_evolve(facts) and _is_due(facts, "kink")
 
 
 def needs_survey(facts: Facts) -> bool:
@@ -197,21 +198,6 @@ def is_among_many_minima(facts: Facts) -> bool:
     return is_first and _is_slow(facts) and _can_evolve(facts)
 
 
-def has_crawled(facts: Facts) -> bool:
-    may_be_kinked = facts.is_kinked or facts.is_constrained or has_many_workers(facts)
-    is_long = facts.of("descend").spent >= CRAWL * (facts.n + 1)
-    return is_long and may_be_kinked and _is_rough(facts) and _is_due(facts, "crawl", "evolve") and _can_evolve(facts)
-
-
-def is_worth_a_look(facts: Facts) -> bool:
-    is_time = _has_many_minima(facts) and _is_rough(facts) and _is_due(facts, "look", "evolve", "axes", "crawl")
-    return is_time and is_small_box(facts)
-
-
-def has_looked(facts: Facts) -> bool:
-    return facts.of(facts.last).idle >= LOOK_PATIENCE + facts.n
-
-
 def is_evolution_due(facts: Facts) -> bool:
     """New descents and evolutions share the evaluations after convergence. A turn that gains is free."""
     if not facts.has_converged or _has_explorers(facts) or not _can_evolve(facts):
@@ -219,10 +205,6 @@ def is_evolution_due(facts: Facts) -> bool:
     share = 1.0 if facts.is_constrained else DESCENT_SHARE  # Constraints slow an evolution the more.
     owed = share * (facts.of("evolve again").wasted + min(facts.remaining, EVOLUTION_COST * (facts.n + 1)))
     return facts.of("restart").wasted >= owed or facts.workers > 2 * facts.n
-
-
-def is_small_box(facts: Facts) -> bool:
-    return facts.is_boxed and facts.n <= KRIGING_LOOKS_UP_TO and not facts.is_fit
 
 
 def _has_many_minima(facts: Facts) -> bool:
@@ -234,8 +216,12 @@ def _local(facts: Facts) -> int:
 
 
 def _local_share(facts: Facts) -> float:
+    """Bounds are a hint that the whole range is to be searched. Without them, a descent is trusted for longer."""
+    if has_many_workers(facts):
+        return 0.0
     budget = facts.remaining + facts.evaluations
-    return 0.0 if has_many_workers(facts) else max(LOCAL_SHARE * budget, 2 * (facts.n + 1))
+    trusted = 0.0 if facts.is_boxed else min(TRUSTED * (facts.n + 1), MOST_TRUSTED * budget)
+    return max(LOCAL_SHARE * budget, 2 * (facts.n + 1), trusted)
 
 
 def _is_slow(facts: Facts) -> bool:
@@ -249,14 +235,10 @@ def _is_slow(facts: Facts) -> bool:
     return not facts.is_paying and _local(facts) >= min(FIRST_LOOK * (facts.n + 1), _local_share(facts))
 
 
-def _is_rough(facts: Facts) -> bool:
-    return (facts.sign is Turn.ROUGH or has_many_workers(facts)) and _is_slow(facts)
-
-
-def _is_due(facts: Facts, *rules: str) -> bool:
-    """Whether the descents have had as many evaluations again, since any of these rules had a turn."""
-    since = max(facts.of(rule).descended for rule in rules)
-    return not since or facts.of("descend").spent >= max(2 * since, FIRST_LOOK * (facts.n + 1))
+def _is_due(facts: Facts, rule: str) -> bool:
+    """Whether the descents have had as many evaluations again, since this rule had a turn."""
+    record = facts.of(rule)
+    return not record.turns or facts.of("descend").spent >= max(2 * record.descended, FIRST_LOOK * (facts.n + 1))
 
 
 def _can_evolve(facts: Facts) -> bool:

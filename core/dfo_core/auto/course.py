@@ -132,6 +132,7 @@ class Course:
             is_failing=evidence.failures.is_suspect,
             ties=evidence.plateau.ties_apart,
             is_level=evidence.plateau.is_level,
+            are_ties_wide=evidence.plateau.is_wide,
             is_flat=evidence.is_flat,
             agreement=evidence.agreement,
             is_kinked=evidence.shape.is_kinked,

@@ -53,7 +53,8 @@ class Facts(NamedTuple):
     is_failing: bool = False  # whether so many evaluations in a row have failed that the place may not be to blame
     ties: int = 0  # other places that gave the best value
     is_level: bool = False  # whether they are most of the places
-    is_flat: bool = False  # and lie in every direction
+    are_ties_wide: bool = False  # whether they lie in every direction
+    is_flat: bool = False  # whether both hold, and there is no noise
     agreement: float = 0.0  # the share of the pairs of points near the start on which several objectives agree
     is_kinked: bool = False
     is_rugged: bool = False

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 from dfo_core.auto import conditions as when
 from dfo_core.auto import searches
 from dfo_core.auto.course import Rule
@@ -45,13 +43,6 @@ RULES = (
     Rule("survey", "descents have had their share", when.needs_survey, searches.survey, "landscape", is_probe=True),
     Rule("axes", "the objective is rugged and separable", when.is_separable, searches.search_axes, "separable-search"),
     Rule("evolve", "there are many minima", when.is_among_many_minima, searches.evolve, "evolution-strategy"),
-    Rule(
-        "crawl",
-        "a descent has long been slow",
-        when.has_crawled,
-        partial(searches.evolve, is_wide=False),
-        "evolution-strategy",
-    ),
     Rule("plateau", "the best value keeps coming again", when.is_on_plateau, searches.leave_plateau, "scatter"),
     Rule(
         "blocks",
@@ -61,7 +52,6 @@ RULES = (
         "block-descent",
         until=when.has_swept,
     ),
-    Rule("look", "there are many minima in a small box", when.is_worth_a_look, searches.krige, until=when.has_looked),
     Rule("explore", "it is kriging's turn", when.is_krigings_turn, searches.krige, until=when.has_kriging_stalled),
     Rule(
         "switch",
@@ -75,6 +65,6 @@ RULES = (
     Rule("approach", "several objectives agree", when.is_far_from_front, searches.approach_front),
     Rule("front", "there are several objectives", when.is_front, searches.grow_front),
     Rule("evolve again", "restarts have had their share", when.is_evolution_due, searches.evolve, "evolution-strategy"),
-    Rule("restart", "the run has converged", when.has_converged, searches.descend_elsewhere, until=when.has_looked),
+    Rule("restart", "the run has converged", when.has_converged, searches.descend_elsewhere),
     Rule("descend", "no other rule applies", when.always, searches.descend),
 )

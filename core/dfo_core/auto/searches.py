@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from dfo_core.auto.conditions import has_many_workers, is_small_box, switching_leads
+from dfo_core.auto.conditions import has_many_workers, switching_leads
 from dfo_core.auto.course import Course
 from dfo_core.auto.penalties import WithoutPenalties
 from dfo_core.auto.probes.claim import dispute
@@ -48,7 +48,7 @@ from dfo_core.methods.trust_region.elements import Elements, usable_pattern
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
 from dfo_core.methods.wrappers.mixed import Mixed
-from dfo_core.methods.wrappers.restarts import far_point, hop, restart, restart_point
+from dfo_core.methods.wrappers.restarts import far_point, restart, restart_point
 from dfo_core.tools.arrays import Array, Mask, length
 
 FULL_MODEL_UP_TO = 200  # variables
@@ -206,7 +206,7 @@ def evolve(course: Course, *, is_wide: bool = True) -> Steps[None]:
     affordable = 2 * int(share / (GENERATIONS[0] + GENERATIONS[1] * context.n) / 2)
     least = least_population(context.n, context.status.workers)
     strategy = EvolutionStrategy(max(least, affordable) if is_wide else least)
-    count = sum(course.record(rule).turns for rule in ("evolve", "crawl", "evolve again"))
+    count = sum(course.record(rule).turns for rule in ("evolve", "evolve again"))
 
     def steps(own: Context) -> Steps[None]:
         run = Subrun(strategy, own, warm=True)
@@ -229,17 +229,9 @@ def switch(course: Course) -> Steps[None]:
 
 
 def descend_elsewhere(course: Course) -> Steps[None]:
-    """In a small box: from where kriging points, and from near the best point, in turn."""
     context = course.context
     count = course.record("restart").turns
-    if not is_small_box(course.facts()):
-        origin = restart_point(context, count)
-    elif count % 2:
-        seen = len(context.archive)
-        yield from krige(course)
-        origin = min(context.archive.points[seen:], key=lambda point: point.rank, default=context.best).x
-    else:
-        origin = hop(context)
+    origin = restart_point(context, count)
     yield from start_afresh(course, on_grid(Script(local_search), context), origin, count)
 
 

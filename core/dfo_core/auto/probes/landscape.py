@@ -51,7 +51,7 @@ class Survey:
 
 
 def test_for_kink(context: Context, step: float) -> Steps[None]:
-    """Along a random line through the best point, in the objective and in each constraint.
+    """Along a random line through the best point, in each constraint if there are any, and else in the objective.
 
     A descent's steps fail at a kink and in a curved valley alike, and only the first is a reason to give it up.
     """
@@ -65,4 +65,4 @@ def test_for_kink(context: Context, step: float) -> Steps[None]:
 
 
 def _outputs(point: Point) -> Array:
-    return np.append(point.value, point.constraints)
+    return point.constraints if point.constraints.size else np.array([point.value])
