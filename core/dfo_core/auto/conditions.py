@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from dfo_core.auto.facts import Facts
 from dfo_core.auto.probes.landscape import EVALUATIONS as SURVEY_EVALUATIONS
+from dfo_core.auto.shares import EXPLORERS, next_explorer
+from dfo_core.evidence.scales import RUN_OFF
 from dfo_core.methods.evolution.method import least_population
 from dfo_core.methods.protocol import Turn
 from dfo_core.methods.surface.method import ResponseSurface
@@ -23,7 +23,7 @@ FAINT_AT_MINIMUM = 1e-3  # of the decrease: once a descent has ended in fainter 
 LEAST_FOR_SURFACE = 20  # times n + 1: with fewer evaluations left, kriging averages better than a response surface
 
 # A descent, and when it gives way.
-LEAST_FOR_GRADIENTS = 2  # times n + 1: with fewer evaluations left, steps cannot wait for a whole gradient
+LEAST_FOR_GRADIENTS = 5  # times n − 1: with fewer evaluations left, steps cannot wait for a whole gradient
 FEW_TIES = 3  # with no other value among them, they show a plateau
 FEW_VARIABLES = 10  # among fewer, a step along each is cheap, and several descents do better than one evolution
 SCATTER_PATIENCE = 6  # of those for each worker, without a further gain, before the descent goes on
@@ -32,6 +32,7 @@ FIRST_LOOK = 10  # times n + 1: the evaluations of a descent before others may l
 LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
 TRUSTED = 50  # times n + 1: what a descent without a box gets in any case, as a sharp valley takes so long
 MOST_TRUSTED = 0.5  # of the budget: the most that this may come to
+DRIFT = 60  # times n + 1: a descent that has run off, and has not ended by then, may never end
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
 
 # Several objectives.
@@ -44,17 +45,6 @@ MIN_ROUNDS_TO_EVOLVE = 4  # of all workers: with fewer, the distribution never a
 MIN_EVALUATIONS_AMONG_FEW = 400  # that an evolution needs to beat descents, among `FEW_VARIABLES`
 EVOLUTION_COST = 200  # times n + 1: about what one evolution takes
 DESCENT_SHARE = 0.25  # of the evolutions' evaluations after convergence: what new descents get, and they go first
-
-# Kriging and the categorical search, which take turns with the descent.
-EXPLORERS = "explore", "switch"
-PATIENCE = 6  # plus the variables that it is good at: an explorer's evaluations without a gain, before its turn ends
-LONGEST_PATIENCE = 8  # times that. Kriging's doubles while the descents between its turns are short
-CHOICES_FOR_KRIGING = 10  # kriging is slow to learn more, so more do not lengthen its turn
-CREDIT = 3  # plus n: the shortfall at which a descent's turn ends
-AFTER_FRUITLESS = 1.0  # of a turn of kriging that gained nothing: the credit of the next descent, if that is more
-KRIGING_PRIOR = 5.0, 2.0  # a + b times the other variables than choices: the gains that it is credited with beforehand
-SWITCH_PRIOR = 1.5  # times the root of the number of choices: the gains that the categorical search is credited with
-PRIOR_EVALUATIONS = 20  # that those gains count as having taken
 
 
 def always(facts: Facts) -> bool:
@@ -82,7 +72,7 @@ def has_no_point(facts: Facts) -> bool:
     return facts.best < 0 or not facts.of("start").turns
 
 
-def may_be_an_outage(facts: Facts) -> bool:
+def is_failing(facts: Facts) -> bool:
     return facts.is_failing and facts.best >= 0 and not facts.has_converged
 
 
@@ -162,9 +152,9 @@ def is_still_flat(facts: Facts) -> bool:
 
 
 def lacks_gradient(facts: Facts) -> bool:
-    is_plain = not (facts.has_faces or facts.is_constrained or facts.is_fit or facts.is_front or _has_explorers(facts))
-    is_short = facts.remaining < LEAST_FOR_GRADIENTS * (facts.n + 1) and facts.evaluations < facts.n
-    return is_short and is_plain and not facts.of("blocks").has_ended
+    is_plain = not (facts.has_faces or facts.is_constrained or facts.is_fit or facts.is_front or facts.has_explorers)
+    is_short = facts.remaining < LEAST_FOR_GRADIENTS * (facts.n - 1) and facts.evaluations < facts.n
+    return is_short and is_plain and facts.last != "blocks"
 
 
 def has_swept(facts: Facts) -> bool:
@@ -200,7 +190,7 @@ def is_among_many_minima(facts: Facts) -> bool:
 
 def is_evolution_due(facts: Facts) -> bool:
     """New descents and evolutions share the evaluations after convergence. A turn that gains is free."""
-    if not facts.has_converged or _has_explorers(facts) or not _can_evolve(facts):
+    if not facts.has_converged or facts.has_explorers or not _can_evolve(facts):
         return False
     share = 1.0 if facts.is_constrained else DESCENT_SHARE  # Constraints slow an evolution the more.
     owed = share * (facts.of("evolve again").wasted + min(facts.remaining, EVOLUTION_COST * (facts.n + 1)))
@@ -228,7 +218,7 @@ def _is_slow(facts: Facts) -> bool:
     """Whether a descent that has the run to itself has stopped paying, short of a minimum."""
     if facts.last not in ("descend", "plateau") or facts.is_at_minimum:
         return False
-    if facts.is_fit or facts.is_noisy or _has_explorers(facts):
+    if facts.is_fit or facts.is_noisy or facts.has_explorers:
         return False
     if has_many_workers(facts) and facts.last == "descend":
         return facts.step < SHORT_STEP
@@ -249,60 +239,16 @@ def _can_evolve(facts: Facts) -> bool:
 
 
 def is_krigings_turn(facts: Facts) -> bool:
-    return facts.may_krige and (_is_kriging_averaging(facts) or _next_explorer(facts) == "explore")
+    return facts.may_krige and (_is_kriging_averaging(facts) or next_explorer(facts) == "explore")
 
 
-def is_switchings_turn(facts: Facts) -> bool:
-    return facts.choices > 0 and _next_explorer(facts) == "switch"
+def is_choices_turn(facts: Facts) -> bool:
+    return facts.choices > 0 and next_explorer(facts) == "switch"
 
 
-def has_kriging_stalled(facts: Facts) -> bool:
-    record = facts.of("explore")
-    patience = PATIENCE + min(facts.n, facts.n - facts.choices + CHOICES_FOR_KRIGING)
-    if facts.of("descend").latest <= 2 * (CREDIT + facts.n) and not switching_leads(facts):
-        patience *= min(2 ** facts.of("descend").turns, LONGEST_PATIENCE)
-    return record.idle >= patience
-
-
-def has_switching_stalled(facts: Facts) -> bool:
-    return facts.of("switch").idle >= facts.choices + (PATIENCE if switching_leads(facts) else 0)
-
-
-def switching_leads(facts: Facts) -> bool:
-    return _credit(facts, "switch") > _credit(facts, "explore")
-
-
-def _has_explorers(facts: Facts) -> bool:
-    return facts.may_krige or facts.choices > 0
-
-
-def _next_explorer(facts: Facts) -> str:
-    """The one whose gains have cost the least, so that each gets evaluations in proportion to its gains.
-
-    There is none while it is the descent's turn, or that of the final test.
-    """
-    if facts.is_front or (facts.has_converged and facts.last != "restart" and not facts.may_krige):
-        return ""
-    if facts.is_flat and facts.last == "plateau":
-        return ""
-    if facts.last in EXPLORERS and not facts.has_converged:
-        is_unfinished = switching_leads(facts) and not facts.of("switch").has_ended
-        if not (facts.is_at_minimum and is_unfinished):
-            return ""
-    elif facts.last == "descend" and not facts.is_at_minimum and facts.of("descend").shortfall < _descent_credit(facts):
-        return ""
-    return max(EXPLORERS, key=lambda rule: _credit(facts, rule) / (facts.of(rule).spent + PRIOR_EVALUATIONS))
-
-
-def _descent_credit(facts: Facts) -> float:
-    explored = facts.of("explore")
-    return max(CREDIT + facts.n, AFTER_FRUITLESS * explored.idle * (explored.idle == explored.latest))
-
-
-def _credit(facts: Facts, rule: str) -> float:
-    """An explorer's gains, with those that the kinds of variable promise it."""
-    if rule == "switch":
-        prior = SWITCH_PRIOR * math.sqrt(facts.choices)
-    else:
-        prior = facts.may_krige * (KRIGING_PRIOR[0] + KRIGING_PRIOR[1] * (facts.n - facts.choices))
-    return prior + facts.of(rule).gains
+def has_run_off(facts: Facts) -> bool:
+    """Whether a descent has ended very far from the start, or is still drifting there."""
+    if facts.distance < RUN_OFF or facts.discrete or facts.is_front or facts.is_noisy or facts.of("other sign").turns:
+        return False
+    is_drifting = facts.of("descend").spent >= DRIFT * (facts.n + 1) and not facts.is_paying
+    return claims_convergence(facts) or is_drifting

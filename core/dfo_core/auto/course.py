@@ -11,6 +11,7 @@ import numpy as np
 
 from dfo_core.auto.facts import NO_TURNS, Facts, Record
 from dfo_core.evaluations.archive import Point
+from dfo_core.evidence.places import magnitude
 from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Handover, Steps, T, Turn, labelled
 from dfo_core.methods.subrun import Subrun
 from dfo_core.tools.arrays import TINY
@@ -30,7 +31,10 @@ class Rule:
     search: Callable[[Course], Steps[None]]
     label: str = ""  # of its evaluations in the history, unless they have one. The default is the method's name
     until: Condition | None = None  # ends a turn that `Course.drive`s a search. None: once an earlier rule applies
-    is_probe: bool = False  # whether it only measures, so that the search before it still counts as the last
+
+
+class Probe(Rule):
+    """A rule that only measures or tests, so that the search before it still counts as the last."""
 
 
 def first_rule(rules: Sequence[Rule], facts: Facts) -> Rule:
@@ -59,11 +63,9 @@ class Course:
     def __init__(self, rules: Sequence[Rule], context: Context, problem: Facts, name: str) -> None:
         self.context = context
         self.minimum: Point | None = None  # the best point when a search last converged
-        self.left_at: Point | None = None
-        self.descent_step = 1.0
-        self.has_met_tolerance = False
-        self.sign: Turn | None = None
-        self.step = context.initial_step
+        self.has_met_tolerance = False  # whether it did so by a fit's ftol or gtol, and not by its steps
+        self.sign: Turn | None = None  # what the search that was driven last has reported
+        self.step = context.initial_step  # and its step
         self._rules = rules
         self._rule = rules[-1]
         self._problem = problem
@@ -72,6 +74,7 @@ class Course:
         self._records: dict[str, Record] = {}
         self._kept: dict[str, Any] = {}
         self._best = context.best
+        self._distance = magnitude(context.best.x)
         self._counted = context.status.evaluations
         self._lows: list[tuple[int, float]] = []  # each feasible best value, with the evaluations by then
 
@@ -99,6 +102,20 @@ class Course:
             if rule.until(facts) if rule.until else first_rule(self._rules, facts) is not rule:
                 return
 
+    def claim(self, *, has_met_tolerance: bool = False) -> None:
+        """Notes that a search has converged at the best point."""
+        self.minimum = self.context.best
+        self.has_met_tolerance = has_met_tolerance
+
+    def prove(self) -> None:
+        """Notes that the claim has held."""
+        context = self.context
+        self.minimum = context.best
+        if not context.has_converged:
+            context.standing.proven = context.best
+            context.standing.proven_at = context.status.evaluations
+            context.standing.fruitless = 0
+
     def kept(self, name: str, make: Callable[[], T]) -> T:
         """What a search keeps between its turns. A run that has finished is made anew."""
         item = self._kept.get(name)
@@ -123,6 +140,7 @@ class Course:
             workers=context.status.workers,
             is_constrained=context.archive.constraint_count > 0,
             best=best.number,
+            distance=self._distance,
             is_noisy=is_noisy,
             may_be_noisy=evidence.repeats.may_be_noisy,
             is_untested=evidence.repeats.is_untested,
@@ -151,8 +169,9 @@ class Course:
         context = self.context
         before = context.best
         had_converged = context.has_converged
+        is_probe = isinstance(rule, Probe)
         self._rule = rule
-        if not rule.is_probe:
+        if not is_probe:
             self._last = rule.name
             self.sign = None
         record = self.record(rule.name)
@@ -162,7 +181,7 @@ class Course:
         record = self.record(rule.name)
         wasted = record.wasted + (0 if context.evidence.has_gained_on(before) else record.latest)
         self._note(record._replace(wasted=wasted, left_at=context.best.number, descended=self.record("descend").spent))
-        context.standing.fruitless += had_converged and context.has_converged and not rule.is_probe
+        context.standing.fruitless += had_converged and context.has_converged and not is_probe
 
     def _count(self, *, has_ended: bool) -> None:
         """Books the evaluations that have come since the last call to the rule that has the turn."""
@@ -171,6 +190,8 @@ class Course:
         spent = evaluations - self._counted
         gain = int(best is not self._best)
         self._counted = evaluations
+        if gain:
+            self._distance = magnitude(best.x)
         self._best = best
         if (gain or not self._lows) and best.rank[0] == 0:
             self._lows.append((evaluations, best.value))

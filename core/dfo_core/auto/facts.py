@@ -44,6 +44,7 @@ class Facts(NamedTuple):
 
     # The evidence.
     best: int = 0  # the best point's place in the history, or -1 while no evaluation has given a value
+    distance: float = 0.0  # of that point from the start, in first steps, along the variable that has moved the most
     is_noisy: bool = False
     may_be_noisy: bool = False  # whether a second draw could still show it to be
     is_untested: bool = False  # whether none has agreed yet, either
@@ -68,6 +69,10 @@ class Facts(NamedTuple):
     is_at_minimum: bool = False  # whether a search has converged at the best point
     has_converged: bool = False  # and that claim has been tested
     records: Mapping[str, Record] = MappingProxyType({})
+
+    @property
+    def has_explorers(self) -> bool:
+        return self.may_krige or self.choices > 0
 
     def of(self, rule: str) -> Record:
         return self.records.get(rule, NO_TURNS)

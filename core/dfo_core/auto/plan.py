@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from dfo_core.auto import conditions as when
-from dfo_core.auto import searches
-from dfo_core.auto.course import Course, Rule, problem_of
+from dfo_core.auto.course import Course, Probe, Rule, problem_of
 from dfo_core.auto.methods import Auto
 from dfo_core.auto.names import name_of, resolve
 from dfo_core.auto.probes.differences import EVALUATIONS_PER_COLUMN, take_jacobian
 from dfo_core.auto.rules import OUTAGE
+from dfo_core.auto.turns import checks, local, wide
 from dfo_core.methods.abilities import takes_constraints, takes_discrete
 from dfo_core.methods.protocol import Context, Method, Steps, Turn
 from dfo_core.methods.subrun import Subrun
@@ -48,8 +48,8 @@ def _rules_for(method: Method) -> tuple[Rule, ...]:
     """A method that the user has named ends where its paper says."""
     return (
         OUTAGE,
-        Rule("plateau", "no point differs from the start", when.is_still_flat, searches.leave_plateau, "scatter"),
-        Rule("verify", "the method has converged", when.claims_convergence, _verify, is_probe=True),
+        Rule("plateau", "no point differs from the start", when.is_still_flat, local.leave_plateau, "scatter"),
+        Probe("verify", "the method has converged", when.claims_convergence, _verify),
         Rule("restart", "the run has converged", when.has_converged, partial(_restart, method)),
         Rule("descend", "no other rule applies", when.always, partial(_converge, method)),
     )
@@ -59,12 +59,12 @@ def _converge(method: Method, course: Course) -> Steps[None]:
     context = course.context
     origin = context.origin if course.record("descend").turns == 1 else None
     yield from Subrun(method, context, warm=True, origin=origin).advance(heed={Turn.CONVERGED})
-    course.minimum = context.best
+    course.claim()
 
 
 def _verify(course: Course) -> Steps[None]:
-    yield from searches.confirm(course)
-    yield from searches.conclude(course)
+    yield from checks.confirm(course.context)
+    yield from checks.conclude(course)
 
 
 def _restart(method: Method, course: Course) -> Steps[None]:
@@ -73,7 +73,7 @@ def _restart(method: Method, course: Course) -> Steps[None]:
     if context.goal.is_front:  # A front can always take more points.
         yield from Subrun(method, context, warm=True, origin=None, restarts=count).advance()
     else:
-        yield from searches.start_afresh(course, method, restart_point(context, count), count)
+        yield from wide.start_afresh(course, method, restart_point(context, count), count)
 
 
 def _ending_with_jacobian(steps: Steps[None], context: Context) -> Steps[None]:

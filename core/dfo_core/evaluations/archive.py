@@ -11,7 +11,7 @@ import numpy as np
 from dfo_core.tools.arrays import EMPTY, TINY, Array, Mask, row_lengths
 
 HUGE = 1e100  # values beyond this reach methods as logarithms
-AT_START = 1e-3  # in first steps
+CLOSE = 1e-3  # in first steps: a nearer point says nothing of what a first step does
 RECENT = 1000  # points: a local search that has gone on for longer has left the earlier ones behind
 
 
@@ -99,11 +99,11 @@ class Archive:
         distance = np.where(np.isfinite(self.values[first:]), ((self.xs[first:] - x) ** 2).sum(axis=1), np.inf)
         return [self.points[first + i] for i in np.argsort(distance, kind="stable")[:count] if distance[i] < np.inf]
 
-    def around_start(self, count: int) -> list[Point]:
-        """The points whose distance from the origin is nearest to one first step, and not far less."""
-        distances = row_lengths(self.xs)
+    def around(self, x: Array, count: int) -> list[Point]:
+        """The points whose distance from x is nearest to one first step, and not far less."""
+        distances = row_lengths(self.xs - x)
         rows = np.argsort(np.abs(np.log(distances + TINY)))[:count]
-        return [self.points[row] for row in rows if distances[row] > AT_START]
+        return [self.points[row] for row in rows if distances[row] > CLOSE]
 
     def recent(self, count: int) -> int:
         """Where a search for `count` neighbours begins, so that its cost does not grow with the run."""

@@ -85,7 +85,7 @@ class Evidence:
     def agreement(self) -> float:
         """Of several objectives, around the start."""
         count = min(COMPARED * (self._categorical.size + 1), MOST_COMPARED)
-        return agreement(self.archive.around_start(count)) if self.goal.is_front else 0.0
+        return agreement(self.archive.around(self.archive.start.x, count)) if self.goal.is_front else 0.0
 
     def has_gained_on(self, before: Point) -> bool:
         """Whether the best point is better than this one, by more than luck explains and the user would care about."""

@@ -50,9 +50,8 @@ class Sample:
         return replace(self, precisions=precisions)
 
     def rows(self, rows: Indices) -> Sample:
-        columns = self.places, self.xs, self.means, self.counts, self.precisions, self.is_feasible
-        places, xs, means, counts, precisions, is_feasible = (column[rows] for column in columns)
-        return Sample(places, xs, means, counts, precisions, is_feasible, self.categorical, self.noise)
+        columns = "places", "xs", "means", "counts", "precisions", "is_feasible"
+        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
 
     def whitened(self) -> Array:
         """The numbers, in coordinates in which their covariance is the identity."""

@@ -40,7 +40,7 @@ class Scatter(NamedTuple):
 
 @dataclass(frozen=True)
 class Noise:
-    """The standard deviation of one draw of a given size. At other sizes it is proportional to max(size, floor)^power."""
+    """The standard deviation of one draw of a given size. It grows as max(size, floor) to the given power."""
 
     deviation: float = 0.0
     size: float = 0.0
@@ -58,7 +58,10 @@ class Noise:
 
 
 def estimate_noise(scatters: list[Scatter], x: Array, size: float) -> Noise:
-    """At x, for an output of this size, under the most probable way to grow. The others add to the doubt, as far as they would give another answer."""
+    """At x, for an output of this size, under the most probable way to grow.
+
+    The other ways add to the doubt, as far as they would give another answer.
+    """
     sizes, squares, degrees = _nearest(scatters, x)
     if not squares.any():
         return Noise(0.0, abs(size), doubt=0.0 if degrees.size else math.inf)

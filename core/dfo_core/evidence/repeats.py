@@ -19,7 +19,7 @@ HARMLESS = 1e-9  # of the usual change: fainter noise, like a solver's tolerance
 DEEPEST = 1e-16  # of the usual change: below, a value is mere rounding
 CUSP = 1e-3  # of the usual change: the most that a nudge does to a square root, with room to spare
 MOST_COMPARED = 12  # draws of one place, among which a pair that differs is sought
-AROUND_START = 2  # times n + 1: the points around the start whose values show what change is usual
+AROUND = 2  # times n + 1: the points whose values show what change is usual
 RESIDUALS = -1  # in place of an objective's index: the whole vector of residuals
 
 
@@ -97,7 +97,7 @@ class Repeats:
         excess -= (FRONT_ROUNDING if self._goal.is_front else ROUNDING) * np.abs(values)
         if excess.max() <= 0:
             return False
-        usual = self._usual_change(values)
+        usual = self._usual_change(first)
         slopes = np.sqrt(usual * np.clip(np.abs(values), DEEPEST * usual, usual))
         return bool((excess > (HARMLESS * slopes if share is None else share * usual)).any())
 
@@ -118,12 +118,14 @@ class Repeats:
             apart = {pair for pair in pairs if self.differ(*pair, CUSP * magnitude(draws[0].x))}
             self._have_differed = any(apart.issuperset(combinations(three, 2)) for three in combinations(draws, 3))
 
-    def _usual_change(self, values: Array) -> Array:
-        """Of each objective, between these values and those around the start."""
-        n = self._archive.best.x.size
-        around = [point for point in self._archive.around_start(AROUND_START * (n + 1)) if point.is_measured]
+    def _usual_change(self, point: Point) -> Array:
+        """Of each objective, over about a first step from the point."""
+        values = self.objectives(point)
+        x = self._archive.numbered(point.number).x
+        around = [each for each in self._archive.around(x, AROUND * (x.size + 1)) if each.is_measured]
         changes = np.abs([values, *map(self.objectives, around)] - values)
-        return np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in changes.T])
+        medians = [np.median(column[column > 0]) if column.any() else 0.0 for column in changes.T]
+        return np.array(medians) if around else np.abs(values)
 
     def _scatter(self, draws: Place, output: int) -> Scatter:
         return Scatter.of(

@@ -1,4 +1,4 @@
-"""Whether the objective has kinks or many minima, and whether it is separable, from points that were laid out to tell."""
+"""The shape of the objective, from points that were laid out to show it: kinks, many minima, separability."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Shape:
 
 
 def is_rugged(line: list[Point], ceiling: float) -> bool:
-    """Whether the values at even steps along a line go up and down, or in steps. Bumps above the ceiling do not count."""
+    """Whether the values at even steps along a line go up and down, or in steps, and lie below the ceiling."""
     values = _values(line)
     if 2 * values.size < len(line) or np.median(values) > ceiling:
         return False

@@ -179,3 +179,8 @@ class Subrun:
         is_flat = self._is_level and min(self.evaluations, self.plateau.ties) >= FLAT_AFTER * (n + 1)
         if is_flat or self._idle > IDLE_AFTER[0] + IDLE_AFTER[1] * n:
             self.ended = Turn.CONVERGED
+
+
+def from_best(method: Method, context: Context, step: float = 1.0) -> Subrun:
+    """A run from the best point, on the shared archive."""
+    return Subrun(method, context, warm=True, origin=None, initial_step=step)

@@ -13,13 +13,12 @@ from dfo_core.auto.probes.differences import take_jacobian
 from dfo_core.auto.probes.scales import scales_of_flat
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.evidence import NEGLIGIBLE_GAIN, ROUNDING
-from dfo_core.evidence.scales import change_between
-from dfo_core.methods.protocol import Context, Jacobian, Steps, WrongUnits, evaluate, evaluate_all
+from dfo_core.methods.protocol import Context, Steps, WrongUnits, evaluate, evaluate_all
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.methods.wrappers.mixed import Held
 from dfo_core.methods.wrappers.trades import Reals, single_moves
-from dfo_core.tools.arrays import TINY, Array, Mask, axis, length, row_lengths
+from dfo_core.tools.arrays import TINY, Array, axis, row_lengths
 
 RUNG = 1e-3  # in first steps: where the ladder of steps begins, and the factor from one rung to the next
 RUNGS = 4  # up or down from there
@@ -29,49 +28,34 @@ WRONG_BY = 100.0  # a unit that is off by less is left alone
 FOLLOWING = 8  # times their number plus 1: the evaluations in which real variables may follow an integer
 FOLLOWING_STEP = 0.3  # in first steps: with which they begin
 FOLLOWED = 1e-3  # and below which they have arrived
-DEAF = 1e-9  # of the value or the residuals, for each first step: a variable that changes them less has no effect
-RUN_OFF = 10.0  # first steps from the start: a variable that has no effect there may have had one
-WAKING_SHARES = 0.3, 0.1, 0.03, 0.01  # of its size at the start
 MOST_STRETCHES = 4  # corrections of the units, each of which begins the search again
 MOST_INTEGERS = 20
 MOST_VARIABLES = 200  # beyond, the last gradient of the search has been this test
 ABOVE_TOLERANCE = 10  # times tol: a shorter rung would only repeat the last steps of the search
 
 
-def dispute(context: Context, *, has_met_tolerance: bool) -> Steps[None]:
-    """Tries to beat the best point. Raises `WrongUnits` if that shows them to be.
-
-    A fit that `has_met_tolerance` has the digits that its user asked for, and is not pressed for more.
-    """
+def dispute(context: Context) -> Steps[None]:
+    """Tries to beat the best point. Raises `WrongUnits` if that shows them to be."""
     if context.best.failed or context.n > MOST_VARIABLES:
         return
     centre = context.best
     evidence = context.evidence
-    factors = np.ones(context.n)
-    is_deaf = np.zeros(context.n, bool)
-    if evidence.is_flat:
+    is_flat = evidence.is_flat
+    if is_flat:
         factors = yield from scales_of_flat(context)
     elif context.goal.loss and not (context.goal.loss.has_kinks or context.region.discrete.any()):
-        jacobian = (yield from take_jacobian(context)) if context.goal.derivatives or not has_met_tolerance else None
-        if jacobian:
-            is_deaf = ~(row_lengths(jacobian.matrix.T) > DEAF * length(centre.outputs))
-            factors = factors if has_met_tolerance else (yield from _gauss_newton(context, jacobian))
-    elif not has_met_tolerance:
-        factors, is_deaf = yield from _ladder(context)
-    if not evidence.has_gained_on(centre):
-        yield from _wake(context, is_deaf & (np.abs(centre.x) > RUN_OFF))
-    if not (evidence.has_gained_on(centre) or evidence.is_flat or has_met_tolerance):
+        factors = yield from _gauss_newton(context)
+    else:
+        factors = yield from _ladder(context)
+    if not (is_flat or evidence.has_gained_on(centre)):
         yield from _integers_with_reals(context)
     may_stretch = context.space is not None and context.space.stretches < MOST_STRETCHES
     if may_stretch and np.abs(np.log(factors)).max() >= math.log(WRONG_BY):
         raise WrongUnits(factors)
 
 
-def _ladder(context: Context) -> Steps[tuple[Array, Mask]]:
-    """Steps both ways along each real variable. Further rungs are for one that is too steep or does not respond.
-
-    Returns factors for the units, and which variables did not respond to the first rung.
-    """
+def _ladder(context: Context) -> Steps[Array]:
+    """Steps both ways along each real variable. Further rungs are for one that is too steep or does not respond."""
     centre = context.best
     decrease = context.evidence.decrease
     unused = context.region.discrete if centre.unused is None else context.region.discrete | centre.unused
@@ -79,11 +63,9 @@ def _ladder(context: Context) -> Steps[tuple[Array, Mask]]:
     first = min(max(RUNG, ABOVE_TOLERANCE * context.tolerance), 1.0)
     yield from evaluate_all(x for i in real for x in _sides(context, centre, i, first))
     factors = np.ones(context.n)
-    was_deaf = np.zeros(context.n, bool)
     for i in real:
         step = first
         rise = yield from _rise(context, centre, i, step)
-        was_deaf[i] = abs(rise) <= DEAF * first * abs(centre.value)
         is_steep = decrease > 0 and rise > TOO_STEEP * decrease
         for _ in range(RUNGS):
             is_deaf = abs(rise) <= ROUNDING * abs(centre.value) and not is_steep
@@ -96,22 +78,7 @@ def _ladder(context: Context) -> Steps[tuple[Array, Mask]]:
             if context.evidence.has_gained_on(before) or (is_steep and rise <= TOO_STEEP * decrease):
                 factors[i] = step / first
                 break
-    return factors, was_deaf
-
-
-def _wake(context: Context, is_lost: Mask) -> Steps[None]:
-    """For variables that have run off to where they have no effect, as the rate of a decay that was to grow does.
-
-    They go back to their start. If that has an effect, each is tried at smaller sizes, with either sign.
-    """
-    if not (is_lost.any() and context.space):
-        return
-    centre = context.best
-    back = yield from evaluate(np.where(is_lost, 0.0, centre.x))
-    zero = context.space.coordinates(np.zeros(context.space.start.size))
-    for i in np.flatnonzero(is_lost & (np.abs(zero) < RUN_OFF)).tolist() if change_between(centre, back) else ():
-        places = (zero[i] + sign * share * max(abs(zero[i]), 1.0) for share in WAKING_SHARES for sign in (1, -1))
-        yield from evaluate_all(back.x + axis(context.n, i, place) for place in places)
+    return factors
 
 
 def _integers_with_reals(context: Context) -> Steps[None]:
@@ -164,11 +131,13 @@ def _rise(context: Context, centre: Point, i: int, step: float) -> Steps[float]:
     return math.nan if is_held and not rise else rise
 
 
-def _gauss_newton(context: Context, jacobian: Jacobian) -> Steps[Array]:
+def _gauss_newton(context: Context) -> Steps[Array]:
     """Steps on the true Jacobian. If they gain, the units become those in which its columns are equally long."""
     centre = context.best
     loss = context.goal.loss
-    assert loss
+    jacobian = yield from take_jacobian(context)
+    if not (jacobian and loss):
+        return np.ones(context.n)
     roots = np.sqrt(loss.weights(centre.outputs))
     matrix = roots[:, None] * np.nan_to_num(jacobian.matrix)
     sizes = row_lengths(matrix.T)

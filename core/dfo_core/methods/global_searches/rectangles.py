@@ -12,7 +12,7 @@ from dfo_core.methods.direct_search.orders import Cyclic
 from dfo_core.methods.direct_search.polling import Coordinates
 from dfo_core.methods.direct_search.walk import Forcing
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
-from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.subrun import from_best
 from dfo_core.tools.arrays import Array, Indices, axis, row_lengths
 from dfo_core.tools.checks import check_count, check_range
 
@@ -43,7 +43,7 @@ class DividingRectangles:
         if step >= 1:  # A wrapper that asks for shorter steps wants its best point refined.
             yield from self._divide(context)
             step *= FINISHING_STEP
-        yield from Subrun(FINISH, context, warm=True, origin=None, initial_step=step).advance()
+        yield from from_best(FINISH, context, step).advance()
 
     def _divide(self, context: Context) -> Steps[None]:
         lower, upper = context.region.window(np.zeros(context.n) if context.origin is None else context.origin, REACH)

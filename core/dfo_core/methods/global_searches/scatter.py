@@ -13,9 +13,9 @@ from dfo_core.tools.arrays import SEEDS, Array
 
 AFTER_TIE = 1.15  # on the size, which settles where about half of the moves tie
 AFTER_LOSS = 0.85
-WIDEST = 1.5  # in first steps, as a standard deviation in each variable, once any move has changed the value
+WIDEST = 1.0  # in first steps, as a standard deviation in each variable, once any move has changed the value
 WIDEST_ON_FLAT = 1e4  # in first steps, while none has
-SPREAD = 0.7  # of the logarithm of each move's own size
+SPREAD = 0.5  # of the logarithm of each move's own size
 OFFERED = 10  # points, of which the solver takes the first that is new
 
 
@@ -36,8 +36,9 @@ class Scatter:
             pair, side = divmod(context.status.evaluations + len(pending), 2)
             rng = np.random.default_rng([seed, pair])
             lower, upper = region.window(context.best.x, size)
+            typical = size if pair % 2 else min(size, WIDEST * context.initial_step)  # Half of the moves stay near.
             for _ in range(OFFERED):
-                x = context.best.x + (-1) ** side * size * rng.lognormal(0, SPREAD) * rng.standard_normal(context.n)
+                x = context.best.x + (-1) ** side * typical * rng.lognormal(0, SPREAD) * rng.standard_normal(context.n)
                 anywhere = rng.uniform(lower, upper, (2, context.n))[side]
                 yield np.where(region.is_ranged & ((x < lower) | (x > upper)), anywhere, x)
 

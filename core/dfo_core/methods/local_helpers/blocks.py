@@ -11,11 +11,11 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Steps, Turn, evaluate, evaluate_all, offer
 from dfo_core.tools.arrays import TINY, Array, Indices, axis
 
-FIRST_BLOCK = 3  # coordinates
+FIRST_BLOCK = 2  # coordinates
 ALIKE = 1.5  # curvatures within this factor of each other stand for the rest, whose slopes then cost one evaluation
 LONGEST_MOVE = 3.0  # of a coordinate, in its own steps
 PAYS = 0.5  # of the predicted gain: the block doubles after a step that achieves this, and else halves
-EXACT = 0.2  # a ratio of actual to predicted gain this near to 1 needs no second trial along the line
+EXACT = 0.5  # a ratio of actual to predicted gain this near to 1 needs no second trial along the line
 SHRINK = 0.4  # on the step of a coordinate that has stayed where it was
 SPARE_SHARES = 0.5, 0.25, 1.5  # of a move: what idle workers try along its line
 SHARE_LIMITS = 0.05, 2.0  # of a move: for the second trial along its line

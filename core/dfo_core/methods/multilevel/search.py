@@ -14,7 +14,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.global_searches.rectangles import REACH, is_leaving
 from dfo_core.methods.multilevel.boxes import Box
 from dfo_core.methods.protocol import Context, Steps, Turn, evaluate, evaluate_all
-from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.subrun import Subrun, from_best
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import Array, length
 from dfo_core.tools.checks import check_count
@@ -48,7 +48,7 @@ class MultilevelSearch:
         if step >= 1:  # A wrapper that asks for shorter steps wants its best point refined.
             yield from _Sweeps(context, self.levels or 5 * context.n + 10).run(self.patience or 3 * context.n)
             step = LOCAL_STEP
-        return (yield from Subrun(TrustRegion(), context, warm=True, origin=None, initial_step=step).advance())
+        return (yield from from_best(TrustRegion(), context, step).advance())
 
 
 class _Sweeps:

@@ -10,13 +10,13 @@ from typing import ClassVar
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.draws import beside, draw_all, test_for_noise
 from dfo_core.methods.protocol import Context, Steps, Turn, evaluate_all
-from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.subrun import from_best
 from dfo_core.methods.surface.centres import Centres
 from dfo_core.methods.surface.design import Design
 from dfo_core.methods.surface.surface import Surface
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES
 from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.methods.wrappers.mixed import Mixed
+from dfo_core.methods.wrappers.mixed import on_grid
 
 FEWEST_PAIRS = 3
 FEWEST_BATCHES = 8  # of the evaluations to plan for: a small budget gets batches of fewer than n + 1 pairs
@@ -105,6 +105,5 @@ def _pairs(context: Context, planned: int) -> int:
 
 
 def _finish(context: Context, design: Design) -> Steps[Turn]:
-    method = Mixed(TrustRegion()) if context.space and context.space.has_grid else TrustRegion()
     step = min(max(design.width, ABOVE_TOLERANCE * context.tolerance), context.initial_step)
-    return Subrun(method, context, warm=True, origin=None, initial_step=step).advance()
+    return from_best(on_grid(TrustRegion(), context), context, step).advance()

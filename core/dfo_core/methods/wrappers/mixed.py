@@ -72,6 +72,11 @@ class Mixed:
             yield from _Search(self.method, context.space, unused).poll(context, categories)
 
 
+def on_grid(method: Method, context: Context) -> Method:
+    """The method itself, if all variables are real."""
+    return Mixed(method) if context.space and context.space.has_grid else method
+
+
 @dataclass
 class _Search:
     method: Method

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.abilities import max_variables, takes_constraints
 from dfo_core.methods.protocol import Context, Method, Steps, evaluate_all
-from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.subrun import Subrun, from_best
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import SEEDS, Array, length, row_lengths
 from dfo_core.tools.checks import check_count, check_method
@@ -66,7 +66,7 @@ class Multistart:
                     minima.append((yield from self._descend(context, point.x, minima, warm=False)))
             idle = 0 if length(context.best.x - best.x) > SAME_BASIN * context.initial_step else idle + 1
         step = max(10 * ROUGH * context.initial_step, 2 * context.tolerance)
-        yield from Subrun(self.method, context, warm=True, origin=None, initial_step=step).advance()
+        yield from from_best(self.method, context, step).advance()
 
     def _descend(self, context: Context, x: Array, minima: list[Point], *, warm: bool) -> Steps[Point]:
         tolerance = max(context.tolerance, ROUGH * context.initial_step)

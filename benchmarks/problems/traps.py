@@ -1,0 +1,32 @@
+"""Runs in which something goes wrong that a user would not foresee. Each says whether the answer is right."""
+
+import itertools
+from functools import partial
+
+import numpy as np
+from scipy.optimize import rosen
+
+from dfo_plugins import least_squares, minimize
+
+
+def survives_an_outage(seed):
+    """For a while, every call fails."""
+    rng = np.random.default_rng(seed)
+    first = rng.integers(5, 60)
+    down = range(first, first + rng.integers(20, 100))
+    calls = itertools.count()
+    result = minimize(lambda x: np.nan if next(calls) in down else rosen(x), [-1.2, 1, 0], max_evals=350, seed=seed)
+    return float(result.fun < 1e-6)
+
+
+def finds_a_growth(seed):
+    """The model is written for a decay, and its rate starts with the wrong sign."""
+    rng = np.random.default_rng(seed)
+    times = np.linspace(rng.uniform(0, 10), rng.uniform(20, 50), 20)
+    data = rng.uniform(1, 20) + 10 ** rng.uniform(0, 2) * np.exp(rng.uniform(0.03, 0.1) * times)
+    result = least_squares(lambda p: p[2] + p[0] * np.exp(-p[1] * times) - data, np.ones(3), max_nfev=1000, seed=seed)
+    return float(result.cost < 1e-6)
+
+
+def merits():
+    return [partial(trap, seed) for trap in (survives_an_outage, finds_a_growth) for seed in range(20)]

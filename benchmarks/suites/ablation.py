@@ -1,0 +1,179 @@
+"""Switches each rule of `auto` off in turn, and measures what is lost.
+
+    python -m benchmarks ablation                            every rule, on every kind of problem
+    python -m benchmarks ablation --rule axes --kind box     some of them
+
+A run is a function of its seed, so only those in which a rule had a turn are made again without it. A run's merit is
+its score, or 1 if it breaks no promise and else 0. A rule's gain is the mean difference over those runs, with a 90%
+interval from a bootstrap. In the arena, a difference is a quarter of that of the losses over the sum of their sizes.
+"""
+
+import argparse
+import logging
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint
+
+from benchmarks import recorded
+from benchmarks.problems import arena as arena_problems
+from benchmarks.problems import traps
+from benchmarks.suites import answers, arena, engineering, fronts, mixes, scores, tuning
+from dfo_core.auto import rules
+from dfo_plugins import minimize
+
+RULES = rules.RULES
+NEEDED = "start", "front", "descend"  # without these, no point is ever asked for
+DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
+
+
+def textbook(suite):
+    def merit(index):
+        return recorded.score(scores.costs_of(suite, "auto", False, index), scores.cases(suite)[index][0].gradients)
+
+    return [partial(merit, index) for index in range(len(scores.cases(suite)))]
+
+
+def in_arena(suite):
+    def merit(setting):
+        loss = arena.run("DFO", setting)["loss"]
+        return -1e300 if loss is None else -loss
+
+    return [partial(merit, setting) for setting in arena_problems.suites(DRAW)[suite]()]
+
+
+def designs():
+    def merit(name):
+        return recorded.score(engineering.run(engineering.product("auto"), name), engineering.GRADIENTS)
+
+    return [partial(merit, name) for name in engineering.NAMES]
+
+
+def tunings():
+    def merit(task):
+        data = recorded.load("fits")
+        runs = {task: [tuning.trace("auto", 1, tuning.SUITES["fits"][task], seed) for seed in range(2)]}
+        costs = tuning.costs(runs, data | {"fair": {task: data["fair"][task]}})
+        return float(np.mean(costs[..., None] <= tuning.BUDGETS + 1e-9))
+
+    return [partial(merit, task) for task in tuning.SUITES["fits"]]
+
+
+def several_objectives():
+    def merit(name):
+        return recorded.score(fronts.costs_of("auto", name), fronts.GRADIENTS)
+
+    return [partial(merit, name) for name in recorded.load("fronts")["targets"]]
+
+
+def disguises():
+    from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS as table
+
+    def merit(name, disguise):
+        case = answers.Case(name, table[name], disguise, DRAW)
+        return float(case.left(case.x(answers.minimize(case).x)) <= (0.1 if "noise" in disguise else 1e-3))
+
+    names = [name for name in table if name != "brown_almost_linear_medium"][1::2]
+    return [partial(merit, name, each) for name in names for each in ("offset", "near-zero", "noise-skewed")]
+
+
+def mixed():
+    def merit(number):
+        return float(not mixes.faults_of(DRAW, number, ("resume",)).keys() - {"slow"})
+
+    return [partial(merit, number) for number in range(100)]
+
+
+def corners():
+    """A plane within a cube or a diamond, each given as one constraint."""
+
+    def merit(n, order, least):
+        limit = NonlinearConstraint(lambda x: np.linalg.norm(x, order), -np.inf, 2)
+        result = minimize(lambda x: np.linspace(1, 2, n) @ x, np.zeros(n), constraints=limit, max_evals=150 * n, seed=0)
+        return float(result.fun < least + 1e-2)
+
+    return [partial(merit, n, *each) for n in range(3, 11) for each in ((np.inf, -3 * n), (1, -4))]
+
+
+KINDS = {
+    **{suite: partial(textbook, suite) for suite in ("smooth", "nonsmooth", "bounds", "box")},
+    **{f"arena {suite}": partial(in_arena, suite) for suite in ("tiny", "plain", "parallel", "noisy", "discrete")},
+    "engineering": designs,
+    "tuning": tunings,
+    "fronts": several_objectives,
+    "disguises": disguises,
+    "mixes": mixed,
+    "corners": corners,
+    "traps": traps.merits,
+}
+
+
+@cache
+def merits(kind):
+    return KINDS[kind]()
+
+
+class Turns(logging.Handler):
+    """Notes the rules whose hand-overs are logged."""
+
+    def __init__(self):
+        super().__init__()
+        self.rules = set()
+
+    def emit(self, record):
+        self.rules.add(getattr(record, "rule", None))
+
+
+def measure(kind, without, index):
+    rules.RULES = tuple(rule for rule in RULES if rule.name != without)
+    turns = Turns()
+    logger = logging.getLogger("dfo_plugins")
+    logger.setLevel(logging.INFO)
+    logger.handlers = [turns]
+    logger.propagate = False
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return merits(kind)[index](), turns.rules
+
+
+def difference(kind, merit, without):
+    return (merit - without) / (4 * (abs(merit) + abs(without) + 1e-8) if "arena" in kind else 1)
+
+
+def show(gains):
+    print("\n| Rule | Runs | Gain | 90% interval | Gains most on | Loses most on |\n|---|--:|--:|--:|---|---|")
+    for rule, by_kind in gains.items():
+        every = np.concatenate([[], *by_kind.values()])
+        if not every.size:
+            continue
+        low, high = np.quantile(np.random.default_rng(0).choice(every, (2000, every.size)).mean(axis=1), [0.05, 0.95])
+        most, least = (pick(by_kind, key=lambda kind, by_kind=by_kind: sum(by_kind[kind])) for pick in (max, min))
+        cells = [
+            f"{kind}, {np.mean(by_kind[kind]):+.3f}" if sign * np.mean(by_kind[kind]) >= 5e-4 else ""
+            for kind, sign in ((most, 1), (least, -1))
+        ]
+        print(f"| `{rule}` | {every.size} | {every.mean():+.3f} | {low:+.3f} to {high:+.3f} | {' | '.join(cells)} |")
+
+
+def main():
+    names = [rule.name for rule in RULES if rule.name not in NEEDED]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rule", nargs="+", default=names, choices=names)
+    parser.add_argument("--kind", nargs="+", default=list(KINDS), choices=list(KINDS))
+    parser.add_argument("--jobs", type=int)
+    args = parser.parse_args()
+    gains = {rule: {} for rule in args.rule}
+    with ProcessPoolExecutor(args.jobs) as pool:
+        for kind in args.kind:
+            runs = list(pool.map(partial(measure, kind, ""), range(len(merits(kind)))))
+            jobs = [(rule, index) for rule in args.rule for index, run in enumerate(runs) if rule in run[1]]
+            others = pool.map(partial(measure, kind), *zip(*jobs, strict=True)) if jobs else ()
+            for (rule, index), (merit, _) in zip(jobs, others, strict=True):
+                gains[rule].setdefault(kind, []).append(difference(kind, runs[index][0], merit))
+            means = (
+                f"{rule} {np.mean(each[kind]):+.3f} ({len(each[kind])})" for rule, each in gains.items() if kind in each
+            )
+            print(f"{kind}: {', '.join(means)}", flush=True)
+    show(gains)

@@ -1,0 +1,166 @@
+"""The turns that lead downhill from the best point: the descent, and those who take over where it cannot go on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from dfo_core.auto.course import Course
+from dfo_core.auto.facts import Facts
+from dfo_core.auto.probes.landscape import test_for_kink
+from dfo_core.auto.shares import switching_leads
+from dfo_core.evaluations.archive import Point
+from dfo_core.methods.categories.search import has_levels
+from dfo_core.methods.draws import draw_again
+from dfo_core.methods.global_searches.scatter import Scatter
+from dfo_core.methods.kriging.proposer import Proposer
+from dfo_core.methods.local_helpers.blocks import BlockDescent
+from dfo_core.methods.local_helpers.bundle import Bundle
+from dfo_core.methods.local_helpers.subspace import SubspaceDescent
+from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, labelled, relay
+from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun, from_best
+from dfo_core.methods.surface.method import ResponseSurface
+from dfo_core.methods.trust_region.elements import Elements, usable_pattern
+from dfo_core.methods.trust_region.tuned import TrustRegion
+from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
+from dfo_core.methods.wrappers.mixed import Mixed, on_grid
+from dfo_core.tools.arrays import Mask, length
+
+FULL_MODEL_UP_TO = 200  # variables
+MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
+LEAST_NEW_STEP = 0.03  # in first steps: a new descent's step is the distance to the last one's end, or this
+MOST_NEW_STEP = 0.25  # in first steps: and no longer than this, as the point that it begins at is already good
+HELPERS = 2  # idle workers that help a descent, where kriging has work for the others
+PLATEAU_SHARE = 15  # times n + 1: the evaluations that random moves get to leave a plateau
+LEAST_BUNDLE_STEP = 1e-2  # in first steps: the least radius with which the bundle method begins
+BUNDLE_SHARE = 30  # times n + 1: the bundle method's evaluations, in which it must halve its step
+FRESH_DRAWS = 2  # at each of two points, to choose between them as the start of a response surface
+
+
+@dataclass
+class _Descent:
+    """What is kept between its turns."""
+
+    run: Subrun | None = None
+    left_at: Point | None = None  # the best point when its last turn ended
+
+
+def descend(course: Course) -> Steps[None]:
+    """It goes on where it stood, unless another search has moved the best point far."""
+    context = course.context
+    facts = course.facts()
+    descent = course.kept("descent", _Descent)
+    if descent.run is None or descent.run.finished or _has_moved(descent, context, facts):
+        descent.run = from_best(_method(context, facts), context, _first_step(descent, context, facts))
+    steps = course.drive(descent.run)
+    if facts.may_krige and not switching_leads(facts):
+        steps = relay(steps, partial(_shared_with, course.kept("proposer", partial(Proposer, context))))
+    yield from steps
+    descent.left_at = context.best
+    if descent.run.finished or course.sign is Turn.CONVERGED:
+        course.claim(has_met_tolerance=not descent.run.finished)
+
+
+def begin_again(course: Course) -> None:
+    """When what the descents have found so far is not to be trusted."""
+    course.minimum = None
+    course.forget("descent")
+
+
+def local_search(context: Context) -> Steps[Turn | None]:
+    """The trust region, in the form that suits the problem."""
+    yield from context.start()
+    context = replace(context, origin=None)
+    if usable_pattern(context, context.goal.sparsity) is not None:
+        steps = labelled("elements", Elements(context.goal.sparsity).run(context))
+        return (yield from steps)
+    if context.n > FULL_MODEL_UP_TO:
+        return (yield from labelled("subspace", AugmentedLagrangian(SubspaceDescent()).run(context)))
+    may_repeat = context.evidence.is_noisy or not context.region.discrete.all()
+    return (yield from labelled("trust-region", TrustRegion(detect_noise=may_repeat).run(context)))
+
+
+def _has_moved(descent: _Descent, context: Context, facts: Facts) -> bool:
+    assert descent.run and descent.left_at
+    move = context.best.x - descent.left_at.x
+    reach = 0.0 if facts.may_krige else MOVED * descent.run.step
+    return length(move) > reach or bool(move[context.region.discrete].any())
+
+
+def _first_step(descent: _Descent, context: Context, facts: Facts) -> float:
+    if descent.left_at is None:
+        return MOST_NEW_STEP if facts.of("explore").turns else context.initial_step
+    return float(np.clip(length(context.best.x - descent.left_at.x), LEAST_NEW_STEP, MOST_NEW_STEP))
+
+
+def _method(context: Context, facts: Facts) -> Method:
+    """Beside an explorer, it leaves alone what is not used, and the choices if their own search is the better."""
+    if not (facts.has_explorers and context.space):
+        return on_grid(Script(local_search), context)
+    held: Mask = np.zeros(context.n, bool) if context.best.unused is None else context.best.unused
+    if switching_leads(facts):
+        held = held | has_levels(context.space)
+    if facts.discrete or held.any():
+        return Mixed(Script(local_search), held, late_categories=True)
+    return Script(local_search)
+
+
+def _shared_with(propose: Proposer, request: Request) -> Request:
+    """Workers whom the trust region has little use for go on with kriging."""
+    return replace(request, spare=islice(request.spare, HELPERS), propose=propose)
+
+
+def descend_in_blocks(course: Course) -> Steps[None]:
+    return course.drive(from_best(BlockDescent(), course.context))
+
+
+def bundle(course: Course) -> Steps[None]:
+    """Only at a true kink. A bundle method that converges shortens its steps; one that does not gives the turn back."""
+    context = course.context
+    yield from labelled("landscape", test_for_kink(context, course.step))
+    if not context.evidence.shape.is_kinked:
+        return
+    run = from_best(on_grid(Bundle(), context), context, max(course.step, LEAST_BUNDLE_STEP))
+    step = math.inf
+    while run.step < step / 2 and not run.finished:
+        step = run.step
+        yield from run.advance(at_most=BUNDLE_SHARE * (context.n + 1))
+    course.kept("descent", _Descent).run = None
+    if run.finished:
+        course.claim()
+
+
+def leave_plateau(course: Course) -> Steps[None]:
+    """If its share of the evaluations finds nothing lower, the plateau is a minimum."""
+    context = course.context
+    evidence = context.evidence
+    before = context.best
+    share = PLATEAU_SHARE * (context.n + 1)
+    if course.record("plateau").turns == 1 and evidence.is_flat:
+        share = max(FLAT_AFTER * (context.n + 1) - evidence.plateau.ties, 1)
+    run = from_best(Scatter(), context)
+    yield from course.drive(run, until=lambda: context.best is before and run.evaluations >= share)
+    if not evidence.has_gained_on(before) and (run.finished or run.evaluations >= share):
+        course.claim()
+
+
+def average(course: Course) -> Steps[None]:
+    """From the likely best point, unless fresh draws show that luck has led there from a better start."""
+    context = course.context
+    origin = next((estimate.point for estimate in context.evidence.answer()), context.best)
+    start = context.archive.start
+    level = yield from _fresh_level(context, origin)
+    is_rival = start.value < level and start.violation <= origin.violation
+    if is_rival and length(start.x - origin.x) > MOST_NEW_STEP and (yield from _fresh_level(context, start)) < level:
+        origin = start
+    yield from Subrun(ResponseSurface(), context, warm=True, origin=origin.x).advance()
+    course.claim()
+
+
+def _fresh_level(context: Context, point: Point) -> Steps[float]:
+    """The largest of a few new draws, which is high where the noise is, too."""
+    return max(draw.value for draw in (yield from draw_again(context, point, FRESH_DRAWS)))
