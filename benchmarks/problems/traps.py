@@ -15,7 +15,9 @@ def survives_an_outage(seed):
     first = rng.integers(5, 60)
     down = range(first, first + rng.integers(20, 100))
     calls = itertools.count()
-    result = minimize(lambda x: np.nan if next(calls) in down else rosen(x), [-1.2, 1, 0], max_evals=350, seed=seed)
+    result = minimize(
+        lambda x: np.nan if next(calls) in down else rosen(x), [-1.2, 1, 0], max_evals=len(down) + 130, seed=seed
+    )
     return float(result.fun < 1e-6)
 
 

@@ -3,15 +3,17 @@
     python -m benchmarks ablation                            every rule, on every kind of problem
     python -m benchmarks ablation --rule axes --kind box     some of them
 
-A run is a function of its seed, so only those in which a rule had a turn are made again without it. A run's merit is
+A run is a function of its seed, so only those in which a rule spent evaluations are made again without it. A run's merit is
 its score, or 1 if it breaks no promise and else 0. A rule's gain is the mean difference over those runs, with a 90%
 interval from a bootstrap. In the arena, a difference is a quarter of that of the losses over the sum of their sizes.
 """
 
 import argparse
+import itertools
 import logging
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -22,10 +24,11 @@ from benchmarks.problems import arena as arena_problems
 from benchmarks.problems import traps
 from benchmarks.suites import answers, arena, engineering, fronts, mixes, scores, tuning
 from dfo_core.auto import rules
+from dfo_core.auto.turns import checks
 from dfo_plugins import minimize
 
 RULES = rules.RULES
-NEEDED = "start", "front", "descend"  # without these, no point is ever asked for
+NEEDED = "start", "front", "restart", "descend"  # without these, nothing is left to ask for
 DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
 
 
@@ -41,7 +44,8 @@ def in_arena(suite):
         loss = arena.run("DFO", setting)["loss"]
         return -1e300 if loss is None else -loss
 
-    return [partial(merit, setting) for setting in arena_problems.suites(DRAW)[suite]()]
+    draws = range(DRAW, DRAW + (8 if suite == "tiny" else 1))  # Its runs are short, and chance counts for much in them.
+    return [partial(merit, setting) for draw in draws for setting in arena_problems.suites(draw)[suite]()]
 
 
 def designs():
@@ -116,18 +120,27 @@ def merits(kind):
 
 
 class Turns(logging.Handler):
-    """Notes the rules whose hand-overs are logged."""
+    """Notes the rules whose turns have spent evaluations, from the hand-overs that are logged."""
 
     def __init__(self):
         super().__init__()
-        self.rules = set()
+        self._handovers = []
 
     def emit(self, record):
-        self.rules.add(getattr(record, "rule", None))
+        if hasattr(record, "handover"):
+            self._handovers.append(record.handover)
+
+    @property
+    def rules(self):
+        ends = [*(each.evaluations for each in self._handovers[1:]), np.inf]
+        return {each.rule for each, end in zip(self._handovers, ends, strict=False) if end > each.evaluations}
 
 
 def measure(kind, without, index):
-    rules.RULES = tuple(rule for rule in RULES if rule.name != without)
+    """Without `verify`, a claim of convergence holds untested."""
+    stand_ins = [replace(rule, search=checks.conclude) for rule in RULES if rule.name == "verify"]
+    kept = ([rule] if rule.name != without else stand_ins * (without == "verify") for rule in RULES)
+    rules.RULES = tuple(itertools.chain(*kept))
     turns = Turns()
     logger = logging.getLogger("dfo_plugins")
     logger.setLevel(logging.INFO)
@@ -172,8 +185,6 @@ def main():
             others = pool.map(partial(measure, kind), *zip(*jobs, strict=True)) if jobs else ()
             for (rule, index), (merit, _) in zip(jobs, others, strict=True):
                 gains[rule].setdefault(kind, []).append(difference(kind, runs[index][0], merit))
-            means = (
-                f"{rule} {np.mean(each[kind]):+.3f} ({len(each[kind])})" for rule, each in gains.items() if kind in each
-            )
-            print(f"{kind}: {', '.join(means)}", flush=True)
+            found = {rule: each[kind] for rule, each in gains.items() if kind in each}
+            print(kind, *(f"| {rule} {np.mean(each):+.3f} ({len(each)})" for rule, each in found.items()), flush=True)
     show(gains)

@@ -143,7 +143,7 @@ class Run:
             self._live = None
             raise
         for each in engine.standing.handovers[self._logged :]:
-            logger.info("After %d evaluations, rule %r: %s.", *each[:3], extra={"rule": each.rule})
+            logger.info("After %d evaluations, rule %r: %s.", *each[:3], extra={"handover": each})
             logger.debug("Its facts: %s", each.facts)
         self._logged = len(engine.standing.handovers)
 
