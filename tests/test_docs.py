@@ -55,6 +55,10 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_diagram_is_that_of_the_rules():
+    assert importlib.import_module("docs.diagram").diagram() in (ROOT / "docs" / "architecture.md").read_text()
+
+
 def test_the_manual_lists_every_method_and_public_name():
     methods, api = ((ROOT / "docs" / name).read_text() for name in ("methods.md", "api.md"))
     names = [name for module in PUBLIC for name in importlib.import_module(f"dfo_plugins{module}").__all__]

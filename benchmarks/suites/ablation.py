@@ -3,7 +3,7 @@
     python -m benchmarks ablation                            every rule, on every kind of problem
     python -m benchmarks ablation --rule axes --kind box     some of them
 
-A run is a function of its seed, so only those in which a rule spent evaluations are made again without it. A run's merit is
+A run is a function of its seed, so only those in which a rule spent evaluations are made again. A run's merit is
 its score, or 1 if it breaks no promise and else 0. A rule's gain is the mean difference over those runs, with a 90%
 interval from a bootstrap. In the arena, a difference is a quarter of that of the losses over the sum of their sizes.
 """
@@ -22,6 +22,8 @@ from scipy.optimize import NonlinearConstraint
 from benchmarks import recorded
 from benchmarks.problems import arena as arena_problems
 from benchmarks.problems import traps
+from benchmarks.problems.textbook import bbob
+from benchmarks.runs import ours, run
 from benchmarks.suites import answers, arena, engineering, fronts, mixes, scores, tuning
 from dfo_core.auto import rules
 from dfo_core.auto.turns import checks
@@ -29,6 +31,7 @@ from dfo_plugins import minimize
 
 RULES = rules.RULES
 NEEDED = "start", "front", "restart", "descend"  # without these, nothing is left to ask for
+RUGGED = 3, 4, 7, *range(15, 25)  # of the BBOB functions
 DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
 
 
@@ -37,6 +40,17 @@ def textbook(suite):
         return recorded.score(scores.costs_of(suite, "auto", False, index), scores.cases(suite)[index][0].gradients)
 
     return [partial(merit, index) for index in range(len(scores.cases(suite)))]
+
+
+def long_runs():
+    """The BBOB functions with many minima, in 5 variables and with a budget that allows several restarts."""
+
+    def merit(p):
+        targets = p.optimum + np.geomspace(10, 1e-6, 15)
+        return float(np.isfinite(run(ours("auto"), p, enough=targets[-1]).costs(targets, p.x0.size)).mean())
+
+    problems = [p for instance in (2, 3) for p in bbob([5], instance)]
+    return [partial(merit, replace(p, gradients=400)) for f, p in enumerate(problems) if f % 24 + 1 in RUGGED]
 
 
 def in_arena(suite):
@@ -104,6 +118,7 @@ def corners():
 KINDS = {
     **{suite: partial(textbook, suite) for suite in ("smooth", "nonsmooth", "bounds", "box")},
     **{f"arena {suite}": partial(in_arena, suite) for suite in ("tiny", "plain", "parallel", "noisy", "discrete")},
+    "long runs": long_runs,
     "engineering": designs,
     "tuning": tunings,
     "fronts": several_objectives,
@@ -181,7 +196,7 @@ def main():
     with ProcessPoolExecutor(args.jobs) as pool:
         for kind in args.kind:
             runs = list(pool.map(partial(measure, kind, ""), range(len(merits(kind)))))
-            jobs = [(rule, index) for rule in args.rule for index, run in enumerate(runs) if rule in run[1]]
+            jobs = [(rule, index) for rule in args.rule for index, (_, used) in enumerate(runs) if rule in used]
             others = pool.map(partial(measure, kind), *zip(*jobs, strict=True)) if jobs else ()
             for (rule, index), (merit, _) in zip(jobs, others, strict=True):
                 gains[rule].setdefault(kind, []).append(difference(kind, runs[index][0], merit))

@@ -140,9 +140,10 @@ def test_a_changing_number_of_constraints_is_refused():
         solver.tell(solver.ask(), 1.0, constraints=[0.5])
 
 
-def test_a_small_grid_is_not_searched_twice():
-    result = minimize(bowl, bounds=[(0, 2)] * 2, integrality=True, restart=True, max_evals=100, seed=0)
-    assert result.nfev == 9 and result.fun == 0
+@pytest.mark.parametrize(("declared", "repeats"), [(False, 0), (None, 1)])
+def test_a_small_grid_is_not_searched_twice(declared, repeats):
+    result = minimize(bowl, bounds=[(0, 2)] * 2, integrality=True, restart=True, max_evals=100, noisy=declared, seed=0)
+    assert result.nfev == 9 + repeats and result.fun == 0 and result.success
 
 
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])

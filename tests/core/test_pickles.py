@@ -27,7 +27,7 @@ def test_stored_solvers_open_whole(version):
 
 
 @NEEDS_NUMPY_2
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_hosts_stored_pickles_open_whole_and_go_on(version):
     stored = pickle.loads((FIXTURES / f"hosts-{version}.pickle").read_bytes())
     for again in (stored, pickle.loads(pickle.dumps(stored))):

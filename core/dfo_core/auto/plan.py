@@ -58,8 +58,12 @@ def _rules_for(method: Method) -> tuple[Rule, ...]:
 def _converge(method: Method, course: Course) -> Steps[None]:
     context = course.context
     origin = context.origin if course.record("descend").turns == 1 else None
-    yield from Subrun(method, context, warm=True, origin=origin).advance(heed={Turn.CONVERGED})
-    course.claim()
+    run = course.kept("descent", partial(Subrun, method, context, warm=True, origin=origin))
+    turn = yield from run.advance(
+        lambda: context.evidence.failures.is_suspect and not context.best.failed, heed={Turn.CONVERGED}
+    )
+    if run.finished or turn is Turn.CONVERGED:
+        course.claim()
 
 
 def _verify(course: Course) -> Steps[None]:

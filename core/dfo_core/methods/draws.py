@@ -59,11 +59,15 @@ def test_for_noise(context: Context, point: Point) -> Steps[None]:
 def _test(context: Context, point: Point) -> Steps[None]:
     """A nudged draw may differ or fail for its nudge, as at a cusp or a wall. An exact repeat then decides."""
     repeats = context.evidence.repeats
-    share = None if repeats.is_untested else HARMLESS
+    is_first = repeats.is_untested
     nudged = point
-    if not (repeats.is_untested and repeats.degrees):  # Otherwise one has differed already.
+    if not (is_first and repeats.degrees):  # Otherwise one has differed already.
         (nudged,) = yield from draw_again(context, point)
-        if repeats.is_noisy or (nudged.is_measured and not repeats.differ(point, nudged, share)):
+        if is_first:
+            is_settled = not repeats.is_untested
+        else:
+            is_settled = nudged.is_measured and not repeats.differ(point, nudged, HARMLESS)
+        if is_settled or repeats.is_noisy:
             return
     for _ in range(RELAPSES - 1):
         spare = [beside(context, point.x, draw, point.unused) for draw in range(1, SPARE_DRAWS + 1)]

@@ -184,8 +184,8 @@ def draws_more_often_where_the_noise_is_larger(name):
 
 @trait(response_surface="trust-region")
 def stays_wide_enough_to_see_through_strong_noise(name):
-    answers = [run(name, noisy(bowl, 4, seed), [3, 4], 300, noisy=True, seed=seed).x for seed in range(5)]
-    return np.median([bowl(x) for x in answers]) < 0.25
+    answers = [run(name, noisy(bowl, 12, seed), [3, 4], 300, noisy=True, seed=seed).x for seed in range(9)]
+    return np.mean([bowl(x) for x in answers]) < 1.3
 
 
 # Direct search

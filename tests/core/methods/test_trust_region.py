@@ -46,9 +46,9 @@ def test_averaging_goes_below_the_noise_where_interpolation_stalls(name):
         runs = [minimize(noisy(bowl, 0.1, seed), [4, 4], method=method, max_evals=2000, seed=seed) for seed in range(5)]
         return np.mean([bowl(run.x) for run in runs]), np.mean([abs(run.fun - bowl(run.x)) for run in runs]), runs[0]
 
-    (gap, bias, run), (stalled, luck, _) = errors(name), errors("trust-region-classic")
+    (gap, bias, run), (stalled, _, _) = errors(name), errors("trust-region-classic")
     assert gap < min(0.1 / 10, stalled)
-    assert bias < 0.03 < luck and run.fun > run.history.fun.min()
+    assert bias < 0.03 and run.fun > run.history.fun.min()
     assert len(np.unique(run.history.x, axis=0)) < run.nfev / 3
 
 

@@ -1,0 +1,25 @@
+"""Random mixes of features, in every host, break no promise. `python -m benchmarks mixes` runs many more."""
+
+from functools import partial
+
+import optuna
+import pytest
+
+from benchmarks.problems.mixes import Case
+from benchmarks.suites import mixes
+
+DRAW = 0
+LEFT_OUT = {"large", "front"} | (set() if hasattr(optuna.Trial, "set_constraint") else {"told"})
+QUICK = [number for number in range(60) if not Case(DRAW, number).features & LEFT_OUT]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("part", range(3))
+def test_mixed_cases_keep_every_promise_and_nearly_all_are_solved(part):
+    faults = []
+    for number in QUICK[part::3]:
+        case = Case(DRAW, number)
+        mixes.run(case, partial(Case, DRAW, number))
+        faults += [(kind, number, text) for kind, text in case.faults.items()]
+    assert [fault for fault in faults if fault[0] not in ("unsolved", "numbers")] == []
+    assert len(faults) <= 2, faults
