@@ -30,9 +30,12 @@ benchmarks: $(VENV)/.benchmarks
 	$(BIN)/pip install --quiet --no-deps fcmaes==2.1.0 minionpy==1.9.1 statsmodels==0.15.0 patsy==1.0.3
 	$(BENCH) wide report --method auto
 	$(BENCH) answers minimize least_squares
+	$(BENCH) error-bars
+	$(BENCH) mixes --draw 4 5
+	$(BENCH) ablation
 	$(BENCH) arena all --method DFO --plot docs/images/arena.png
 	$(BENCH) coco
-	$(BENCH) tuning fits other-fits
+	$(BENCH) tuning fits other-fits --seeds 10
 	$(BENCH) tuning fits --workers 4 8
 	$(BENCH) transfer
 	$(BENCH) pruning

@@ -20,6 +20,7 @@ from dfo_core.tools.arrays import TINY, Array, Indices, Mask, row_lengths
 
 CAUTION = 3.0  # standard errors that are added to a mean, so that a vague one cannot win by luck
 LONE = 1.0  # deviations of the noise that are added where a place has one draw, which a wrong model may flatter
+MANY_REPEATED = 8  # places with several draws: with fewer, less than that is added
 LUCK = 2.5  # standard errors that are added to a mean of raw draws, of which there are many to be lucky
 CONTENDERS = 100  # places, about each of which the draws nearby are averaged
 MOST_AVERAGED = 64  # places about one contender
@@ -117,7 +118,10 @@ def _sample(places: list[Place], repeats: Repeats, categorical: Mask, objective:
 
 
 def _likeliest(sample: Sample, means: Array, errors: Array, noises: Array | float) -> int:
-    cautious = means + CAUTION * errors + LONE * noises * (sample.counts == 1)
+    """Where a search has drawn again at many places, those are its centres, which no lucky draw has chosen."""
+    is_lone = sample.counts == 1
+    trust = min(np.count_nonzero(~is_lone) / MANY_REPEATED, 1.0)
+    cautious = means + CAUTION * errors + LONE * trust * noises * is_lone
     return int(np.where(sample.is_feasible, cautious, np.inf).argmin())
 
 

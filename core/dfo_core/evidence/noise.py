@@ -18,6 +18,7 @@ PROPORTIONAL = 0.45
 CONSTANT = 0.4
 SQUARE_ROOT = 0.05  # as for counts, and for a sum of noisy squares
 LEVELLING_OFF = 0.01  # for each half decade at which growing noise may give way to a constant floor
+TEMPERING = 0.6  # on the log likelihood: noise is seldom normal, and a few draws that agree may do so by chance
 MOST_FLOORS = 60  # that are tried
 LARGEST_SHARE = 0.8  # of the value: noise that is larger hides the value, and so how it grows with that
 
@@ -73,7 +74,7 @@ def estimate_noise(scatters: list[Scatter], x: Array, size: float) -> Noise:
     growth = (np.maximum(np.append(sizes, size), floors[:, None]) / unit) ** powers[:, None]
     growth = np.maximum(growth, 1e-150)
     deviations = np.sqrt(((np.sqrt(squares) / unit / growth[:, :-1]) ** 2).sum(axis=1) / degrees.sum())
-    logs = np.log(chances) - degrees.sum() * np.log(deviations) - np.log(growth[:, :-1]) @ degrees
+    logs = np.log(chances) - TEMPERING * (degrees.sum() * np.log(deviations) + np.log(growth[:, :-1]) @ degrees)
     logs[(powers > 0) & (deviations > LARGEST_SHARE)] = -np.inf
     likeliest = int(logs.argmax())
     weights = np.exp(logs - logs[likeliest])

@@ -77,7 +77,7 @@ class Solver:
 
     @property
     def converged(self) -> bool:
-        """Whether the method has converged once. Further asks are served by restarts."""
+        """Whether the method has converged, and no clearly better point has come since. Asks go on, by restarts."""
         return self._run.converged
 
     def result(self) -> Result:

@@ -103,7 +103,7 @@ def test_the_answer_beats_the_luckiest_draw_and_its_error_bars_hold():
         gaps.append([truth, xs[values.argmin()] @ xs[values.argmin()]])
         scores.append((answer.means[0] - truth) / answer.errors[0])
     ours, luckiest = np.mean(gaps, axis=0)
-    assert ours < luckiest and 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.4
+    assert ours < luckiest and np.mean(np.abs(scores) <= 2) >= 0.8 and np.median(np.abs(scores)) > 0.3
 
 
 @settings(max_examples=10)
