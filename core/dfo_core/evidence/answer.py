@@ -51,7 +51,7 @@ def likely_best(places: list[Place], repeats: Repeats, categorical: Mask, loss: 
     """Closes in on the most promising place until one model fits all that is left, and asks that model."""
     sample = _sample(places, repeats, categorical, 0)
     focus, level = _most_promising(sample)
-    sample = replace(sample, noise=repeats.noise(sample.xs[focus], level))
+    sample = replace(sample, noise=repeats.noise(sample.xs[focus], level, is_cautious=True))
     sample, focus = _around(sample, sample.xs, focus, MOST_FITTED)
     while True:
         coordinates = np.hstack([sample.whitened(), *sample.indicators()])
@@ -113,7 +113,7 @@ def _sample(places: list[Place], repeats: Repeats, categorical: Mask, objective:
     counts = np.array([len(place) for place in places], float)
     xs = np.array([place[0].x for place in places])
     is_feasible = np.array([not place[0].violation for place in places])
-    noise = repeats.noise(xs[means.argmin()], means.min(), objective)
+    noise = repeats.noise(xs[means.argmin()], means.min(), objective, is_cautious=True)
     return Sample(np.arange(len(places)), xs, means, counts, np.ones(len(places)), is_feasible, categorical, noise)
 
 

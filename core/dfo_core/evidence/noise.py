@@ -19,6 +19,7 @@ CONSTANT = 0.4
 SQUARE_ROOT = 0.05  # as for counts, and for a sum of noisy squares
 LEVELLING_OFF = 0.01  # for each half decade at which growing noise may give way to a constant floor
 TEMPERING = 0.6  # on the log likelihood: noise is seldom normal, and a few draws that agree may do so by chance
+CAUTIOUS = 0.85  # the chance that a cautious estimate is not too low for the way in which the noise grows
 MOST_FLOORS = 60  # that are tried
 LARGEST_SHARE = 0.8  # of the value: noise that is larger hides the value, and so how it grows with that
 
@@ -58,10 +59,11 @@ class Noise:
         return self.deviation * (np.maximum(np.abs(sizes), floor) / max(self.size, floor)) ** self.power
 
 
-def estimate_noise(scatters: list[Scatter], x: Array, size: float) -> Noise:
+def estimate_noise(scatters: list[Scatter], x: Array, size: float, *, is_cautious: bool = False) -> Noise:
     """At x, for an output of this size, under the most probable way to grow.
 
-    The other ways add to the doubt, as far as they would give another answer.
+    The other ways add to the doubt, as far as they would give another answer. An estimate that `is_cautious` takes
+    a way that gives more noise, unless that is improbable.
     """
     sizes, squares, degrees = _nearest(scatters, x)
     if not squares.any():
@@ -76,11 +78,14 @@ def estimate_noise(scatters: list[Scatter], x: Array, size: float) -> Noise:
     deviations = np.sqrt(((np.sqrt(squares) / unit / growth[:, :-1]) ** 2).sum(axis=1) / degrees.sum())
     logs = np.log(chances) - TEMPERING * (degrees.sum() * np.log(deviations) + np.log(growth[:, :-1]) @ degrees)
     logs[(powers > 0) & (deviations > LARGEST_SHARE)] = -np.inf
-    likeliest = int(logs.argmax())
-    weights = np.exp(logs - logs[likeliest])
+    weights = np.exp(logs - logs.max())
     here = np.log(deviations * growth[:, -1])
-    doubt = math.sqrt(1 / (2 * degrees.sum()) + np.average((here - here[likeliest]) ** 2, weights=weights))
-    return Noise(unit * math.exp(here[likeliest]), size, float(powers[likeliest]), float(floors[likeliest]), doubt)
+    chosen = int(logs.argmax())
+    if is_cautious:
+        order = np.argsort(here)
+        chosen = order[np.searchsorted(np.cumsum(weights[order]), CAUTIOUS * weights.sum())]
+    doubt = math.sqrt(1 / (2 * degrees.sum()) + np.average((here - here[chosen]) ** 2, weights=weights))
+    return Noise(float(unit) * math.exp(here[chosen]), size, float(powers[chosen]), float(floors[chosen]), doubt)
 
 
 def _nearest(scatters: list[Scatter], x: Array) -> Array:

@@ -29,7 +29,7 @@ class _Scatters:
 
     by_place: dict[int, Scatter] = field(default_factory=dict)
     read: int = 0  # how many of the second draws they take in
-    asked: tuple[bytes, float] | None = None  # the latest question
+    asked: tuple[bytes, float, bool] | None = None  # the latest question
     latest: Noise = Noise()
 
 
@@ -73,15 +73,15 @@ class Repeats:
     def noise_among(self, draws: Place, output: int = 0) -> Noise:
         return self.noise(draws[-1].x, self._scatter(draws, output).size, output)
 
-    def noise(self, x: Array, size: float, output: int = 0) -> Noise:
+    def noise(self, x: Array, size: float, output: int = 0, *, is_cautious: bool = False) -> Noise:
         """Of an objective or of the `RESIDUALS`, where that has this size."""
         known = self._outputs.setdefault(output, _Scatters())
-        if known.read < self.degrees or known.asked != (x.tobytes(), size):
+        if known.read < self.degrees or known.asked != (x.tobytes(), size, is_cautious):
             changed = {id(place): place for place in self._places[known.read :]}
             known.by_place |= {key: self._scatter(measured(place), output) for key, place in changed.items()}
             known.read = self.degrees
-            known.latest = estimate_noise(list(known.by_place.values()), x, size)
-            known.asked = x.tobytes(), size
+            known.latest = estimate_noise(list(known.by_place.values()), x, size, is_cautious=is_cautious)
+            known.asked = x.tobytes(), size, is_cautious
         return known.latest
 
     def objectives(self, point: Point) -> Array:
