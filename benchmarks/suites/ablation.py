@@ -32,6 +32,7 @@ from dfo_plugins import minimize
 RULES = rules.RULES
 NEEDED = "start", "front", "restart", "descend"  # without these, nothing is left to ask for
 RUGGED = 3, 4, 7, *range(15, 25)  # of the BBOB functions
+MOST_FOR_KRIGING_ALONE = 500  # evaluations: without `switch`, longer runs among many choices take minutes each
 DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
 
 
@@ -59,7 +60,8 @@ def in_arena(suite):
         return -1e300 if loss is None else -loss
 
     draws = range(DRAW, DRAW + (8 if suite == "tiny" else 1))  # Its runs are short, and chance counts for much in them.
-    return [partial(merit, setting) for draw in draws for setting in arena_problems.suites(draw)[suite]()]
+    settings = [setting for draw in draws for setting in arena_problems.suites(draw)[suite]()]
+    return [partial(merit, each) for each in settings if suite != "discrete" or each.budget <= MOST_FOR_KRIGING_ALONE]
 
 
 def designs():

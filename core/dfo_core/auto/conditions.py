@@ -19,6 +19,7 @@ FIRST_REPEAT_ON_FRONT = 5  # times n + 1: by then the front has a first shape
 REPEATS_UNDER_NOISE = 3, 8  # at least and at most. Three give the noise to a factor of 3, and eight to one of 1.7
 EVALUATIONS_PER_REPEAT = 25  # between those two
 FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust region's steps still serve best
+FAINT_UNDER_CONSTRAINTS = 0.2  # of the decrease: a response surface is slow to follow a constraint
 FAINT_AT_MINIMUM = 1e-3  # of the decrease: once a descent has ended in fainter noise, other basins matter more
 LEAST_FOR_SURFACE = 20  # times n + 1: with fewer evaluations left, kriging averages better than a response surface
 
@@ -113,8 +114,9 @@ def is_lost_in_noise(facts: Facts) -> bool:
         return False
     if facts.is_at_minimum:
         return facts.noise_share > FAINT_AT_MINIMUM or facts.has_two_values
+    faint = FAINT_UNDER_CONSTRAINTS if facts.is_constrained else FAINT_NOISE
     has_paused = facts.sign is Turn.NOISY or facts.last in (*EXPLORERS, "average")
-    return facts.has_two_values or (has_paused and facts.noise_share > FAINT_NOISE)
+    return facts.has_two_values or (has_paused and facts.noise_share > faint)
 
 
 def needs_averaging(facts: Facts) -> bool:

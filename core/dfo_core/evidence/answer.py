@@ -30,6 +30,7 @@ MISFIT = 3.0  # in deviations of the noise: larger residuals near the focus show
 RESOLVED = 100.0  # in deviations of the noise: kriging cannot smooth values that spread more
 ZOOM = 0.5  # the share of the places that is kept, each time that they span too much
 INNERMOST = 30  # places, whose residuals together show the variance at the focus
+MOST_KRIGED_FOR_FRONT = 150  # places; the cost of kriging grows with the cube
 FRONT_LEVEL = 0.1  # the quantile of an objective at which its noise is asked for
 LEAST_PRECISION = 1e-16  # of a draw, beside one at the focus
 
@@ -92,7 +93,7 @@ def likely_front(places: list[Place], repeats: Repeats, categorical: Mask) -> li
     """The feasible places that are nondominated once each objective is smoothed."""
     places = places[:: 1 + len(places) // MOST_FITTED]
     rows = np.arange(len(places))
-    kriged = np.unique(np.linspace(0, rows[-1], min(rows.size, MOST_KRIGED)).astype(int))
+    kriged = np.unique(np.linspace(0, rows[-1], min(rows.size, MOST_KRIGED_FOR_FRONT)).astype(int))
     columns = []
     for objective in range(places[0][0].outputs.size):
         sample = _sample(places, repeats, categorical, objective)

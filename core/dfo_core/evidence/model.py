@@ -12,7 +12,7 @@ from dfo_core.models.kriging import Kernel, KrigingModel, Prior
 from dfo_core.models.ridge import Group, RidgeFit, Terms
 from dfo_core.tools.arrays import Array, Indices, Mask
 
-MOST_KRIGED = 150  # places; the cost of kriging grows with the cube
+MOST_KRIGED = 60  # places near an answer. With more, kriging smooths a sharp minimum away
 PLACES_PER_TERM = 2  # with fewer, a trend would follow the noise
 TAIL = 3.0  # in typical differences from the median: values beyond are compressed
 TYPICAL = 0.75  # the quantile of the differences from the median that counts as typical

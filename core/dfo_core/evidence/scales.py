@@ -11,7 +11,7 @@ from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evidence.places import SAME_PLACE, magnitude
 from dfo_core.tools.arrays import TINY, Mask, length
 
-OUTLIER = 1e4  # times the usual change, or that many times less: a step whose length is in doubt
+OUTLIER = 1e5  # times the usual change, or that many times less: a step whose length is in doubt
 RUN_OFF = 30.0  # first steps from the start: a variable that has gone further may have left its scale behind
 NEIGHBOURS = 4  # times n + 1: the points nearest to the best one, among which steps along the axes are sought
 

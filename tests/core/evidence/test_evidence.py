@@ -72,7 +72,7 @@ def test_ties_along_an_idle_variable_are_no_flat_stretch():
 
 def test_a_step_with_next_to_no_effect_is_too_short_and_a_nudge_is_no_step():
     xs = [[0, 0, 0], [0, 0, 1e-11], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
-    scales = Scales(evidence_of(xs, [1, 1, 2, 1 + 1e-7, 1e6]).archive, np.zeros(3, bool))
+    scales = Scales(evidence_of(xs, [1, 1, 2, 1 + 1e-8, 1e8]).archive, np.zeros(3, bool))
     assert (scales.too_short, scales.too_long) == ([1], [2])
 
 

@@ -41,7 +41,9 @@ def dispute(context: Context) -> Steps[None]:
     centre = context.best
     evidence = context.evidence
     is_flat = evidence.is_flat
-    if is_flat:
+    if evidence.is_noisy:  # It hides what a short step does, but seldom a whole place of an integer.
+        factors = np.ones(context.n)
+    elif is_flat:
         factors = yield from scales_of_flat(context)
     elif context.goal.loss and not (context.goal.loss.has_kinks or context.region.discrete.any()):
         factors = yield from _gauss_newton(context)

@@ -100,7 +100,7 @@ def verify(course: Course) -> Steps[None]:
     if is_exact and evidence.is_noisy:
         begin_again(course)
         return
-    if is_exact and not (evidence.failures.is_suspect or course.has_met_tolerance):
+    if not (context.goal.is_front or evidence.failures.is_suspect or course.has_met_tolerance):
         yield from dispute(context)
     if not evidence.has_gained_on(before):
         yield from conclude(course)

@@ -14,7 +14,7 @@ from dfo_core.methods.trust_region.noisy import Roughness
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.tools.arrays import row_lengths
 
-SUSPECT_BELOW = 0.3  # of the first radius: a failed step this short is worth one evaluation to test for noise
+SUSPECT_BELOW = 0.1  # of the first radius: a failed step this short is worth one evaluation to test for noise
 SUSPECT_AFTER = 3  # times n: so many steps in runs of failures are worth the test too
 VANISHES = 1e-8  # of the decrease: noise that is proportional to a smaller value will soon be too faint to find
 FIRST_DOUBT = 0.45  # in the logarithm of the noise: what four draws leave

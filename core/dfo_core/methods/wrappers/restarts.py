@@ -10,7 +10,7 @@ from dfo_core.methods.protocol import Context, Method, Steps
 from dfo_core.methods.subrun import Subrun
 from dfo_core.tools.arrays import Array
 
-SETTLED = 5e-4  # in first steps: a run with shorter steps has chosen its basin
+SETTLED = 1e-2  # in first steps: a run with shorter steps has chosen its basin
 HOP = 0.4  # in first steps, as a standard deviation
 CANDIDATES = 5  # more would push every restart into a corner of the box
 MOST_COMPARED = 200  # of the earlier points, spread over the run
