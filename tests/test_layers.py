@@ -21,12 +21,19 @@ LAYERS = [
 LEVELS = {name: level for level, name in enumerate(LAYERS)}
 
 
+def modules_of(node):
+    if isinstance(node, ast.Import):
+        return [each.name for each in node.names]
+    is_package = node.module.startswith("dfo_core") and CORE.parent.joinpath(*node.module.split(".")).is_dir()
+    return [f"{node.module}.{each.name}" for each in node.names] if is_package else [node.module]
+
+
 def imports():
     for path in CORE.rglob("[!_]*.py"):
         nodes = [
             node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Import | ast.ImportFrom)
         ]
-        names = {getattr(node, "module", None) or node.names[0].name for node in nodes}
+        names = {name for node in nodes for name in modules_of(node)}
         yield ".".join(path.relative_to(CORE.parent).with_suffix("").parts), names
 
 

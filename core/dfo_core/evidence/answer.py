@@ -97,7 +97,8 @@ def likely_front(places: list[Place], repeats: Repeats, categorical: Mask) -> li
     columns = []
     for objective in range(places[0][0].outputs.size):
         sample = _sample(places, repeats, categorical, objective)
-        noise = repeats.noise(sample.xs.mean(axis=0), float(np.quantile(sample.means, FRONT_LEVEL)), objective)
+        level = float(np.quantile(sample.means, FRONT_LEVEL))
+        noise = repeats.noise(sample.xs.mean(axis=0), level, objective, is_cautious=True)
         sample = replace(sample, noise=noise)
         columns.append(Model(Trend(sample.weighted(_precisions_by_size(sample))), kriged).predict(rows))
     table = np.transpose(columns)

@@ -45,9 +45,11 @@ def test_added_noise_is_measured_where_the_minimum_is_zero():
 
 
 def test_faint_relative_noise_is_found_before_the_values_vanish():
-    rng = np.random.default_rng(0)
-    result = minimize(lambda x: bowl(x) * (1 + 1e-3 * rng.normal()), [4, 4], seed=0)
-    assert result.success and 0 < result.fun_error < 1e-10
+    def run(seed):
+        rng = np.random.default_rng(seed)
+        return minimize(lambda x: bowl(x) * (1 + 1e-3 * rng.normal()), [4, 4], seed=seed)
+
+    assert sum(result.success and 0 < result.fun_error < 1e-10 for result in map(run, range(8))) >= 6
 
 
 def test_noise_is_found_though_calls_fail_at_random():

@@ -16,7 +16,7 @@ from dfo_core.tools.arrays import row_lengths
 
 SUSPECT_BELOW = 0.1  # of the first radius: a failed step this short is worth one evaluation to test for noise
 SUSPECT_AFTER = 3  # times n: so many steps in runs of failures are worth the test too
-VANISHES = 1e-8  # of the decrease: noise that is proportional to a smaller value will soon be too faint to find
+VANISHES = 1e-7  # of the decrease: noise that is proportional to a smaller value will soon be too faint to find
 FIRST_DOUBT = 0.45  # in the logarithm of the noise: what four draws leave
 FAINTEST = 1e-5  # of the spread of the nearest values: fainter noise does not disturb the steps yet
 ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending
