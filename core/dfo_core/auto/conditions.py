@@ -17,7 +17,7 @@ MOST_TESTS = 3  # for noise, where each says nothing, as when a pruner stops it
 FIRST_REPEAT_ON_GRID = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
 FIRST_REPEAT_ON_FRONT = 5  # times n + 1: by then the front has a first shape
 REPEATS_UNDER_NOISE = 3, 8  # at least and at most. Three give the noise to a factor of 3, and eight to one of 1.7
-EVALUATIONS_PER_REPEAT = 25  # between those two
+EVALUATIONS_PER_REPEAT = 25  # under noise, each so many evaluations earn one more repeat
 FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust region's steps still serve best
 FAINT_UNDER_CONSTRAINTS = 0.2  # of the decrease: a response surface is slow to follow a constraint
 FAINT_AT_MINIMUM = 1e-3  # of the decrease: once a descent has ended in fainter noise, other basins matter more
@@ -25,14 +25,14 @@ LEAST_FOR_SURFACE = 20  # times n + 1: with fewer evaluations left, kriging aver
 
 # A descent, and when it gives way.
 LEAST_FOR_GRADIENTS = 5  # times n − 1: with fewer evaluations left, steps cannot wait for a whole gradient
-FEW_TIES = 3  # with no other value among them, they show a plateau
+FEW_TIES = 3  # with the best value: enough to show a plateau, where one is likely anyway
 FEW_VARIABLES = 10  # among fewer, a step along each is cheap, and several descents do better than one evolution
-SCATTER_PATIENCE = 6  # of those for each worker, without a further gain, before the descent goes on
+SCATTER_PATIENCE = 6  # for each worker: random moves without a further gain, before the descent goes on
 SURVEY_OF_FLAT_BOX = 100  # times n + 1: the points spread over a box before a flat run counts as converged
 FIRST_LOOK = 10  # times n + 1: the evaluations of a descent before others may look. The wait then doubles
 LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
 TRUSTED = 50  # times n + 1: what a descent without a box gets in any case, as a sharp valley takes so long
-MOST_TRUSTED = 0.5  # of the budget: the most that this may come to
+MOST_TRUSTED = 0.5  # of the budget: the most that a descent without a box is trusted with
 DRIFT = 60  # times n + 1: a descent that has run off, and has not ended by then, may never end
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -78,16 +78,21 @@ class Course:
         self._counted = context.status.evaluations
         self._lows: list[tuple[int, float]] = []  # each feasible best value, with the evaluations by then
 
-    def follow(self, *, to_convergence: bool = False) -> Steps[None]:
-        idle_turns = 0
-        while not (to_convergence and self.context.has_converged):
+    def follow(self) -> Steps[None]:
+        """It never ends."""
+        status = self.context.status
+        idle: list[str] = []  # the rules that have had a turn since the last evaluation
+        while True:
             facts = self.facts()
             rule = first_rule(self._rules, facts)
-            self.context.standing.handovers.append(_handover(rule, facts))
+            if rule.name not in idle:
+                self.context.standing.handovers.append(_handover(rule, facts))
+            idle.append(rule.name)
             yield from self._turn(rule)
-            idle_turns = 0 if self.context.status.evaluations > facts.evaluations else idle_turns + 1
-            if idle_turns >= MOST_IDLE_TURNS:
-                yield from labelled(self._name, _any_new_point())
+            if status.evaluations == facts.evaluations and len(idle) >= MOST_IDLE_TURNS:
+                yield replace(ANY_NEW_POINT, label=self._name)
+            if status.evaluations > facts.evaluations:
+                idle.clear()
 
     def drive(self, run: Subrun, until: Callable[[], bool] = lambda: False) -> Steps[None]:
         """Lets a search go on from where it stood, until it has converged or its rule's turn is over."""
@@ -216,10 +221,6 @@ class Course:
             return bool(self._lows)
         lowest = self._lows[-1][1]
         return self._lows[earlier - 1][1] - lowest > PAYS * (self._lows[0][1] - lowest)
-
-
-def _any_new_point() -> Steps[None]:
-    yield ANY_NEW_POINT
 
 
 def _handover(rule: Rule, facts: Facts) -> Handover:

@@ -10,9 +10,12 @@ import numpy as np
 from dfo_core.auto import rules
 from dfo_core.auto.course import Course, Rule, problem_of
 from dfo_core.auto.facts import Facts
+from dfo_core.auto.turns.local import local_search
 from dfo_core.methods.categories.search import has_levels
 from dfo_core.methods.kriging.method import KrigingSearch
-from dfo_core.methods.protocol import Context, Steps
+from dfo_core.methods.protocol import Context, Steps, Turn
+from dfo_core.methods.subrun import Script
+from dfo_core.methods.wrappers.mixed import on_grid
 
 FEWEST_CHOICES = 2  # the descent tries each level of a single one by itself
 
@@ -33,9 +36,9 @@ class Auto:
     def course(self, context: Context, name: str) -> Course:
         return Course(self.rules, context, self.with_explorers(problem_of(context), context), name)
 
-    def run(self, context: Context) -> Steps[None]:
-        """Inside a wrapper, it ends once it has converged."""
-        return self.course(context, "").follow(to_convergence=True)
+    def run(self, context: Context) -> Steps[Turn | None]:
+        """Inside a wrapper, which has its own plan for the whole run, it is the descent alone."""
+        return on_grid(Script(local_search), context).run(context)
 
     def with_explorers(self, problem: Facts, context: Context) -> Facts:
         space = context.space

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dfo_core.evaluations.archive import HUGE, Archive, Point
+from dfo_core.evaluations.archive import HUGE, RECENT, Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.answer import Estimate, likely_best, likely_front
 from dfo_core.evidence.failures import Failures
@@ -22,8 +22,8 @@ NEGLIGIBLE_GAIN = 1e-7  # of the best value, or of the decrease so far if that i
 ROUNDING = 1e-13  # of a value, or of the decrease so far
 NEGLIGIBLE_RESTORATION = 1e-3  # of a violation
 COMPARED = 3  # times n + 1: the points that show whether objectives agree
-MOST_COMPARED = 60
-LUCK = 4.0  # in deviations of the noise
+MOST_COMPARED = 60  # points, as all their pairs are compared
+LUCK = 4.0  # in deviations of the noise: a smaller gain may be a lucky draw
 
 
 class Evidence:
@@ -83,9 +83,11 @@ class Evidence:
 
     @property
     def agreement(self) -> float:
-        """Of several objectives, around the start."""
+        """Of several objectives, around the start. Late in a run it says nothing more, and counts as 0."""
+        if not self.goal.is_front or len(self.archive) > RECENT:
+            return 0.0
         count = min(COMPARED * (self._categorical.size + 1), MOST_COMPARED)
-        return agreement(self.archive.around(self.archive.start.x, count)) if self.goal.is_front else 0.0
+        return agreement(self.archive.around(self.archive.start.x, count))
 
     def has_gained_on(self, before: Point) -> bool:
         """Whether the best point is better than this one, by more than luck explains and the user would care about."""

@@ -50,3 +50,8 @@ def test_auto_serves_more_variables_than_a_full_model_could():
     weights = np.linspace(1, 10, 400)
     result = minimize(lambda x: weights @ (x - 2) ** 2, np.ones(400), seed=0, max_evals=10 * 401)
     assert result.fun < 1e-3 * weights.sum()
+
+
+def test_auto_inside_a_wrapper_leaves_the_plan_to_that():
+    call = {"x0": [0.4, 0.88, 0.85, 0.57, 0.14, 0.04], "bounds": [(0, 1)] * 6, "seed": 0}
+    assert minimize(hartmann6, method=parts.Multistart(METHODS["auto"]), **call).fun == pytest.approx(-3.32237)
