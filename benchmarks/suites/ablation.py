@@ -22,6 +22,7 @@ from scipy.optimize import NonlinearConstraint
 from benchmarks import recorded
 from benchmarks.problems import arena as arena_problems
 from benchmarks.problems import traps
+from benchmarks.problems.mixes import Case
 from benchmarks.problems.textbook import bbob
 from benchmarks.runs import ours, run
 from benchmarks.suites import answers, arena, engineering, fronts, mixes, scores, tuning
@@ -100,10 +101,12 @@ def disguises():
 
 
 def mixed():
+    """Few cases have several objectives, so more of those are taken."""
+
     def merit(number):
         return float(not mixes.faults_of(DRAW, number, ("resume",)).keys() - {"slow"})
 
-    return [partial(merit, number) for number in range(100)]
+    return [partial(merit, number) for number in range(400) if number < 100 or "front" in Case(DRAW, number).features]
 
 
 def corners():

@@ -45,14 +45,16 @@ def length():
 
 
 def long_run():
+    """Searches differ in their cost, so each is compared with itself."""
     stamps = []
     count = 100_000
     options = {"bounds": [(-4, 5)] * 10, "max_evals": count, "restart": True, "seed": 0}
-    minimize(lambda x: stamps.append(time.process_time()) or rastrigin(np.cumsum(x)), **options)
-    print(
-        "ms for each evaluation, in each fifth of 100,000:",
-        np.round(5e3 * np.diff(stamps[:: count // 5 - 1]) / count, 2),
-    )
+    result = minimize(lambda x: stamps.append(time.process_time()) or rastrigin(np.cumsum(x)), **options)
+    fifths = np.arange(1, count) * 5 // count
+    for search in ("trust-region", "evolution-strategy"):
+        times = [np.diff(stamps)[(fifths == fifth) & (result.history.method[1:] == search)] for fifth in range(5)]
+        cells = (f"{1e3 * each.mean():.2f}" if each.size else "-" for each in times)
+        print(f"{search}, ms for each evaluation in each fifth of {count}:", *cells)
 
 
 def memory():

@@ -10,7 +10,6 @@ from dfo_core.auto.course import Course, Probe, Rule, problem_of
 from dfo_core.auto.methods import Auto
 from dfo_core.auto.names import name_of, resolve
 from dfo_core.auto.probes.differences import EVALUATIONS_PER_COLUMN, take_jacobian
-from dfo_core.auto.rules import OUTAGE
 from dfo_core.auto.turns import checks, local, wide
 from dfo_core.methods.abilities import takes_constraints, takes_discrete
 from dfo_core.methods.protocol import Context, Method, Steps, Turn
@@ -45,9 +44,9 @@ def _wrapped(method: Method, context: Context) -> Method:
 
 
 def _rules_for(method: Method) -> tuple[Rule, ...]:
-    """A method that the user has named ends where its paper says."""
+    """A method that the user has named ends where its paper says. No final test would show that an outage ended it."""
     return (
-        OUTAGE,
+        Probe("outage", "many calls in a row have failed", when.is_failing, checks.wait_out_failures, "noise test"),
         Rule("plateau", "no point differs from the start", when.is_still_flat, local.leave_plateau, "scatter"),
         Probe("verify", "the method has converged", when.claims_convergence, _verify),
         Rule("restart", "the run has converged", when.has_converged, partial(_restart, method)),

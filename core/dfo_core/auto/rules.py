@@ -7,12 +7,9 @@ from dfo_core.auto import shares
 from dfo_core.auto.course import Probe, Rule
 from dfo_core.auto.turns import checks, fronts, local, wide
 
-OUTAGE = Probe("outage", "many calls in a row have failed", when.is_failing, checks.wait_out_failures, "noise test")
-
 RULES = (
     Rule("first round", "there are workers for a whole gradient", when.can_ask_all_at_once, checks.first_round),
     Rule("start", "no point has a value yet", when.has_no_point, checks.start),
-    OUTAGE,
     Probe("units", "each variable has been tried once", when.has_unchecked_units, checks.check_units, "scales"),
     Probe("repeat", "too little is known of the noise", when.needs_repeats, checks.repeat, "noise test"),
     Rule("average", "noise hides the gain of a step", when.needs_averaging, local.average, "response-surface"),

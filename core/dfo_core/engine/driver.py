@@ -9,10 +9,7 @@ from dfo_core.methods.protocol import Request, Status, Steps
 
 
 class Driver:
-    """`request` is what the generator waits for, `wanted` its point after the gate, and `spare` its other points.
-
-    The generator never ends.
-    """
+    """`request` is what the generator waits for, `wanted` its point after the gate, and `spare` its other points."""
 
     def __init__(self, steps: Steps[None], gate: Gate, book: Book, archive: Archive, status: Status) -> None:
         self._steps = steps

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import VectorModel
-from dfo_core.tools.arrays import EMPTY, TINY, Array, axis, length, row_lengths
+from dfo_core.tools.arrays import EMPTY, TINY, Array, row_lengths
 from dfo_core.tools.linalg import correlation_factor, eigen, solve_lower
 
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
@@ -170,10 +170,6 @@ class TaylorFit:
         root = self._gradient_root()
         directions = eigen(root.T @ root)[1].T[::-1]
         return directions * np.where(directions @ gradient > 0, -1.0, 1.0)[:, None]
-
-    def level_deviation(self) -> float:
-        """Of a fit with noise: the standard deviation of the value at the origin, under a unit prior variance."""
-        return length(solve_lower(self._triangle.T, axis(len(self._triangle), self.sample.points.shape[1])))
 
     def _gradient_root(self) -> Array:
         """R, where Rᵀ R is the gradient's covariance under a unit prior variance."""

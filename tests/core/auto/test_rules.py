@@ -28,7 +28,6 @@ CONVERGED = {"is_at_minimum": True, "has_converged": True}
 CASES = [
     ("first round", Facts(4, 100, workers=6, best=-1)),
     ("start", Facts(4, 100, workers=5, best=-1)),
-    ("outage", after(is_failing=True, is_at_minimum=True)),
     ("units", after(sign=Turn.SAMPLED)),
     ("descend", after(sign=Turn.SAMPLED, has_new_units=True)),
     ("repeat", after(is_noisy=True, repeats=2)),
