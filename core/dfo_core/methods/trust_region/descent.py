@@ -45,6 +45,7 @@ AGREES = 0.25  # the ratio above which SciPy lets a small gain end a fit
 SHRINK_AFTER_FAILURES = 0.1  # on the radius, when every point of the start has failed
 FASTEST_FALL_WITH_HELP = 0.3  # of the radius, when a worker's point sets it
 SHORT_AT_A_WALL = 0.1  # in radii
+CURVED_AT_A_WALL = 0.03  # of the slope, across the radius: with less curvature, the wall's own shape matters more
 ON_FACE = 1e-6  # in radii
 SHORTEST_EXPLORATION = 1e-3  # in radii: a step that faces leave shorter would not improve the sample
 PROBE_CENTRE = 0.7  # of the step: about where idle workers probe the slope
@@ -122,7 +123,8 @@ class Descent:
         fit = self.fit(TaylorSample(points, unit_rows(self.frame.metric)), rows)
         self.wall = self.find_wall()
         model = yield from self.move(fit)
-        if fit.spare > 0:  # Until then, the Hessian's shape is mere rounding.
+        is_curved = not self.wall or np.abs(model.spectrum[0]).max() > CURVED_AT_A_WALL * length(model.gradient)
+        if fit.spare > 0 and is_curved:  # Until then, the Hessian's shape is mere rounding.
             self.frame.adapt(model)
 
     def survey(self, points: Array, rows: Indices) -> None:
