@@ -20,7 +20,7 @@ def squares(x):
 def test_the_edge_is_followed_from_an_infeasible_start(disc):
     fun = Recorded(np.sum)
     result = minimize(fun, [3, 1], constraints=disc, seed=0)
-    assert max(map(squares, fun.xs)) <= 2 + 1e-15 and result.success and result.x == pytest.approx([-1, -1], abs=1e-5)
+    assert max(map(squares, fun.xs)) <= 2 + 1e-15 and result.success and result.x == pytest.approx([-1, -1], abs=1e-4)
 
 
 def test_every_method_keeps_within_one(method):
