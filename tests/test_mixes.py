@@ -5,7 +5,7 @@ from functools import partial
 import optuna
 import pytest
 
-from benchmarks.problems.mixes import Case
+from benchmarks.problems.mixes import LEVELS, Case
 from benchmarks.suites import mixes
 
 DRAW = 0
@@ -23,3 +23,19 @@ def test_mixed_cases_keep_every_promise_and_nearly_all_are_solved(part):
         faults += [(kind, number, text) for kind, text in case.faults.items()]
     assert [fault for fault in faults if fault[0] not in ("unsolved", "numbers")] == []
     assert len(faults) <= 2, faults
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_noisy_fit_keeps_its_region_wide_where_a_constraint_holds_the_slope_back():
+    cases = [Case(*each) for each in [(78, 53), (78, 103), (500, 377), (500, 1474)]]
+    for case in cases:
+        assert {"noise", "residuals"} <= case.features
+        mixes.run(case)
+    assert sum("unsolved" in case.faults for case in cases) <= 2
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_under_noise_the_other_categories_are_tried_beside_the_best_point():
+    case = Case(77, 293)
+    mixes.run(case)
+    assert min(case.gap(case.z(x), level) for x, level, _ in case.calls) < LEVELS["a"]

@@ -32,7 +32,7 @@ from dfo_core.tools.arrays import Mask, length
 FULL_MODEL_UP_TO = 200  # variables
 MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
 LEAST_NEW_STEP = 0.03  # in first steps: a new descent's step is the distance to the last one's end, or this
-MOST_NEW_STEP = 0.25  # in first steps: and no longer than this, as the point that it begins at is already good
+MOST_NEW_STEP = 0.25  # in first steps: the longest step of a new descent, as it begins at a good point
 STEP_AFTER_COARSE = 0.1  # in first steps: about how far a fair coarse model's optimum is from the true one
 HELPERS = 2  # idle workers that help a descent, where kriging has work for the others
 PLATEAU_SHARE = 15  # times n + 1: the evaluations that random moves get to leave a plateau
@@ -108,14 +108,17 @@ def _first_step(descent: _Descent, context: Context, facts: Facts) -> float:
 
 
 def _method(context: Context, facts: Facts) -> Method:
-    """Beside an explorer, it leaves alone what is not used, and the choices if their own search is the better."""
+    """Beside an explorer, it leaves alone what is not used, and the choices if their own search is the better.
+
+    Under noise it tries the categories first, as a descent among the other variables may never end.
+    """
     if not (facts.has_explorers and context.space):
         return on_grid(Script(local_search), context)
     held: Mask = np.zeros(context.n, bool) if context.best.unused is None else context.best.unused
     if switching_leads(facts):
         held = held | has_levels(context.space)
     if facts.discrete or held.any():
-        return Mixed(Script(local_search), held, late_categories=True)
+        return Mixed(Script(local_search), held, late_categories=not facts.is_noisy)
     return Script(local_search)
 
 

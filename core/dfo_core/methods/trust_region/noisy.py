@@ -14,11 +14,11 @@ from dfo_core.evidence.shape import Relief
 from dfo_core.methods.draws import draw_again, measure_noise
 from dfo_core.methods.protocol import Steps
 from dfo_core.methods.trust_region.constrained import ConstrainedDescent
-from dfo_core.methods.trust_region.descent import Descent, Model
+from dfo_core.methods.trust_region.descent import Descent, Model, Proposal
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.taylor import TaylorFit, TaylorSample
-from dfo_core.tools.arrays import Array, Indices, length, row_lengths
+from dfo_core.tools.arrays import TINY, Array, Indices, length, row_lengths
 
 MOST_NEIGHBOURS = 250  # more would average better, but the fit's cost grows with the cube
 TRIAL_EVERY = 3  # iterations; each trial costs a second factorization
@@ -26,14 +26,14 @@ TELLING = 3.0  # in deviations: a smaller change of value may be luck
 FAINT = 10.0  # in deviations: a region in which the model varies less is too small to learn from
 LUCK = 3.0  # in deviations: by how much a draw must beat the centre to take its place untested
 WIDEN = 1.3  # on the radius, where the model varies too little to learn from
-NARROW = 0.75  # and elsewhere
+NARROW = 0.75  # on the radius, where the model varies enough but promises no clear gain
 WIDEST = 10.0  # in first steps
 FAINT_MEMORY = 4  # plus n: the iterations over which `faintness` is averaged
 STALL = 10  # times n + 1: the iterations without progress that end the run
 LEAST_ORDER_RATIO = 1e-4  # below, the fit is singular
 LARGEST_ORDER_RATIO = 100  # above, the Hessian is lost in higher terms
 LEAST_PRIOR = 0.1  # of the noise's variance: a smaller prior leaves only a round bowl, and no data could raise it again
-LEAST_PROGRESS = 0.3  # in deviations, within those iterations
+LEAST_PROGRESS = 0.3  # in deviations: a smaller gain within STALL iterations is none
 DOUBT_WHILE_GAINING = 1.0  # in the logarithm of the noise: steps that gain clearly need no more than its order
 DOUBT_WHEN_FAINT = 0.22  # in the logarithm of the noise: what ten repeats leave, and the error of the answer needs
 
@@ -106,8 +106,8 @@ class NoisyDescent(Descent):
             uncertain = self.slope_uncertainty(fit, model)[1] if self.iteration % 2 else None
             acceptable = self.merit(self.centre) + model.constant + TELLING * deviation
             yield from self._gather(uncertain, proposal.local, proposal.step, acceptable)
-            signal = length(model.gradient) + 0.5 * np.abs(proposal.local.spectrum[0]).max()
-            self.resize(WIDEN if signal < FAINT * deviation and self.frame.radius < WIDEST else NARROW)
+            is_too_small = self._variation(proposal) < FAINT * deviation
+            self.resize(WIDEN if is_too_small and self.frame.radius < WIDEST else NARROW)
         else:
             yield from self.try_step(fit, proposal)
         if self.ratio < RadiusRule.ACCEPTABLE and not self.roughness:
@@ -124,6 +124,13 @@ class NoisyDescent(Descent):
     def _deviation(self, value: float) -> float:
         """Of the objective, where it has this value."""
         return float(self._value_noise.at(value))
+
+    def _variation(self, proposal: Proposal) -> float:
+        """Of the model across the region. A slope into a constraint does not count, as it stays large at a minimum."""
+        slope = length(proposal.model.gradient)
+        is_held = not (self.is_free and self.region().contains(-proposal.model.gradient / (slope + TINY)))
+        curvature = float(np.abs(proposal.local.spectrum[0]).mean())
+        return (proposal.predicted if is_held else slope) + 0.5 * curvature
 
     def _gather(self, uncertain: Array | None, local: Quadratic, step: Array, acceptable: float) -> Steps[None]:
         """While the ratio test means nothing, model steps alternate with steps that improve the sample."""
