@@ -92,12 +92,23 @@ def is_ours(rival: Any) -> bool:
 def labelled(rivals: Any) -> dict[str, Any]:
     if isinstance(rivals, Mapping):
         return dict(rivals)
+    listed = rivals if isinstance(rivals, Iterable) and not isinstance(rivals, str) else [rivals]
+    return with_labels(listed, _label)
+
+
+def with_labels(rivals: Iterable[Any], label_of: Callable[[Any], str]) -> dict[str, Any]:
+    """A label that is taken gets the rival's place behind it."""
     found: dict[str, Any] = {}
-    for rival in rivals if isinstance(rivals, Iterable) and not isinstance(rivals, str) else [rivals]:
-        name = getattr(rival, "__name__", None) or getattr(rival, "name", None) or type(rival).__name__
-        label = name_of(rival) if is_ours(rival) or isinstance(rival, str) else str(name)
+    for rival in rivals:
+        label = label_of(rival)
         found[f"{label} ({len(found) + 1})" if label in found else label] = rival
     return found
+
+
+def _label(rival: Any) -> str:
+    if is_ours(rival) or isinstance(rival, str):
+        return name_of(rival)
+    return str(getattr(rival, "__name__", None) or getattr(rival, "name", None) or type(rival).__name__)
 
 
 def read_seeds(seeds: int | Iterable[int]) -> list[int]:

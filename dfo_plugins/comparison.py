@@ -24,7 +24,7 @@ from dfo_core.run.settings import Settings
 from dfo_core.solver.loop import solve
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_budget
-from dfo_plugins._contest import read_seeds
+from dfo_plugins._contest import read_seeds, with_labels
 from dfo_plugins.profiles import Comparison, measure_of
 
 GRADIENTS = 100  # the default budget, in units of n + 1
@@ -61,7 +61,7 @@ def compare(
     Problems with several objectives are judged by hypervolume.
     """
     methods = [methods] if isinstance(methods, str) else methods
-    labelled = dict(methods) if isinstance(methods, Mapping) else _labelled(methods)
+    labelled = dict(methods) if isinstance(methods, Mapping) else with_labels(methods, _label)
     cases = [_Case(problem, max_evals) for problem in ([problems] if isinstance(problems, Problem) else problems)]
     seeds = read_seeds(seeds)
     if not (cases and labelled and seeds):
@@ -181,9 +181,5 @@ def _is_ours(method: Any) -> bool:
     return not callable(method) or isinstance(method, type)
 
 
-def _labelled(methods: Iterable[Any]) -> dict[str, Any]:
-    labelled: dict[str, Any] = {}
-    for method in methods:
-        label = name_of(method) if _is_ours(method) else getattr(method, "__name__", type(method).__name__)
-        labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = method
-    return labelled
+def _label(method: Any) -> str:
+    return name_of(method) if _is_ours(method) else getattr(method, "__name__", type(method).__name__)

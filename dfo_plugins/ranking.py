@@ -12,7 +12,7 @@ from dfo_core.tools.arrays import Array
 
 LEVEL = 0.025  # of each of two tests, so that two equal rivals are told apart once in 20 at the most
 LEAST_LEVEL = 0.008  # among many rivals: five runs that all beat five others must still count
-COVERAGE = 0.95
+COVERAGE = 0.95  # of the interval of a mean
 ROUNDING = 1e-9  # of the values: a smaller difference is none
 
 

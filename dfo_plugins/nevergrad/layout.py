@@ -151,7 +151,8 @@ def _bounds(leaf: p.Data, start: Array, log: bool) -> tuple[Array, Array]:
     operations = layers.ForwardableOperation.filter_from(leaf)
     lower, upper = _reachable(leaf, start)
     if log:
-        lower, upper = np.maximum(lower, 1e-300), np.minimum(upper, 1e300)
+        lower = np.maximum(lower, 1e-300)
+        upper = np.minimum(upper, 1e300)
     clips = all(map(private.clips, layers.Bound.filter_from(leaf)))
     if clips and not operations and not layers.Modulo.filter_from(leaf):
         return lower, upper

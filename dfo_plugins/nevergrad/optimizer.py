@@ -109,7 +109,7 @@ class DFOOptimizer(base.Optimizer):
     @property
     def converged(self) -> bool:
         """Whether `minimize` would stop here, if it had no budget to use up on noise."""
-        return self._seeded and self._run.settled
+        return self._seeded and self._run.check_settled()
 
     def ask(self) -> p.Parameter:
         candidate = super().ask()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,70 +14,94 @@ from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.explanation.advice import RELIABLE
 from dfo_core.explanation.searches import FIRST
+from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.explanation.trials import Trials
+from dfo_core.run.result import Result
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
+from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice
 from dfo_plugins.explanation.explanation import Explanation, quietly
-from dfo_plugins.optuna.ledger import record_of
+from dfo_plugins.optuna.ledger import Ledger, record_of
 from dfo_plugins.optuna.outcomes import Outcomes
 from dfo_plugins.optuna.private import unwrapped
 from dfo_plugins.optuna.sampler import DFOSampler
-from dfo_plugins.optuna.space import to_point, variables_of
+from dfo_plugins.optuna.space import SearchSpace, to_point, variables_of
 from dfo_plugins.optuna.survey import Survey
 
 SCATTERED = 0.02  # of the variance: where no trial was repeated, so much that no model explains is taken for noise
 ENOUGH_TO_TELL = 10  # times n + 1: with fewer trials, the model's own misfit looks the same
+
+Target = Callable[[FrozenTrial], float]
 
 
 class ImportanceEvaluator(BaseImportanceEvaluator):
     """For `optuna.importance.get_param_importances`: total Sobol indices, which clustered trials do not mislead."""
 
     def evaluate(
-        self, study: Study, params: list[str] | None = None, *, target: Callable[[FrozenTrial], float] | None = None
+        self, study: Study, params: list[str] | None = None, *, target: Target | None = None
     ) -> dict[str, float]:
         if target is None and len(study.directions) > 1:
             raise ValueError("a study with several objectives needs a target, such as lambda trial: trial.values[0]")
         with quietly():
-            importances = Explanation(_told(study, 0, target, None)).importances
+            importances = Explanation(_told(study, 0, target)).importances
         for name in params or ():
             check_choice("parameter", name, importances)
         return {name: share for name, share in importances.items() if params is None or name in params}
 
 
 def trials_in(study: Study, objective: int) -> Trials:
-    sampler = unwrapped(study.sampler)[0]
-    trials = _told(study, objective, None, None)
-    if isinstance(sampler, DFOSampler) or trials.answer[3]:
-        return trials
-    overview = Explanation(trials)._surrogate.overview
-    is_enough = trials.is_measured.sum() >= ENOUGH_TO_TELL * (len(trials.columns) + 1)
+    trials = _told(study, objective)
+    is_ours = isinstance(unwrapped(study.sampler)[0], DFOSampler)
+    return _told(study, objective, noisy=True) if not is_ours and _has_unseen_noise(trials) else trials
+
+
+def _has_unseen_noise(trials: Trials) -> bool:
+    """Another sampler may never have repeated a trial. Then only a model can tell."""
     has_repeats = len(np.unique(trials.xs, axis=0)) < len(trials.xs)
-    is_noisy = is_enough and not has_repeats and overview.scatter_share > SCATTERED and overview.fit > RELIABLE / 2
-    return _told(study, objective, None, True) if is_noisy else trials
+    if trials.answer.noise or has_repeats or trials.is_measured.sum() < ENOUGH_TO_TELL * (len(trials.columns) + 1):
+        return False
+    overview = Surrogate(trials, trials.values).overview
+    return overview.scatter_share > SCATTERED and overview.fit > RELIABLE / 2
 
 
-def _told(study: Study, objective: int, target: Callable[[FrozenTrial], float] | None, noisy: bool | None) -> Trials:
+def _told(study: Study, objective: int, target: Target | None = None, noisy: bool | None = None) -> Trials:
     """From a run that is told every finished trial, and asked for none."""
     survey = Survey(study)
     survey.refresh(study)
     space = survey.space
     if not space:
         raise ValueError("there is nothing to explain: the study has no finished trial with parameters")
-    goal = Goal(1 if target else len(study.directions))
     sampler = unwrapped(study.sampler)[0]
     ledger = sampler._replayed(study) if isinstance(sampler, DFOSampler) and not target else None
     if ledger:
         space = ledger.space | {name: each for name, each in space.items() if name not in ledger.space}
+    run = Run(_settings(space, ledger, Goal(1 if target else len(study.directions)), noisy))
+    points = _tell_all(run, survey, space, target)
+    record = replace(run.record(), labels=[type(sampler).__name__] * len(points))
+    result = run.standing()
+    if ledger and points:
+        record.labels, record.handovers = ledger.searches(list(points))
+        if 0 in points and not record_of(survey.trials[0]):
+            record.labels[0] = FIRST
+        result = _as_recommended(result, ledger, points.values())
+    if target:
+        return Trials(record, result, objective)
+    return Trials(record, result, objective, survey.signs.tolist(), survey.constraint_keys)
+
+
+def _settings(space: SearchSpace, ledger: Ledger | None, goal: Goal, noisy: bool | None) -> Settings:
+    """Those of our own sampler, if it has searched the whole space."""
     if ledger and len(space) == len(ledger.space):
-        settings = replace(ledger.run.settings, goal=replace(ledger.run.settings.goal, loss=None))
-    else:
-        bounds = variables_of(space)
-        settings = Settings.read(None, method="auto", bounds=bounds, constraints=(), seed=0, goal=goal, noisy=noisy)
-    run = Run(settings)
+        return replace(ledger.run.settings, goal=replace(ledger.run.settings.goal, loss=None))
+    bounds = variables_of(space)
+    return Settings.read(None, method="auto", bounds=bounds, constraints=(), seed=0, goal=goal, noisy=noisy)
+
+
+def _tell_all(run: Run, survey: Survey, space: SearchSpace, target: Target | None) -> dict[int, Array]:
+    """Returns the point of each trial that was told, by its number."""
     read = Outcomes(list(space), survey, None)
-    numbers = []
-    xs = []
+    points = {}
     for trial in (each for each in survey.trials if each.state.is_finished()):
         outcome = read(trial)
         assert outcome
@@ -85,23 +109,18 @@ def _told(study: Study, objective: int, target: Callable[[FrozenTrial], float] |
             value = target(trial) if trial.state == TrialState.COMPLETE else np.nan
             outcome = Outcome(np.array([value], float), unused=outcome.unused)
         try:
-            x = to_point(trial.params, space, settings.space.start)
+            points[trial.number] = to_point(trial.params, space, run.settings.space.start)
         except ValueError:  # It has a choice that is no longer offered.
             continue
-        run.tell(x, outcome)
-        numbers.append(trial.number)
-        xs.append(x)
-    record = replace(run.record(), labels=[type(sampler).__name__] * len(numbers))
-    result = run.standing()
-    if ledger and numbers:
-        record.labels, record.handovers = ledger.searches(numbers)
-        if numbers[0] == 0 and not record_of(survey.trials[0]):
-            record.labels[0] = FIRST
-        theirs = ledger.run.standing()
-        is_trial = theirs.x.shape == result.x.shape and any(np.array_equal(theirs.x, x) for x in xs)
-        if is_trial and not ledger.run.settings.goal.loss:  # So it is what `recommend` gives.
-            result = theirs
-        result.update(status=theirs.status, success=theirs.success)
-    return Trials(
-        record, result, objective, () if target else survey.signs.tolist(), () if target else survey.constraint_keys
-    )
+        run.tell(points[trial.number], outcome)
+    return points
+
+
+def _as_recommended(result: Result, ledger: Ledger, points: Iterable[Array]) -> Result:
+    """With the sampler's verdict, and with its answer if that is one of these points."""
+    theirs = ledger.run.standing()
+    is_trial = theirs.x.shape == result.x.shape and any(np.array_equal(theirs.x, x) for x in points)
+    if is_trial and not ledger.run.settings.goal.loss:
+        return theirs
+    result.update(status=theirs.status, success=theirs.success)
+    return result

@@ -7,7 +7,7 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-MOST_RANGES = 4
+MOST_RANGES = 4  # a parameter with more is taken to depend on another
 
 
 class Ranges:

@@ -12,7 +12,7 @@ from dfo_plugins.optuna.private import store
 from dfo_plugins.optuna.survey import Survey
 
 PATIENCE = 10.0  # seconds, after which a flag is taken to be that of a dead worker
-PAUSE = 0.005
+PAUSE = 0.005  # seconds between two looks at the storage
 
 
 def wait_for_turn(study: Study, trial: FrozenTrial, survey: Survey) -> None:

@@ -13,9 +13,7 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.result import Result
 from pymoo.core.termination import Termination
-from pymoo.util.display.column import Column
 from pymoo.util.display.multi import MultiObjectiveOutput
-from pymoo.util.display.single import SingleObjectiveOutput
 
 from dfo_core.auto.names import resolve
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
@@ -29,6 +27,7 @@ from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_
 from dfo_plugins._twins import Twins
 from dfo_plugins.pymoo import layout
 from dfo_plugins.pymoo.earlier import CoarseProblem, read_sampling
+from dfo_plugins.pymoo.output import StepOutput
 from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced
 
 FEASIBLE = Individual.default_config()["cv_eps"]  # the violation that pymoo lets pass
@@ -334,16 +333,3 @@ def _rank(individual: Individual) -> tuple[float, float]:
     if not (np.isfinite(individual.F).all() and np.isfinite(violation)):
         return math.inf, math.inf
     return 0.0 if violation <= FEASIBLE else violation, individual.f
-
-
-class StepOutput(SingleObjectiveOutput):
-    """pymoo's table, with the step size as a share of the first step."""
-
-    def initialize(self, algorithm: DFO) -> None:
-        super().initialize(algorithm)
-        self.step = Column("step")
-        self.columns += [self.step]
-
-    def update(self, algorithm: DFO) -> None:
-        super().update(algorithm)
-        self.step.set(float(algorithm._run.report.step))

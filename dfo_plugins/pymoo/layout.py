@@ -132,7 +132,8 @@ def _is_whole(problem: Problem) -> bool:
 def _variable(kind: Any) -> Variable:
     if isinstance(kind, Choice | Binary):
         return Variable.choice(list(kind.options) if isinstance(kind, Choice) else [False, True])
-    lower, upper = -np.inf if kind.lb is None else kind.lb, np.inf if kind.ub is None else kind.ub
+    lower = -np.inf if kind.lb is None else kind.lb
+    upper = np.inf if kind.ub is None else kind.ub
     return Variable.integer(lower, upper) if isinstance(kind, Integer) else Variable(lower, upper)
 
 

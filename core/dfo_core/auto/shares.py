@@ -12,9 +12,9 @@ PATIENCE = 6  # plus the variables that it is good at: an explorer's evaluations
 LONGEST_PATIENCE = 8  # times the usual one. Kriging's doubles while the descents between its turns are short
 CHOICES_FOR_KRIGING = 10  # kriging is slow to learn more, so more do not lengthen its turn
 LEAST_CREDIT = 3  # plus n: the shortfall at which a descent's turn ends
-DESIGN_CREDIT = 3  # times that: the steps without a gain that end it in a design, where many break a limit on the way
+DESIGN_CREDIT = 3  # times the credit: steps without a gain that end a turn in a design, where many break a limit
 KRIGING_PRIOR = 5.0  # the gains that kriging is credited with beforehand
-KRIGING_PRIOR_PER_NUMBER = 2.0  # and for each variable that is no choice
+KRIGING_PRIOR_PER_NUMBER = 2.0  # further gains that kriging is credited with, for each variable that is no choice
 SWITCHING_PRIOR = 1.5  # times the root of the number of choices: the gains that the categorical search is credited with
 PRIOR_EVALUATIONS = 20  # that an explorer's credited gains count as having taken
 

@@ -13,7 +13,7 @@ from dfo_core.constraints.linear import listed
 from dfo_core.tools.arrays import Array, Mask, as_floats
 from dfo_core.tools.checks import check_choice
 
-EQUALITY_TOLERANCE = 1e-6
+EQUALITY_TOLERANCE = 1e-6  # in the constraint's own units: an equality holds within this band
 
 
 def band(residuals: Array, tolerance: float) -> Array:
@@ -34,7 +34,8 @@ class Nonlinear:
         values = as_floats(self.function(x, *self.args), "a constraint's value").ravel()
         values, lower, upper = np.broadcast_arrays(values, self.lower, self.upper)
         equal = lower == upper
-        below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+        below = np.isfinite(lower) & ~equal
+        above = np.isfinite(upper) & ~equal
         equalities = band(values[equal] - lower[equal], EQUALITY_TOLERANCE)
         return np.concatenate([lower[below] - values[below], values[above] - upper[above], equalities])
 

@@ -24,10 +24,12 @@ class Region:
 
     def __init__(self, lower: Array, upper: Array, rows: Array | None = None, limits: Array = EMPTY) -> None:
         self.n = lower.size
-        self.lower, self.upper = lower, upper
+        self.lower = lower
+        self.upper = upper
         self.discrete: Mask = np.zeros(self.n, bool)  # the coordinates that are rounded to a grid
         self.categorical: Mask = np.zeros(self.n, bool)  # those of them that index categories
-        self.rows, self.limits = np.empty((0, self.n)) if rows is None else rows, limits
+        self.rows = np.empty((0, self.n)) if rows is None else rows
+        self.limits = limits
 
     @classmethod
     def of_rows(cls, rows: Array, limits: Array) -> Region:
@@ -54,7 +56,8 @@ class Region:
     @cached_property
     def faces(self) -> tuple[Array, Array]:
         """All inequalities, the finite bounds among them, as rows and limits."""
-        rows, limits = np.vstack([np.eye(self.n), -np.eye(self.n)]), np.concatenate([self.upper, -self.lower])
+        rows = np.vstack([np.eye(self.n), -np.eye(self.n)])
+        limits = np.concatenate([self.upper, -self.lower])
         finite = np.isfinite(limits)
         return np.vstack([rows[finite], self.rows]), np.concatenate([limits[finite], self.limits])
 
@@ -117,13 +120,15 @@ class Region:
         """A feasible move along the step's line: forwards, unless backwards gets more than twice as far."""
         if self.contains(x + step):
             return step
-        ahead, back = self.project(x + step) - x, self.project(x - step) - x
+        ahead = self.project(x + step) - x
+        back = self.project(x - step) - x
         return back if -back @ step > 2 * ahead @ step else ahead
 
     def edges(self, x: Array, size: float) -> Iterator[Array]:
         """n independent feasible moves from x, of up to this size: along the axes where there is room."""
         if self.is_box:
-            ahead, back = np.minimum(size, self.upper - x), np.minimum(size, x - self.lower)
+            ahead = np.minimum(size, self.upper - x)
+            back = np.minimum(size, x - self.lower)
             yield from (axis(self.n, i, move) for i, move in enumerate(np.where(back > 2 * ahead, -back, ahead)))
             return
         complement = np.eye(self.n)  # projects on what the moves so far do not span

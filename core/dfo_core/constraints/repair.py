@@ -14,7 +14,7 @@ from dfo_core.constraints.region import Region
 from dfo_core.constraints.space import Space
 from dfo_core.tools.arrays import TINY, Array, axis, length, row_lengths
 
-NEWTON_STEPS = 15
+NEWTON_STEPS = 15  # towards the feasible set, in one repair
 DIFFERENCE = 1e-7  # in first steps
 FAR_DIFFERENCE = 1e-10  # of the distance from the start, if that is more: it outlasts rounding
 INSIDE = 1e-12  # in first steps: how far inside the first step aims. Each further one aims twice as far
@@ -22,11 +22,11 @@ LONGEST = 2.0  # in first steps, or distances from the start: where a constraint
 HALVINGS = 45  # of the way back to a feasible point, where Newton's steps fail
 STARTS = 300  # random ones, to project from
 BLIND_STARTS = 5000  # further ones, where a constraint says only yes or no, before the set counts as empty
-PROJECTED = 30  # of the best of those
+PROJECTED = 30  # the least infeasible of the random starts, which alone are projected
 ROUNDS_FOR_START = 8  # of Newton's steps. Towards a small ball far away, each step only halves the distance
 MOST_NEARBY = 500  # places on the grids that are tried about one point
 MOST_MENDED = 6  # constraints in a row, one at a time
-FARTHEST = 1e4  # in first steps: how far out they reach where there are no bounds
+FARTHEST = 1e4  # in first steps: how far out the random starts reach where there are no bounds
 
 
 def repaired(space: Space, u: Array, anchor: Array) -> Array:

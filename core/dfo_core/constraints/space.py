@@ -43,7 +43,8 @@ class Space:
         self.cheap = cheap or Cheap()
         self.variables = variables
         self.system = system
-        lower, upper = variables.lower, variables.upper
+        lower = variables.lower
+        upper = variables.upper
         self._grid = np.flatnonzero(variables.step)
         self._anchor = np.where(np.isfinite(lower), lower, 0.0)[self._grid]
         # Only an equality still names a log scale here. It is not linear in logarithms: see `curved_rows`.
@@ -57,7 +58,8 @@ class Space:
         self._plain = np.flatnonzero(~self._fixed)
         self._tied = np.empty(0, int)
         self._basis = np.empty((0, 0))
-        rows, limits = np.empty((0, self._plain.size)), EMPTY
+        rows = np.empty((0, self._plain.size))
+        limits = EMPTY
         self.has_grid = bool((variables.step > 0)[~self._fixed].any())
         self.lattice: Lattice | None = None  # if a linear constraint names a variable that has a grid
         if system.matrix[:, (variables.step > 0) & ~self._fixed].any():
@@ -251,7 +253,8 @@ class Space:
     def _choose_unit(self, x0: Array | None) -> Array:
         variables = self.variables
         start = self._warp(self.start)
-        lower, upper = self._warp(variables.lower), self._warp(variables.upper)
+        lower = self._warp(variables.lower)
+        upper = self._warp(variables.upper)
         spread = np.where(variables.log, np.nan, variables.spread)
         spread[self._log] = np.nan_to_num(variables.spread[self._log], nan=1.0)
         box_step = 2 * BOX_SHARE * (upper / 2 - lower / 2)
@@ -272,10 +275,8 @@ class Space:
         variables = self.variables
         involved = np.flatnonzero(system.matrix.any(axis=0) & ~self._fixed)
         matrix = np.vstack([system.matrix, involved[:, None] == np.arange(len(variables))])
-        lower, upper = (
-            np.append(system.lower, variables.lower[involved]),
-            np.append(system.upper, variables.upper[involved]),
-        )
+        lower = np.append(system.lower, variables.lower[involved])
+        upper = np.append(system.upper, variables.upper[involved])
         labels = [*system.labels, *(f"the bounds of {variables.name(i)}" for i in involved)] * 2
         values = matrix @ self.start
         scaled = matrix * np.where(self._fixed, 0.0, self.unit)

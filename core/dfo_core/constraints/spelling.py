@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 MOST_CHARACTERS = 200_000
 MOST_BRACKETS = 20  # that are open at once
-MOST_LISTS = 3  # of those, that are lists: each adds an axis, along which the rows of a constraint multiply
+MOST_LISTS = 3  # that are open at once: each adds an axis, along which the rows of a constraint multiply
 
 _SIGNS = {"≤": "<=", "⩽": "<=", "≦": "<=", "≥": ">=", "⩾": ">=", "≧": ">=", "^": "**", "÷": "/", "\ufeff": ""}
 _SIGNS |= dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("−–—‑", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”", '"')

@@ -19,7 +19,8 @@ FEWEST_ORDERED = 4  # options. Among fewer, trying each costs no more than follo
 
 def inside(lower: Any, upper: Any) -> tuple[float, float]:
     """The bounds as floats. An integer beyond 2^53 that has none is rounded inwards."""
-    low, high = float(lower), float(upper)
+    low = float(lower)
+    high = float(upper)
     return (
         math.nextafter(low, math.inf) if isinstance(lower, Integral) and low < int(lower) else low,
         math.nextafter(high, -math.inf) if isinstance(upper, Integral) and high > int(upper) else high,
@@ -92,7 +93,8 @@ class Variables:
     def __post_init__(self) -> None:
         empty = ~(self.lower <= self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)
         for i in np.flatnonzero(empty):
-            low, high = self.lower[i], self.upper[i]
+            low = self.lower[i]
+            high = self.upper[i]
             if self.step[i]:
                 raise ValueError(f"bounds[{i}] holds no integer, but integrality[{i}] asks for one")
             if low > high:
@@ -173,7 +175,8 @@ def read_variables(x0: Any, bounds: Any, integrality: Any = None) -> Variables:
     variables = Variables.of([Variable(*sides) for sides in zip(lower, upper, strict=True)], symbols)
     if integrality is not None:
         whole = broadcast(integrality, "integrality", n) != 0
-        lower, upper = np.where(whole, np.ceil(lower), lower), np.where(whole, np.floor(upper), upper)
+        lower = np.where(whole, np.ceil(lower), lower)
+        upper = np.where(whole, np.floor(upper), upper)
         variables = replace(variables, lower=lower, upper=upper, step=whole.astype(float))
     return variables
 
@@ -184,7 +187,8 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
             raise ValueError("give x0, or finite bounds from which to choose it")
         return np.full(n, -np.inf), np.full(n, np.inf)
     if isinstance(bounds, Bounds):
-        lows, highs = list(np.atleast_1d(bounds.lb)), list(np.atleast_1d(bounds.ub))
+        lows = list(np.atleast_1d(bounds.lb))
+        highs = list(np.atleast_1d(bounds.ub))
     else:
         try:
             pairs = [(low, high) for low, high in (bounds.to_numpy() if hasattr(bounds, "to_numpy") else bounds)]
@@ -194,7 +198,8 @@ def _read_bounds(bounds: Any, n: int | None) -> tuple[Array, Array]:
             ) from None
         if n is not None and len(pairs) not in (1, n):
             raise ValueError(f"bounds has {len(pairs)} pairs, but x0 has {n} entries")
-        lows, highs = [low for low, _ in pairs], [high for _, high in pairs]
+        lows = [low for low, _ in pairs]
+        highs = [high for _, high in pairs]
     lower = as_vector([_side(low, -np.inf) for low in lows], "bounds")
     upper = as_vector([_side(high, np.inf) for high in highs], "bounds")
     n = max(lower.size, upper.size) if n is None else n

@@ -8,7 +8,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.tools.arrays import Array, length
 
 FOREIGN = "foreign"  # the label of a point that no method proposed
-KNOWN = "known"  # and of one that was evaluated before the run
+KNOWN = "known"  # the label of a point that was evaluated before the run
 
 
 @dataclass(slots=True)

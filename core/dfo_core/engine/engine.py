@@ -22,7 +22,7 @@ from dfo_core.tools.arrays import Array
 Plan = Callable[["Engine"], Steps[None]]
 
 SLIGHT_CHANGE = 0.1  # of the step: a point that is told this near to an open one is taken for that, rounded
-LEAST_CHANGE = 1e-6  # in first steps: the same, for a host that keeps only single precision
+LEAST_CHANGE = 1e-6  # in first steps: a change that always counts as rounding, as to single precision
 
 
 class Engine:

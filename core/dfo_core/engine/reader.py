@@ -20,7 +20,7 @@ BITS = 36  # of each of several objectives: few enough that the rounding in a ch
 class Reader:
     def __init__(self, goal: Goal, space: Space) -> None:
         self.size = 0  # how many values an evaluation gives, once one has succeeded
-        self.constraint_count = 0  # and how many constraints
+        self.constraint_count = 0  # how many constraints an evaluation gives
         self.space = space
         self._goal = goal
         self._units = EMPTY

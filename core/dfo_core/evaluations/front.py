@@ -10,7 +10,7 @@ from dfo_core.tools.arrays import Array, Mask
 EXACT_UP_TO = 4  # objectives; beyond, the exact volume of a large front takes minutes
 FEW_POINTS = 12  # whose exact volume is quick in any dimension
 MOOCORE_UP_TO = 31  # objectives
-SAMPLES = 4096
+SAMPLES = 4096  # for an estimate of the hypervolume
 
 
 class Front:

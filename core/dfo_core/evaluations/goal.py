@@ -14,7 +14,7 @@ from dfo_core.tools.arrays import Mask, as_vector
 from dfo_core.tools.checks import check_range
 
 SEVERAL = 0  # objectives: as many as the first evaluation gives
-CONFIDENCE = 0.9
+CONFIDENCE = 0.9  # the default chance that the means of the noisy constraints hold at the answer
 
 
 @dataclass(frozen=True)

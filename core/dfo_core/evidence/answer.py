@@ -24,7 +24,7 @@ from dfo_core.tools.arrays import Array, Indices, Mask, row_lengths
 
 CAUTION = 3.0  # standard errors that are added to a mean, so that a vague one cannot win by luck
 LONE = 1.0  # deviations of the noise that are added where a place has one draw, which a wrong model may flatter
-MANY_REPEATED = 8  # places with several draws: with fewer, less than that is added
+MANY_REPEATED = 8  # places with several draws: with fewer, only a part of LONE is added
 LEAD_LUCK = 3.0  # in standard errors: a search's lead whose own draws are worse by more has gone astray
 LEAD_NEIGHBOURS = 8  # places, whose mean is the level about the lead
 LEAD_MARGIN = 1.2  # in standard errors: by which a place must beat the lead, which no luck has chosen

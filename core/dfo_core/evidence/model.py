@@ -17,13 +17,13 @@ MOST_KRIGED = 60  # places near an answer. With more, kriging smooths a sharp mi
 PLACES_PER_TERM = 2  # with fewer, a trend would follow the noise
 TYPICAL = 0.75  # the quantile of the differences from the median that counts as typical
 UNKNOWN_NOISE = 0.37  # of the values' spread: the prior median of the noise, if no place has a second draw
-FIRST_DOUBT = 1.0  # the prior deviation of the noise's logarithm then
-MOST_DOUBT = 2.5  # that deviation, where the draws were all at values of another size
+FIRST_DOUBT = 1.0  # the prior deviation of the noise's logarithm, if no place has a second draw
+MOST_DOUBT = 2.5  # the deviation of the noise's logarithm, where all draws were at values of another size
 NOISE_RANGE = -3.0, 2.0  # in doubts: how far residuals may move the noise. Large ones may be lack of fit instead
 IMPERFECTION = 1.2  # on the errors: the kernel and the weights are fitted to the values that they are to judge
 LEAST_SIGNAL = 0.3  # of the noise's variance: the prior median of what the trend leaves, at the least
-LEAST_SIGNAL_AT_LIMIT = 0.03  # the same for a constraint, whose mean is smooth and must be known finely
-SIGNAL_DOUBT = 0.7  # the prior deviation of that variance's logarithm
+LEAST_SIGNAL_AT_LIMIT = 0.03  # in place of LEAST_SIGNAL for a constraint, whose smooth mean must be known finely
+SIGNAL_DOUBT = 0.7  # the prior deviation of the logarithm of what the trend leaves
 
 
 class Trend:

@@ -14,7 +14,7 @@ from dfo_core.tools.arrays import Array, row_lengths
 BENDS = 3  # changes between convex and concave that make a line rugged. The valley of a smooth problem has up to two
 ROUNDING = 1e-9  # of the spread of the values
 LONGER = 8.0  # the longer step of the test for a kink, over the shorter
-SMOOTH_POWER = 1.8  # of that factor: a second difference grows with the power 2 on a parabola, and 1 at a kink
+SMOOTH_POWER = 1.8  # of LONGER: a second difference grows with the power 2 on a parabola, and 1 at a kink
 ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending
 CLOSER = 8.0  # at a kink, the values spread this many times less over a region this many times smaller
 STAYS = 0.6  # roughness keeps at least this share of its spread there

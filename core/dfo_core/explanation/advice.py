@@ -22,7 +22,7 @@ NAMED = 5  # parameters or limits in one sentence
 
 def advice_on(trials: Trials, surrogate: Surrogate, limits: list[Limit]) -> Iterator[str]:
     count = len(trials.xs)
-    noise = trials.answer[3]
+    noise = trials.answer.noise
     failed = np.count_nonzero(~trials.is_measured & ~trials.is_pruned)
     if failed >= MANY_FAILED * count:
         share = "Most" if 2 * failed > count else "Many"
@@ -35,7 +35,8 @@ def advice_on(trials: Trials, surrogate: Surrogate, limits: list[Limit]) -> Iter
         gain = earlier.min(initial=np.inf) - values.min()
         if gain > max(STILL_GAINING * (values[0] - values.min()), LUCK * noise):
             yield "The run was still gaining in its last quarter. More evaluations are likely to improve the result."
-    if noise > DOMINATES * (np.median(values[: max(3, values.size // 4)]) - trials.answer[1] if values.size else 0):
+    early = values[: max(3, values.size // 4)]
+    if noise > DOMINATES * (np.median(early) - trials.answer.value if early.size else 0):
         yield f"Noise dominates: one evaluation varies by {noise:.3g}. Average several runs in each, or share seeds."
     binding = [limit.name for limit in limits if limit.is_active and limit.price != 0]
     bounds = [name for name in binding if name.rsplit(" ", 2)[0] in trials.columns]

@@ -18,10 +18,10 @@ from dfo_core.tools.linalg import nonnegative_fit
 
 LEAST_DISTANCE = 1e-5  # in first steps: the difference to a nearer point is too much rounding
 NEAR = 0.3  # in first steps: with n points within this, the slopes come from them and not from the overview
-MOST_NEIGHBOURS = 300
-ORDER_RATIO = 0.01  # of that fit, whose points are so close that it is nearly a quadratic
+MOST_NEIGHBOURS = 300  # in the local fit, whose cost grows with their cube
+ORDER_RATIO = 0.01  # of the local fit, whose points are so close that it is nearly a quadratic
 ACTIVE = 1e-3  # in first steps: a nearer limit binds
-ROUGHLY_ACTIVE = 0.05  # the same, for a run that has not closed in on its answer
+ROUGHLY_ACTIVE = 0.05  # in first steps: a nearer limit binds, where the run has not closed in on its answer
 ACTIVE_UNDER_NOISE = 5.0  # in standard errors
 DIFFERENCE = 1e-4  # in first steps: on a formula, or on the overview
 BALANCED = 0.3  # of the slope: if the active limits leave more of it, the point is no optimum, and they have no price
@@ -112,7 +112,7 @@ def _local_slopes(trials: Trials) -> Array | None:
     distances = row_lengths(moves)
     nearest = [i for i in np.argsort(distances) if distances[i] > LEAST_DISTANCE][: neighbour_count(n, MOST_NEIGHBOURS)]
     near = [i for i in nearest if distances[i] < NEAR]
-    is_noisy = trials.answer[3] > 0 or np.any(trials.result.constraints_error)
+    is_noisy = trials.answer.noise > 0 or np.any(trials.result.constraints_error)
     if is_noisy or not n or len(near) < n or np.linalg.matrix_rank(moves[near] / distances[near, None], ACTIVE) < n:
         return None
     outputs = np.column_stack([trials.values, trials.constraints])

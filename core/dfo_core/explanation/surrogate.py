@@ -14,7 +14,7 @@ VISITED = 0.02  # of a range: where the run has covered less, the bounds are a f
 MOVED = 1e-6  # in first steps: a variable that has moved less has not been tried
 BASE_POINTS = 2**9  # of the Sobol sequence, for the indices
 MOST_PREDICTED = 2**15  # points for all indices together, which bounds the time
-SLICE_POINTS = 61
+SLICE_POINTS = 61  # enough for a smooth curve
 APART = 0.5  # in widths: the distance between two categories
 UNUSED = 0.25  # in widths: between a number that is not used and its middle
 
@@ -30,7 +30,8 @@ class Surrogate:
         low, high = (pick.reduce(np.vstack([self._scaled(xs), start])) for pick in (np.fmin, np.fmax))
         unit = trials.record.settings.space.unit
         self.is_tried: Mask = (high - low > MOVED * unit) & np.isin(np.arange(low.size), list(trials.columns.values()))
-        lower, upper = self._scaled(variables.lower), self._scaled(variables.upper)
+        lower = self._scaled(variables.lower)
+        upper = self._scaled(variables.upper)
         is_boxed = np.isfinite(upper - lower) & ((high - low >= VISITED * (upper - lower)) | ~self.is_tried)
         self._low = np.where(is_boxed, np.minimum(lower, low), low)
         self._width = np.where(is_boxed, np.maximum(upper, high), high) - self._low

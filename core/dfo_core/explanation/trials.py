@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,13 @@ from dfo_core.run.record import Record
 from dfo_core.run.result import Result
 from dfo_core.tools.arrays import Array, Mask, as_point
 from dfo_core.tools.checks import check_choice, check_count
+
+
+class Best(NamedTuple):
+    row: int
+    value: float
+    error: float  # the standard error of the value
+    noise: float  # the standard deviation of one evaluation
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,25 +97,28 @@ class Trials:
         return self.outputs[:, self.objective]
 
     @cached_property
-    def answer(self) -> tuple[int, float, float, float]:
-        """Its row, its value, the error of that, and the noise. Of a front, it is the end that is best in this one."""
+    def answer(self) -> Best:
+        """Of a front, it is the end that is best in this one."""
         result = self.result
         x = result.x
-        value, error, noise = result.get("cost", result.fun), result.fun_error, result.noise
+        value = result.get("cost", result.fun)
+        error = result.fun_error
+        noise = result.noise
         if np.ndim(x) == 2 and len(x):
             end = int(value[:, self.objective].argmin())
             x = x[end]
-            value, error = value[end, self.objective], error[end, self.objective]
+            value = value[end, self.objective]
+            error = error[end, self.objective]
             noise = np.broadcast_to(noise, self.outputs.shape[1])[self.objective]
         is_there = self.is_measured & (self.xs == x).all(axis=1) if np.ndim(x) == 1 else np.zeros(len(self.xs), bool)
         if is_there.any() and np.isfinite(value):
-            return int(is_there.argmax()), float(value), float(error), float(noise)
+            return Best(int(is_there.argmax()), float(value), float(error), float(noise))
         row = int(np.where(self.is_measured, self.constraints.max(axis=1, initial=0.0), np.inf).argmin())
-        return row, float(self.values[row]), 0.0, 0.0
+        return Best(row, float(self.values[row]), 0.0, 0.0)
 
     @property
     def best(self) -> int:
-        return self.answer[0]
+        return self.answer.row
 
     def named(self, x: Array) -> dict[str, Any]:
         return {name: self.variables.value(i, x) for name, i in self.columns.items() if not np.isnan(x[i])}

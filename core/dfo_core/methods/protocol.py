@@ -24,7 +24,7 @@ LARGEST_STEP = 1e30  # beyond this many first steps, the objective is taken to b
 HORIZON = 100  # times n + 1: the evaluations that a run without a budget first plans for
 CLOSING_IN = 0.1  # in first steps: a search with longer steps may gain nothing for a while, and then much
 RESCUES = 20  # times n + 1: the points that are tried around a start that has failed
-MOST_RESCUES = 400
+MOST_RESCUES = 400  # points around a start that has failed, however many variables there are
 RESCUE_SIZES = 1.0, 3.0, 0.1, 10.0, 1.0, 0.01  # in first steps, in turn: the scale may be wrong either way
 
 Propose = Callable[[list[Array]], Iterable[Array]]

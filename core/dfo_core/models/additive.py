@@ -20,7 +20,7 @@ from dfo_core.tools.linalg import correlation_factor
 DEGREES = np.arange(1, 5)
 LEVEL = 10.0  # the variance of the constant
 ITERATIONS = 60  # of the search for the most probable kernel
-TOLERANCE = 1e-4  # of that search
+TOLERANCE = 1e-4  # of the search for the most probable kernel
 JITTER = 1e-10  # of each variance, so that near points leave the covariance positive definite
 # Of the logarithms of variances:
 SIGNAL = Prior(-1.0, 2.0)  # what the trend leaves

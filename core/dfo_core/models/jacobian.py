@@ -13,7 +13,7 @@ from dfo_core.tools.arrays import Array, Indices, row_lengths
 NEAREST = 1e-6  # in first steps: differences over shorter distances are mostly rounding
 ORDER_RATIOS = 1e-3, 0.1, 10.0
 NOISES = 1e-24, 1e-16, 1e-12, 1e-8, 1e-6, 1e-4, 1e-2, 1.0, 1e2  # variances, over that of the Hessian's entries
-MOST_POINTS = 150
+MOST_POINTS = 150  # in one fit, whose cost grows with their cube
 AGREEMENT = 0.1  # of a column, between the halves. The fit to all of the points is several times better
 PROBES = 8  # random sums of the residuals, which choose among those as well as all of them would
 

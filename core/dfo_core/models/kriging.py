@@ -159,7 +159,8 @@ def squared_distances(a: Array, b: Array) -> Array:
 def log_improvement(mean: Array, deviation: Array, best: Array | float) -> Array:
     """The logarithm of the expected improvement, up to a constant, without underflow (Ament et al., 2023)."""
     z = (best - mean) / deviation
-    low, high = np.minimum(z, -1), np.maximum(z, -1)
+    low = np.minimum(z, -1)
+    high = np.maximum(z, -1)
     tail = np.log(np.maximum(1 + low * math.sqrt(math.pi / 2) * erfcx(-low / math.sqrt(2)), SMALLEST)) - 0.5 * low**2
     body = np.log(np.exp(-0.5 * high**2) + math.sqrt(2 * math.pi) * high * ndtr(high))
     return np.log(deviation) + np.where(z < -1, tail, body)

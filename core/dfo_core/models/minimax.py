@@ -11,7 +11,7 @@ from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import Array, Indices, length
 from dfo_core.tools.linalg import eigen
 
-ITERATIONS = 12
+ITERATIONS = 12  # the most QPs in one solve
 FRACTIONS = (1.0, 0.4, 0.1, 0.02)  # of the QP's move, tried in turn
 LEAST_CURVATURE = 1e-3  # of the QP, relative to the first slope
 SLACK = 1e-9  # by which a constraint may be violated

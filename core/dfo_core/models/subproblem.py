@@ -65,7 +65,8 @@ def _convex_step(model: Quadratic, floor: float, region: Region) -> tuple[Array,
     def solution(shift: float) -> tuple[Array, Mask]:
         return region.minimize(model.gradient, model.hessian + (floor + shift) * identity)
 
-    low, high = 1e-9, 2 * length(model.gradient) + 1e-9
+    low = 1e-9
+    high = 2 * length(model.gradient) + 1e-9
     best = solution(low)
     if 0 < length(best[0]) <= 1:
         return best

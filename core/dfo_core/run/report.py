@@ -13,34 +13,14 @@ from dfo_core.evaluations.front import hypervolume
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.seeds import Seeds
 from dfo_core.methods.protocol import HORIZON, T
+from dfo_core.run import verdict
 from dfo_core.run.answer import Answer
 from dfo_core.run.derivatives import derivatives
 from dfo_core.run.log import TELL, Event
-from dfo_core.run.result import MESSAGES, Ending, Result
+from dfo_core.run.result import Result
 from dfo_core.tools.arrays import Array
 
-FLAT = "Converged on a flat stretch: the objective is constant around x, and a lower value may lie elsewhere."
-NOISY = (
-    "Noise of {:.3g} hides any further gain, so x is the likely best point and not a proven minimum. "
-    "A larger max_evals, or a mean of several draws in each evaluation, would refine it."
-)
-NOISY_LIMIT = (
-    "Noise in a constraint hides how much nearer to its limit x could be, so x is the likely best point and not a "
-    "proven minimum. A larger max_evals would refine it."
-)
-UNLIKELY = (
-    "No point is likely to be feasible: the best chance that the means of the noisy constraints hold is {:.0%}, and "
-    "the confidence is {:.0%}."
-)
-EMPTY_FRONT = "No feasible point was found, so the front is empty; the least violation is {:.3g}."
-ENOUGH = "Converged: no gain of min_gain={:g} is likely."
-NOISY_FRONT = "Noise hides any further growth of the front. A larger max_evals would refine it."
 NO_VALUE = "no value: the objective or a constraint was NaN or infinite"
-FAILING = "The last {} evaluations have all failed, so the objective itself may be down."
-NEGLIGIBLE_NOISE = (
-    1e-6  # of the decrease, or of a constraint's usual change: a run that has sunk into fainter noise has converged
-)
-BINDS = 5.0  # in standard errors: a noisy constraint with less slack is what holds the answer back
 BEYOND = 0.1  # of their spread: how far the corner of the hypervolume lies behind the first points
 
 
@@ -87,9 +67,7 @@ class Report:
 
     @property
     def likely_gain(self) -> float:
-        """Of further evaluations. Nothing is known of it while the values may yet turn out to be noisy."""
-        evidence = self.engine.evidence
-        return math.inf if evidence.repeats.is_untested else self.engine.standing.likely_gain(evidence)
+        return verdict.likely_gain(self.engine)
 
     def _awaits_news(self, asked_by: float) -> bool:
         """Whether a point that was asked by then is still being evaluated, and its worker may be alive."""
@@ -100,18 +78,11 @@ class Report:
 
     @property
     def warning(self) -> str:
-        """What a user must know before letting the run go on, if anything."""
-        failures = self.engine.evidence.failures
-        return FAILING.format(failures.streak) if failures.is_suspect else ""
+        return verdict.warning(self.engine.evidence)
 
     @property
     def infeasibility(self) -> str:
-        """What to say of an answer that is not feasible."""
-        if self.answer.estimates():
-            return UNLIKELY.format(self.answer.chance, self.goal.confidence)
-        if self.goal.is_front:
-            return EMPTY_FRONT.format(self.engine.archive.best.violation)
-        return MESSAGES[Ending.INFEASIBLE]
+        return verdict.infeasibility(self.engine.evidence, self.answer)
 
     @property
     def is_flat(self) -> bool:
@@ -195,30 +166,8 @@ class Report:
             result.update(derivatives(engine, centre, result.x, self.goal.loss))
         if engine.standing.multipliers is not None:
             result.multipliers = engine.standing.multipliers[: engine.reader.constraint_count]
-        return result.ending(*self._ending(result, converged))
-
-    def _ending(self, result: Result, converged: bool) -> tuple[Ending, str]:
-        archive = self.engine.archive
-        if self.tells and archive.best.failed:
-            return Ending.ALL_FAILED, ""
-        if not self.answer.is_feasible:
-            return Ending.INFEASIBLE, self.infeasibility
-        if self.engine.standing.diverged:
-            return Ending.UNBOUNDED, ""
-        if not converged:
-            return Ending.UNFINISHED, self.warning
-        if self.goal.min_gain and (not self.is_noisy or self.likely_gain < self.goal.min_gain):
-            return Ending.CONVERGED, ENOUGH.format(self.goal.min_gain)
-        if self.goal.is_front and self.is_noisy:
-            return Ending.NOISE, NOISY_FRONT
-        if self.goal.is_front:
-            return Ending.CONVERGED, "Converged: the front has stopped growing."
-        if result.noise > NEGLIGIBLE_NOISE * abs(archive.start.value - self.best_value()):
-            return Ending.NOISE, NOISY.format(result.noise)
-        is_binding = (result.constraints + BINDS * result.constraints_error > 0) & (result.constraints_error > 0)
-        if is_binding.any() and self.engine.evidence.noise_at_limits > NEGLIGIBLE_NOISE:
-            return Ending.NOISE, NOISY_LIMIT
-        return Ending.CONVERGED, FLAT if self.engine.evidence.plateau.is_wide else ""
+        ending = verdict.of_unconverged(engine, self.answer, converged)
+        return result.ending(*(ending or verdict.of_converged(engine, result, self.best_value())))
 
     def _with_front(self, result: Result) -> Result:
         front = self.answer.front()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -21,6 +21,7 @@ from dfo_core.evaluations.outcome import Outcome
 from dfo_core.evaluations.source import Source
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.methods.protocol import Context, Steps
+from dfo_core.run.coarse import coarse_minimum
 from dfo_core.run.intake import check_alike, new_among
 from dfo_core.run.log import ASK, BUDGET, KNOWN, LOOK, TELL, Event, Log
 from dfo_core.run.record import Record
@@ -31,8 +32,6 @@ from dfo_core.tools.arrays import Array
 from dfo_core.tools.threads import one_blas_thread
 
 FORMAT = 4  # of pickles
-COARSE_BUDGET = 100  # times n + 1: the most evaluations of a coarse model in one search of it
-COARSE_TOLERANCE = 1e-4  # in first steps: the model's own error is larger
 
 logger = logging.getLogger("dfo_plugins")
 
@@ -48,7 +47,7 @@ class Run:
         self.log = Log() if log is None else log
         self._live: Report | None = None
         self._coarse = settings.coarse and CoarseModel(
-            settings.coarse, settings.space.admits, partial(_minimum_of, settings)
+            settings.coarse, settings.space.admits, partial(coarse_minimum, Run, settings)
         )
         self._logged = 0  # hand-overs; those of a replay were logged when they were made
 
@@ -111,16 +110,15 @@ class Run:
             self._live = None
         self.tell(x, _padded(outcome, count), asked)
 
-    @property
-    def converged(self) -> bool:
+    def check_converged(self) -> bool:
+        """Lets the method go on as far as it can without an evaluation, which may end in a proof."""
         with one_blas_thread(), self._changing() as engine:
             if engine.advance():
                 self.log.append(Event(LOOK))
             return self.report.has_converged
 
-    @property
-    def settled(self) -> bool:
-        is_over = self.report.exhausted or self.converged or self.report.engine.standing.has_stalled
+    def check_settled(self) -> bool:
+        is_over = self.report.exhausted or self.check_converged() or self.report.engine.standing.has_stalled
         return is_over and self.report.has_settled
 
     @property
@@ -146,7 +144,7 @@ class Run:
         return len(self.report.tells)
 
     def result(self) -> Result:
-        converged = self.converged
+        converged = self.check_converged()
         result = self.report.summary(converged)
         self.record().attach(result)
         return result
@@ -225,23 +223,6 @@ def _apply(report: Report, event: Event) -> None:
         report.known += is_known
         report.engine.status.budget += is_known
         report.engine.close(event.x, event.outcome, event.asked, is_known=is_known)
-
-
-def _minimum_of(settings: Settings, function: Callable[[Array], Outcome], start: Array) -> Array:
-    """Of a cheap function, under the same bounds and constraints."""
-    goal = replace(settings.goal, derivatives=False, min_gain=0.0)
-    own: dict[str, Any] = {"method": "auto", "workers": 1, "noisy": False, "tol": COARSE_TOLERANCE, "goal": goal}
-    run = Run(replace(settings, x0=start, initial_step=settings.space.unit, coarse=None, seeds=None, **own))
-    budget = COARSE_BUDGET * (run.settings.space.n + 1)
-    run.expect(budget)
-    while run.evaluations < budget and not (run.converged or run.report.exhausted):
-        x = run.ask()
-        outcome = function(x)
-        try:
-            run.tell(x, outcome)
-        except ValueError as error:
-            raise ValueError(f"coarse must return what the objective does, but {error}") from None
-    return run.report.best().x
 
 
 def _key(x: Array) -> bytes:

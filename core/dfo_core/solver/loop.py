@@ -173,7 +173,7 @@ class Loop:
             return None
         if self._interrupted:
             x = self._interrupted.pop(0)
-        elif not self._restart and self.run.converged and not (self._stops.is_given and self.run.report.is_flat):
+        elif self._ends_at_convergence():
             return None
         else:
             x = self.run.ask()
@@ -181,6 +181,12 @@ class Loop:
             return None
         self._started += 1
         return x
+
+    def _ends_at_convergence(self) -> bool:
+        """On a flat stretch, a budget that the user has given is spent in any case."""
+        if self._restart or not self.run.check_converged():
+            return False
+        return not (self._stops.is_given and self.run.report.is_flat)
 
     def _is_spent(self) -> bool:
         self._spent = self._stops.spent(self._started)

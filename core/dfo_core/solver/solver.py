@@ -108,7 +108,7 @@ class Solver:
     @property
     def converged(self) -> bool:
         """Whether the method has converged, and no clearly better point has come since. Asks go on, by restarts."""
-        return self._run.converged
+        return self._run.check_converged()
 
     def result(self) -> Result:
         """The best point so far, with the fields that `minimize` returns."""

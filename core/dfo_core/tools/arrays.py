@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 
 EMPTY: Array = np.empty(0)
 TINY = 1e-100  # keeps a divisor from being 0; its square and its reciprocal's still are ordinary numbers
-SMALLEST = 1e-300  # the same, for a divisor that is not squared
+SMALLEST = 1e-300  # keeps a divisor that is not squared from being 0
 SEEDS = 2**32  # how many a generator of its own may be given
 
 

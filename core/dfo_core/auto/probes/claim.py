@@ -22,14 +22,14 @@ from dfo_core.methods.wrappers.trades import Reals, single_moves
 from dfo_core.tools.arrays import TINY, Array, axis, row_lengths
 
 RUNG = 1e-3  # in first steps: where the ladder of steps begins, and the factor from one rung to the next
-RUNGS = 4  # up or down from there
+RUNGS = 4  # of the ladder, up or down from its first
 TOO_STEEP = 0.1  # of the decrease so far: a first rung that costs more is too long, and so is the tolerance
 DAMPINGS = 1e-12, 1e-6, 1e-2  # of the Gauss-Newton steps that are tried, with the columns scaled to length 1
 WRONG_BY = 100.0  # a unit that is off by less is left alone
 FOLLOWING = 8  # times their number plus 1: the evaluations in which real variables may follow an integer
-FOLLOWING_STEP = 0.3  # in first steps: with which they begin
-FOLLOWED = 1e-3  # and below which they have arrived
-MOST_INTEGERS = 20
+FOLLOWING_STEP = 0.3  # in first steps: with which the real variables begin to follow
+FOLLOWED = 1e-3  # in first steps: with shorter steps, the real variables have arrived
+MOST_INTEGERS = 20  # that are moved in the test, which bounds its cost
 TRADES = 3  # for each integer: up to four of them, that is every trade
 MOST_VARIABLES = 200  # beyond, the last gradient of the search has been this test
 ABOVE_TOLERANCE = 10  # times tol: a shorter rung would only repeat the last steps of the search

@@ -22,7 +22,7 @@ from dfo_core.tools.arrays import Array
 
 AXES_SHARE = 0.8  # of the evaluations that are left, for a search along the axes of a separable sum
 LEAST_GENERATIONS = 20  # that an evolution needs. Its population is as large as the budget then allows
-GENERATIONS_PER_VARIABLE = 3  # on top of those
+GENERATIONS_PER_VARIABLE = 3  # that an evolution needs on top of LEAST_GENERATIONS
 EVOLUTION_SHARE = 0.85  # of the evaluations that are left. The trust region finishes with the rest
 MOST_FOR_FINISH = 10  # times n + 1: the most evaluations that are kept back for the trust region
 TO_MIDDLE = 0.7  # of the way from the best point: where the first evolution in a box begins, as descents end in corners

@@ -18,11 +18,11 @@ from dfo_core.tools.arrays import SEEDS, Array, Indices, Mask
 MOST_LEVELS = 32  # of an integer that is searched as an ordered choice
 FIRST_SHARE = 0.05  # of the variables, that the first tries move
 AFTER_TIE = 1.2  # on the number of moves in a try, as more might have shown something
-AFTER_GAIN = 1.1
-AFTER_LOSS = 0.85
+AFTER_GAIN = 1.1  # on the number of moves in a try, after one that gained
+AFTER_LOSS = 0.85  # on the number of moves in a try, after one that lost
 JITTER = 0.3  # the spread of the optimism, which makes tries differ
 SAME_MOVE = 0.5  # added to the cost of a move, for each open try that has it
-SAME_VARIABLE = 0.2  # and for each that moves its variable
+SAME_VARIABLE = 0.2  # added to the cost of a move, for each open try that moves its variable
 TABU = 10.0  # added to the cost of moving a variable that was forced, for as many tries as there are variables
 STUCK = 0.7  # of all moves: so many tries without a gain, and one is forced
 ATTEMPTS = 20  # at a new point, each with more jitter and more moves

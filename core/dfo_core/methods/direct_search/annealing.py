@@ -13,7 +13,7 @@ from dfo_core.methods.protocol import Steps, evaluate_all
 from dfo_core.tools.checks import check_count, check_range
 
 FIRST_WIDTH = 1.5  # of a move in each variable, in first steps
-WIDEST = 3.0
+WIDEST = 3.0  # in first steps: the most that the width of a move grows to
 ACCEPTED = 0.4  # the share of moves towards which the width is adapted (Corana et al., 1987)
 ADAPTS = 2.0  # on the logarithm of the width, times the difference in shares
 FROZEN = 1e-3  # of the first temperature: the chain stops below, and leaves the rest to the poll

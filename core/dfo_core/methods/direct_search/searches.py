@@ -26,8 +26,8 @@ Search = Callable[[Walk], Steps[Point | None]]
 REACH = 2.0  # in steps: how far from the centre a model is trusted
 TRAIL = 100  # the latest centres, among which a speculative step finds its direction
 SHORTEST = 1e-3  # in radii: a quadratic's step that is shorter is not worth an evaluation
-SHORTEST_ON_SURROGATE = 0.02  # the same for a surrogate, whose minimizer is found by sampling
-SAMPLING_SIZES = 0.7, 0.01, 12  # in radii: from, to, and in how many rounds that sampling closes in
+SHORTEST_ON_SURROGATE = 0.02  # in radii: the shortest step on a surrogate, whose minimizer is found by sampling
+SAMPLING_SIZES = 0.7, 0.01, 12  # in radii: from, to, and in how many rounds a surrogate's sampling closes in
 
 
 @dataclass(frozen=True)

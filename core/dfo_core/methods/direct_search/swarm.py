@@ -13,7 +13,7 @@ from dfo_core.tools.arrays import row_lengths
 from dfo_core.tools.checks import check_count
 
 INERTIA = 0.9, 0.4  # at first, and after COOLING iterations
-COOLING = 50
+COOLING = 50  # iterations, over which the inertia falls
 PULL = 0.5  # towards a particle's own best point, and towards the leader
 
 

@@ -12,9 +12,9 @@ from dfo_core.tools.arrays import TINY, Array, Indices
 PRODUCTS_UP_TO = 22  # variables; beyond, the fit of a full quadratic takes longer than a generation
 SURPLUS = 1.5  # points for each coefficient, before a richer model is fitted
 FITTED = 2  # points for each coefficient, at most: older ones lie too far away
-BETTER_SHARE = 0.75  # of those, as the worst ones say little about the minimum
+BETTER_SHARE = 0.75  # of the recent points are fitted, as the worst ones say little about the minimum
 BEST_WEIGHT = 20.0  # of the best point, where the worst has 1
-RIDGE = 1e-12
+RIDGE = 1e-12  # it only keeps the normal equations regular
 
 
 def most_points(n: int) -> int:

@@ -73,7 +73,8 @@ class Aim:
 
 def _extent(objectives: Array) -> tuple[Array, Array]:
     while True:
-        low, high = objectives.min(axis=0), objectives.max(axis=0)
+        low = objectives.min(axis=0)
+        high = objectives.max(axis=0)
         scaled = (objectives - low) / np.where(high > low, high - low, 1.0)
         tilted = scaled + TRADE * scaled.sum(axis=1, keepdims=True)
         worst = np.unique(scaled.argmax(axis=0))

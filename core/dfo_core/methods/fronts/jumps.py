@@ -14,7 +14,7 @@ from dfo_core.methods.protocol import Context
 from dfo_core.tools.arrays import Array
 
 SHARE = 0.05  # of the evaluations
-EXTRA_SHARE = 0.3  # on top of that, once steps promise nothing
+EXTRA_SHARE = 0.3  # of the evaluations: further jumps, once steps promise nothing
 SMALL_GAIN = 1e-4  # in hypervolume for each step: here, half of the extra share is spent
 LARGE_GAIN = 0.01  # a larger one counts as this
 FEWEST_POINTS = 13  # for a global model

@@ -20,7 +20,7 @@ from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import TINY, Array, unit_rows
 
 ORDER_RATIOS = np.array([0.02, 0.3])  # at a radius of one first step; the more likely is kept
-MOST_NEIGHBOURS = 150
+MOST_NEIGHBOURS = 150  # in one fit, whose cost grows with their cube
 BREADTH = 1.4  # times the points that one objective would fit: most lie along the front, and tell little across it
 LEAST_DISTANCE = 1e-6  # in radii: the difference to a nearer point is mostly rounding
 ORDER_RATIO_LIMITS = 1e-3, 10  # below, the fit is singular; above, the Hessian is lost in higher terms

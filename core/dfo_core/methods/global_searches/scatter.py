@@ -12,7 +12,7 @@ from dfo_core.methods.protocol import Context, Request, Steps
 from dfo_core.tools.arrays import SEEDS, Array
 
 AFTER_TIE = 1.15  # on the size, which settles where about half of the moves tie
-AFTER_LOSS = 0.85
+AFTER_LOSS = 0.85  # on the size, after a move that made the value worse
 WIDEST = 1.0  # in first steps, as a standard deviation in each variable, once any move has changed the value
 WIDEST_ON_FLAT = 1e4  # in first steps, while none has
 SPREAD = 0.5  # of the logarithm of each move's own size

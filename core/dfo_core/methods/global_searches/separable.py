@@ -12,7 +12,7 @@ from dfo_core.tools.arrays import TINY, Array
 REACH = 4.0  # in first steps, along a variable whose bounds are missing or very wide
 PATIENCE = 30  # sweeps without a gain
 GAIN = 1e-9  # of the spread of a line's values: the least that a parabola must promise
-AIM = 1e-3  # of that spread: how far below the best value an interval's difficulty is measured
+AIM = 1e-3  # of the spread of a line's values: how far below the best an interval's difficulty is measured
 SPLIT_EVERY = 3  # sweeps, at least, so that parabolas cannot starve the global search
 
 

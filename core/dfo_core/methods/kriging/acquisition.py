@@ -18,7 +18,7 @@ Target = tuple[Mask, Array]  # the points of a sample that have a value, and tho
 
 PARENTS = 5  # of the best points
 NEAR_PENALTY = 1e3  # on the score of a candidate that is nearer than the least distance
-TWIN_PENALTY = 1e6  # and of one that repeats a point
+TWIN_PENALTY = 1e6  # on the score of a candidate that repeats a point
 MOST_LIMITS = 4  # constraints that get a model of their own, as each costs as much time as the objective's
 CAUTION = 10.0  # the further power of a chance below a half. Else a large gain draws the search to where it must fail
 TWIN = 1e-6  # in widths

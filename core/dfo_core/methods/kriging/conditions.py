@@ -73,5 +73,6 @@ def _rule(children: Mask, parent: int, values: Array, on: Mask, is_category: boo
     off = values[~on]
     low = values[on].min(keepdims=True)
     high = values[on].max(keepdims=True)
-    below, above = off[off < low].max(initial=-np.inf), off[off > high].min(initial=np.inf)
+    below = off[off < low].max(initial=-np.inf)
+    above = off[off > high].min(initial=np.inf)
     return _Rule(children, parent, (below + low) / 2, (above + high) / 2)

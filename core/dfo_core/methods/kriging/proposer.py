@@ -24,12 +24,12 @@ from dfo_core.models.kriging import Kernel
 from dfo_core.tools.arrays import SEEDS, Array
 
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
-SPREAD = 0.4  # in widths: of those points around the start. The edges of a range are seldom best
+SPREAD = 0.4  # in widths: of the first design around the start. The edges of a range are seldom best
 CANDIDATES = 200  # drawn anywhere; as many around the best points; and as many on the axes through the best one
-MOST_REDRAWN = 2  # variables of those last ones. Parts of a design can often be improved one at a time
+MOST_REDRAWN = 2  # variables of a candidate on the axes. Parts of a design can often be improved one at a time
 ROUNDS = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
 OFFERED = 50  # of the best candidates, of which the solver takes the first that is new
-REPAIRED = 2  # of those may break a cheap constraint. A repair takes time, and often leads to a known point
+REPAIRED = 2  # offered candidates may break a cheap constraint. A repair is slow, and often leads to a known point
 REFIT = 8  # the kernel is fitted again whenever the archive has grown by one part in about this many
 AROUND = 0.15  # in widths: of the first draws around the best points
 LEADERS = 5  # the best candidates, on which each round closes in

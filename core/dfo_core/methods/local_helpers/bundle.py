@@ -22,7 +22,7 @@ from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import TINY, Array, length, row_lengths
 
 ASIDE = 1e-3  # in steps: a step ends on the kinks that are known, so its gradient is taken this far away
-DIFFERENCE = 1e-3  # of that distance, so that all the differences lie in one piece
+DIFFERENCE = 1e-3  # of the distance aside, so that all the differences lie in one piece
 KEPT = 4  # times n + 1: the latest cuts
 LOCALITY = 0.1  # of its slope times its distance: the least by which a cut above the centre is lowered
 GOOD = 0.5  # a step with a lower ratio of actual to predicted decrease has crossed a kink, and gets a new cut
@@ -30,7 +30,7 @@ LOST_IN_ROUNDING = 1e-15  # of the merit
 LARGEST_MARGIN = 0.01  # of a step: by which the next one aims inside the constraints
 COLLAPSE = 0.1  # on the radius, when the cuts promise nothing
 SHRINK_AFTER_RISE = 0.7  # on a failed step that has given a cut, if the merit rose by more than it should have fallen
-SHRINK_AFTER_CUT = 0.95  # and otherwise
+SHRINK_AFTER_CUT = 0.95  # on any other failed step that has given a cut
 FASTEST_FALL = 0.3  # of the radius, in one step
 LEAST_ASIDE = 1e-7  # in first steps, so that the differences outlast rounding
 PENALTY_RAISES = 6  # in one step, until it restores enough

@@ -18,7 +18,7 @@ from dfo_core.models.subproblem import feasible_step
 from dfo_core.tools.arrays import Array, length
 from dfo_core.tools.checks import check_count, check_range
 
-ARMIJO = 1e-4
+ARMIJO = 1e-4  # of the decrease that the slope predicts: what a step must achieve
 LONGEST = 10.0  # a quasi-Newton step, in stencil sizes
 AT_THE_LIMIT = 0.9  # of the longest step: one that long lets the stencil grow
 LEAST_CURVATURE = 1e-10  # as a cosine: with less, the BFGS update is skipped

@@ -10,10 +10,10 @@ from dfo_core.methods.surface.design import Design
 from dfo_core.methods.surface.surface import Surface
 from dfo_core.tools.arrays import Array
 
-LEAST_SIZE = 4
+LEAST_SIZE = 4  # points in a batch: two mirrored pairs
 SIZE_PER_VARIABLE = 0.6  # times n + 1. The window holds several batches, so that one need not settle a slope
 FEWEST_BATCHES = 8  # of the evaluations to plan for: a small budget gets smaller batches
-MOST_BATCHES = 30  # and a large one gets larger batches, not more, since each is one more fit
+MOST_BATCHES = 30  # of the evaluations to plan for: a large budget gets larger batches, as each is one more fit
 LEADER_DRAWS = 2  # their difference follows the noise as the design moves
 POINTS_PER_SEED = 4  # two mirrored pairs, whose lengths differ, so that a seed's offset does not hide the curvature
 LAST_LADDER_SHARE = 0.7  # of a batch at a noisy limit, when the budget is spent: draws where the answer will be

@@ -16,14 +16,14 @@ from dfo_core.methods.surface.widths import STRETCHES, stretches, widest
 from dfo_core.tools.arrays import TINY, Array, Mask
 
 WINDOW = 1.5  # times n + 1: the squared distance, in widths, at which a point counts half
-WINDOW_AT_LIMIT = 5.0  # the same at a noisy limit, whose place takes every draw that can be had
+WINDOW_AT_LIMIT = 5.0  # in place of WINDOW at a noisy limit, whose place takes every draw that can be had
 MISFIT = 1.3  # times the noise at the leader: larger residuals are lack of fit, which a wider design would worsen
 FIRST_MARGIN = 0.5  # of the margin that the confidence asks for. The errors will be smaller by the end
 LEAST_MARGIN = 1e-3  # of an exact constraint's spread, where its fit is exact too
 SAFER_BY = 1.5  # in standard errors: the further margin of a point that is surely feasible
 BINDS = 0.05  # of the largest multiplier: a limit with more has a share in the chance of failure
 SMOOTHING = 0.7  # the weight of a step's multipliers beside the earlier ones
-GRID_CANDIDATES = 100
+GRID_CANDIDATES = 100  # random places of a grid, of which the fit picks the best
 GRID_SPREAD = 0.7  # in places of a grid: how far the candidates lie from the centre
 
 

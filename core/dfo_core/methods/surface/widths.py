@@ -11,13 +11,13 @@ from dfo_core.methods.surface.newton import Newton
 from dfo_core.tools.arrays import TINY, Array
 
 SIGNAL_TO_NOISE = 1.5  # each axis of the design is stretched until its curvature shows this clearly
-LAST_SIGNAL = 0.5  # times that, when the budget is spent: many points need less signal, and a wide fit is biased
+LAST_SIGNAL = 0.5  # times SIGNAL_TO_NOISE, at the end: many points need less signal, and a wide fit is biased
 STRETCH_POWER = 0.25  # half of the square root that would set an axis right in one batch
 STRETCHES = 0.6, 1.3  # the least and the largest factor on an axis, for one batch
 TRAVELLING = 1.05  # the least factor on an axis along which the centre is still on its way
 WIDEST = 0.9  # in first steps: where no curvature shows at all, a wider design would leave the region that matters
-UNDER_NOISY_LIMITS = 0.55  # times that, since smoothing moves a limit
-LAST_WIDEST = 0.6  # times that, when the budget is spent
+UNDER_NOISY_LIMITS = 0.55  # times WIDEST, since smoothing moves a limit
+LAST_WIDEST = 0.6  # times WIDEST, when the budget is spent
 
 
 def stretches(context: Context, newton: Newton, step: Array, noise: float) -> Array:

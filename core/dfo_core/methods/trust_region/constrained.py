@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ MARGIN = 1e-10  # in first steps: steps aim just inside, so that the last ones p
 OUT_OF_REACH = 4.0  # in radii, at its steepest slope nearby: a constraint that is further away is left out
 RESPONDS = 1e-13  # of its value: a constraint that changes less across the region is constant there
 LEAST_PENALTY = 1e-3  # of the objective's slope, so that the merit never ignores a violation
-MOST_PENALTY = 10.0  # of that slope, on the multipliers of a step that cannot meet the models: theirs mean nothing
+MOST_PENALTY = 10.0  # of the objective's slope: the cap on the multipliers of a step that cannot meet the models
 MET = 1e-6  # in radii: a step that breaks a model by less has met it
 WIDEST_MARGIN = 0.2  # of its change across the region: how far inside a constraint a step aims, at the most
 ROUNDING_PENALTY = 4.0  # times the multipliers, on a violation that comes from keeping to a grid
@@ -108,20 +109,9 @@ class ConstrainedDescent(Descent):
         if self.is_free:
             return super().propose(fit)
         levels = self._taming(self.centre.constraints)
-        radius = self.frame.radius
         objective = self.model(fit)
         models = self._constraint_models(fit, levels)
-        ranges = models.ranges()
-        responds = (ranges > RESPONDS * np.abs(levels) + TINY) & ~self._is_binary
-        self._weights = np.where(responds, radius / np.where(responds, ranges, 1.0), 0.0)
-        least = ranges * MARGIN / radius * max(1.0, length(self.centre.x))
-        weights = np.where(levels + least + ranges > 0, self._weights / radius, 0.0)
-        aimed = models.plus(least).weighted(weights)
-        step, local, multipliers = self._step(objective, aimed)
-        self._margins = np.minimum(self._likely_errors(step), WIDEST_MARGIN * ranges)
-        if self._margins.any():
-            aimed = models.plus(least + self._margins).weighted(weights)
-            step, local, multipliers = self._step(objective, aimed)
+        aimed, step, local, multipliers = self._step_inside(objective, models, levels)
         slope = length(objective.gradient)
         if aimed(step).max(initial=0.0) > MET:
             multipliers = multipliers * min(1.0, MOST_PENALTY * slope / (length(multipliers) + TINY))
@@ -131,12 +121,11 @@ class ConstrainedDescent(Descent):
             steps = self.on_grid(step, local, hessian, aimed)
             step = max(steps, key=lambda each: objective.decrease(each) - price * length(np.maximum(aimed(each), 0)))
 
-        self._margin_cost = length(multipliers) * MARGIN / radius * max(1.0, length(self.centre.x))
+        self._margin_cost = self._across_margin(length(multipliers))
         self._expected = models(step)
         gain = objective.decrease(step)
         recovery = self._violation(levels) - self._violation(self._expected)
-        needed = max(length(multipliers) / radius, -gain / recovery if recovery > 0 else 0.0)
-        self._penalty = max(2 * needed, LEAST_PENALTY * slope / radius + TINY, 0.5 * self._penalty)
+        self._set_penalty(gain, recovery, length(multipliers), slope)
         self._reaches_inside = recovery > 0 and not self._expected.max() > 0
         return Proposal(objective, step, Quadratic(0.0, objective.gradient, hessian), gain + self._penalty * recovery)
 
@@ -171,6 +160,34 @@ class ConstrainedDescent(Descent):
         if point.violation and not self._penalty:
             return math.inf
         return point.value + self._penalty * self._violation(self._taming(point.constraints))
+
+    def _step_inside(
+        self, objective: Model, models: Quadratics, levels: Array
+    ) -> tuple[Quadratics, Array, Quadratic, Array]:
+        """The constraints that the step aims at, which are moved inwards and scaled alike; and what `_step` gives."""
+        radius = self.frame.radius
+        ranges = models.ranges()
+        responds = (ranges > RESPONDS * np.abs(levels) + TINY) & ~self._is_binary
+        self._weights = np.where(responds, radius / np.where(responds, ranges, 1.0), 0.0)
+        least = self._across_margin(ranges)
+        weights = np.where(levels + least + ranges > 0, self._weights / radius, 0.0)
+        aimed = models.plus(least).weighted(weights)
+        found = self._step(objective, aimed)
+        self._margins = np.minimum(self._likely_errors(found[0]), WIDEST_MARGIN * ranges)
+        if self._margins.any():
+            aimed = models.plus(least + self._margins).weighted(weights)
+            found = self._step(objective, aimed)
+        return aimed, *found
+
+    def _across_margin(self, changes: Any) -> Any:
+        """From changes across the radius, those across the least margin."""
+        return changes * MARGIN / self.frame.radius * max(1.0, length(self.centre.x))
+
+    def _set_penalty(self, gain: float, recovery: float, multiplier: float, slope: float) -> None:
+        """Twice what makes the step lower the merit. It falls by half at the most."""
+        radius = self.frame.radius
+        needed = max(multiplier / radius, -gain / recovery if recovery > 0 else 0.0)
+        self._penalty = max(2 * needed, LEAST_PENALTY * slope / radius + TINY, 0.5 * self._penalty)
 
     def _likely_errors(self, step: Array) -> Array:
         """Of the models. Steps close in from outside, so one from there aims inside by this much, to be of use."""

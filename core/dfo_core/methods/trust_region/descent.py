@@ -19,6 +19,7 @@ from dfo_core.methods.trust_region.correction import Correction
 from dfo_core.methods.trust_region.frame import Frame, neighbour_count
 from dfo_core.methods.trust_region.grid import has_grid, steps_on_grid
 from dfo_core.methods.trust_region.radius import RadiusRule
+from dfo_core.methods.trust_region.ratios import RatioTrials
 from dfo_core.methods.trust_region.wall import MEMORY, MEMORY_ROUNDS, Wall
 from dfo_core.models.loss import LossModel
 from dfo_core.models.quadratic import Quadratic
@@ -28,10 +29,10 @@ from dfo_core.models.vector import Quadratics
 from dfo_core.models.warps import POWERS, warp, warped
 from dfo_core.tools.arrays import EMPTY, TINY, Array, Indices, Mask, length, unit_rows
 
-MOST_VARIABLES = 300
-MOST_NEIGHBOURS = 400
+MOST_VARIABLES = 300  # beyond, one fit takes longer than many a simulation
+MOST_NEIGHBOURS = 400  # in one fit, whose cost grows with their cube
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
-POORLY_POISED_RESIDUALS = 6.0  # the same, where the slopes of residuals give the curvature
+POORLY_POISED_RESIDUALS = 6.0  # in place of POORLY_POISED, where the slopes of residuals give the curvature
 POORLY_POISED_AT_A_KINK = 0.85  # where steps fail whatever the sample
 ORDER_RATIOS = 2e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
 POORLY_POISED_AT_A_CONSTRAINT = 2.5  # where the constraints decide most of a step
@@ -56,8 +57,8 @@ PROBE_CENTRE = 0.7  # of the step: about where idle workers probe the slope
 PROBE_SIZE = 0.25  # of the step's length
 SPARE_RADII = 2.5, 0.4, 6.0  # times the radius: the other steps that idle workers try
 TOO_NEAR_FACE = 0.2  # in first steps: a move to a nearer face would teach little
-MODEST = 10  # the length of the weights of such a combination
-COVERED = 0.1  # and what it may miss of the direction
+MODEST = 10  # the longest vector of weights with which the sample's rows may cover a direction
+COVERED = 0.1  # of a unit direction: what a combination that covers it may miss
 
 Model = Quadratic | LossModel
 
@@ -84,7 +85,7 @@ class Descent:
         self.width = self.centre.outputs.size if self.loss else 1  # how many outputs make the objective
         self.least_distance = LEAST_DISTANCE  # of a neighbour, in radii
         self.order_ratio = FIRST_ORDER_RATIO
-        self.trials = _Trials()
+        self.trials = RatioTrials()
         self.power = 1.0  # the model is of the objective to this power
         self.iteration = 0
         self._known = 0  # points, when the iteration began
@@ -352,28 +353,6 @@ class Descent:
         return (
             x + self.context.region.step_along(x, sign * size * (matrix @ axis)) for sign in (1, -1) for axis in axes
         )
-
-
-class _Trials:
-    """When to try another order ratio: on in the same direction while that wins, and ever more rarely as it loses."""
-
-    LONGEST_WAIT = 8  # iterations; each trial costs a second factorization
-
-    def __init__(self) -> None:
-        self.factor = 4.0
-        self._losses = 0
-        self._wait = 0
-
-    def is_due(self) -> bool:
-        self._wait -= 1
-        return self._wait < 0
-
-    def note(self, has_won: bool) -> bool:
-        self._losses = 0 if has_won else self._losses + 1
-        self._wait = min(1 + self._losses, self.LONGEST_WAIT)
-        if not has_won:
-            self.factor = 1 / self.factor
-        return has_won
 
 
 def _covers(sample: Array, direction: Array, least_count: int) -> bool:

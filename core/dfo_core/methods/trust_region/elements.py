@@ -18,14 +18,14 @@ from dfo_core.models.subproblem import feasible_step
 from dfo_core.tools.arrays import TINY, Array, Mask, as_floats, length
 
 DIFFERENCE = 1e-7  # in first steps: about the square root of the rounding unit
-LONGER = 30.0  # the factor on that, while the residuals' own rounding spoils a difference
+LONGER = 30.0  # the factor on a difference, while the residuals' own rounding spoils it
 LONGEST_DIFFERENCE = 0.1  # in first steps
 CLEAN = 3e-3  # the largest relative error of a difference that needs no longer one
 CHECK = 0.618  # of a difference: a second one, at which rounding is unlikely to err in proportion
 ACCEPTABLE = 0.1  # ratio of actual to predicted decrease
 EXACT = 0.03  # after a step with a ratio this near to 1, a secant update serves in place of new differences
 GROWTH = 2.5  # on the step's length, for the radius after a success
-SHRINK = 0.25  # and after a failure
+SHRINK = 0.25  # on the step's length, for the radius after a failure
 LOST_IN_ROUNDING = 1e-15  # of the value
 
 

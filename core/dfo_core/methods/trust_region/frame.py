@@ -12,7 +12,7 @@ from dfo_core.tools.arrays import SMALLEST, Array, Indices
 
 LEARNING_RATE = 0.2  # the power of the curvature ratios that the metric takes up in one iteration
 LOG_CLIP = math.log(10)  # one poor Hessian must not ruin the metric
-WORST_CONDITION = 1e8
+WORST_CONDITION = 1e8  # of the metric: beyond, half of a step's digits would be lost
 FARTHEST = 1e40  # as a square, in radii: its fifth power must not overflow in the fit
 FLATTEST = 1e-12  # of the largest curvature: a smaller one is rounding
 

@@ -15,7 +15,7 @@ from dfo_core.tools.arrays import SMALLEST, Array, length, row_lengths
 
 MOST_VARIABLES = 30  # with more, a step is rounded, as the search takes too long
 LEAST_CURVATURE = 0.01  # of the slope, across the radius: it keeps the point near the step, where the model holds
-LEAST_AT_A_CONSTRAINT = 0.1  # the same, where the constraints are only linearized at the step
+LEAST_AT_A_CONSTRAINT = 0.1  # in place of LEAST_CURVATURE, where the constraints are only linearized at the step
 FLATTEST = 1e-9  # of the largest curvature, so that the program is strictly convex
 FINEST = 1e-2  # of the radius: on a finer grid, rounding does no harm
 REACH = 1.2  # in radii, along each variable

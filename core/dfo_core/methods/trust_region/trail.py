@@ -7,7 +7,7 @@ from collections import deque
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Steps, evaluate
 
-MOST_DOUBLINGS = 10
+MOST_DOUBLINGS = 10  # of a step along the trail, while it gains
 
 
 class Trail:

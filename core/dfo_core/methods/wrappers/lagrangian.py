@@ -17,7 +17,7 @@ from dfo_core.tools.arrays import EMPTY, Array
 from dfo_core.tools.checks import check_method, check_range
 
 MARGIN = 1e-7  # in first steps: multipliers lead to the boundary from outside, so it is moved in by this much
-LARGEST_PENALTY = 1e12
+LARGEST_PENALTY = 1e12  # beyond, the objective would be lost in rounding
 LARGEST_VALUE = 1e103  # above every compressed value, and still safe to square
 FIRST_TOLERANCE = 0.03  # in first steps: early multipliers are too rough for more
 SUBPROBLEM_SHARE = 200  # times n + 1: the most evaluations for one Lagrangian
