@@ -1,13 +1,21 @@
-"""Runs any suite: python -m benchmarks SUITE [its arguments, or --help]."""
+"""Runs any suite: python -m benchmarks [--write] SUITE [its arguments, or --help].
+
+With --write, its figures go into the tables of the manual.
+"""
 
 import ast
 import sys
 from importlib import import_module
 from pathlib import Path
 
+from benchmarks import tables
+
 
 def main():
     paths = {path.stem.replace("_", "-"): path for path in sorted((Path(__file__).parent / "suites").glob("[!_]*.py"))}
+    if "--write" in sys.argv:
+        sys.argv.remove("--write")
+        tables.is_writing = True
     name = sys.argv[1] if len(sys.argv) > 1 else ""
     if name not in paths:
         print(__doc__, end="\n\n")

@@ -18,7 +18,8 @@ class Interrupted(Exception):
 def in_turns(case, state, ask, tell, resume, is_done=lambda state: False):
     """Keeps `workers` asks open, and answers them in a random order. Returns the state, which may be a copy."""
     rng = np.random.default_rng(case.seed)
-    jobs, told = [], 0
+    jobs = []
+    told = 0
     while True:
         while len(jobs) < case.workers and not case.is_over() and not is_done(state):
             jobs.append(ask(state))
@@ -163,7 +164,8 @@ def run_pymoo(case, resume):
             algorithm.evaluator.eval(StaticProblem(problem, **out), infills)
             algorithm.tell(infills=infills)
             if resume and len(case.calls) >= case.stop_at:
-                algorithm, resume = pickle.loads(pickle.dumps(algorithm)), False
+                algorithm = pickle.loads(pickle.dumps(algorithm))
+                resume = False
     result = algorithm.result()
     designs = [] if result.X is None else np.ravel(result.X)
     is_success = result.message.startswith("Converged")

@@ -5,7 +5,27 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import tables
+
 RESULTS = Path(__file__).parent / "results"
+TITLES = {  # of the peers whose name in the manual is not the recorded one in capitals
+    "nelder-mead": "Nelder-Mead",
+    "subplex": "Subplex",
+    "py-bobyqa": "Py-BOBYQA",
+    "lbfgsb-fd": "L-BFGS-B",
+    "slsqp-fd": "SLSQP",
+    "scipy-fd": "SciPy",
+    "optuna-tpe": "TPE",
+    "optuna-tpe-300": "TPE",
+    "pymoo-ga": "Genetic algorithm",
+    "gp": "GPSampler",
+    "smac": "SMAC3",
+    "random": "Random search",
+}
+
+
+def title(peer: str) -> str:
+    return TITLES.get(peer, peer.removeprefix("prima-").upper())
 
 
 def load(suite: str) -> dict:
@@ -39,6 +59,20 @@ def score(costs, gradients: int) -> float:
 
 
 def show(suite: str, table: dict, gradients: int) -> None:
+    """Our own methods have a star before their names."""
+    scores = {name: score(costs, gradients) for name, costs in table.items()}
+    solved = {name: np.mean(np.isfinite(costs)) for name, costs in table.items()}
     print(f"\n{suite:32} score  solved")
-    for name, costs in sorted(table.items(), key=lambda item: -score(item[1], gradients)):
-        print(f"  {name:30} {score(costs, gradients):.3f} {np.mean(np.isfinite(costs)):7.1%}", flush=True)
+    for name in sorted(table, key=scores.get, reverse=True):
+        print(f"  {name:30} {scores[name]:.3f} {solved[name]:7.1%}", flush=True)
+        if name.startswith("* "):
+            tables.fill("methods", name.removeprefix("* "), {suite: f"{scores[name]:.3f}"})
+    if "* auto" in table:
+        peer = max(load(suite)["peers"], key=scores.get)
+        cells = {
+            "auto": f"{scores['* auto']:.3f}",
+            "Targets reached": f"{solved['* auto']:.0%}",
+            "Best single peer": f"{scores[peer]:.3f}, {title(peer)}",
+            "Best of the peers": f"{scores['best of peers']:.3f}",
+        }
+        tables.fill("scores", suite, cells)

@@ -21,7 +21,8 @@ def experiment_class():
 
 
 def main(budget=150):
-    experiment, names = experiment_class(), ["DFO", "DFONelderMead", "DFOMads", "OnePlusOne", "TwoPointsDE"]
+    experiment = experiment_class()
+    names = ["DFO", "DFONelderMead", "DFOMads", "OnePlusOne", "TwoPointsDE"]
     print(f"Nevergrad {budget:<4}", *(f"{name:>14}" for name in names))
     for function in ("sphere", "ellipsoid", "rosenbrock"):
         runs = []

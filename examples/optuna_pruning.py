@@ -9,7 +9,8 @@ from sklearn.neural_network import MLPClassifier
 from dfo_plugins.optuna import DFOSampler
 
 PIXELS, LABELS = load_digits(return_X_y=True)
-TRAINING, TEST = (PIXELS[::2] / 16, LABELS[::2]), (PIXELS[1::2] / 16, LABELS[1::2])
+TRAINING = (PIXELS[::2] / 16, LABELS[::2])
+TEST = (PIXELS[1::2] / 16, LABELS[1::2])
 
 
 def suggest_model(trial):

@@ -17,19 +17,21 @@ class Plain:
     """A setting as a function of a vector, for solvers outside Nevergrad. Idle workers cost evaluations."""
 
     def __init__(self, function: ExperimentFunction, setting: Setting, seed: int, loss: Callable) -> None:
-        self.space, self.budget, self.workers, self.seed = (
-            function.parametrization,
-            setting.budget,
-            setting.workers,
-            seed,
-        )
+        self.space = function.parametrization
+        self.budget = setting.budget
+        self.workers = setting.workers
+        self.seed = seed
         self.leaf = ng.p.helpers.list_data(self.space)[0]
-        self.x0, self.noisy = np.ravel(self.leaf.value).astype(float), not self.space.function.deterministic
+        self.x0 = np.ravel(self.leaf.value).astype(float)
+        self.noisy = not self.space.function.deterministic
         sides = zip(self.leaf.bounds, (-np.inf, np.inf), strict=False)
         self.lower, self.upper = (
             np.broadcast_to(far if side is None else side, np.shape(self.leaf.value)).ravel() for side, far in sides
         )
-        self.spent, self.best, self.lowest, self._loss = 0, self.x0, np.inf, loss
+        self.spent = 0
+        self.best = self.x0
+        self.lowest = np.inf
+        self._loss = loss
 
     def __call__(self, x: np.ndarray) -> float:
         if self.spent >= self.budget:
@@ -37,7 +39,8 @@ class Plain:
         self.spent += 1
         value = self._loss(np.reshape(x, np.shape(self.leaf.value)))
         if value < self.lowest:
-            self.best, self.lowest = np.array(x), value
+            self.best = np.array(x)
+            self.lowest = value
         return value if np.isfinite(value) else 1e20
 
     def candidate(self, x: np.ndarray) -> ng.p.Parameter:
@@ -62,7 +65,8 @@ def dual_annealing(f: Plain) -> None:
 
 
 def lbfgsb(f: Plain) -> None:
-    rng, x = np.random.default_rng(f.seed), f.x0
+    rng = np.random.default_rng(f.seed)
+    x = f.x0
     while True:
         scipy.optimize.minimize(f, x, method="L-BFGS-B", options={"ftol": 0, "gtol": 0, "maxfun": 10**6})
         x = f.best + rng.standard_normal(x.size)

@@ -23,7 +23,8 @@ def careful(solve):
     def solve_carefully(f, p):
         lower, upper = box(p)
         unit = np.where(lower < upper, first_steps(p.x0, lower, upper, np.full(p.x0.size, np.nan)), 1.0)
-        lower, upper = (lower - p.x0) / unit, (upper - p.x0) / unit
+        lower = (lower - p.x0) / unit
+        upper = (upper - p.x0) / unit
         rows = [LinearConstraint(c.A * unit, c.lb - c.A @ p.x0, c.ub - c.A @ p.x0) for c in p.constraints]
         scaled = replace(
             p, x0=np.zeros(unit.size), bounds=p.bounds and Bounds(lower, upper), constraints=rows, step=1.0

@@ -68,7 +68,9 @@ def nomad(p) -> None:
         return int(bool(outputs))
 
     kinds = " ".join(np.where(p.is_whole, "I", "R"))
-    rng, start, end = np.random.default_rng(p.seed), p.start, time.process_time() + 40
+    rng = np.random.default_rng(p.seed)
+    start = p.start
+    end = time.process_time() + 40
     while p.calls < p.budget and time.process_time() < end:
         options = [f"BB_OUTPUT_TYPE{' OBJ' * p.n_obj}{' PB' * p.n_ieq_constr}", f"BB_INPUT_TYPE ({kinds})"]
         options += [f"SEED {p.seed}", f"MAX_BB_EVAL {p.budget - p.calls}", "DISPLAY_DEGREE 0"]

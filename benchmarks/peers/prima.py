@@ -37,7 +37,8 @@ def _linear(p):
     rows = np.vstack([np.empty((0, p.x0.size)), *(c.A for c in p.constraints)])
     lower, upper = (np.concatenate([[], *(getattr(c, side) for c in p.constraints)]) for side in ("lb", "ub"))
     equal = lower == upper
-    below, above = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+    below = np.isfinite(upper) & ~equal
+    above = np.isfinite(lower) & ~equal
     sides = (
         (np.vstack([rows[below], -rows[above]]), np.append(upper[below], -lower[above])),
         (rows[equal], upper[equal]),

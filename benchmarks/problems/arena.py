@@ -95,17 +95,16 @@ def noisy(draw: int, count: int) -> list[Setting]:
 
 def couplings(length: int, arity: int) -> Callable:
     """Random costs for each letter and for 2 n pairs of letters, as in a spin glass or an assignment."""
-    own, pairs = np.random.randn(length, arity), np.random.randint(length, size=(2, 2 * length))
+    own = np.random.randn(length, arity)
+    pairs = np.random.randint(length, size=(2, 2 * length))
     shared = np.random.randn(2 * length, arity, arity)
     return lambda x: float(own[np.arange(length), x].sum() + shared[(np.arange(2 * length), *x[pairs])].sum())
 
 
 def strings(name: str, length: int, arity: int, kind: str) -> ExperimentFunction:
     """As in `instrum_discrete`, with each position's letters shuffled or shifted, so that no guess is lucky."""
-    ordered, score = (
-        kind == "Ordered",
-        couplings(length, arity) if name == "couplings" else corefuncs.DiscreteFunction(name, arity),
-    )
+    ordered = kind == "Ordered"
+    score = couplings(length, arity) if name == "couplings" else corefuncs.DiscreteFunction(name, arity)
     letters = np.array(
         [
             np.roll(range(arity), np.random.randint(arity)) if ordered else np.random.permutation(arity)

@@ -23,13 +23,19 @@ class Case:
 
     def __init__(self, name: str, problem: dict, disguise: str, draw: int) -> None:
         self.rng = rng = np.random.default_rng([draw, zlib.crc32(f"{name} {disguise}".encode())])
-        self.true, self.x0, self.disguise = problem["fun"], np.array(problem["start_x"], float), disguise
-        n, end = self.x0.size, self.polish(self.x0)
-        self.start, self.lowest, self.budget = self.value(self.x0), self.value(end), 100 * (n + 1)
+        self.true = problem["fun"]
+        self.x0 = np.array(problem["start_x"], float)
+        self.disguise = disguise
+        n = self.x0.size
+        end = self.polish(self.x0)
+        self.start = self.value(self.x0)
+        self.lowest = self.value(end)
+        self.budget = 100 * (n + 1)
         self.size = np.maximum(np.abs(self.x0), 0.1 * np.abs(self.x0).max()) + (not self.x0.any())
         some = rng.permutation(n) < np.ceil(n / 3)
         self.unit = 10 ** rng.uniform(-12, 12, n) if disguise == "units" else np.ones(n)
-        self.origin, self.bounds = np.zeros(n), (np.full(n, -np.inf), np.full(n, np.inf))
+        self.origin = np.zeros(n)
+        self.bounds = (np.full(n, -np.inf), np.full(n, np.inf))
         if disguise == "offset":
             self.origin = -(some * self.size * 10 ** rng.uniform(2, 6, n))
         if disguise == "near-zero":
@@ -58,7 +64,8 @@ class Case:
         return self.true(self.x(y))
 
     def loss(self, y: np.ndarray) -> float:
-        value, noise = self.value(self.x(y)), self.rng.standard_normal()
+        value = self.value(self.x(y))
+        noise = self.rng.standard_normal()
         if self.disguise == "noise-added":
             return value + 0.05 * (self.start - self.lowest) * noise
         return value * {"noise-skewed": np.exp(0.5 * noise), "noise-growing": 1 + 0.5 * noise}.get(self.disguise, 1)

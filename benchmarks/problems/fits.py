@@ -37,7 +37,9 @@ def data(name: str):
 def cross_validated(model: Callable, name: str, trial) -> float:
     """The error rate, or the mean squared error, over two fixed folds."""
     x, y, classes = data(name)
-    estimator, half, losses = model(trial, classes), np.arange(len(y)) % 2 == 0, []
+    estimator = model(trial, classes)
+    half = np.arange(len(y)) % 2 == 0
+    losses = []
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
         for train in (half, ~half):
             errors = estimator.fit(x[train], y[train]).predict(x[~train]) - y[~train]
@@ -107,7 +109,8 @@ class Boosted:
     """LightGBM, without the cost of its scikit-learn wrapper. Two classes at most."""
 
     def __init__(self, t, classes):
-        self.rounds, self.classes = t.suggest_int("rounds", 3, 40), classes
+        self.rounds = t.suggest_int("rounds", 3, 40)
+        self.classes = classes
         self.options = {
             "learning_rate": log(t, "rate", 1e-3, 1),
             "num_leaves": t.suggest_int("leaves", 2, 64, log=True),
@@ -133,7 +136,8 @@ class Boosted:
 
 class _Prefixed:
     def __init__(self, trial, prefix):
-        self._trial, self._prefix = trial, prefix
+        self._trial = trial
+        self._prefix = prefix
 
     def __getattr__(self, suggest):
         return lambda name, *args, **kwargs: getattr(self._trial, suggest)(self._prefix + name, *args, **kwargs)

@@ -39,11 +39,14 @@ class Shifted(Problem):
     def __init__(self, name: str, best: float, **sizes):
         p = self.inner = get_problem(name, **sizes)
         super().__init__(n_var=p.n_var, n_obj=p.n_obj, n_ieq_constr=p.n_ieq_constr, xl=0.0, xu=1.0)
-        rng, count = np.random.default_rng(p.n_var), p.n_var - p.n_obj + 1
-        self.best, self.places = best, 0.5 + rng.choice([-1, 1], count) * rng.uniform(0.1, 0.4, count)
+        rng = np.random.default_rng(p.n_var)
+        count = p.n_var - p.n_obj + 1
+        self.best = best
+        self.places = 0.5 + rng.choice([-1, 1], count) * rng.uniform(0.1, 0.4, count)
 
     def _evaluate(self, X, out, *args, **kwargs):
-        position, offsets = X[:, : self.n_obj - 1], X[:, self.n_obj - 1 :] - self.places
+        position = X[:, : self.n_obj - 1]
+        offsets = X[:, self.n_obj - 1 :] - self.places
         X = np.hstack([position, self.best + offsets if self.best else offsets**2])
         out["F"], out["G"] = self.inner.evaluate(X, return_values_of=["F", "G"])
 

@@ -40,11 +40,15 @@ class Case:
         self.budget = tiny if "tiny" in has else (n + 1) * (large if "large" in has else medium)
         self.budget *= 2 if self.workers > 4 and "tiny" not in has else 1
         self.whole = (np.arange(n) >= n - rng.integers(1, n - 1)) & ("integers" in has)
-        best, start = rng.uniform(-3, 3, n), rng.uniform(-4.5, 4.5, n)
+        best = rng.uniform(-3, 3, n)
+        start = rng.uniform(-4.5, 4.5, n)
         self.best, self.start = (np.where(self.whole, z.round(), z) for z in (best, start))
-        units, offsets, size = 10 ** rng.uniform(-6, 6, n), rng.choice([0, 0, 10, 1000], n), 10 ** rng.uniform(-8, 8)
+        units = 10 ** rng.uniform(-6, 6, n)
+        offsets = rng.choice([0, 0, 10, 1000], n)
+        size = 10 ** rng.uniform(-8, 8)
         is_odd = ~self.whole & ("units" in has)
-        self.unit, self.offset = np.where(is_odd, units, 1.0), np.where(is_odd, units * offsets, 0.0)
+        self.unit = np.where(is_odd, units, 1.0)
+        self.offset = np.where(is_odd, units * offsets, 0.0)
         self.size = size if "units" in has else 1.0
         self.root = 10 ** rng.uniform(0, 1, (n, 1)) * np.linalg.qr(rng.normal(size=(n, n)))[0]
         self.root /= np.linalg.norm(self.root @ (self.start - self.best)) / np.sqrt(2)
@@ -76,7 +80,8 @@ class Case:
         self.lower, self.upper, self.x0 = (self.x(z) for z in (np.full(n, -5.0), np.full(n, 5.0), self.start))
         self.has_box = "no box" not in has
         self.names = [f"x[{i}]" if self.host in ("minimize", "Solver") else f"v{i}" for i in range(n)]
-        self.calls, self.faults = [], {}
+        self.calls = []
+        self.faults = {}
         self.may_end = False  # Hosts that would run on after convergence end once it is solved, to save time.
 
     def x(self, z):
@@ -115,7 +120,8 @@ class Case:
 
     def evaluate(self, x, level=None):
         """The value, objectives or residuals. Noise and failures depend only on the number of the call."""
-        x, has = np.array(x, float), self.features
+        x = np.array(x, float)
+        has = self.features
         z = self.z(x)
         slack = 1e-9 * (1 + 3 * np.abs(x / self.unit).sum() + 3 * np.abs(self.x(self.best) / self.unit).sum())
         broken = {

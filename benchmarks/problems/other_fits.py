@@ -22,7 +22,8 @@ def data(name):
 
 def loss(model, name):
     """The mean squared error, or the error rate, over three fixed folds."""
-    (x, y), measure = data(name), metrics.mean_squared_error if name == "diabetes" else metrics.zero_one_loss
+    (x, y) = data(name)
+    measure = metrics.mean_squared_error if name == "diabetes" else metrics.zero_one_loss
     folds = KFold(3, shuffle=True, random_state=0).split(x)
     return np.mean([measure(y[test], model.fit(x[train], y[train]).predict(x[test])) for train, test in folds])
 

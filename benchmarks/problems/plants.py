@@ -38,11 +38,13 @@ SECTIONS = np.array([1.62, 1.8, 1.99, 2.13, 2.38, 2.62, 2.63, 2.88, 2.93, 3.09, 
 
 def bars(bay: float) -> tuple[np.ndarray, np.ndarray]:
     """The ten-bar truss: how each bar stretches with the free nodes' moves, and its length."""
-    rows, lengths = np.zeros((10, 12)), np.zeros(10)
+    rows = np.zeros((10, 12))
+    lengths = np.zeros(10)
     for k, (i, j) in enumerate(BARS):
         span = bay * (NODES[j] - NODES[i])
         lengths[k] = np.hypot(*span)
-        rows[k, 2 * i : 2 * i + 2], rows[k, 2 * j : 2 * j + 2] = -span / lengths[k], span / lengths[k]
+        rows[k, 2 * i : 2 * i + 2] = -span / lengths[k]
+        rows[k, 2 * j : 2 * j + 2] = span / lengths[k]
     return rows[:, :8], lengths
 
 
@@ -184,7 +186,8 @@ def architecture(module: str, name: str) -> Design:
 def process(name: str, kinds: str) -> Design:
     p = getattr(import_module("enoppy.paper_based.rwco_2020"), name)()
     is_whole = np.array(list(kinds)) != "r"
-    lower, upper = np.where(is_whole, np.ceil(p.lb), p.lb), np.where(is_whole, np.floor(p.ub), p.ub)
+    lower = np.where(is_whole, np.ceil(p.lb), p.lb)
+    upper = np.where(is_whole, np.floor(p.ub), p.ub)
     return Design(lambda x: (p.get_objs(x), p.get_cons(x)), lower, upper, kinds, 1, len(p.get_cons(lower)))
 
 

@@ -69,20 +69,23 @@ def with_kinks(name: str, way: str) -> Problem:
     """A system of equations, as the sum or the largest of the sizes of its residuals."""
     from optiprofiler.problem_libs.s2mpj import s2mpj_load
 
-    p, reduce = s2mpj_load(name), np.sum if way == "sum" else np.max
+    p = s2mpj_load(name)
+    reduce = np.sum if way == "sum" else np.max
     return Problem(
         f"{name} {way}", lambda x: reduce(np.abs(np.append(p.ceq(x), p.aeq @ x - p.beq))), np.array(p.x0, float)
     )
 
 
 def disguised(p: Problem) -> Problem:
-    rng, n = np.random.default_rng(p.seed), p.x0.size
+    rng = np.random.default_rng(p.seed)
+    n = p.x0.size
     moved = p.x0 + 0.1 * np.where(p.x0 == 0, 1.0, np.abs(p.x0)) * rng.standard_normal(n)
     with np.errstate(all="ignore"):
         moved = textbook.feasible_start(replace(p, x0=moved))
         p = moved if abs(moved.fun(moved.x0)) < 1e100 else p
         units = 10 ** rng.uniform(-1, 1, n) if rng.random() < 0.5 else np.ones(n)
-        factor, offset = 10 ** rng.uniform(-3, 3), rng.choice([0, 0, -2, 1]) * rng.random() * (abs(p.fun(p.x0)) or 1.0)
+        factor = 10 ** rng.uniform(-3, 3)
+        offset = rng.choice([0, 0, -2, 1]) * rng.random() * (abs(p.fun(p.x0)) or 1.0)
     return replace(
         p,
         fun=lambda y, fun=p.fun: factor * (fun(y * units) + offset),
@@ -95,7 +98,8 @@ def disguised(p: Problem) -> Problem:
 def with_noise(p: Problem) -> Problem:
     """Of 0.01% to 10%. Additive noise is that share of a hundredth of the first value."""
     rng = np.random.default_rng([p.seed, 1])
-    way, level = rng.choice(["relative", "additive", "rounding"], p=[0.45, 0.35, 0.2]), 10.0 ** rng.integers(-4, 0)
+    way = rng.choice(["relative", "additive", "rounding"], p=[0.45, 0.35, 0.2])
+    level = 10.0 ** rng.integers(-4, 0)
     blur = {
         "relative": None,
         "additive": partial(_added, 0.01 * level * abs(p.fun(p.x0))),
@@ -123,7 +127,8 @@ def main():
     candidates = [("large", name) for name, p in CARTIS_ROBERTS_PROBLEMS.items() if 25 <= len(p["start_x"]) <= 100]
     with (files("optiprofiler.problem_libs.s2mpj") / "probinfo_python.csv").open() as file:
         for row in csv.DictReader(file):
-            n, kind = int(row["dim"]), {"u": "smooth", "b": "bounds", "l": "linear"}.get(row["ptype"])
+            n = int(row["dim"])
+            kind = {"u": "smooth", "b": "bounds", "l": "linear"}.get(row["ptype"])
             if row["isfeasibility"] == "1":
                 kind = "nonsmooth" if row["mb"] == row["m_ub"] == "0" and row["ptype"] == "n" else None
             if kind and row["xtype"] == "r" and 2 <= n <= 12:

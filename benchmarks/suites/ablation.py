@@ -17,16 +17,28 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-from cocoex import BareProblem
+from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 from scipy.optimize import NonlinearConstraint
 
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.problems import arena as arena_problems
 from benchmarks.problems import traps
 from benchmarks.problems.mixes import Case
 from benchmarks.problems.textbook import bbob
 from benchmarks.runs import ours, run
-from benchmarks.suites import answers, arena, coco, engineering, fronts, mixes, scores, simulations, tuning
+from benchmarks.suites import (
+    answers,
+    arena,
+    coarse,
+    coco,
+    designs,
+    engineering,
+    fronts,
+    mixes,
+    scores,
+    simulations,
+    tuning,
+)
 from dfo_core.auto import rules
 from dfo_core.auto.turns import checks
 from dfo_plugins import minimize
@@ -60,23 +72,32 @@ def ten_variables():
     """The same functions, with budgets in which a descent leaves room for about one evolution."""
 
     def merit(function, instance, gradients):
-        p = BareProblem("bbob", function, coco.N, instance)
-        return float(np.mean(coco.product("auto")(p, gradients * coco.N, instance) - p.best_value() <= coco.TARGETS))
+        return float(coco.shares("auto", gradients, (function, instance))[-1])
 
     return [partial(merit, *each) for each in itertools.product(RUGGED, (3, 4), (100, 300))]
 
 
 def mixed_designs():
-    from benchmarks.suites import designs as suite
-
     targets = recorded.load("designs")["targets"]
 
     def merit(name, seed):
-        costs = suite.costs_of(partial(suite.ours, "auto"), targets, (name, seed))
-        return float(suite.figures({name: [costs]}, [name]).mean())
+        costs = designs.costs_of(partial(designs.ours, "auto"), targets, (name, seed))
+        return float(designs.figures({name: [costs]}, [name]).mean())
 
-    names = [name for name in suite.PROBLEMS if "ideal" not in targets[name]]
+    names = [name for name in designs.PROBLEMS if "ideal" not in targets[name]]
     return [partial(merit, *each) for each in itertools.product(names, (3, 4))]
+
+
+def coarse_models():
+    """Half of the models mislead."""
+
+    def merit(group, name, kind):
+        case = coarse.SETS[group][name]()
+        costs = coarse.costs_of_run(case, kind, DRAW, coarse.targets_of(group, name))
+        return recorded.score(np.divide(costs, case.x0.size + 1), coarse.GRADIENTS)
+
+    problems = [(group, name) for group in ("values", "constraints") for name in coarse.SETS[group]]
+    return [partial(merit, *problem, kind) for problem in problems for kind in ("fair", "misleading")]
 
 
 def in_arena(suite):
@@ -89,9 +110,9 @@ def in_arena(suite):
     return [partial(merit, each) for each in settings if suite != "discrete" or each.budget <= MOST_FOR_KRIGING_ALONE]
 
 
-def designs():
+def constrained():
     def merit(name):
-        return recorded.score(engineering.run(engineering.product("auto"), name), engineering.GRADIENTS)
+        return recorded.score(engineering.costs_of("auto", name), engineering.GRADIENTS)
 
     return [partial(merit, name) for name in engineering.NAMES]
 
@@ -127,13 +148,11 @@ def several_objectives():
 
 
 def disguises():
-    from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS as table
-
     def merit(name, disguise):
-        case = answers.Case(name, table[name], disguise, DRAW)
+        case = answers.Case(name, MORE_WILD_PROBLEMS[name], disguise, DRAW)
         return float(case.left(case.x(answers.minimize(case).x)) <= (0.1 if "noise" in disguise else 1e-3))
 
-    names = [name for name in table if name != "brown_almost_linear_medium"][1::2]
+    names = [name for name in MORE_WILD_PROBLEMS if name != "brown_almost_linear_medium"][1::2]
     return [partial(merit, name, each) for name in names for each in ("offset", "near-zero", "noise-skewed")]
 
 
@@ -161,25 +180,30 @@ KINDS = {
     **{suite: partial(textbook, suite) for suite in ("smooth", "nonsmooth", "bounds", "box")},
     **{f"arena {suite}": partial(in_arena, suite) for suite in ("tiny", "plain", "parallel", "noisy", "discrete")},
     "long runs": long_runs,
-    "engineering": designs,
+    "engineering": constrained,
+    "mixed designs": mixed_designs,
     "tuning": tunings,
     "fronts": several_objectives,
     "disguises": disguises,
     "mixes": mixed,
     "corners": corners,
     "traps": traps.merits,
-}
-SPECIAL = {  # for rules that seldom apply in the kinds above
     "ten variables": ten_variables,
-    "mixed designs": mixed_designs,
     "chance constraints": chance_constraints,
     "hidden variable": lambda: [partial(traps.moves_a_hidden_variable, seed) for seed in range(40)],
+    "coarse models": coarse_models,
+}
+ONLY_FOR = {  # a rule that seldom applies in the other kinds
+    "ten variables": "evolve",
+    "chance constraints": "toss",
+    "hidden variable": "hidden units",
+    "coarse models": "coarse",
 }
 
 
 @cache
 def merits(kind):
-    return (KINDS | SPECIAL)[kind]()
+    return KINDS[kind]()
 
 
 class Turns(logging.Handler):
@@ -219,32 +243,39 @@ def difference(kind, merit, without):
 
 
 def show(gains):
-    print("\n| Rule | Runs | Gain | 90% interval | Gains most on | Loses most on |\n|---|--:|--:|--:|---|---|")
     for rule, by_kind in gains.items():
         every = np.concatenate([[], *by_kind.values()])
         if not every.size:
             continue
         low, high = np.quantile(np.random.default_rng(0).choice(every, (2000, every.size)).mean(axis=1), [0.05, 0.95])
         most, least = (pick(by_kind, key=lambda kind, by_kind=by_kind: sum(by_kind[kind])) for pick in (max, min))
-        cells = [
-            f"{kind}, {np.mean(by_kind[kind]):+.3f}" if sign * np.mean(by_kind[kind]) >= 5e-4 else ""
-            for kind, sign in ((most, 1), (least, -1))
-        ]
-        print(f"| `{rule}` | {every.size} | {every.mean():+.3f} | {low:+.3f} to {high:+.3f} | {' | '.join(cells)} |")
+        cells = {"Runs": every.size, "Gain": signed(every.mean()), "90% interval": tables.span(low, high, "+.3f")}
+        for heading, kind, sign in (("Gains most on", most, 1), ("Loses most on", least, -1)):
+            gain = np.mean(by_kind[kind])
+            cells[heading] = f"{kind}, {signed(gain)}" if sign * gain >= 5e-4 else ""
+        print(f"{rule:14}", *cells.values(), sep=" | ")
+        tables.fill("ablation", rule, cells)
+
+
+def signed(gain):
+    return f"{gain:+.3f}".replace("-", "−")
 
 
 def main():
     names = [rule.name for rule in RULES if rule.name not in NEEDED]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rule", nargs="+", default=names, choices=names)
-    parser.add_argument("--kind", nargs="+", default=list(KINDS), choices=list(KINDS | SPECIAL))
+    parser.add_argument("--kind", nargs="+", default=list(KINDS), choices=list(KINDS))
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     gains = {rule: {} for rule in args.rule}
     with ProcessPoolExecutor(args.jobs) as pool:
         for kind in args.kind:
+            tested = [rule for rule in args.rule if ONLY_FOR.get(kind, rule) == rule]
+            if not tested:
+                continue
             runs = list(pool.map(partial(measure, kind, ""), range(len(merits(kind)))))
-            jobs = [(rule, index) for rule in args.rule for index, (_, used) in enumerate(runs) if rule in used]
+            jobs = [(rule, index) for rule in tested for index, (_, used) in enumerate(runs) if rule in used]
             others = pool.map(partial(measure, kind), *zip(*jobs, strict=True)) if jobs else ()
             for (rule, index), (merit, _) in zip(jobs, others, strict=True):
                 gains[rule].setdefault(kind, []).append(difference(kind, runs[index][0], merit))

@@ -12,11 +12,15 @@ The problems are half of Moré and Wild's, with 100 (n + 1) evaluations. Each di
 
 import argparse
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import scipy.optimize
+from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 
 import dfo_plugins
+from benchmarks import tables
 from benchmarks.problems.disguises import DISGUISES, Case
 
 
@@ -49,17 +53,17 @@ def scipy_nelder_mead(case: Case):
 
 
 SOLVERS = {f.__name__: f for f in (minimize, least_squares, scipy_least_squares, scipy_nelder_mead)}
+HEADINGS = {"solved": "Solved", "false": "False success", "worse": "Worse than the start", "jac": "jac right"}
 
 
 def figures(solve, disguise: str, draw: int = 0) -> dict:
     """Draw 0 takes the even problems, and any other the odd ones."""
-    from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS as table
-
     rows = {}
-    for name in [name for name in table if name != "brown_almost_linear_medium"][bool(draw) :: 2]:
+    for name in [name for name in MORE_WILD_PROBLEMS if name != "brown_almost_linear_medium"][bool(draw) :: 2]:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            case, tolerance = Case(name, table[name], disguise, draw), 0.1 if "noise" in disguise else 1e-3
+            case = Case(name, MORE_WILD_PROBLEMS[name], disguise, draw)
+            tolerance = 0.1 if "noise" in disguise else 1e-3
             result = solve(case)
             x = case.x(result.x)
             solved = case.left(x) <= tolerance
@@ -85,9 +89,11 @@ def main():
     args = parser.parse_args()
     for solver in args.solver:
         print(f"{solver:20} solved  false  worse    jac")
-        for disguise in args.only or disguises_for(solver):
-            row = figures(SOLVERS[solver], disguise, args.draw)
-            cells = "".join(f"{row[key]:7.0%}".replace("nan%", "    ") for key in ("solved", "false", "worse", "jac"))
-            print(
-                f"  {disguise:18}{cells}  ", *(name for name, each in row["rows"].items() if each["false"]), flush=True
-            )
+        disguises = args.only or disguises_for(solver)
+        with ProcessPoolExecutor() as pool:
+            rows = list(pool.map(partial(figures, SOLVERS[solver], draw=args.draw), disguises))
+        for disguise, row in zip(disguises, rows, strict=True):
+            shares = {key: "" if np.isnan(row[key]) else f"{row[key]:.0%}" for key in HEADINGS}
+            false = [name for name, each in row["rows"].items() if each["false"]]
+            print(f"  {disguise:18}", *(share.rjust(6) for share in shares.values()), "", *false, flush=True)
+            tables.fill(f"answers of {solver}", disguise, {HEADINGS[key]: share for key, share in shares.items()})

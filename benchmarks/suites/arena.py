@@ -22,7 +22,7 @@ import nevergrad as ng
 import numpy as np
 
 import dfo_plugins.nevergrad  # noqa: F401 (it registers our names)
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.peers.arena import OUTSIDE, Plain
 from benchmarks.problems.arena import Setting, suites
 from benchmarks.runs import Finished
@@ -49,7 +49,8 @@ def run(optimizer, setting: Setting) -> dict:
         return value
 
     def outside(solve: Callable) -> ng.p.Parameter:
-        f, x = Plain(function, setting, seed, loss), None
+        f = Plain(function, setting, seed, loss)
+        x = None
         with contextlib.suppress(Finished):
             x = solve(f)
         return f.candidate(f.best if x is None else x)
@@ -90,6 +91,15 @@ def wins(losses, peers):
     """Each optimizer's share of the duels against the other peers."""
     arrays = {name: np.array([np.inf if loss is None else loss for loss in row]) for name, row in losses.items()}
     return {name: np.mean([duel(row, arrays[peer]) for peer in peers if peer != name]) for name, row in arrays.items()}
+
+
+def publish(suite, name, shares, own_time):
+    own = f"{shares[f'* {name}']:.2f}"
+    peer = max((each for each in shares if not each.startswith("*")), key=shares.get)
+    tables.fill("methods", ng.optimizers.registry[name].config()["method"], {suite: own})
+    if name == "DFO":
+        cells = {"DFO wins": own, "Best peer": f"{shares[peer]:.2f}, {peer}", "Our own time": f"{own_time:.1f} ms"}
+        tables.fill("arena", suite, cells)
 
 
 def plot(table, path):
@@ -141,5 +151,7 @@ def main():
             own_time = 1e3 * sum(r["seconds"] for r in records) / sum(r["evaluations"] for r in records)
             unfinished = sum(r["evaluations"] < s.budget for r, s in zip(records, settings, strict=True))
             print(f"  {each}: {own_time:.2f} ms for each evaluation, {unfinished} runs late or failed", flush=True)
+            if each in args.method and args.draw == 0:
+                publish(suite, each, table[suite], own_time)
     if args.plot:
         plot(table, args.plot)

@@ -10,13 +10,14 @@ import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
 from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 from pymoo.problems import get_problem
 
+from benchmarks import tables
 from benchmarks.problems import plants
 from dfo_plugins import least_squares, minimize
 
@@ -109,6 +110,7 @@ def history_of(case, **options):
         ).history
 
 
+@cache
 def targets_of(group, name):
     """From a run without a model."""
     history = history_of(SETS[group][name](), seed=0)
@@ -116,14 +118,16 @@ def targets_of(group, name):
     return low + GAPS * abs(history.fun[0] - low)
 
 
+def costs_of_run(case, kind, seed, targets):
+    history = history_of(case, coarse=model_of(case, kind, seed), seed=seed, target=targets[-1])
+    rows = [np.flatnonzero((history.fun <= target) & (history.maxcv == 0)) for target in targets]
+    return [each[0] + 1 if each.size else 2 * len(history) for each in rows]
+
+
 def costs_of(seeds, group, name):
     case = SETS[group][name]()
     targets = targets_of(group, name)
-    costs = []
-    for kind, seed in product(KINDS, seeds):
-        history = history_of(case, coarse=model_of(case, kind, seed), seed=seed, target=targets[-1])
-        rows = [np.flatnonzero((history.fun <= target) & (history.maxcv == 0)) for target in targets]
-        costs.append([each[0] + 1 if each.size else 2 * len(history) for each in rows])
+    costs = [costs_of_run(case, kind, seed, targets) for kind, seed in product(KINDS, seeds)]
     return np.median(np.reshape(costs, (len(KINDS), -1, GAPS.size)), axis=1)
 
 
@@ -141,5 +145,7 @@ def main():
                 f"  {group:32}{len(names):8}{fair[0]:12.2f}{fair[1]:6.2f}{misleading[0]:18.2f}{misleading[1]:6.2f}",
                 flush=True,
             )
+            for kind, ratios in (("Fair", fair), ("Misleading", misleading)):
+                tables.fill("coarse", group, {f"{kind}, 1e-3": f"{ratios[0]:.2f}", f"{kind}, 1e-6": f"{ratios[1]:.2f}"})
             for name, row in zip(names, costs, strict=True) if args.each else ():
                 print(f"    {name:30}", *(f"{cost:6.0f}" for cost in row.ravel()))

@@ -23,7 +23,7 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.variable import Choice, Integer, Real
 from pymoo.optimize import minimize
 
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.peers.designs import PEERS, genetic, random
 from benchmarks.problems.plants import CHOOSING, COMPARED, REPORTING, Design
 from benchmarks.runs import Finished
@@ -55,7 +55,8 @@ class Watched(ElementwiseProblem):
         self.feasible = []  # rows of the evaluation's number and its objectives
 
     def at(self, shares: np.ndarray) -> np.ndarray:
-        lower, upper = self.design.lower, self.design.upper
+        lower = self.design.lower
+        upper = self.design.upper
         whole = np.minimum(np.floor(lower + shares * (upper - lower + 1)), upper)
         return np.where(self.is_whole, whole, lower + shares * (upper - lower))
 
@@ -150,5 +151,7 @@ def main():
     print(f"{args.set:32} score  solved")
     for solver, (scores, solved) in table.items():
         print(f"  {solver:30} {scores.mean():.3f} {solved.mean():7.1%}")
+        heading = solver.removeprefix("* ") if solver.startswith("* ") else recorded.title(solver)
+        tables.fill("designs", args.set, {heading: f"{scores.mean():.2f}, {solved.mean():.0%}"})
     for row, name in enumerate(names if args.each else ()):
         print(f"  {name:30}", *(f"{scores[row]:5.2f}" for scores, _ in table.values()))

@@ -12,7 +12,8 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from importlib import import_module
 
 import numpy as np
@@ -38,8 +39,10 @@ class Watched(ElementwiseProblem):
         super().__init__(n_var=p.n_var, n_ieq_constr=p.n_ieq_constr, n_eq_constr=p.n_eq_constr, xl=p.xl, xu=p.xu)
         optimum = float(np.ravel(p.pareto_front())[0])
         self.targets = optimum + TAUS * max(1, abs(optimum))
-        self.budget, self.centre = GRADIENTS * (p.n_var + 1), (p.xl + p.xu) / 2
-        self.calls, self.costs = 0, np.full(TAUS.size, np.inf)
+        self.budget = GRADIENTS * (p.n_var + 1)
+        self.centre = (p.xl + p.xu) / 2
+        self.calls = 0
+        self.costs = np.full(TAUS.size, np.inf)
 
     def outputs(self, x):
         if self.calls >= self.budget or np.isfinite(self.costs).all():
@@ -73,7 +76,9 @@ def scipy_peer(method, **options):
         outputs = cache(lambda u: p.outputs(p.xl + np.clip(u, 0, 1) * (p.xu - p.xl)))
         constraints = [NonlinearConstraint(lambda u: outputs(tuple(u))[1], -np.inf, 0)] * (p.n_ieq_constr > 0)
         constraints += [NonlinearConstraint(lambda u: outputs(tuple(u))[2], 0, 0)] * (p.n_eq_constr > 0)
-        rng, start, box = np.random.default_rng(1), np.full(p.n_var, 0.5), Bounds(np.zeros(p.n_var), 1)
+        rng = np.random.default_rng(1)
+        start = np.full(p.n_var, 0.5)
+        box = Bounds(np.zeros(p.n_var), 1)
         while True:
             minimize(lambda u: outputs(tuple(u))[0], start, method=method, bounds=box, constraints=constraints,
                      options=options)  # fmt: skip
@@ -109,6 +114,10 @@ def run(solve, name: str) -> list[float]:
     return p.costs.tolist()
 
 
+def costs_of(method: str, name: str) -> list[float]:
+    return run(product(method), name)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--method", nargs="*", default=[])
@@ -116,5 +125,6 @@ def main() -> None:
     args = parser.parse_args()
     for peer in args.record:
         recorded.store_peer("engineering", peer, {name: run(PEERS[peer], name) for name in NAMES})
-    table = {f"* {method}": [run(product(method), name) for name in NAMES] for method in args.method}
+    with ProcessPoolExecutor() as pool:
+        table = {f"* {method}": list(pool.map(partial(costs_of, method), NAMES)) for method in args.method}
     recorded.show("engineering", table | recorded.peer_costs("engineering"), GRADIENTS)

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
+from benchmarks import tables
 from dfo_plugins import minimize
 
 NOISES = [("added", 0.003), ("added", 0.1), ("added", 2), ("relative", 0.001), ("relative", 0.02), ("relative", 0.2)]
@@ -52,4 +53,7 @@ def main():
         some = {run: each for run, each in covered.items() if (run[0][0], run[1]) == (kind, minimum)}
         shares = [np.mean([each for run, each in some.items() if run[2] == shape]) for shape in SHAPES]
         print(f"{kind:10}{minimum:8}", *(f"{share:8.1%}" for share in (*shares, np.mean(shares))))
+        cells = zip((*SHAPES, "all"), (*shares, np.mean(shares)), strict=True)
+        tables.fill("error bars", (kind, str(minimum)), {shape.title(): f"{share:.0%}" for shape, share in cells})
     print(f"{len(runs)} runs: {np.mean(list(covered.values())):.1%}")
+    tables.fill("error bars", "all", {"All": f"{np.mean(list(covered.values())):.0%}"})

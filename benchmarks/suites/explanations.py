@@ -16,6 +16,7 @@ import optuna
 from scipy.optimize import LinearConstraint
 from scipy.stats import qmc
 
+from benchmarks import tables
 from dfo_plugins import explain, minimize
 from dfo_plugins.optuna import DFOSampler
 
@@ -87,6 +88,16 @@ def price_errors(seed):
     return np.abs(found / prices - 1) if len(found) == 3 else np.full(3, np.inf)
 
 
+def show_time():
+    for sampler in (DFOSampler, optuna.samplers.RandomSampler):
+        study = study_of(function_of("quartic", 30, 0)[0], 30, sampler(seed=0), 1000)
+        began = time.perf_counter()
+        repr(explain(study))
+        seconds = f"{time.perf_counter() - began:.1f} s"
+        print(f"1,000 trials of 30 parameters by {sampler.__name__}: {seconds}")
+        tables.fill("prices", f"Time to explain {sampler.__name__}", {"Figure": seconds})
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
@@ -99,12 +110,10 @@ def main():
             dominant, covered, error, reliable = rows.mean(axis=0)
             print(f"{sampler}{noise:7.0%}{len(rows):6}", end="")
             print(f"{dominant:10.0%}{covered:9.0%}{error:27.2f}{reliable:21.0%}", flush=True)
+            cells = {"Dominant parameter right": f"{dominant:.0%}", "Bands cover": f"{covered:.0%}"}
+            tables.fill("explanations", (sampler, f"{noise:.0%}"), cells | {"Error of an index": f"{error:.2f}"})
         errors = np.ravel(list(pool.map(price_errors, [10 * seed + i for seed in args.seeds for i in range(10)])))
     print(f"{errors.size} prices: {np.mean(errors <= 0.05):.0%} within 5% and in the median {np.median(errors):.1e}")
-    for name, sampler in (
-        {"DFOSampler": DFOSampler, "RandomSampler": optuna.samplers.RandomSampler}.items() if args.time else ()
-    ):
-        study = study_of(function_of("quartic", 30, 0)[0], 30, sampler(seed=0), 1000)
-        began = time.perf_counter()
-        repr(explain(study))
-        print(f"1,000 trials of 30 parameters by {name}: {time.perf_counter() - began:.1f} s")
+    tables.fill("prices", "Prices within 5%", {"Figure": f"{np.sum(errors <= 0.05)} of {errors.size}"})
+    if args.time:
+        show_time()

@@ -23,13 +23,16 @@ import numpy as np
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.peers.fronts import PEERS, in_pymoo
 from benchmarks.problems.fronts import OTHERS, PROBLEMS, Shifted
 from dfo_plugins.pymoo import DFO
 
-TAUS, GRADIENTS, CORNER = np.array([1e-1, 3e-2, 1e-2, 3e-3]), 100, 1.1
-FEW, MOST_RATIO = 60, 50
+TAUS = np.array([1e-1, 3e-2, 1e-2, 3e-3])
+GRADIENTS = 100
+CORNER = 1.1
+FEW = 60
+MOST_RATIO = 50
 
 
 class Watched(Problem):
@@ -37,7 +40,10 @@ class Watched(Problem):
 
     def __init__(self, p, reference=None):
         super().__init__(n_var=p.n_var, n_obj=p.n_obj, n_ieq_constr=p.n_ieq_constr, xl=p.xl, xu=p.xu)
-        self.inner, self.reference, self.values, self.seconds = p, reference, [], 0.0
+        self.inner = p
+        self.reference = reference
+        self.values = []
+        self.seconds = 0.0
 
     def _evaluate(self, xs, out, *args, **kwargs):
         self.seconds -= time.process_time()
@@ -48,7 +54,8 @@ class Watched(Problem):
 
     def share(self, count):
         """The hypervolume of the first so many evaluations, over the reference."""
-        ideal, nadir = np.array(self.reference["ideal"]), np.array(self.reference["nadir"])
+        ideal = np.array(self.reference["ideal"])
+        nadir = np.array(self.reference["nadir"])
         scaled = (np.reshape(self.values[:count], (-1, self.n_obj)) - ideal) / (nadir - ideal)
         inside = scaled[(scaled < CORNER).all(axis=1)]
         return moocore.hypervolume(inside, ref=CORNER) / self.reference["hypervolume"] if len(inside) else 0.0
@@ -60,7 +67,8 @@ class Watched(Problem):
 
 def run(solver, name, budget=None, seed=1):
     """The problem after a run. Its `seconds` are then the solver's own."""
-    p, began = Watched((PROBLEMS | OTHERS)[name](), recorded.load("fronts")["targets"].get(name)), time.process_time()
+    p = Watched((PROBLEMS | OTHERS)[name](), recorded.load("fronts")["targets"].get(name))
+    began = time.process_time()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         PEERS.get(solver, partial(in_pymoo, partial(DFO, solver)))(p, budget or GRADIENTS * (p.n_var + 1), seed)
@@ -106,13 +114,28 @@ def show_table(columns, rows):
         print(f"  {name:22}", *(f"{value:9.3f}" for value in row), flush=True)
 
 
+def show_ratios(rows):
+    show_table(["nsga2", "nsga2-20"], rows)
+    for population, column in zip(("100", "20"), np.transpose(list(rows.values())), strict=True):
+        cells = {"Evaluations over ours": f"{np.median(column):.1f}", "Problems below 2": np.sum(column < 2)}
+        tables.fill("nsga2", population, cells | {"Problems below 1": np.sum(column < 1)})
+
+
+def show_shares(peer, rows):
+    show_table(["auto", peer], rows)
+    ours, theirs = np.transpose(list(rows.values()))
+    for name, own, other in (("auto", ours, theirs), (peer, theirs, ours)):
+        tables.fill("few", name, {"Hypervolume": f"{np.median(own):.0%}", "Problems ahead": np.sum(own > other)})
+
+
 def show_time():
     rows = {
         name: [run(solver, name, 300).seconds / 0.3 for solver in ("auto", "optuna-tpe-300")]
         for name in list(PROBLEMS)[::3]
     }
     show_table(["auto, ms", "tpe, ms"], rows)
-    p, stamps = Watched(Shifted("dtlz2", 0.5, n_var=8, n_obj=5)), []
+    p = Watched(Shifted("dtlz2", 0.5, n_var=8, n_obj=5))
+    stamps = []
     result = minimize(p, DFO(), ("n_eval", 5000), seed=1, callback=lambda _: stamps.append(time.process_time()))
     early, late = (5 * (stamps[end - 1] - stamps[end - 201]) for end in (500, 5000))
     print(f"5 objectives: {early:.0f} ms before the 500th evaluation, {late:.0f} ms before the 5,000th", end="")
@@ -138,8 +161,8 @@ def main():
         if table := {f"* {method}": list(measure(partial(costs_of, method)).values()) for method in args.method}:
             recorded.show("fronts", table | recorded.peer_costs("fronts"), GRADIENTS)
         if args.nsga2:
-            show_table(["nsga2", "nsga2-20"], measure(ratios, tuple(OTHERS)))
+            show_ratios(measure(ratios, tuple(OTHERS)))
         if args.few:
-            show_table(["auto", args.few], measure(partial(shares, args.few), tuple(OTHERS)))
+            show_shares(args.few, measure(partial(shares, args.few), tuple(OTHERS)))
     if args.time:
         show_time()

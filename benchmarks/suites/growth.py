@@ -9,10 +9,13 @@ import numpy as np
 import optuna
 from scipy.stats import ortho_group
 
+from benchmarks import tables
 from dfo_plugins import Solver, minimize
 from dfo_plugins.optuna import DFOSampler
 
-EARLY, LATE, WINDOW = 2_000, 20_000, 1_000
+EARLY = 2_000
+LATE = 20_000
+WINDOW = 1_000
 
 
 def rastrigin(x):
@@ -53,7 +56,8 @@ def long_run():
     fifths = np.arange(1, count) * 5 // count
     for search in ("trust-region", "evolution-strategy"):
         times = [np.diff(stamps)[(fifths == fifth) & (result.history.method[1:] == search)] for fifth in range(5)]
-        cells = (f"{1e3 * each.mean():.2f}" if each.size else "-" for each in times)
+        cells = [f"{1e3 * each.mean():.2f}" if each.size else "-" for each in times]
+        tables.fill("growth", search, dict(zip(("First", "Second", "Third", "Fourth", "Fifth"), cells, strict=True)))
         print(f"{search}, ms for each evaluation in each fifth of {count}:", *cells)
 
 
@@ -67,12 +71,15 @@ def memory():
 
 def own_time(solver, fun, is_done):
     """Evaluations and the solver's seconds until `is_done(count, value)`."""
-    seconds, count, value = 0.0, 0, np.inf
+    seconds = 0.0
+    count = 0
+    value = np.inf
     while not is_done(count, value):
         seconds -= time.process_time()
         x = solver.ask()
         seconds += time.process_time()
-        value, count = fun(x), count + 1
+        value = fun(x)
+        count = count + 1
         seconds -= time.process_time()
         solver.tell(x, value)
         seconds += time.process_time()

@@ -27,6 +27,7 @@ from importlib import import_module
 import numpy as np
 import scipy.optimize as so
 
+from benchmarks import tables
 from benchmarks.hosts import RUNNERS, usable_calls
 from benchmarks.problems.mixes import Case
 
@@ -162,3 +163,4 @@ def main():
                     case = Case(draw, number)
                     print(f"  {draw}/{number} {case.host}, {', '.join(sorted(case.features))}: {faults}", flush=True)
         print(f"draw {draw}, {args.cases} cases:", ", ".join(f"{kind} {counts[kind]}" for kind in FAULTS), flush=True)
+        tables.fill("mixes", str(draw), {"Cases": args.cases} | {kind.title(): counts[kind] for kind in FAULTS})

@@ -15,12 +15,14 @@ import numpy as np
 from numpy import cos, exp, pi, sin
 from numpy.polynomial.polynomial import polyval
 
+from benchmarks import tables
 from benchmarks.recorded import RESULTS
 from benchmarks.runs import Finished
 from benchmarks.suites.residuals import dfo_ls, scipy_fd
 from dfo_plugins import least_squares
 
-GRADIENTS, CERTIFIED = 200, 11  # NIST gives eleven digits
+GRADIENTS = 200
+CERTIFIED = 11  # digits, which is what NIST gives
 
 
 def rational(b, x):
@@ -59,7 +61,7 @@ MODELS = {
 }
 MODEL_OF = {name: model for names, model in MODELS.items() for name in names.split()}
 SOLVERS = {
-    "auto": lambda fun, p, *_: least_squares(fun, p.x0, max_nfev=p.budget, seed=0),
+    "least_squares": lambda fun, p, *_: least_squares(fun, p.x0, max_nfev=p.budget, seed=0),
     "SciPy": scipy_fd,
     "DFO-LS": dfo_ls,
 }
@@ -75,7 +77,9 @@ def load(name):
 
 def digits_of_run(job):
     name, start, solver = job
-    (residuals, starts, certified), digits, least = load(name), [], np.inf
+    residuals, starts, certified = load(name)
+    digits = []
+    least = np.inf
     p = SimpleNamespace(x0=starts[start], budget=GRADIENTS * (certified.size + 1))
 
     def watched(b):
@@ -83,7 +87,8 @@ def digits_of_run(job):
         if len(digits) >= p.budget:
             raise Finished
         values = residuals(b)
-        is_best, least = values @ values < least, np.fmin(least, values @ values)
+        is_best = values @ values < least
+        least = np.fmin(least, values @ values)
         digits.append(np.clip(-np.log10(np.abs(b / certified - 1).max()), 0, CERTIFIED) if is_best else digits[-1])
         return values
 
@@ -101,6 +106,14 @@ def main():
     print(" " * 12, *(f"{solver:>11}" for solver in SOLVERS))
     for (name, start), *row in zip(runs, digits, costs, strict=True):
         print(f"{name:10} {start + 1}", *(f"{a:5.1f} {b:5.0f}" for a, b in zip(*row, strict=True)))
-    print("runs with 4 digits:", (digits >= 4).sum(axis=0), "with 6:", (digits >= 6).sum(axis=0), "of", len(runs))
-    print("median digits:", np.median(digits, axis=0).round(1))
-    print("median evaluations to 4 digits:", np.median(costs, axis=0), "in all:", np.median(totals, axis=0))
+    rows = {
+        "Runs that reach 4 digits": (digits >= 4).sum(axis=0),
+        "Runs that reach 6 digits": (digits >= 6).sum(axis=0),
+        "Median digits": np.median(digits, axis=0).round(1),
+        "Median evaluations to 4 digits": np.median(costs, axis=0),
+        "Median evaluations in all": np.median(totals, axis=0),
+    }
+    for label, row in rows.items():
+        print(f"{label:32}", row)
+        texts = [f"{each:g}" if np.isfinite(each) else "Not reached" for each in row]
+        tables.fill("nist", label, dict(zip(SOLVERS, texts, strict=True)))

@@ -2,6 +2,7 @@
 
 import argparse
 
+from benchmarks import tables
 from benchmarks.peers.scalar import PEERS
 from benchmarks.problems.textbook import SUITES
 from benchmarks.runs import ours, run
@@ -19,3 +20,5 @@ def main():
             1e3 * sum(r.seconds for r in runs) / sum(r.evaluations for r in runs) for runs in zip(*pairs, strict=True)
         )
         print(f"{suite}: {args.method} {own:.2f} ms, COBYQA {peer:.2f} ms, ratio {own / peer:.2f}", flush=True)
+        if args.method == "auto":
+            tables.fill("overhead", suite, {"auto": f"{own:.1f} ms", "Over the peer's": f"{own / peer:.2f}"})

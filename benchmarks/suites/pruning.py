@@ -12,7 +12,9 @@ from sklearn.neural_network import MLPRegressor
 from benchmarks.problems.fits import data, log
 from benchmarks.suites.tuning import SAMPLERS, quietly
 
-EPOCHS, TRIALS, SEEDS = 8, 50, range(8)
+EPOCHS = 8
+TRIALS = 50
+SEEDS = range(8)
 
 
 def linear(t, x, y):

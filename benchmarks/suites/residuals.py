@@ -18,7 +18,7 @@ from optimagic.benchmarking.cartis_roberts import CARTIS_ROBERTS_PROBLEMS
 from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 from scipy import optimize
 
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.problems import textbook
 from benchmarks.runs import run
 from dfo_plugins import least_squares
@@ -50,8 +50,10 @@ def scipy_fd(residuals, p, loss, noise):
 
 def slsqp_fd(residuals, p, loss, noise):
     """The smooth form of a sum of sizes, with a variable for each."""
-    known, n = cache(lambda x: residuals(np.array(x))), p.x0.size
-    start, options = np.abs(known(tuple(p.x0))), {"ftol": 1e-14, "maxiter": 300}
+    known = cache(lambda x: residuals(np.array(x)))
+    n = p.x0.size
+    start = np.abs(known(tuple(p.x0)))
+    options = {"ftol": 1e-14, "maxiter": 300}
     slack = {"type": "ineq", "fun": lambda z: np.r_[z[n:] - known(tuple(z[:n])), z[n:] + known(tuple(z[:n]))]}
     optimize.minimize(lambda z: z[n:].sum() / start.sum(), np.r_[p.x0, start], constraints=slack, options=options)
 
@@ -98,7 +100,8 @@ def record_of(suite, solver, index):
 
 
 def costs_of(suite, solver, index):
-    (p, targets), record = cases(suite)[index], record_of(suite, solver, index)
+    (p, targets) = cases(suite)[index]
+    record = record_of(suite, solver, index)
     if record.error:
         print(f"  {solver} on {p.name}: {record.error}")
     return record.costs(targets, p.x0.size)
@@ -111,6 +114,7 @@ def show_time():
             1e3 * sum(r.seconds for r in runs) / sum(r.evaluations for r in runs) for runs in zip(*pairs, strict=True)
         )
         print(f"{suite}: {own:.2f} ms, DFO-LS {peer:.2f} ms, ratio {own / peer:.2f}", flush=True)
+        tables.fill("overhead", suite, {"auto": f"{own:.1f} ms", "Over the peer's": f"{own / peer:.2f}"})
     for count in (1_000, 10_000):
         times = np.linspace(0, 5, count)
         fit = partial(least_squares, partial(three_decays, times), np.arange(1.0, 7), max_nfev=60, restart=True, seed=0)

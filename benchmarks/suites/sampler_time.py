@@ -5,6 +5,7 @@ import time
 import numpy as np
 import optuna
 
+from benchmarks import tables
 from dfo_plugins.optuna import DFOSampler
 
 
@@ -27,10 +28,9 @@ def main():
     study, joining = (optuna.create_study(sampler=DFOSampler(seed=0)) for _ in range(2))
     first = seconds(study, 300)
     joining.add_trials(study.trials)
-    ours, tpe = (
-        first + seconds(study, 100),
-        seconds(optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0)), 400),
-    )
+    ours = first + seconds(study, 100)
+    tpe = seconds(optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0)), 400)
+    tables.fill("overhead", "tuning", {"auto": f"{1e3 * ours / 400:.1f} ms", "Over the peer's": f"{ours / tpe:.2f}"})
     print(f"400 trials: {ours:.1f} s, TPE {tpe:.1f} s, ratio {ours / tpe:.2f}")
     print(f"joining a study of 300 trials: {seconds(joining, 1) / first:.2f} of the time that they took")
     early, _, late = (seconds(study, trials) / trials for trials in (200, 4200, 200))

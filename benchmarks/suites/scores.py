@@ -41,7 +41,8 @@ def costs_of(suite, solver, is_peer, index):
 def plot(table, gradients, path):
     from matplotlib import pyplot, ticker
 
-    budgets, ax = np.geomspace(1, gradients, 200), pyplot.subplots(figsize=(7, 3.6), layout="constrained")[1]
+    budgets = np.geomspace(1, gradients, 200)
+    ax = pyplot.subplots(figsize=(7, 3.6), layout="constrained")[1]
     ranked = sorted(table, key=lambda name: -recorded.score(table[name], gradients))
     for name in dict.fromkeys([*ranked[:5], *{"nelder-mead", "cma-es"} & set(ranked)]):
         style = (

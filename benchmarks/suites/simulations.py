@@ -18,7 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.peers import simopt as peers
 from benchmarks.problems import simopt, simulations
 from dfo_plugins import Solver, minimize
@@ -87,12 +87,15 @@ def best_of(model):
     return minimize(means, setting.x0, returns_constraints=True, max_evals=1500, restart=True, seed=0, **options).fun
 
 
-def show(name, records, starts, best):
+def show(suite, name, records, starts, best):
     shares = np.array([share_of_way(record, starts[key][0], best[key]) for key, record in records.items()])
     breaks = [record["violating"] for key, record in records.items() if starts[key][1]]
     worse = np.mean(np.isfinite(shares) & (shares < WORSE))
     score = np.mean(shares[:, None] >= TARGETS)
     print(f"  {name:24}{shares.size:6}{score:7.3f}{worse:7.0%}{sum(breaks):5} of {len(breaks)}", flush=True)
+    cells = {"Runs": shares.size, "Share of targets": f"{score:.2f}", "Worse than the start": f"{worse:.0%}"}
+    cells["Answers that break a limit"] = f"{sum(breaks)} of {len(breaks)}" if breaks else ""
+    tables.fill(f"simulations {suite}", name, cells)
 
 
 def main():
@@ -117,7 +120,7 @@ def main():
         print(f"{args.set:26}  runs  score  worse   breaks")
         for method, seeded in itertools.product(args.method, (False, True)):
             records = pool.map(partial(ours, method=method, seeded=seeded), cases.values())
-            show(method + ", seeded" * seeded, dict(zip(cases, records, strict=True)), starts, best)
+            show(args.set, method + ", seeded" * seeded, dict(zip(cases, records, strict=True)), starts, best)
     for peer, records in stored["peers"].items():
         if records.keys() & cases.keys():
-            show(peer, {key: records[key] for key in cases if key in records}, starts, best)
+            show(args.set, peer, {key: records[key] for key in cases if key in records}, starts, best)

@@ -7,23 +7,27 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize as with_gradients
 
+from benchmarks import tables
 from benchmarks.problems.textbook import Problem, cutest
 from benchmarks.runs import run
 from dfo_plugins import METHODS, minimize, parts
 
-N, RUNS = 40, 10
+N = 40
+RUNS = 10
 INDEX = np.arange(1, N + 1)
 GRID = INDEX / (N + 1)
 
 
 def integreq(x):
     cubes = (x + GRID + 1) ** 3
-    below, above = np.cumsum(GRID * cubes), np.cumsum(((1 - GRID) * cubes)[::-1])[::-1] - (1 - GRID) * cubes
+    below = np.cumsum(GRID * cubes)
+    above = np.cumsum(((1 - GRID) * cubes)[::-1])[::-1] - (1 - GRID) * cubes
     return np.sum((x + ((1 - GRID) * below + GRID * above) / (2 * (N + 1))) ** 2)
 
 
 def freuroth(x):
-    a, b = x[:-1], x[1:]
+    a = x[:-1]
+    b = x[1:]
     return np.sum((a + ((5 - b) * b - 2) * b - 13) ** 2 + (a + ((b + 1) * b - 14) * b - 29) ** 2)
 
 
@@ -85,25 +89,31 @@ def row_of_table_3_2(name):
         return np.mean(costs)
 
     means = np.array([mean_cost(*pair) for pair in POLLINGS.items()])
-    return f"{name:9}" + "".join(f"{ratio:7.2f}" for ratio in means / means.min()).replace("inf", "  -")
+    return {label: f"{mean / means.min():.2f}".replace("inf", "–") for label, mean in zip(POLLINGS, means, strict=True)}
 
 
 def row_of_table_5_1(name):
-    """Mean evaluations until the step is below 1e-6, and the mean final value."""
-    [p], cells = cutest(name), []
+    """Mean evaluations until the step is below 1e-6, and the largest final value."""
+    [p] = cutest(name)
+    cells = {}
+    values = []
     for variant in ("permuted", "sampled", "subspace"):
         options = {"constraints": p.constraints, "initial_step": 1, "tol": 1e-6, "max_evals": 2000 * p.x0.size}
         method = search(polling=parts.RandomDirections(variant=variant))
         results = [minimize(p.fun, p.x0, method=method, seed=seed, **options) for seed in range(RUNS)]
-        cells.append(f"{np.mean([r.nfev for r in results]):7.0f} {np.mean([r.fun for r in results]):8.1e}")
-    return f"{name:9}" + "".join(cells)
+        cells[variant] = f"{np.mean([result.nfev for result in results]):.0f}"
+        values += [result.fun for result in results]
+    return cells | {"largest final value": f"{max(values):.7g}"}
 
 
 def main():
+    wanted = {
+        "table 5.1": (row_of_table_5_1, ["HS9", "HS28", "HS48", "HS49", "HS50", "HS51"]),
+        "table 3.2": (row_of_table_3_2, FUNCTIONS),
+    }
     with ProcessPoolExecutor() as pool:
-        print("Table 5.1: dspfd-0, dspfd-1, dspfd-2")
-        names = ["HS9", "HS28", "HS48", "HS49", "HS50", "HS51"]
-        print(*pool.map(row_of_table_5_1, names), sep="\n", flush=True)
-        print("Table 3.2" + "".join(label.rjust(7) for label in POLLINGS))
-        for row in pool.map(row_of_table_3_2, FUNCTIONS):
-            print(row, flush=True)
+        for table, (row_of, names) in wanted.items():
+            print(table)
+            for name, cells in zip(names, pool.map(row_of, names), strict=True):
+                print(f"  {name:9}", *(f"{heading}: {cell}" for heading, cell in cells.items()), sep="  ", flush=True)
+                tables.fill(table, (name, "ours"), cells)

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 import optuna
 
+from benchmarks import tables
 from benchmarks.problems.yahpo import INSTANCES, yahpo
 from benchmarks.suites.tuning import quietly
 from dfo_plugins.optuna import DFOSampler
@@ -64,3 +65,8 @@ def main():
         print(f"{name:22}", *(f"{value:10.3f}" for value in row))
     print(f"warm 15 matches cold 30 on {np.sum(rows[:, 0] >= rows[:, 2])} of {len(rows)} tasks")
     print(f"misled 50 matches cold 50 on {np.sum(rows[:, 3] >= rows[:, 4])}")
+    cells = {
+        f"{name} {count}": f"{share:.3f}" for (name, count), share in zip(COLUMNS, np.median(rows, axis=0), strict=True)
+    }
+    cells["Tasks where warm 15 matches cold 30"] = f"{np.sum(rows[:, 0] >= rows[:, 2])} of {len(rows)}"
+    tables.fill("transfer", "Share", cells)

@@ -25,7 +25,9 @@ from benchmarks.problems import fits, other_fits
 from dfo_plugins.optuna import DFOSampler
 
 SUITES = {"fits": fits.TASKS, "other-fits": other_fits.TASKS}
-TAUS, TRIALS, BUDGETS = np.array([1, 0.5, 0.2, 0.05]), 100, np.geomspace(10, 100, 30)
+TAUS = np.array([1, 0.5, 0.2, 0.05])
+TRIALS = 100
+BUDGETS = np.geomspace(10, 100, 30)
 SAMPLERS = {
     "auto": DFOSampler,
     "random": samplers.RandomSampler,
@@ -46,7 +48,8 @@ def quietly():
 def losses(sampler, task, seed, workers=1, trials=TRIALS):
     """The trials of a batch are all asked for before any is told."""
     quietly()
-    study, values = optuna.create_study(sampler=SAMPLERS[sampler](seed=seed)), []
+    study = optuna.create_study(sampler=SAMPLERS[sampler](seed=seed))
+    values = []
     while len(values) < trials:
         for trial, value in [(trial := study.ask(), task(trial)) for _ in range(min(workers, trials - len(values)))]:
             study.tell(trial, value)
@@ -96,7 +99,8 @@ def main():
     args = parser.parse_args()
     with ProcessPoolExecutor(args.jobs) as pool:
         for suite in args.suite:
-            tasks, data = SUITES[suite], recorded.load(suite)
+            tasks = SUITES[suite]
+            data = recorded.load(suite)
             for name in tasks.keys() - data["fair"].keys():
                 data["fair"][name] = np.quantile(losses("random", tasks[name], 99, trials=600), 0.05)
             for peer in args.record:

@@ -15,7 +15,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.peers.careful import CAREFUL, solver_named
 from benchmarks.peers.scalar import PEERS
 from benchmarks.problems import population
@@ -88,23 +88,40 @@ def new_targets(kind, part, pool):
     recorded.store(f"{part}-{kind}", {"targets": targets, "peers": {}})
 
 
+def interval(differences):
+    """Of the mean over the problems."""
+    draws = np.random.default_rng(0).choice(differences, (2000, differences.size))
+    return np.quantile(draws.mean(axis=1), [0.05, 0.95])
+
+
 def show(kind, part, table):
-    """Each lead is over the row's solver. A best of the peers takes the fastest for each problem and target."""
+    """Each lead is that of our first method. A best of the peers takes the fastest for each problem and target."""
     gradients = cases(kind, part)[0][0].gradients
     peers = recorded.peer_costs(f"{part}-{kind}")
-    for label, is_careful in (("best at their defaults", False), (f"best{CAREFUL}", True)):
-        group = [rows for name, rows in peers.items() if name.endswith(CAREFUL) == is_careful and "best" not in name]
-        peers |= {label: np.min(group, axis=0)} if group else {}
+    del peers["best of peers"]
+    ways = {
+        "with care": [name for name in peers if name.endswith(CAREFUL)],
+        "at their defaults": [name for name in peers if not name.endswith(CAREFUL)],
+    }
+    peers |= {f"best {way}": np.min([peers[name] for name in names], axis=0) for way, names in ways.items() if names}
     scores = {
         name: np.array([recorded.score(row, gradients) for row in rows]) for name, rows in (table | peers).items()
     }
     own = scores[next(iter(table))]
-    draws = np.random.default_rng(0).integers(own.size, size=(2000, own.size))
-    print(f"\n{f'{kind} ({own.size} problems)':46} score  interval     our lead")
+    print(f"\n{f'{kind} ({own.size} problems)':46} score  interval        our lead")
     for name, each in sorted(scores.items(), key=lambda item: -item[1].mean()):
-        low, high = np.quantile(each[draws].mean(axis=1), [0.05, 0.95])
-        least, most = np.quantile((own - each)[draws].mean(axis=1), [0.05, 0.95])
-        print(f"  {name:44} {each.mean():.3f}  {low:.3f} {high:.3f}  {least:+.3f} {most:+.3f}", flush=True)
+        print(f"  {name:44} {each.mean():.3f}", *(tables.span(*interval(x)) for x in (each, own - each)), sep="  ")
+    for way, names in ways.items() if part == "report" and next(iter(table)) == "* auto" else ():
+        peer = max(names, key=lambda name: scores[name].mean())
+        cells = {
+            "Problems": own.size,
+            "auto": f"{own.mean():.3f}",
+            "Best single peer": f"{scores[peer].mean():.3f}, {recorded.title(peer.removesuffix(CAREFUL))}",
+            "Our lead over it": tables.span(*interval(own - scores[peer])),
+            "Best of the peers": f"{scores[f'best {way}'].mean():.3f}",
+            "Our lead over that": tables.span(*interval(own - scores[f"best {way}"])),
+        }
+        tables.fill(f"peers {way}", kind, cells)
 
 
 def main():

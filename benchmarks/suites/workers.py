@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from scipy.optimize import rosen
 
+from benchmarks import tables
 from benchmarks.suites.scores import cases
 from dfo_plugins import Solver
 
@@ -29,10 +30,13 @@ def on_smooth(index):
 
 
 def main():
-    print("Rosenbrock, n = 6, rounds to 1e-4:", {w: rounds(rosen, np.full(6, -1.0), 1e-4, w, 2000) for w in WORKERS})
+    counts = {str(workers): rounds(rosen, np.full(6, -1.0), 1e-4, workers, 2000) for workers in WORKERS}
+    print("Rosenbrock, n = 6, rounds to 1e-4:", counts)
+    tables.fill("workers", "Rounds on Rosenbrock's function", counts)
     with ProcessPoolExecutor() as pool:
         table = np.array(list(pool.map(on_smooth, range(len(cases("smooth"))))))
     for column, workers in itertools.islice(enumerate(WORKERS), 1, None):
         both = np.isfinite(table[:, [0, column]]).all(axis=1)
         mean = np.exp(np.log(table[both, 0] / table[both, column]).mean())
         print(f"smooth, tau = 1e-5, {workers:2} workers: geometric mean {mean:.2f} on {both.sum()} problems")
+        tables.fill("workers", "Speed-up on smooth", {str(workers): f"{mean:.2f}"})
