@@ -48,6 +48,7 @@ NEEDED = "start", "front", "restart", "descend"  # without these, nothing is lef
 RUGGED = 3, 4, 7, *range(15, 25)  # of the BBOB functions
 MOST_FOR_KRIGING_ALONE = 500  # evaluations: without `switch`, longer runs among many choices take minutes each
 DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
+ARENA_DRAWS = {"tiny": 8, "parallel": 4}  # Their runs have few rounds, so chance counts for much in them.
 
 
 def textbook(suite):
@@ -105,7 +106,7 @@ def in_arena(suite):
         loss = arena.run("DFO", setting)["loss"]
         return -1e300 if loss is None else -loss
 
-    draws = range(DRAW, DRAW + (8 if suite == "tiny" else 1))  # Its runs are short, and chance counts for much in them.
+    draws = range(DRAW, DRAW + ARENA_DRAWS.get(suite, 1))
     settings = [setting for draw in draws for setting in arena_problems.suites(draw)[suite]()]
     return [partial(merit, each) for each in settings if suite != "discrete" or each.budget <= MOST_FOR_KRIGING_ALONE]
 

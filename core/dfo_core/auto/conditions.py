@@ -11,7 +11,6 @@ from dfo_core.evidence.scales import RUN_OFF
 from dfo_core.methods.evolution.method import least_population
 from dfo_core.methods.protocol import Turn
 from dfo_core.methods.surface.method import ResponseSurface
-from dfo_core.methods.trust_region.tuned import TrustRegion
 
 # Noise.
 COIN_TOSSES = 12  # repeats of an objective with two values: a chance of one in five shows in so many, nine times in ten
@@ -41,8 +40,6 @@ DRIFT = 60  # times n + 1: a descent that has run off, and has not ended by then
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
 
 # Several objectives.
-FIRST_COMPARISON = 2  # times n + 1: the evaluations after which it shows whether objectives agree
-AGREES = 0.85  # of the pairs of points: with so many, the objectives lead the same way, and their front is far
 FEW_ROUNDS = 10  # of all workers, in the whole budget
 
 # Other minima.
@@ -59,14 +56,6 @@ def always(facts: Facts) -> bool:
 
 def is_front(facts: Facts) -> bool:
     return facts.is_front
-
-
-def is_far_from_front(facts: Facts) -> bool:
-    """Objectives that agree show it early. Else one descent makes sure, before the front counts as done."""
-    if not facts.is_front or facts.of("approach").turns or facts.evaluations < FIRST_COMPARISON * (facts.n + 1):
-        return False
-    is_time = facts.agreement >= AGREES and not has_few_rounds(facts)
-    return (is_time or facts.is_at_minimum) and facts.n <= TrustRegion.max_variables
 
 
 def has_few_rounds(facts: Facts) -> bool:

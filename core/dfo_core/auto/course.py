@@ -174,7 +174,6 @@ class Course:
             is_level=evidence.plateau.is_level,
             are_ties_wide=evidence.plateau.is_wide,
             is_flat=evidence.is_flat,
-            agreement=0.0 if self.record("approach").turns else evidence.agreement,
             is_rugged=evidence.shape.is_rugged,
             is_separable=evidence.shape.is_separable,
             last=self._last,

@@ -11,7 +11,7 @@ from dfo_core.methods.protocol import Turn
 # Of the rules, so that the type checker finds a misspelt one.
 Name = Literal[
     "", "first round", "start", "units", "repeat", "toss", "hidden units", "average", "bundle", "survey", "axes",
-    "evolve", "plateau", "blocks", "explore", "switch", "other sign", "verify", "approach", "front", "evolve again",
+    "evolve", "plateau", "blocks", "explore", "switch", "other sign", "verify", "front", "evolve again",
     "restart", "descend", "outage", "coarse",
 ]  # fmt: skip
 
@@ -71,7 +71,6 @@ class Facts(NamedTuple):
     is_level: bool = False  # whether they are most of the places
     are_ties_wide: bool = False  # whether they lie in every direction
     is_flat: bool = False  # whether both hold, and there is no noise
-    agreement: float = 0.0  # the share of the pairs of points near the start on which several objectives agree
     is_rugged: bool = False
     is_separable: bool = False
 

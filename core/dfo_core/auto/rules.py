@@ -28,7 +28,6 @@ RULES = (
     Rule("switch", "it is the choices' turn", when.is_choices_turn, wide.switch, "categorical-search",
          until=shares.has_switching_stalled),
     Probe("other sign", "a variable has run off", when.has_run_off, wide.try_other_signs, "final test"),
-    Rule("approach", "the front may still be far", when.is_far_from_front, fronts.approach),
     Probe("verify", "a search has converged", when.claims_convergence, checks.verify, "final test"),
     Rule("front", "there are several objectives", when.is_front, fronts.grow),
     Rule("evolve again", "restarts have had their share", when.is_evolution_due, wide.evolve, "evolution-strategy"),

@@ -18,15 +18,13 @@ from dfo_core.evidence.places import Place, Places, measured
 from dfo_core.evidence.plateau import Plateau
 from dfo_core.evidence.progress import Progress
 from dfo_core.evidence.repeats import Repeats
-from dfo_core.evidence.shape import Shape, agreement
+from dfo_core.evidence.shape import Shape
 from dfo_core.tools.arrays import TINY, Array, Indices
 from dfo_core.tools.threads import one_blas_thread
 
 NEGLIGIBLE_GAIN = 1e-7  # of the best value, or of the decrease so far if that is less
 ROUNDING = 1e-13  # of a value, or of the decrease so far
 NEGLIGIBLE_RESTORATION = 1e-3  # of a violation
-COMPARED = 3  # times n + 1: the points that show whether objectives agree
-MOST_COMPARED = 60  # points, as all their pairs are compared
 LUCK = 4.0  # in deviations of the noise: a smaller gain may be a lucky draw
 
 
@@ -99,14 +97,6 @@ class Evidence:
         """By how much the best value differs from that at the start."""
         archive = self.archive
         return 0.0 if archive.best.failed else abs(archive.start.value - archive.best.value)
-
-    @property
-    def agreement(self) -> float:
-        """Of several objectives, around the start. Late in a run it says nothing more, and counts as 0."""
-        if not self.goal.is_front or len(self.archive) > RECENT:
-            return 0.0
-        count = min(COMPARED * (self._region.n + 1), MOST_COMPARED)
-        return agreement(self.archive.around(self.archive.start.x, count))
 
     @property
     def noise_at_limits(self) -> float:

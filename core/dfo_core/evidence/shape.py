@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -69,15 +68,6 @@ def has_kink(centre: Array, sides: Array) -> bool:
     short, long = (sides - centre).reshape(2, 2, -1).sum(axis=1)
     is_curved = np.abs(short) > ROUNDING * np.abs(sides - centre).max(axis=0)
     return bool((is_curved & ~(np.abs(long) > LONGER**SMOOTH_POWER * np.abs(short))).any())
-
-
-def agreement(points: list[Point]) -> float:
-    """The share of the pairs in which one point is the better in all objectives. Near their front, few are."""
-    objectives = np.array([point.outputs for point in points if point.is_measured])
-    count = len(objectives)
-    if count < 2:
-        return 0.0
-    return int(np.count_nonzero((objectives[:, None] < objectives).all(axis=2))) / math.comb(count, 2)
 
 
 def _values(points: list[Point]) -> Array:

@@ -179,16 +179,6 @@ def test_an_exact_objective_on_a_lattice_shows_no_noise():
     assert not run_solver(Case(3, 198, ("resume",)), False)[3].noise
 
 
-def test_a_front_that_lies_far_from_the_start_is_approached_along_its_valley():
-    def objectives(x):
-        return rosenbrock(x) + 0.1 * x[0] * np.array([1, -1])
-
-    result = pareto_front(objectives, [-1.2, 1, 1], max_evals=200, seed=0)
-    mean = result.history.fun.mean(axis=1)
-    by_descent = result.history.method == "trust-region"
-    assert 0 < by_descent.sum() <= 40 and mean[by_descent].min() < mean[: by_descent.argmax()].min()
-
-
 def test_a_feasible_start_is_found_with_an_integer_and_units_that_are_far_from_right():
     ball = "((x[0] - 4e6) / 4e3)**2 + ((x[1] - 7e8) / 7e5)**2 + (x[2] + 2)**2 + (x[3] / 1e4)**2 <= 4"
     x = Solver([4.01e6, 7.02e8, 4, -4e4], constraints=ball, integrality=[0, 0, 1, 0]).ask()

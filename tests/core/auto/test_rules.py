@@ -62,10 +62,7 @@ CASES = [
     ("explore", after({"descend": Record(1, 60, shortfall=7)}, **TUNING)),
     ("other sign", after(is_at_minimum=True, distance=1e4)),
     ("verify", after(is_at_minimum=True)),
-    ("approach", after(NO_DESCENT, is_front=True, agreement=0.9, last="front")),
-    ("front", after(NO_DESCENT, is_front=True, agreement=0.3, last="front")),
-    ("approach", after(NO_DESCENT, is_front=True, agreement=0.3, is_at_minimum=True, last="front")),
-    ("front", after(NO_DESCENT, is_front=True, agreement=0.9, workers=200, is_boxed=True, last="front")),
+    ("front", after(NO_DESCENT, is_front=True, last="front")),
     ("evolve again", after({"restart": Record(3, wasted=300), "survey": Record(1)}, **CONVERGED)),
     ("restart", after(**CONVERGED)),
 ]

@@ -12,7 +12,7 @@ from dfo_core.evaluations.losses import Loss
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.evidence.noise import Scatter, estimate_noise
 from dfo_core.evidence.scales import Scales
-from dfo_core.evidence.shape import LONGER, Relief, agreement, has_kink, is_additive, is_rough, is_rugged
+from dfo_core.evidence.shape import LONGER, Relief, has_kink, is_additive, is_rough, is_rugged
 
 
 def unbounded(n):
@@ -89,7 +89,6 @@ def test_the_shape_is_read_from_the_points_that_were_laid_out():
     assert has_kink(np.zeros(1), np.abs(steps))
     assert not has_kink(np.zeros(2), np.hstack([steps**2, 3 * steps]))
     assert is_additive(points_of([0, 5]), points_of([2, 3])) and not is_additive(points_of([0, 6]), points_of([2, 3]))
-    assert agreement([Point(np.zeros(1), 0.0, outputs=np.array(each)) for each in ([0, 0], [1, 2], [2, 1])]) == 2 / 3
 
 
 def test_ripples_keep_their_height_in_a_smaller_region_and_a_kink_does_not():
