@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from dfo_plugins.explanation.explanation import Explanation
 
 WIDTH = 9.0  # in inches
-MOST_BARS = 12
+MOST_BARS = 12  # more would not be legible
 MATTERS = 0.01  # the importance from which a parameter gets a slice
-MOST_SLICES = 12
+MOST_SLICES = 12  # more would not fit a screen
 COLUMNS = 4  # of slices
 LONGEST_LABEL = 28  # characters
 SHOWN = 0.9  # the quantile of the values up to which the progress is drawn, as a few huge ones would flatten the rest

@@ -351,7 +351,9 @@ class DFOSampler(BaseSampler):
 
     def _forget(self) -> None:
         self._lock = threading.Lock()
-        self._survey = self._ledger = self._problem = None
+        self._survey = None
+        self._ledger = None
+        self._problem = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {

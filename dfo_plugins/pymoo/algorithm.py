@@ -224,7 +224,8 @@ class DFO(Algorithm):
         """Also for a termination that was assigned later, as to a resumed run."""
         if self.termination is not self._paced:
             self._given = self.termination
-            self.termination = self._paced = paced(self.termination, self._run.settings.space.n)
+            self._paced = paced(self.termination, self._run.settings.space.n)
+            self.termination = self._paced
 
     def _infill(self) -> Population:
         self._pace()

@@ -19,9 +19,7 @@ from dfo_core.constraints.rows import Rows
 from dfo_core.constraints.spelling import comparisons
 from dfo_core.constraints.text import QUOTED, indices_of, is_linear, is_name
 from dfo_core.constraints.variables import Variables
-from dfo_core.tools.arrays import Array
-
-LARGEST = 1e100  # so that models can square the values
+from dfo_core.tools.arrays import HUGE, Array
 
 Part = Formula | Predicate | OfVector | Rows | Edge
 
@@ -37,7 +35,7 @@ class Cheap:
     def __call__(self, x: Array) -> Array:
         """At most 0 where they hold. One that is NaN, like the root of a negative number, does not."""
         values = np.concatenate([part(x.copy()) for part in self.parts])
-        return np.where(np.isnan(values), np.inf, np.maximum(values, -LARGEST))
+        return np.where(np.isnan(values), np.inf, np.maximum(values, -HUGE))
 
     def holds(self, x: Array) -> bool:
         return all(holds(part, x) for part in self.parts)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.constraints.formula import MET
+from dfo_core.constraints.formula import verdict
 from dfo_core.constraints.predicate import Predicate
 from dfo_core.tools.arrays import Array, axis
 
@@ -52,7 +52,7 @@ class Edge:
         origin[self.real] = self.inside[self.real]
         holds = self.holds(x)
         if not self.holds(origin):  # Under other choices, the set lies elsewhere.
-            return np.array([MET if holds else np.inf])
+            return verdict([holds])
         reach = self._reach(origin, x, 1.0, FARTHEST) if holds else self._reach(origin, x, 0.0, 1.0)
         return np.array([1 / reach - 1 if reach else np.inf])
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.constraints.formula import MET, verdict
+from dfo_core.constraints.formula import verdict
 from dfo_core.constraints.nonlinear import Nonlinear
 from dfo_core.constraints.variables import Variables
 from dfo_core.tools.arrays import Array, as_floats
@@ -46,7 +46,7 @@ class Predicate:
     def __call__(self, x: Array) -> Array:
         returned = self._returned(x)
         if isinstance(returned, bool | np.bool_):
-            return np.array([MET if returned else np.inf])
+            return verdict([returned])
         if returned is None:
             raise ValueError(f"{self._label} returned None; return True where it holds, or a number at most 0 there")
         entries = returned if isinstance(returned, list | tuple) else [returned]

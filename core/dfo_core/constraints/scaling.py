@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import UNDERFLOW, Array
 
 BOX_SHARE = 0.2  # of the width: five steps cross the box
 START_SHARE = 0.5  # of |x0|: long enough to see curvature, short enough to keep the sign
 LOOSE = 200.0  # a box that is wider than this many natural steps says less of the scale than the start does
 RESIDUE = 1e-12  # of the width of its box: a start that is nearer to 0 is what rounding has left of 0
 LOST_IN_SUM = 1e-7  # of the largest term of an equality: a step that adds less to it cannot be told from none
-UNDERFLOW = 1e-150  # a smaller step cannot be squared
 NO_BOUND = 1e7  # beside a start of 0 nothing gives a scale, and a wider box is more likely to stand for none
 
 

@@ -14,7 +14,7 @@ from dfo_core.constraints.reduction import affine_hull
 from dfo_core.constraints.region import Region
 from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps, least_steps
 from dfo_core.constraints.variables import Variables
-from dfo_core.tools.arrays import EMPTY, SMALLEST, Array, Indices, Mask, row_lengths
+from dfo_core.tools.arrays import EMPTY, SMALLEST, UNDERFLOW, Array, Indices, Mask, row_lengths
 
 WIDEST_LOG = 1e290  # a bound of a log scale beyond this, or its reciprocal, stands for none
 NO_WIDTH = 1e-15  # of a bound: a box that is narrower holds a single double
@@ -49,9 +49,8 @@ class Space:
         self._anchor = np.where(np.isfinite(lower), lower, 0.0)[self._grid]
         # Only an equality still names a log scale here. It is not linear in logarithms: see `curved_rows`.
         self._log = np.flatnonzero(variables.log & ~system.matrix.any(axis=0))
-        self._fixed = upper / 2 - lower / 2 <= np.maximum(
-            NO_WIDTH * np.abs(np.where(lower > -np.inf, lower, 0)), 1e-150
-        )
+        no_width = np.maximum(NO_WIDTH * np.abs(np.where(lower > -np.inf, lower, 0)), UNDERFLOW)
+        self._fixed = upper / 2 - lower / 2 <= no_width
 
         self.start = self.snap(self._choose_start() if x0 is None else x0)
         self.unit = self._choose_unit(x0) if unit is None else np.where(variables.categorical, 1.0, unit)

@@ -110,7 +110,8 @@ class Engine:
 
     def _stretch(self, factors: Array) -> None:
         """Multiplies the units by these factors."""
-        self.gate.space = self.reader.space = self.space.stretched(factors)
+        self.reader.space = self.space.stretched(factors)
+        self.gate.space = self.reader.space
         for key, point in self.book.answers.items():
             self.book.answers[key] = point if point.number >= 0 else Point(point.x / factors)
         for ask in (*self.book.awaited.values(), *self.book.overdue.values()):

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from dfo_core.constraints.space import Space
-from dfo_core.evaluations.archive import HUGE, Archive, Point
+from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.tools.arrays import EMPTY, Array
+from dfo_core.tools.arrays import EMPTY, HUGE, Array
 
 NEAREST = 20  # points, among which one that was measured is sought
 BITS = 36  # of each of several objectives: few enough that the rounding in a change of its units is not among them

@@ -10,7 +10,6 @@ import numpy as np
 
 from dfo_core.tools.arrays import EMPTY, TINY, Array, Mask, row_lengths
 
-HUGE = 1e100  # values beyond this reach methods as logarithms
 CLOSE = 1e-3  # in first steps: a nearer point says nothing of what a first step does
 NO_SEED = -1
 RECENT = 1000  # points: a local search that has gone on for longer has left the earlier ones behind

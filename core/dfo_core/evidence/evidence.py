@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from dfo_core.constraints.region import Region
-from dfo_core.evaluations.archive import HUGE, RECENT, Archive, Point
+from dfo_core.evaluations.archive import RECENT, Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.answer import Estimate, Judge
 from dfo_core.evidence.failures import Failures
@@ -19,7 +19,7 @@ from dfo_core.evidence.plateau import Plateau
 from dfo_core.evidence.progress import Progress
 from dfo_core.evidence.repeats import Repeats
 from dfo_core.evidence.shape import Shape
-from dfo_core.tools.arrays import TINY, Array, Indices
+from dfo_core.tools.arrays import HUGE, TINY, Array, Indices
 from dfo_core.tools.threads import one_blas_thread
 
 NEGLIGIBLE_GAIN = 1e-7  # of the best value, or of the decrease so far if that is less

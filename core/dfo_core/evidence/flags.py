@@ -21,7 +21,8 @@ class Flags:
 
     def add(self, constraints: Array) -> None:
         if constraints.size != self._may_be.size:
-            self._lows = self._highs = constraints
+            self._lows = constraints
+            self._highs = constraints
             self._may_be = np.ones(constraints.size, bool)
         elif self._may_be.any():
             self._may_be &= (constraints == self._lows) | (constraints == self._highs) | (self._lows == self._highs)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_core.tools.arrays import SMALLEST, Array, row_lengths
+from dfo_core.tools.arrays import SMALLEST, UNDERFLOW, Array, row_lengths
 
 POOLED_DEGREES = 24  # of freedom: the nearest places are pooled until they have so many
 POOLED_AT_LIMIT = 100  # degrees of freedom for a constraint, whose noise is often that of rare events
@@ -75,7 +75,7 @@ def estimate_noise(scatters: list[Scatter], x: Array, size: float, *, is_cautiou
     powers, floors, chances = _growths(min(sizes.min(), size), sizes.max())
     unit = sizes.max()
     growth = (np.maximum(np.append(sizes, size), floors[:, None]) / unit) ** powers[:, None]
-    growth = np.maximum(growth, 1e-150)
+    growth = np.maximum(growth, UNDERFLOW)
     deviations = np.sqrt(((np.sqrt(squares) / unit / growth[:, :-1]) ** 2).sum(axis=1) / degrees.sum())
     logs = np.log(chances) - TEMPERING * (degrees.sum() * np.log(deviations) + np.log(growth[:, :-1]) @ degrees)
     logs[(powers > 0) & (deviations > LARGEST_SHARE)] = -np.inf

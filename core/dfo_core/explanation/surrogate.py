@@ -24,7 +24,8 @@ class Surrogate:
 
     def __init__(self, trials: Trials, values: Array, noise: float = 0.0) -> None:
         self._trials = trials
-        variables = self._variables = trials.variables
+        variables = trials.variables
+        self._variables = trials.variables
         xs = trials.used[trials.is_measured]
         start = self._scaled(trials.xs[trials.best])
         low, high = (pick.reduce(np.vstack([self._scaled(xs), start])) for pick in (np.fmin, np.fmax))

@@ -10,12 +10,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import cho_solve, solve_triangular
 from scipy.optimize import minimize
 
 from dfo_core.models.kriging import LENGTH, Prior, squared_distances
 from dfo_core.tools.arrays import Array, Indices
-from dfo_core.tools.linalg import correlation_factor
+from dfo_core.tools.linalg import correlation_factor, inverse_of
 
 DEGREES = np.arange(1, 5)
 LEVEL = 10.0  # the variance of the constant
@@ -77,7 +77,7 @@ class AdditiveKernel:
     def deviance(self, points: Array, values: Array, counts: Array) -> tuple[float, Array]:
         """Minus the log likelihood, and its gradient in `logs`."""
         factor = self.factor(points, counts)
-        inverse = _inverse(factor)
+        inverse = inverse_of(factor)
         duals = inverse @ values
         excess = (inverse - np.outer(duals, duals)) / 2  # the derivative in the covariance
         scaled = self._scaled(points)
@@ -125,10 +125,5 @@ class AdditiveModel:
 
     def left_out(self) -> tuple[Array, Array]:
         """By how much each value misses its prediction from all the others, and the deviation that is expected."""
-        diagonal = _inverse(self._factor).diagonal()
+        diagonal = inverse_of(self._factor).diagonal()
         return self._duals / diagonal, diagonal**-0.5
-
-
-def _inverse(factor: Array) -> Array:
-    half = np.tril(lapack.dpotri(factor, lower=1)[0])
-    return half + np.tril(half, -1).T

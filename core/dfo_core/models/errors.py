@@ -25,7 +25,8 @@ class Independent:
 
     def __init__(self, weights: Array, variances: Array = FIRST_VARIANCES) -> None:
         self.weights = weights
-        self.variances = self._earlier = variances  # of a draw's own error, a seed's offset and its tilt
+        self.variances = variances  # of a draw's own error, a seed's offset and its tilt
+        self._earlier = variances
 
     @property
     def within(self) -> float:

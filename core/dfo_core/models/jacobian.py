@@ -11,7 +11,7 @@ from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.tools.arrays import Array, Indices, row_lengths
 
 NEAREST = 1e-6  # in first steps: differences over shorter distances are mostly rounding
-ORDER_RATIOS = 1e-3, 0.1, 10.0
+ORDER_RATIOS = 1e-3, 0.1, 10.0  # from nearly a quadratic to far from one
 NOISES = 1e-24, 1e-16, 1e-12, 1e-8, 1e-6, 1e-4, 1e-2, 1.0, 1e2  # variances, over that of the Hessian's entries
 MOST_POINTS = 150  # in one fit, whose cost grows with their cube
 AGREEMENT = 0.1  # of a column, between the halves. The fit to all of the points is several times better

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
 from dfo_core.tools.arrays import SMALLEST, Array, Indices
-from dfo_core.tools.linalg import correlation_factor, solve_lower
+from dfo_core.tools.linalg import correlation_factor, inverse_of, solve_lower
 
 LENGTH = 0.3  # times √n: the prior median, which keeps two random points equally correlated in any dimension
 ITERATIONS = 20  # of the search for the most probable kernel
@@ -70,9 +70,8 @@ class Kernel:
 
         options = {"maxiter": ITERATIONS, "ftol": DEVIANCE_TOLERANCE}
         bounds = [prior.limits for prior in priors]
-        return kernel_at(
-            minimize(deviance, np.zeros(n + 2), jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-        )
+        found = minimize(deviance, np.zeros(n + 2), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return kernel_at(found.x)
 
     def deviance(
         self, points: Array, values: Array, groups: Indices, counts: Array | float = 1.0
@@ -85,18 +84,15 @@ class Kernel:
         slope = (1 + r) * decay
         correlation = slope + r * r / 3 * decay
         factor = correlation_factor(correlation * (self.signal / total), JITTER, self.diagonal(counts))
-        half = np.tril(lapack.dpotri(factor, lower=1)[0])
-        inverse = half + half.T
-        inverse.flat[:: len(inverse) + 1] = half.diagonal()
+        inverse = inverse_of(factor)
         duals = inverse @ values
         excess = (inverse - np.outer(duals, duals / total)) / (2 * total)  # the derivative in the covariance
         pulls = excess * slope
         spreads = 2 * (pulls.sum(axis=1) @ scaled**2 - (scaled * (pulls @ scaled)).sum(axis=0))
         lengths = 5 / 3 * self.signal * np.bincount(groups, spreads)
         value = 0.5 * (values @ duals / total + values.size * math.log(total)) + np.log(factor.diagonal()).sum()
-        return value, np.append(
-            lengths, [self.signal * np.vdot(excess, correlation), self.noise * (excess.diagonal() / counts).sum()]
-        )
+        variances = self.signal * np.vdot(excess, correlation), self.noise * (excess.diagonal() / counts).sum()
+        return value, np.append(lengths, variances)
 
     def diagonal(self, counts: Array | float) -> Array | float:
         """The variance of a mean of so many draws, over that of one."""

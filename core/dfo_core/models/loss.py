@@ -14,7 +14,7 @@ from dfo_core.evaluations.losses import Loss
 from dfo_core.models.minimax import SLACK, Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics, VectorModel
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.tools.arrays import UNDERFLOW, Array, row_lengths
 
 ITERATIONS = 2  # of Gauss-Newton on the models; more cost time, and save few evaluations
 ACCEPTABLE = 0.7  # of the gain that Gauss-Newton predicts
@@ -107,7 +107,7 @@ class LossModel:
         """1 / |r| above a floor that falls for the sum of sizes, and Lawson's rule for the largest."""
         if not self.loss.has_kinks:
             return self.loss.weights(residuals)
-        sizes = np.abs(residuals) + 1e-150
+        sizes = np.abs(residuals) + UNDERFLOW
         if self.loss.name == "absolute":
             return 1 / np.maximum(sizes, FLOOR_FALL**iteration * sizes.mean())
         weights = (last / last.sum() + 1e-9) * sizes
@@ -118,7 +118,7 @@ class LossModel:
         models = self.residuals
         n = region.n
         residuals = self.residuals(start)
-        slopes = row_lengths(models.gradients) + 1e-150
+        slopes = row_lengths(models.gradients) + UNDERFLOW
         if self.loss.name == "max":
             rows = np.argsort(-np.abs(residuals))[: LARGEST_KEPT * (n + 1)]
             signs = np.zeros(residuals.size)

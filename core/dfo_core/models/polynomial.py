@@ -53,7 +53,7 @@ def minimum_frobenius(points: ArrayLike, values: ArrayLike) -> Quadratic:
 
 def least_change(points: ArrayLike, values: ArrayLike, hessian: ArrayLike) -> Quadratic:
     """Of the quadratics that interpolate, the one whose Hessian is nearest to the given one (Powell, 2004)."""
-    (xs, fs) = read_sample(points, values)
+    xs, fs = read_sample(points, values)
     old = as_floats(hessian, "hessian")
     change = minimum_frobenius(xs, fs - 0.5 * ((xs @ old) * xs).sum(axis=1))
     return Quadratic(change.constant, change.gradient, old + change.hessian)
@@ -66,7 +66,7 @@ def minimum_l1(points: ArrayLike, values: ArrayLike) -> Quadratic:
     Hessian is recovered from few random points (Bandeira, Scheinberg and Vicente, 2012).
     """
     xs, fs = read_sample(points, values)
-    (count, n) = xs.shape
+    count, n = xs.shape
     width = np.abs(xs).max()
     height = np.ptp(fs)
     if not (n + 1 < count < quadratic_size(n) and width and height):
@@ -95,10 +95,10 @@ def polynomials(
     With `magnify`, a polynomial that vanishes on a singular sample is added in hugely, instead of being left out.
     The Hessian is 0 where `pattern` is false.
     """
-    (count, n) = xs.shape
+    count, n = xs.shape
     radius = row_lengths(xs).max() or 1.0
     xs = xs / radius
-    (rows, columns) = np.triu_indices(n) if pattern is None else np.nonzero(np.triu(pattern))
+    rows, columns = np.triu_indices(n) if pattern is None else np.nonzero(np.triu(pattern))
     linear = np.column_stack([np.ones(count), xs])
     # With these weights, the norm of the coefficients is the Frobenius norm of the Hessian.
     weights = np.where(rows == columns, 0.5, math.sqrt(0.5))

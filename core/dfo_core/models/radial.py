@@ -18,7 +18,7 @@ class Radial:
     """m(s) = Σ λᵢ ‖s − yᵢ‖³ + c + g · s, which interpolates the values at the points yᵢ."""
 
     def __init__(self, points: Array, values: Array) -> None:
-        (count, n) = points.shape
+        count, n = points.shape
         self._size = np.abs(values).max() or 1.0
         reach = row_lengths(points).max() or 1.0
         tail = np.column_stack([np.ones(count), points / reach])
@@ -45,6 +45,5 @@ class Radial:
     def _at(self, step: Array) -> tuple[float, Array]:
         offsets = step - self._points
         distances = row_lengths(offsets)
-        return float(self._weights @ distances**3 + self._slope @ step), 3 * (
-            self._weights * distances
-        ) @ offsets + self._slope
+        value = float(self._weights @ distances**3 + self._slope @ step)
+        return value, 3 * (self._weights * distances) @ offsets + self._slope

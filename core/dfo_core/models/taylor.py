@@ -62,7 +62,7 @@ class TaylorFit:
     def __init__(
         self, sample: TaylorSample, outputs: Array, order_ratio: float, noise: Array | None = None, pooled: int = 1
     ) -> None:
-        (m, n) = sample.points.shape
+        m, n = sample.points.shape
         t = order_ratio
         self.sample = sample
         self.prior: VectorModel | None = None  # a known part of the outputs, which was taken off them beforehand

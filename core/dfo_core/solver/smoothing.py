@@ -52,12 +52,12 @@ def smoothing_search(
         result = stage(x, args=(mu,), max_evals=left, initial_step=step * unit, tol=tolerance / step)
         histories.append(result.history)
         x = result.x
-        left = left - result.nfev
+        left -= result.nfev
         is_last = mu * FALL < 0.999 * final_mu
         if is_last or not left or not result.success:
             break
         step = min(1.0, STEP_PER_MU * mu)
-        mu = mu * FALL
+        mu *= FALL
     if not left and not (is_last and result.success):
         result.ending(Ending.UNFINISHED, f"The budget ran out at mu={mu:g}, before convergence.")
     history = np.concatenate(histories).view(np.recarray)

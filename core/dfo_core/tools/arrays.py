@@ -15,6 +15,9 @@ Mask = NDArray[np.bool_]
 EMPTY: Array = np.empty(0)
 TINY = 1e-100  # keeps a divisor from being 0; its square and its reciprocal's still are ordinary numbers
 SMALLEST = 1e-300  # keeps a divisor that is not squared from being 0
+UNDERFLOW = 1e-150  # a smaller number cannot be squared
+HUGE = 1e100  # models can still square it. Values beyond reach methods as logarithms
+LOST_IN_ROUNDING = 1e-15  # of a value: a smaller predicted decrease is not worth an evaluation
 SEEDS = 2**32  # how many a generator of its own may be given
 
 

@@ -35,6 +35,12 @@ def solve_lower(factor: Array, right: Array, *, transposed: bool = False) -> Arr
     return lapack.dtrtrs(factor, right, lower=1, trans=int(transposed))[0]
 
 
+def inverse_of(factor: Array) -> Array:
+    """The inverse of the matrix with this lower Cholesky factor."""
+    half = np.tril(lapack.dpotri(factor, lower=1)[0])
+    return half + np.tril(half, -1).T
+
+
 def nonnegative_fit(matrix: Array, target: Array) -> Array:
     """The w >= 0 that brings matrix @ w nearest to the target."""
     if not (matrix.size and np.isfinite(matrix).all() and np.isfinite(target).all()):

@@ -134,12 +134,13 @@ class _Walk:
     def _crowding(self, pending: list[Array]) -> Array | float:
         if not pending:
             return 0.0
-        self._pending = {x.tobytes(): self._pending.get(x.tobytes(), None) for x in pending}  # type: ignore[misc]
+        known = self._pending
+        self._pending = {}
         busy = np.zeros(self._places.shape)
         for x in pending:
-            levels = self._pending[x.tobytes()]
-            if levels is None:
-                levels = self._pending[x.tobytes()] = self._levels_of(x)
+            key = x.tobytes()
+            levels = known[key] if key in known else self._levels_of(x)
+            self._pending[key] = levels
             moved = np.flatnonzero(levels != self._levels)
             busy[moved, levels[moved]] += 1
         return SAME_MOVE * busy + SAME_VARIABLE * busy.sum(axis=1, keepdims=True)

@@ -39,7 +39,8 @@ class Annealing:
         if chain.heat < FROZEN or context.initial_step < 1:  # A wrapper that asks for short steps wants them local.
             return None
         together = context.status.workers
-        count = accepted = 0
+        count = 0
+        accepted = 0
         while count < self.moves * (context.n + 1):
             moves = chain.width * context.rng.standard_normal((together, context.n))
             trials = yield from evaluate_all(chain.point.x + moves)

@@ -36,6 +36,6 @@ class DecoupledSearch:
             elif better := (yield from curvature_poll(second)):
                 second.step *= second.expand
             else:
-                first.step = first.step * first.shrink
-                second.step = second.step * second.shrink
+                first.step *= first.shrink
+                second.step *= second.shrink
             first.conclude(better)

@@ -42,9 +42,8 @@ class LineSearches:
                 trial = yield from evaluate(x, replace(line).points(directions[index + 1 :]))
                 better = trial if trial.value < line.threshold else None
             line.centre = (yield from Extrapolation()(line, better)) or line.centre
-            sizes[key] = max(
-                line.step, LEAST_SHARE * walk.step
-            )  # A step that is lost in rounding could never grow again.
+            # A step that is lost in rounding could never grow again.
+            sizes[key] = max(line.step, LEAST_SHARE * walk.step)
         state.sizes = sizes
         return None if line.centre is walk.centre else line.centre
 

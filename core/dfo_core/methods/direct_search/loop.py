@@ -72,7 +72,7 @@ class DirectSearch:
             if better and not sets_step and np.abs(better.x - walk.centre.x).max() < SHORT * walk.step:
                 walk.conclude(better)  # It earns no longer step, and cannot put the poll off for ever.
                 better = None
-                short_moves = short_moves + 1
+                short_moves += 1
                 if short_moves <= context.n:
                     continue
             if not better:

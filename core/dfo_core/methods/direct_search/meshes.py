@@ -17,7 +17,7 @@ from dfo_core.tools.arrays import Array, axis
 from dfo_core.tools.checks import check_count
 
 MOST_CELLS = 2**40  # of the mesh in one step, so that their sums stay exact
-BISECTIONS = 30
+BISECTIONS = 30  # they settle a multiple to 1e-9 of its range
 BACK_HOME = 1.5  # in cells: a descent that is nearer to the centre has come back to it
 
 
@@ -130,7 +130,7 @@ class VariableNeighbourhood:
         if not walk.failures or walk.step > cell:
             return None
         size = 2 * (shakes.count % self.widest + 1)
-        shakes.count = shakes.count + 1
+        shakes.count += 1
         cells = context.rng.integers(-size, size + 1, context.n)
         cells[context.rng.integers(context.n)] = context.rng.choice([-size, size])
         x = walk.on_mesh(walk.centre.x + cell * cells, cell)
@@ -153,7 +153,7 @@ class VariableNeighbourhood:
             moves = (centre.x + axis(n, i, sign * cell) for i in range(n) for sign in (1, -1))
             for request in in_turn(x for x in moves if walk.context.region.contains(x)):
                 trial = yield request
-                left = left - 1
+                left -= 1
                 if trial.value < centre.value:
                     point = trial
                     break

@@ -15,7 +15,7 @@ from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.protocol import Context, Steps
 from dfo_core.models.polynomial import minimum_frobenius
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import Array, as_value, length
+from dfo_core.tools.arrays import HUGE, Array, as_value, length
 from dfo_core.tools.checks import check_parts
 
 STIFFNESS = 1e-5  # holds the alignment at the identity in the directions that the data leaves open
@@ -76,7 +76,7 @@ class SpaceMapping:
 
     def _value(self, context: Context, x: Array) -> float:
         value = as_value(self.coarse(context.to_user(context.region.project(np.nan_to_num(x)))))
-        return value if math.isfinite(value) else 1e100
+        return value if math.isfinite(value) else HUGE
 
     def _alignment(self, context: Context, nearby: list[Point], fine: Array) -> tuple[float, Array]:
         """Parameter extraction, of a and the shift. The offset b drops out of differences from the mean."""

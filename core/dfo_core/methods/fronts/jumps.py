@@ -20,7 +20,7 @@ LARGE_GAIN = 0.01  # a larger one counts as this
 FEWEST_POINTS = 13  # for a global model
 BY_MODEL = 0.5  # the share of jumps that kriging proposes
 FROM_MEMBERS = 0.8  # the share of the others that redraw one variable of a point on the front, rather than all
-CANDIDATES = 3
+CANDIDATES = 3  # for a random jump, which takes the least explored. More would always lead to the edges
 MEMORY = 0.1  # the weight of the latest step in the mean predicted gain
 NEW = 1e-9  # in first steps: a point that is nearer to another is not new
 

@@ -11,9 +11,9 @@ import numpy as np
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import linear_stencil
 from dfo_core.methods.fronts.aims import Aim, Scaled, random_rays
+from dfo_core.methods.fronts.growth import Growth
 from dfo_core.methods.fronts.jumps import Jumps
 from dfo_core.methods.fronts.models import Models
-from dfo_core.methods.fronts.progress import Progress
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.tools.arrays import EMPTY, TINY, Array, length, row_lengths
@@ -72,7 +72,7 @@ class FrontSearch:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._progress = Progress(context)
+        self._growth = Growth(context)
         self._rng = context.rng.spawn(1)[0]
         self._frame = Frame(context.n, 1.0)
         self._planned = deque[Move]()
@@ -90,8 +90,8 @@ class FrontSearch:
             self._radii[point.number] = radius
 
     def converge(self) -> Steps[None]:
-        self._progress.begin_again()
-        while not self._progress.has_stalled():
+        self._growth.begin_again()
+        while not self._growth.has_stalled():
             if not self._planned:
                 self._plan()
             move = self._planned[0]
@@ -116,12 +116,12 @@ class FrontSearch:
                 self._disappoint(move.models)
             if len(self._planned) > count:
                 return
-        self._planned.append(Move(*self._jumps.next(self._progress.members(), self._distance)))
+        self._planned.append(Move(*self._jumps.next(self._growth.members(), self._distance)))
 
     def _best_move(self) -> Move:
-        progress = self._progress
+        growth = self._growth
         rng = self._rng
-        members = progress.members()
+        members = growth.members()
         if not members:
             return self._move(self._context.best, None)
         expected = [
@@ -129,7 +129,7 @@ class FrontSearch:
             for move in self._planned
             if move.models and move.aim and move.step is not None
         ]
-        front = Scaled(np.vstack([progress.front.objectives, *expected]), progress.spread)
+        front = Scaled(np.vstack([growth.front.objectives, *expected]), growth.spread)
         count = front.low.size
         end = int(rng.integers(count))
         if rng.random() < ENDS * self._end_priorities[end]:
@@ -220,7 +220,7 @@ class FrontSearch:
 
     def _disappoint(self, models: Models) -> None:
         centre = models.centre
-        (deviation, direction) = models.slope_uncertainty()
+        deviation, direction = models.slope_uncertainty()
         factor = SHRINK_POORLY_POISED if deviation > POORLY_POISED else SHRINK
         radius = self._radii[centre.number] = max(factor * self._radius(centre), self._context.tolerance)
         self._priorities[centre.number] *= DEMOTION

@@ -75,7 +75,7 @@ def is_leaving(context: Context, lower: Array, upper: Array) -> bool:
     """Whether the best point is at or beyond a side of the box that is not a side of the region."""
     x = context.best.x
     margin = (upper - lower) / NEAR_SIDE
-    (least, most) = context.region.extent
+    least, most = context.region.extent
     return bool((((x < lower + margin) & (least < lower)) | ((x > upper - margin) & (most > upper))).any())
 
 

@@ -16,12 +16,12 @@ from dfo_core.tools.arrays import Array, Mask
 
 Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values
 
-PARENTS = 5  # of the best points
+PARENTS = 5  # the best points, around which candidates are drawn
 NEAR_PENALTY = 1e3  # on the score of a candidate that is nearer than the least distance
 TWIN_PENALTY = 1e6  # on the score of a candidate that repeats a point
 MOST_LIMITS = 4  # constraints that get a model of their own, as each costs as much time as the objective's
 CAUTION = 10.0  # the further power of a chance below a half. Else a large gain draws the search to where it must fail
-TWIN = 1e-6  # in widths
+TWIN = 1e-6  # in widths: a nearer candidate repeats a point
 
 
 class Acquisition:
@@ -80,9 +80,9 @@ class Acquisition:
             mean, *others = predictions["value"]
             predictions["value"] = mean + self._trend(points), others[0], others[1]
         nearest = np.max([each[2] for each in predictions.values()], axis=0, initial=0.0) if predictions else 1.0
-        scores = (
-            np.zeros(len(points)) - NEAR_PENALTY * (nearest < self.least_distance) - TWIN_PENALTY * (nearest < TWIN)
-        )
+        scores = np.zeros(len(points))
+        scores -= NEAR_PENALTY * (nearest < self.least_distance)
+        scores -= TWIN_PENALTY * (nearest < TWIN)
         for name, edge in self._edges.items():
             mean, deviation, _ = predictions.pop(name)
             chances = log_ndtr((edge - mean) / deviation)

@@ -41,12 +41,9 @@ class Encoding:
         count = len(parents)
         parents = np.where(np.isnan(parents), fresh, parents)
         steps = size * rng.lognormal(0, SIZE_SPREAD, (count, 1)) * self.width * rng.standard_normal(parents.shape)
-        chances = np.where(self.categorical, SWITCH, rng.uniform(FEWEST_MOVED, 1, (count, 1))) * min(
-            1.0, MOVED / self.n
-        )
-        return np.where(
-            rng.random(parents.shape) < chances, np.where(self.categorical, fresh, parents + steps), parents
-        )
+        chances = np.where(self.categorical, SWITCH, rng.uniform(FEWEST_MOVED, 1, (count, 1)))
+        is_moved = rng.random(parents.shape) < chances * min(1.0, MOVED / self.n)
+        return np.where(is_moved, np.where(self.categorical, fresh, parents + steps), parents)
 
     def admissible(self, points: Array, anchor: Array) -> Array:
         """Within the bounds, on the grids, and drawn towards the feasible `anchor` until the inequalities hold."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dfo_core.methods.fronts.progress import Progress
+from dfo_core.methods.fronts.growth import Growth
 from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.protocol import Context, Request, Steps, Turn
 
@@ -22,9 +22,9 @@ class KrigingSearch:
     def run(self, context: Context) -> Steps[Turn]:
         yield from context.start()
         request = Request(None, propose=Proposer(context))
-        progress = Progress(context) if context.goal.is_front else None
-        if progress:
-            progress.begin_again()
-        while not (progress and progress.has_stalled()):
+        growth = Growth(context) if context.goal.is_front else None
+        if growth:
+            growth.begin_again()
+        while not (growth and growth.has_stalled()):
             yield request
         return Turn.STALLED

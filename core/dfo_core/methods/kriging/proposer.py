@@ -44,7 +44,8 @@ class Proposer:
         self._acquisition = HypervolumeAcquisition if context.goal.is_front else Acquisition
         self._seed = int(context.rng.integers(SEEDS))
         self._start = context.best.x
-        self._now, self._then = (Sampler(context.archive, self._encoding, context.goal.is_front) for _ in range(2))
+        self._now = Sampler(context.archive, self._encoding, context.goal.is_front)
+        self._then = Sampler(context.archive, self._encoding, context.goal.is_front)  # as of the last fit of a kernel
         self._kernels: tuple[int, Callable[[str], Kernel | None]] = 0, lambda name: None
 
     def __call__(self, pending: list[Array]) -> Iterator[Array]:
@@ -101,10 +102,8 @@ class Proposer:
         count = len(self._context.archive)
         count -= count % min(2 ** max((count // REFIT).bit_length() - 1, 0), LONGEST_REFIT)
         if self._kernels[0] != count:
-            self._kernels = (
-                count,
-                cache(self._acquisition(self._encoding, self._then.first(count), self._transfer).kernel),
-            )
+            acquisition = self._acquisition(self._encoding, self._then.first(count), self._transfer)
+            self._kernels = count, cache(acquisition.kernel)
         return self._kernels[1]
 
     def _design(self, tried: Array, rng: np.random.Generator) -> Array:
@@ -121,12 +120,8 @@ class Proposer:
     def _counts(self, tried: Array) -> Iterator[tuple[int, Array]]:
         region = self._encoding.region
         for i in np.flatnonzero(self._encoding.categorical).tolist():
-            yield (
-                i,
-                (np.round(tried[:, i, None] - region.lower[i]) == np.arange(round(self._encoding.width[i]))).sum(
-                    axis=0
-                ),
-            )
+            labels = np.round(tried[:, i, None] - region.lower[i])
+            yield i, (labels == np.arange(round(self._encoding.width[i]))).sum(axis=0)
 
     @cached_property
     def _transfer(self) -> Transfer | None:

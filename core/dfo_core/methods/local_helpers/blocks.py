@@ -71,7 +71,7 @@ class _Sweeps:
         predicted = -slope - 0.5 * float(curvatures @ move[block] ** 2)
         ratio = 0.0
         if predicted > 0:
-            trial = yield from evaluate(centre.x + move, [centre.x + share * move for share in (SPARE_SHARES)])
+            trial = yield from evaluate(centre.x + move, [centre.x + share * move for share in SPARE_SHARES])
             ratio = (centre.value - trial.value) / predicted
             bend = trial.value - centre.value - slope
             if abs(ratio - 1) > EXACT:

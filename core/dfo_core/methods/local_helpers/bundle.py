@@ -19,20 +19,20 @@ from dfo_core.methods.relaxation import restore
 from dfo_core.models.minimax import Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import TINY, Array, length, row_lengths
+from dfo_core.tools.arrays import LOST_IN_ROUNDING, TINY, Array, length, row_lengths
 
 ASIDE = 1e-3  # in steps: a step ends on the kinks that are known, so its gradient is taken this far away
 DIFFERENCE = 1e-3  # of the distance aside, so that all the differences lie in one piece
 KEPT = 4  # times n + 1: the latest cuts
 LOCALITY = 0.1  # of its slope times its distance: the least by which a cut above the centre is lowered
 GOOD = 0.5  # a step with a lower ratio of actual to predicted decrease has crossed a kink, and gets a new cut
-LOST_IN_ROUNDING = 1e-15  # of the merit
 LARGEST_MARGIN = 0.01  # of a step: by which the next one aims inside the constraints
 COLLAPSE = 0.1  # on the radius, when the cuts promise nothing
 SHRINK_AFTER_RISE = 0.7  # on a failed step that has given a cut, if the merit rose by more than it should have fallen
 SHRINK_AFTER_CUT = 0.95  # on any other failed step that has given a cut
 FASTEST_FALL = 0.3  # of the radius, in one step
 LEAST_ASIDE = 1e-7  # in first steps, so that the differences outlast rounding
+FIRST_PENALTY = 3.0  # with unit slopes, a multiplier is about 1, and an exact penalty must exceed it
 PENALTY_RAISES = 6  # in one step, until it restores enough
 RESTORES = 0.9  # of the violation: the most that a step may leave
 LARGEST_PENALTY = 1e6  # beyond, the objective would be lost in rounding
@@ -68,7 +68,7 @@ class _Descent:
             return
         sizes = row_lengths(self._cuts[0].slopes)
         self._scales = np.where(sizes > 0, sizes, 1.0)
-        self._penalty = 3.0
+        self._penalty = FIRST_PENALTY
         while context.continues(self._radius):
             step, predicted = self._step()
             size = self._radius * length(step)
@@ -134,10 +134,8 @@ class _Descent:
             step = Minimax(flat, pieces, 1 - is_objective, Quadratics.none(n), region).solve(np.zeros(n), 1e-10)
             after = pieces(step)
             before = pieces(np.zeros(n))
-            if (
-                after[~is_objective].max() <= RESTORES * before[~is_objective].max() + 1e-8
-                or self._penalty > LARGEST_PENALTY
-            ):
+            restores = after[~is_objective].max() <= RESTORES * before[~is_objective].max() + 1e-8
+            if restores or self._penalty > LARGEST_PENALTY:
                 break
             self._penalty *= 4
         gain = before[is_objective].max() - after[is_objective].max()

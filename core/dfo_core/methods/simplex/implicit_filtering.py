@@ -42,7 +42,8 @@ class ImplicitFiltering:
         hessian = np.zeros((context.n, context.n))
         before = None
         while context.continues(walk.step):
-            centre = walk.centre = context.best
+            centre = context.best
+            walk.centre = context.best
             stencil = yield from evaluate_all(poll_points(walk, Coordinates()))
             gradient = gradient_at(centre, stencil)
             if before:

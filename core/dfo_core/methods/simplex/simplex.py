@@ -16,7 +16,7 @@ from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.tools.arrays import Array, length, row_lengths
 
-MOST_VARIABLES = 1000
+MOST_VARIABLES = 1000  # a simplex then has a million entries
 CHECK_EVERY = 0.03  # a simplex that has touched a boundary is checked each time that it has shrunk by this factor
 ON_LINE = 1e-6  # of a move: a point that is further off its line was projected
 FAR = 10  # in radii of the simplex: a better point beyond gets a new simplex
@@ -105,7 +105,7 @@ class Simplex:
     def build(self, centre: Point, size: float) -> Steps[None]:
         points = yield from evaluate_all(linear_stencil(self.context.region, centre.x, size))
         self.touched = False
-        self.builds = self.builds + 1
+        self.builds += 1
         self.set([centre, *points])
 
     def catch_up(self) -> Steps[None]:

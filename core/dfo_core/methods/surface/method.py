@@ -59,7 +59,8 @@ class ResponseSurface:
             if surface.is_at_noisy_limit or centres.judge(at_leader, points[len(at_leader) :]):
                 surface.move([point for point in at_leader if point.is_measured], len(points))
             else:
-                surface.safer = surface.leader = design.centre
+                surface.safer = design.centre
+                surface.leader = design.centre
             idle = idle + 1 if context.best is best else 0
             if not evidence.is_noisy and idle >= EXACT_PATIENCE:
                 return (yield from _finish(context, design))

@@ -58,7 +58,8 @@ class Surface:
         self._fits = fits
         design.learn_categories(*fits.effects(self._multipliers))
         if not design.numbers.size:
-            self.safer = self.leader = self._on_grid(fits, design.centre)
+            self.leader = self._on_grid(fits, design.centre)
+            self.safer = self.leader
             self.gain = float(fits.objective.effects[1].max())
             return
         newton = Newton(design, fits, self._multipliers)
@@ -74,7 +75,8 @@ class Surface:
         step = newton.free_step()
         self.gain = newton.gain(step)
         self._design.centre = self._reached(newton.best_multiple(step))
-        self.safer = self.leader = self._on_grid(fits, self._design.centre)
+        self.leader = self._on_grid(fits, self._design.centre)
+        self.safer = self.leader
         return step
 
     def _constrained_step(self, fits: Fits, newton: Newton) -> Array:
@@ -86,7 +88,8 @@ class Surface:
         margins = levels - [fit.mean(here)[0] for fit in fits.constraints]
         self.gain = newton.gain(step) + float(self._multipliers @ margins)
         centre = self._reached(step)
-        self.safer = self.leader = self._on_grid(fits, centre)
+        self.leader = self._on_grid(fits, centre)
+        self.safer = self.leader
         if self.is_at_noisy_limit:
             self.safer = self._on_grid(fits, self._reached(newton.step(safer_levels)[0]), SAFER_BY)
         self._design.centre = centre

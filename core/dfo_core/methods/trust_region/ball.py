@@ -16,10 +16,9 @@ from dfo_core.methods.trust_region.fits import Fit
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.radial import Radial
 from dfo_core.models.subproblem import feasible_step
-from dfo_core.tools.arrays import Array, length, row_lengths
+from dfo_core.tools.arrays import LOST_IN_ROUNDING, Array, length, row_lengths
 
 LARGEST_CURVATURE = 1e140  # beyond, the next fit would overflow
-LOST_IN_ROUNDING = 1e-15  # of the value
 COVERED = 0.05  # in radii: a direction in which the sample reaches so far needs no point
 SHORTEST_STEP = 1e-6  # in radii
 

@@ -15,7 +15,6 @@ from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.trust_region.descent import (
     FIRST_ORDER_RATIO,
     LEAST_DISTANCE,
-    LOST_IN_ROUNDING,
     MOST_NEIGHBOURS,
     SHORTEST_STEP,
     TELLING_GAIN,
@@ -30,7 +29,7 @@ from dfo_core.models.sqp import composite_step
 from dfo_core.models.taming import Taming
 from dfo_core.models.taylor import TaylorFit
 from dfo_core.models.vector import Quadratics
-from dfo_core.tools.arrays import TINY, Array, Indices, Mask, length, row_lengths
+from dfo_core.tools.arrays import LOST_IN_ROUNDING, TINY, Array, Indices, Mask, length, row_lengths
 
 MARGIN = 1e-10  # in first steps: steps aim just inside, so that the last ones pass a host's strict test
 OUT_OF_REACH = 4.0  # in radii, at its steepest slope nearby: a constraint that is further away is left out

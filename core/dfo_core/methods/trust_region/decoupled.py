@@ -41,11 +41,12 @@ class DecoupledTrustRegion:
         first = Ball(context, centre)
         second = Ball(context, centre)
         while context.continues(max(first.radius, second.radius)):
-            first.centre = second.centre = context.best
+            first.centre = context.best
+            second.centre = context.best
             first.hessian = second.hessian
             if not ((yield from self._try(first, self.upkeep)) or (yield from self._try(second, Upkeep()))):
-                first.radius = self.shrink * first.radius
-                second.radius = self.shrink * second.radius
+                first.radius *= self.shrink
+                second.radius *= self.shrink
 
     def _try(self, ball: Ball, upkeep: Upkeep) -> Steps[bool]:
         yield from upkeep.prepare(ball)

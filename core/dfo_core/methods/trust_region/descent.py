@@ -27,7 +27,7 @@ from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.vector import Quadratics
 from dfo_core.models.warps import POWERS, warp, warped
-from dfo_core.tools.arrays import EMPTY, TINY, Array, Indices, Mask, length, unit_rows
+from dfo_core.tools.arrays import EMPTY, LOST_IN_ROUNDING, TINY, Array, Indices, Mask, length, unit_rows
 
 MOST_VARIABLES = 300  # beyond, one fit takes longer than many a simulation
 MOST_NEIGHBOURS = 400  # in one fit, whose cost grows with their cube
@@ -41,7 +41,6 @@ FIRST_ORDER_RATIO = 0.04  # nearly a quadratic, until the likelihood says otherw
 FIRST_RADIUS = 1.75  # in first steps: the points of the start are spread over more than one
 NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
 WARP_HANDICAP = 2.0  # in deviance, as for one more parameter
-LOST_IN_ROUNDING = 1e-15  # of the value: a smaller predicted decrease fails without an evaluation
 TELLING_GAIN = 1e-11  # of the value: the ratio for a smaller one says more about rounding than about the model
 SHORTEST_STEP = 1e-10  # in radii
 LEAST_DISTANCE = 1e-6  # in radii: the difference to a nearer point is mostly rounding

@@ -15,7 +15,7 @@ from dfo_core.methods.protocol import Context, Steps, Turn, evaluate, evaluate_a
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
-from dfo_core.tools.arrays import TINY, Array, Mask, as_floats, length
+from dfo_core.tools.arrays import LOST_IN_ROUNDING, TINY, Array, Mask, as_floats, length
 
 DIFFERENCE = 1e-7  # in first steps: about the square root of the rounding unit
 LONGER = 30.0  # the factor on a difference, while the residuals' own rounding spoils it
@@ -26,7 +26,6 @@ ACCEPTABLE = 0.1  # ratio of actual to predicted decrease
 EXACT = 0.03  # after a step with a ratio this near to 1, a secant update serves in place of new differences
 GROWTH = 2.5  # on the step's length, for the radius after a success
 SHRINK = 0.25  # on the step's length, for the radius after a failure
-LOST_IN_ROUNDING = 1e-15  # of the value
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,12 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.front import Front
 from dfo_core.methods.protocol import Context, Steps
 from dfo_core.methods.trust_region.constrained import ConstrainedDescent
-from dfo_core.methods.trust_region.descent import LOST_IN_ROUNDING, SHORTEST_STEP, TELLING_GAIN, Proposal
+from dfo_core.methods.trust_region.descent import SHORTEST_STEP, TELLING_GAIN, Proposal
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.models.taylor import TaylorFit
-from dfo_core.tools.arrays import EMPTY, Array, length
+from dfo_core.tools.arrays import EMPTY, LOST_IN_ROUNDING, Array, length
 
 ENVELOPE = 1e-4  # γ_θ: by how much a point must beat an entry of the filter
 SWITCHING = 0.1  # κ_θ: a step that predicts less than this times θ² is for feasibility

@@ -50,9 +50,8 @@ class Frame:
         first = archive.recent(count)
         sample = self.to_local(archive.xs[first:] - centre)
         squares = np.einsum("ij,ij->i", sample, sample)
-        usable = (
-            (archive.values[first:] < math.inf) & (squares >= least_distance**2) & (squares < FARTHEST)
-        ).nonzero()[0]
+        is_in_reach = (squares >= least_distance**2) & (squares < FARTHEST)
+        usable = np.flatnonzero(is_in_reach & (archive.values[first:] < math.inf))
         nearest = usable[squares[usable].argsort()[:count]]
         return sample[nearest], first + nearest
 

@@ -57,11 +57,8 @@ class RadiusRule:
         if abs(ratio - 1) < self.EXACT and step_length > AT_THE_EDGE:
             return self.LEAP
         if ratio >= self.ACCEPTABLE:
-            return max(
-                least, FALL_AFTER_SUCCESS, (self.GROWTH if ratio >= self.VERY_GOOD else SLOW_GROWTH) * step_length
-            )
-        return (
-            max(least, FALL_POORLY_POISED, SHRINK_POORLY_POISED * step_length)
-            if poorly_poised
-            else max(least, FASTEST_FALL, SHRINK * step_length)
-        )
+            growth = self.GROWTH if ratio >= self.VERY_GOOD else SLOW_GROWTH
+            return max(least, FALL_AFTER_SUCCESS, growth * step_length)
+        if poorly_poised:
+            return max(least, FALL_POORLY_POISED, SHRINK_POORLY_POISED * step_length)
+        return max(least, FASTEST_FALL, SHRINK * step_length)

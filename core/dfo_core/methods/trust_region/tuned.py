@@ -33,9 +33,8 @@ class TrustRegion:
     def run(self, context: Context) -> Steps[Turn]:
         yield from context.start()
         is_constrained = context.archive.constraint_count > 0
-        descent = (self.under_constraints if is_constrained else Descent)(
-            context, Frame(context.n, context.initial_step)
-        )
+        kind = self.under_constraints if is_constrained else Descent
+        descent = kind(context, Frame(context.n, context.initial_step))
         watch = NoiseWatch(descent) if self.detect_noise else None
         trail = Trail(context)
         signs = Signs(context)

@@ -80,9 +80,8 @@ class Wall:
         outward = self._outward(np.zeros(region.n))
         direction = random_direction(region.n, rng)
         along = direction - (direction @ outward) * outward
-        return self.step(
-            Quadratic(0.0, -along / (length(along) or 1.0) - 3 * outward, np.zeros((region.n,) * 2)), region
-        )
+        pull = along / (length(along) or 1.0) + 3 * outward
+        return self.step(Quadratic(0.0, -pull, np.zeros((region.n, region.n))), region)
 
     def trials(self, step: Array, rng: np.random.Generator) -> Iterator[Array]:
         """For idle workers: points around a step, about as near to the wall as the centre is, on either side."""

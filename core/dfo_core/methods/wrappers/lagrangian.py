@@ -100,7 +100,8 @@ class AugmentedLagrangian(PenaltyMethod):
             if run.context.best.failed:
                 break
             centre = run.outer_best
-            multipliers = context.standing.multipliers = view.updated(centre)
+            context.standing.multipliers = view.updated(centre)
+            multipliers = context.standing.multipliers
             previous = error
             error = float(np.max(np.abs(multipliers - view.multipliers) / view.penalties / scales))
             if tolerance <= context.tolerance and error <= max(MARGIN, tolerance):

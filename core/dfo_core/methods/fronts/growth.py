@@ -18,7 +18,7 @@ NEGLIGIBLE = 10.0  # times √tol, or 1e-3 at its default: a gain in hypervolume
 EXTENSION = 0.1  # what a gain beyond an end of the front counts for, beside hypervolume
 
 
-class Progress:
+class Growth:
     def __init__(self, context: Context) -> None:
         self.front = Front()  # of rows in the archive
         self._context = context
