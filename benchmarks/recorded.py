@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks import tables
 
 RESULTS = Path(__file__).parent / "results"
+RESAMPLES = 2000  # enough to settle an interval's ends to a few percent of its width
 TITLES = {  # of the peers whose name in the manual is not the recorded one in capitals
     "nelder-mead": "Nelder-Mead",
     "subplex": "Subplex",
@@ -56,6 +57,12 @@ def peer_costs(suite: str) -> dict[str, np.ndarray]:
 def score(costs, gradients: int) -> float:
     """The share of targets reached, averaged over budgets spaced logarithmically: the area under the data profile."""
     return float(np.mean(np.asarray(costs)[..., None] <= np.geomspace(1, gradients, 50)))
+
+
+def interval(differences: np.ndarray) -> np.ndarray:
+    """Of their mean: it holds 90% of a bootstrap."""
+    draws = np.random.default_rng(0).choice(differences, (RESAMPLES, differences.size))
+    return np.quantile(draws.mean(axis=1), [0.05, 0.95])
 
 
 def show(suite: str, table: dict, gradients: int) -> None:

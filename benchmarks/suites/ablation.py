@@ -248,7 +248,7 @@ def show(gains):
         every = np.concatenate([[], *by_kind.values()])
         if not every.size:
             continue
-        low, high = np.quantile(np.random.default_rng(0).choice(every, (2000, every.size)).mean(axis=1), [0.05, 0.95])
+        low, high = recorded.interval(every)
         most, least = (pick(by_kind, key=lambda kind, by_kind=by_kind: sum(by_kind[kind])) for pick in (max, min))
         cells = {"Runs": every.size, "Gain": signed(every.mean()), "90% interval": tables.span(low, high, "+.3f")}
         for heading, kind, sign in (("Gains most on", most, 1), ("Loses most on", least, -1)):

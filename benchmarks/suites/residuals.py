@@ -100,7 +100,7 @@ def record_of(suite, solver, index):
 
 
 def costs_of(suite, solver, index):
-    (p, targets) = cases(suite)[index]
+    p, targets = cases(suite)[index]
     record = record_of(suite, solver, index)
     if record.error:
         print(f"  {solver} on {p.name}: {record.error}")

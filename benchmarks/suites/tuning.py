@@ -6,7 +6,7 @@
 
 A target is loss <= low + tau (fair - low) for tau = 1, 0.5, 0.2 and 0.05. `fair` is the 5% quantile of random trials,
 and `low` is the least loss of any peer. The score is the share of targets reached, averaged over the seeds and over
-budgets spaced logarithmically from 10 to 100 trials.
+budgets spaced logarithmically from 10 to 100 trials. A lead's interval holds 90% of a bootstrap over the tasks.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import optuna
 import sklearn
 from optuna import samplers
 
-from benchmarks import recorded
+from benchmarks import recorded, tables
 from benchmarks.peers.smac import SmacSampler
 from benchmarks.problems import fits, other_fits
 from dfo_plugins.optuna import DFOSampler
@@ -27,6 +27,8 @@ from dfo_plugins.optuna import DFOSampler
 SUITES = {"fits": fits.TASKS, "other-fits": other_fits.TASKS}
 TAUS = np.array([1, 0.5, 0.2, 0.05])
 TRIALS = 100
+RANDOM_TRIALS = 600  # from which `fair` is taken
+SEEDS_APART = 1000  # from one task to the next. With a shared seed, one lucky first design would count on every task
 BUDGETS = np.geomspace(10, 100, 30)
 SAMPLERS = {
     "auto": DFOSampler,
@@ -64,8 +66,15 @@ def trace(sampler, workers, task, seed):
 
 
 def traces(pool, tasks, sampler, seeds, workers=1):
-    jobs = {name: pool.map(partial(trace, sampler, workers, task), range(seeds)) for name, task in tasks.items()}
+    jobs = {}
+    for place, (name, task) in enumerate(tasks.items()):
+        first = SEEDS_APART * place
+        jobs[name] = pool.map(partial(trace, sampler, workers, task), range(first, first + seeds))
     return {name: list(runs) for name, runs in jobs.items()}
+
+
+def fair_loss(task):
+    return np.quantile(losses("random", task, 99, trials=RANDOM_TRIALS), 0.05)
 
 
 def costs(runs, data):
@@ -87,6 +96,20 @@ def show(suite, data, ours):
     print(f"\n{suite:24}", *(f"{name:>11}" for name in table))
     for name, row in rows.items():
         print(f"  {name:22}", *(f"{value:11.3f}" for value in row), flush=True)
+    if "auto" in ours:
+        show_leads(suite, table, scores)
+
+
+def show_leads(suite, table, scores):
+    for name, own in scores.items():
+        cells = {"Seeds": table[name].shape[2], "Score": f"{own.mean():.2f}"}
+        cells["Targets reached"] = f"{np.isfinite(table[name]).mean():.0%}"
+        if name != "auto":
+            leads = scores["auto"] - own
+            cells["Our lead"] = tables.span(*recorded.interval(leads), ".2f")
+            cells["Tasks where we are ahead"] = f"{np.sum(leads > 0)} of {leads.size}"
+            print(f"  lead over {name:12} {cells['Our lead']}, ahead on {cells['Tasks where we are ahead']}")
+        tables.fill(f"tuning {suite}", "DFOSampler" if name == "auto" else recorded.title(name), cells)
 
 
 def main():
@@ -101,8 +124,8 @@ def main():
         for suite in args.suite:
             tasks = SUITES[suite]
             data = recorded.load(suite)
-            for name in tasks.keys() - data["fair"].keys():
-                data["fair"][name] = np.quantile(losses("random", tasks[name], 99, trials=600), 0.05)
+            new = [name for name in tasks if name not in data["fair"]]
+            data["fair"] |= zip(new, pool.map(fair_loss, [tasks[name] for name in new]), strict=True)
             for peer in args.record:
                 data["peers"][peer] = traces(pool, tasks, peer, args.seeds)
                 recorded.store(suite, data)

@@ -88,12 +88,6 @@ def new_targets(kind, part, pool):
     recorded.store(f"{part}-{kind}", {"targets": targets, "peers": {}})
 
 
-def interval(differences):
-    """Of the mean over the problems."""
-    draws = np.random.default_rng(0).choice(differences, (2000, differences.size))
-    return np.quantile(draws.mean(axis=1), [0.05, 0.95])
-
-
 def show(kind, part, table):
     """Each lead is that of our first method. A best of the peers takes the fastest for each problem and target."""
     gradients = cases(kind, part)[0][0].gradients
@@ -110,16 +104,20 @@ def show(kind, part, table):
     own = scores[next(iter(table))]
     print(f"\n{f'{kind} ({own.size} problems)':46} score  interval        our lead")
     for name, each in sorted(scores.items(), key=lambda item: -item[1].mean()):
-        print(f"  {name:44} {each.mean():.3f}", *(tables.span(*interval(x)) for x in (each, own - each)), sep="  ")
+        print(
+            f"  {name:44} {each.mean():.3f}",
+            *(tables.span(*recorded.interval(x)) for x in (each, own - each)),
+            sep="  ",
+        )
     for way, names in ways.items() if part == "report" and next(iter(table)) == "* auto" else ():
         peer = max(names, key=lambda name: scores[name].mean())
         cells = {
             "Problems": own.size,
             "auto": f"{own.mean():.3f}",
             "Best single peer": f"{scores[peer].mean():.3f}, {recorded.title(peer.removesuffix(CAREFUL))}",
-            "Our lead over it": tables.span(*interval(own - scores[peer])),
+            "Our lead over it": tables.span(*recorded.interval(own - scores[peer])),
             "Best of the peers": f"{scores[f'best {way}'].mean():.3f}",
-            "Our lead over that": tables.span(*interval(own - scores[f"best {way}"])),
+            "Our lead over that": tables.span(*recorded.interval(own - scores[f"best {way}"])),
         }
         tables.fill(f"peers {way}", kind, cells)
 
