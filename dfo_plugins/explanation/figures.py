@@ -161,6 +161,9 @@ def _slices(e: Explanation, figure: Any) -> None:
             ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter("")
         ax.plot(trials.xs[trials.best, i], e.value, "k*", ms=9)
+        margin = np.ptp(np.append(values, e.value)) + 2 * errors.min()
+        if margin > 0:  # A band that is far wider than the curve leaves the picture, or it would flatten the curve.
+            ax.set_ylim(np.clip(ax.get_ylim(), values.min() - margin, values.max() + margin))
         ax.set(xlabel=_short(name), ylabel="value, ± 2 errors" if place % COLUMNS == 1 else "")
 
 

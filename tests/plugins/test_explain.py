@@ -89,6 +89,31 @@ def test_a_price_is_the_multiplier(options, name, price):
     assert not any(limit.is_active or limit.price for limit in others)
 
 
+@pytest.mark.parametrize("second", ["x[1] <= 2*x[2]", "x[1]*x[2] <= 4"])
+def test_each_comparison_of_a_text_is_a_limit_of_its_own(second):
+    e = explain(minimize(weighted, bounds=[(-1, 1)] * 3, constraints=f"x[0] <= 0.5*x[1]; {second}", seed=0))
+    assert [limit.name.replace(" ", "") for limit in e.limits] == ["x[0]<=0.5*x[1]", second.replace(" ", "")]
+    assert "A constraint holds" in said(e) and "on a bound" not in said(e)
+
+
+def test_a_search_is_given_its_own_reason_and_not_that_of_a_probe_before_it():
+    def loss(trial):
+        return weighted([math.log(trial.suggest_float(name, 0.1, 10, log=True)) for name in "abc"])
+
+    reasons = {each.name: each.reason for each in explain(study_of(loss, 60, DFOSampler(seed=0))).searches}
+    assert "usual search" in reasons["trust-region"]
+    assert "whole space" in reasons["kriging"]
+    assert "repeat" in reasons["noise test"]
+
+
+def test_a_wide_band_does_not_flatten_a_slice():
+    result = minimize(lambda x: math.exp(weighted(x)), bounds=[(-1, 1)] * 3, method="kriging", max_evals=30, seed=0)
+    figure = explain(result).plot()
+    slices = [ax for ax in figure.axes if ax.get_xlabel().startswith("x[")]
+    assert slices and all(np.ptp(ax.lines[0].get_ydata()) > 0.1 * np.ptp(ax.get_ylim()) for ax in slices)
+    pyplot.close(figure)
+
+
 def test_an_equality_has_no_known_price():
     (limit,) = explain(minimize(bowl, [0, 0], constraints="x[0] + x[1] == 1", seed=0)).limits
     assert limit.is_active and math.isnan(limit.price)

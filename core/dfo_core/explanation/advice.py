@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,7 +40,7 @@ def advice_on(trials: Trials, surrogate: Surrogate, limits: list[Limit]) -> Iter
     if noise > DOMINATES * (np.median(early) - trials.answer.value if early.size else 0):
         yield f"Noise dominates: one evaluation varies by {noise:.3g}. Average several runs in each, or share seeds."
     binding = [limit.name for limit in limits if limit.is_active and limit.price != 0]
-    bounds = [name for name in binding if name.rsplit(" ", 2)[0] in trials.columns]
+    bounds = [name for name in binding if re.sub(r" [<>]= [-+.\de]+$", "", name) in trials.columns]
     if bounds:
         yield f"The best point lies on a bound: {_listed(bounds)}. Widen it if you can, as that may gain more."
     if len(binding) > len(bounds):

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import ast
 import math
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from dfo_core.constraints.formula import Formula
+from dfo_core.constraints.spelling import comparisons
 from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.explanation.trials import Trials
 from dfo_core.methods.trust_region.frame import neighbour_count
@@ -26,6 +31,7 @@ ACTIVE_UNDER_NOISE = 5.0  # in standard errors
 DIFFERENCE = 1e-4  # in first steps: on a formula, or on the overview
 BALANCED = 0.3  # of the slope: if the active limits leave more of it, the point is no optimum, and they have no price
 MOST_MODELLED = 8  # constraints that get an overview of their own, as each takes about a second
+QUOTES = "'\""  # around the label of a constraint that was given as text
 
 
 class Limit(NamedTuple):
@@ -148,16 +154,18 @@ def _formulas(trials: Trials, x: Array, steps: Array) -> Iterator[_Row]:
     settings = trials.record.settings
     system = settings.system
     grid = trials.variables.step
-    names = _numbered([label.strip("'\"") for label in system.labels])
+    names = _numbered(_names(system.labels, trials))
     for name, row, lower, upper in zip(names, system.matrix, system.lower, system.upper, strict=True):
         sign, slack = (1, upper - row @ x) if upper - row @ x <= row @ x - lower else (-1, row @ x - lower)
         yield _Row(name, max(float(slack), 0.0), sign * row, _place(row, grid), is_equality=lower == upper)
     found = []
     for label, part in zip(settings.cheap.labels, settings.cheap.parts, strict=True):
+        is_one_of_several = isinstance(part, Formula) and len(_comparisons(label, trials)) > 1
+        name = _spaced(part.text) if is_one_of_several else label.strip(QUOTES)
         normals = _slopes(partial(_on_rows, part), x, np.maximum(DIFFERENCE * steps, grid), trials)
         pairs = zip(part(x.copy()), normals, strict=True)
         found += [
-            (label.strip("'\""), -float(value), normal)
+            (name, -float(value), normal)
             for value, normal in pairs
             if np.isfinite([value, *normal]).all() and normal.any()
         ]
@@ -190,6 +198,24 @@ def _place(normal: Array, grid: Array) -> float:
     """Just less than the least change that one place makes, if only variables on grids have a part."""
     changes = np.abs(normal * grid)[normal != 0]
     return float(changes.min()) * (1 - ACTIVE) if changes.size else 0.0
+
+
+def _names(labels: tuple[str, ...], trials: Trials) -> list[str]:
+    """Of linear rows. Where a text has a comparison for each of several rows, each is called by its own."""
+    names = []
+    for label, rows in groupby(labels):
+        count = len(list(rows))
+        own = _comparisons(label, trials)
+        names += map(_spaced, own) if len(own) == count > 1 else [label.strip(QUOTES)] * count
+    return names
+
+
+def _comparisons(label: str, trials: Trials) -> list[str]:
+    return comparisons(ast.literal_eval(label), trials.variables.symbols) if label[0] in QUOTES else []
+
+
+def _spaced(comparison: str) -> str:
+    return re.sub(r"[<>=!]=", r" \g<0> ", comparison)
 
 
 def _numbered(names: list[str]) -> list[str]:

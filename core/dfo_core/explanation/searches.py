@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfo_core.auto.rules import RULES
 from dfo_core.engine.book import FOREIGN, KNOWN
 from dfo_core.explanation.trials import Trials
+from dfo_core.methods.draws import NOISE_TEST
+from dfo_core.methods.protocol import Handover
 
 USUAL = "it is the usual search, and nothing called for another"
 FIRST = "first trial"
@@ -17,7 +20,10 @@ GIVEN = {
     FIRST: "it shows which parameters there are",
     KNOWN: "they were known beforehand",
     FOREIGN: "they were given from outside",
+    NOISE_TEST: "it shows whether values repeat",
+    "differences": "they give the Jacobian at the answer",
 }
+LABELS = {rule.name: rule.label for rule in RULES}
 
 
 class Search(NamedTuple):
@@ -36,8 +42,18 @@ def searches_of(trials: Trials) -> list[Search]:
     times = [handover.evaluations for handover in record.handovers]
     searches = []
     for name, count in Counter(record.labels).items():
-        turns = bisect_right(times, record.labels.index(name))
-        rule, reason = record.handovers[turns - 1][1:3] if turns else ("", "it is the study's sampler")
-        reason = USUAL if rule == "descend" else reason
-        searches.append(Search(name, count, float(gains[labels == name].sum()) + 0.0, GIVEN.get(name, reason)))
+        earlier = record.handovers[: bisect_right(times, record.labels.index(name))]
+        searches.append(Search(name, count, float(gains[labels == name].sum()) + 0.0, _reason(name, earlier)))
     return searches
+
+
+def _reason(name: str, earlier: list[Handover]) -> str:
+    """That of the latest rule that runs this search. Others may have had turns without an evaluation since."""
+    if name in GIVEN:
+        return GIVEN[name]
+    if not earlier:
+        return "it is the study's sampler"
+    named = [each for each in earlier if LABELS.get(each.rule) == name]
+    unnamed = [each for each in earlier if not LABELS.get(each.rule)]
+    handover = (named or unnamed or earlier)[-1]
+    return USUAL if handover.rule == "descend" else handover.reason
