@@ -5,13 +5,14 @@ BIN = $(VENV)/bin
 # Many tests start a process, which would otherwise compile every host anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint test-install test-oldest benchmarks
+.PHONY: demo test test-all lint test-install test-oldest docs benchmarks
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/optuna_scikit_learn.py
 	$(BIN)/python examples/nevergrad_mixture.py
 	$(BIN)/python examples/pymoo_g14.py
 	$(BIN)/python examples/pymoo_front.py
+	$(BIN)/python examples/explained_run.py
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --dist worksteal
@@ -30,7 +31,10 @@ test-install:
 test-oldest:
 	PIP_CONSTRAINT=$(CURDIR)/.ci/oldest.txt $(MAKE) test VENV=.venv-oldest
 
-BENCH = $(BIN)/python -m benchmarks
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+BENCH = $(BIN)/python -m benchmarks --write
 
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/pip install --quiet --no-deps fcmaes==2.1.0 minionpy==1.9.1 statsmodels==0.15.0 patsy==1.0.3 simoptlib==1.2.4 enoppy==0.1.1
@@ -39,16 +43,17 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) error-bars --seeds 20
 	$(BENCH) simulations simopt
 	$(BENCH) simulations report --draws 0 1 2 3
-	$(BENCH) mixes --draw 30 31
+	$(BENCH) mixes --draw 130 131
 	$(BENCH) ablation
 	$(BENCH) arena all --method DFO --plot docs/images/arena.png
+	$(BENCH) arena discrete --method DFOCategoricalSearch
 	$(BENCH) coco
-	$(BENCH) tuning fits other-fits --seeds 10
+	$(BENCH) tuning other-fits --seeds 5
 	$(BENCH) tuning fits --workers 4 8
-	$(BENCH) transfer
+	$(BENCH) transfer --seeds 5 6
 	$(BENCH) pruning
 	$(BENCH) sampler-time
-	$(BENCH) fronts --method auto trust-region-front kriging direct-multisearch --nsga2 --time
+	$(BENCH) fronts --method auto trust-region-front kriging direct-multisearch --nsga2 --few optuna-gp-60 --time
 	$(BENCH) residuals squares squares-noisy squares-large absolute --time
 	$(BENCH) nist
 	$(BENCH) scores smooth --method auto --plot docs/images/data-profile.png
@@ -65,6 +70,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) overhead smooth noisy large
 	$(BENCH) growth
 	$(BENCH) thesis
+	$(BIN)/python docs/outputs.py
 
 # The environment, with the extra that the stamp is named after.
 $(VENV)/.%: pyproject.toml

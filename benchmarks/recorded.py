@@ -20,6 +20,8 @@ TITLES = {  # of the peers whose name in the manual is not the recorded one in c
     "optuna-tpe-300": "TPE",
     "pymoo-ga": "Genetic algorithm",
     "gp": "GPSampler",
+    "optuna-gp-60": "GPSampler",
+    "nomad-no-models": "NOMAD",
     "smac": "SMAC3",
     "random": "Random search",
 }

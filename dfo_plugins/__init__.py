@@ -13,7 +13,7 @@ from dfo_plugins import _stored  # noqa: F401 (it registers how our classes are 
 from dfo_plugins.comparison import Problem, compare
 from dfo_plugins.explanation.explanation import explain
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "METHODS",

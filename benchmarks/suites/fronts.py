@@ -125,7 +125,8 @@ def show_shares(peer, rows):
     show_table(["auto", peer], rows)
     ours, theirs = np.transpose(list(rows.values()))
     for name, own, other in (("auto", ours, theirs), (peer, theirs, ours)):
-        tables.fill("few", name, {"Hypervolume": f"{np.median(own):.0%}", "Problems ahead": np.sum(own > other)})
+        cells = {"Hypervolume": f"{np.median(own):.0%}", "Problems ahead": np.sum(own > other)}
+        tables.fill("few", name if name == "auto" else recorded.title(name), cells)
 
 
 def show_time():

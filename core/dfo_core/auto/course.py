@@ -92,7 +92,7 @@ class Course:
         while True:
             facts = self.facts()
             rule = first_rule(self._rules, facts)
-            if rule.name not in idle:
+            if idle[-1:] != [rule.name]:
                 self.context.standing.handovers.append(_handover(rule, facts))
             idle.append(rule.name)
             yield from self._turn(rule)

@@ -2,6 +2,7 @@
 
 import logging
 
+import numpy as np
 import pytest
 
 from dfo_core.auto import conditions, shares
@@ -96,6 +97,15 @@ def test_each_handover_is_logged_once_with_its_reason_and_facts(caplog):
     with caplog.at_level(logging.DEBUG, "dfo_plugins"):
         minimize(rosenbrock, [-1.2, 1], seed=0)
     assert caplog.text.count("rule 'verify': a search has converged") == 1 and "'is_at_minimum': True" in caplog.text
+
+
+def test_a_search_that_goes_on_after_an_idle_probe_is_logged_again(caplog):
+    """From these points, the descent offers its turn to `units` before it has asked for one, and that needs none."""
+    xs = np.random.default_rng(0).uniform(-2, 2, (20, 2))
+    with caplog.at_level(logging.INFO, "dfo_plugins"):
+        minimize(rosenbrock, xs[0], known=(xs, [rosenbrock(x) for x in xs]), max_evals=2, seed=0)
+    rules = [record.handover.rule for record in caplog.records if hasattr(record, "handover")]
+    assert rules[-3:] == ["descend", "units", "descend"]
 
 
 def test_a_replay_logs_no_handover_again(caplog):
