@@ -11,11 +11,21 @@ import pytest
 from matplotlib import pyplot
 
 from dfo_plugins import METHODS
+from docs import diagram, outputs
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GUIDES = [page for page in PAGES if page not in outputs.PAGES]
 BLOCK = re.compile(r"```python\n(.*?)```", re.DOTALL)
 PUBLIC = ["", ".parts", ".models", ".geometry", ".plotting", ".optuna", ".pymoo", ".scipy"]
+ANSWERS = {  # where each page shows them, and within what share they must come again
+    "README": (r"'[xy]': ([\d.]+)", 0.01),
+    "fitting": (r"([\d.]+) ± ", 0.01),
+    "nevergrad": (r"error ([\d.]+), overshoot", 0.01),
+    "optuna": (r"of 60 has (0\.\d+)", 0.03),
+    "pymoo": (r"It costs ([\d.]+),", 1e-5),
+    "scipy": (r"Best value ([\d.]+)", 0.05),
+}
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +39,21 @@ def can_run(code):
     return "set_constraint" not in code or hasattr(optuna.Trial, "set_constraint")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", outputs.PAGES, ids=lambda page: page.name)
+def test_a_tutorial_prints_its_answers_and_draws_its_pictures(page):
+    """Under another processor's rounding a run takes another path, so only its answers must be as on the page."""
+    text = page.read_text()
+    fresh = outputs.with_outputs(text)
+    pattern, tolerance = ANSWERS[page.stem]
+    shown, printed = ([float(each) for each in re.findall(pattern, version)] for version in (text, fresh))
+    assert shown and printed == pytest.approx(shown, rel=tolerance)
+    assert "```text\n```" not in fresh
+    assert {path.name for path in Path().glob("*.png")} == set(re.findall(r"images/([\w-]+\.png)", text))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in GUIDES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+)
 def test_the_blocks_of_a_page_run_in_order(page):
     """A line that ends in `# prints TEXT` must print that."""
     code = "\n".join(filter(can_run, BLOCK.findall(page.read_text())))
@@ -56,14 +80,19 @@ def test_links_lead_to_files(page):
 
 
 def test_the_diagram_is_that_of_the_rules():
-    assert importlib.import_module("docs.diagram").diagram() in (ROOT / "docs" / "architecture.md").read_text()
+    assert diagram.diagram() in (ROOT / "docs" / "architecture.md").read_text()
 
 
-def test_the_manual_lists_every_method_and_public_name():
-    methods, api = ((ROOT / "docs" / name).read_text() for name in ("methods.md", "api.md"))
-    names = [name for module in PUBLIC for name in importlib.import_module(f"dfo_plugins{module}").__all__]
-    assert [name for name in METHODS if f"| `{name}` |" not in methods] == []
-    assert [name for name in names if f"`{name}" not in api] == []
+def test_the_manual_lists_every_method():
+    page = (ROOT / "docs" / "methods.md").read_text()
+    assert [name for name in METHODS if f"| `{name}` |" not in page] == []
+
+
+@pytest.mark.parametrize("module", [f"dfo_plugins{each}" for each in PUBLIC])
+def test_the_reference_has_every_public_name(module):
+    pages = "".join(page.read_text() for page in (ROOT / "docs" / "reference").glob("*.md"))
+    names = set(importlib.import_module(module).__all__) - {"METHODS", "Steps"}  # These two have no docstring.
+    assert [name for name in names if f"::: {module}.{name}\n" not in pages] == []
 
 
 def test_importing_the_package_imports_no_host_and_a_missing_one_names_its_extra():

@@ -1,7 +1,7 @@
 """The trials as the log of a run.
 
 Each proposal is stored with its trial, with the numbers of the trials that were told just before it. So any
-process can replay the run, and storage grows by a constant for each trial. The format is in docs/optuna.md.
+process can replay the run, and storage grows by a constant for each trial. The format is in docs/formats.md.
 """
 
 from __future__ import annotations

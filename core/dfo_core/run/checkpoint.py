@@ -1,4 +1,4 @@
-"""The log of a run as lines of JSON. The format is in docs/workers-and-resuming.md."""
+"""The log of a run as lines of JSON. The format is in docs/formats.md."""
 
 from __future__ import annotations
 

@@ -27,17 +27,37 @@ SHORT = 0.5  # in steps: a search step that moves less is creeping
 
 @dataclass(frozen=True)
 class DirectSearch:
-    """A search step, and a poll if that fails. The defaults are the tuned method; `dfo_plugins.parts` has others."""
+    """A search step, and a poll if that fails. The defaults are the tuned method; `dfo_plugins.parts` has others.
+
+    Parameters
+    ----------
+    polling
+        Gives the directions of a poll.
+    forcing
+        Gives the decrease that counts as a success at a step size.
+    expand, shrink
+        The factors on the step after a success and after a failure.
+    order
+        Reorders the directions. None leaves them as `polling` gives them.
+    search
+        Tries other points before each poll, unless it is None.
+    poll
+        Evaluates the points of a poll.
+    step_rule
+        Sets the next step.
+    extreme_barrier
+        Whether a point that violates a nonlinear constraint counts as failed, in place of the augmented Lagrangian.
+    """
 
     polling: Polling = Adapted()
-    forcing: Callable[[float], float] = SIMPLE_DECREASE  # the decrease that counts as a success at a step size
+    forcing: Callable[[float], float] = SIMPLE_DECREASE
     expand: float = 2.0
     shrink: float = 0.5
-    order: Order | None = ByGradient()  # None: as `polling` gives them
+    order: Order | None = ByGradient()
     search: Search | None = ModelSearch()
     poll: Poll = Opportunistic()
     step_rule: StepRule = Geometric()
-    extreme_barrier: bool = False  # for nonlinear constraints, in place of the augmented Lagrangian
+    extreme_barrier: bool = False
 
     def __post_init__(self) -> None:
         check_range("expand", self.expand, 1, closed=True)
