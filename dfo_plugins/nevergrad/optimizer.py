@@ -45,7 +45,7 @@ class ConfiguredDFO(base.ConfiguredOptimizer):
     noisy : bool, optional
         Whether losses are random. The default follows `parametrization.function.deterministic`, or else finds out.
     confidence : float
-        That the mean of each noisy constraint holds at the answer.
+        The chance with which the mean of each noisy constraint is to hold at the answer. The default is 0.9.
     seeded : str, optional
         The name of an integer parameter that is the seed of a simulation's random numbers. It is not searched:
         points are compared on the same seeds, and the answer is for the mean over all of them.

@@ -59,6 +59,7 @@ class DFOSampler(BaseSampler):
         named parameters. They need `search_space`, whose order is that of the columns of SciPy's constraints.
         Constraints that a trial computes are read from `trial.set_constraint`.
     seed : int, optional
+        The same seed gives the same points.
     independent_sampler : sampler, optional
         For parameters outside `search_space`, which are then not searched.
     residuals : str, optional
@@ -73,7 +74,7 @@ class DFOSampler(BaseSampler):
         Those of a similar study with the same direction, from which to learn where to look. Their values may be on
         another scale, and their space may differ in part.
     confidence : float
-        That the mean of each noisy constraint holds at the answer.
+        The chance with which the mean of each noisy constraint is to hold at the answer. The default is 0.9.
     seeded : str, optional
         The name of an integer parameter that is the seed of a simulation's random numbers. It is not searched:
         points are compared on the same seeds, and the answer is for the mean over all of them.

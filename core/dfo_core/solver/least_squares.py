@@ -67,9 +67,11 @@ def least_squares(
     ----------
     fun : callable
         Returns a vector that keeps its length. A NaN or ±inf in it marks a failed point.
+    x0 : array_like
+        The start.
     jac : callable, optional
         Gives `result.jac`. The search does not use it.
-    bounds : (lower, upper) or `scipy.optimize.Bounds`, optional
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Each side is a number or a vector. This is not the form that `minimize` takes.
     method : str or method object
         As in `minimize`. SciPy's "trf", "dogbox" and "lm" mean "auto", with SciPy's stricter checks of the input.
@@ -81,6 +83,8 @@ def least_squares(
     loss : str or callable
         "squares" (or "linear") for ½ Σ r², "absolute" for Σ |r|, "max" for max |r|, or SciPy's "soft_l1", "huber",
         "cauchy", "arctan" or a function, which take residuals beyond `f_scale` for outliers.
+    f_scale : float
+        The size from which a robust loss takes a residual for an outlier.
     diff_step, tr_solver, tr_options
         They steer SciPy's own algorithms, and change nothing.
     jac_sparsity : array_like or sparse matrix, optional

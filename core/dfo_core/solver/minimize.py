@@ -55,14 +55,17 @@ def minimize(
     fun : callable
         Returns one number; NaN or ±inf marks a failed point. Its exceptions reach the caller, but see `catch`.
     x0 : array_like, optional
-        The start, projected if it is infeasible. The default is the middle of a finite box.
+        The start, which is moved inside if it is infeasible. The default is the middle of a finite box.
     method : str or method object
         A key of `METHODS`, or an object such as `NelderMead(safeguard="restart")`.
-    bounds : `scipy.optimize.Bounds` or sequence of (lower, upper), optional
+    bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
+        A pair for each variable. None or inf leaves a side open.
     constraints : constraint or sequence of them
         Text such as "sum(x) == 1" or "x[0] * x[1] <= 4", a function of x that says True or False, `LinearConstraint`,
         and `NonlinearConstraint` with `keep_feasible=True` always hold. Any other `NonlinearConstraint` and SciPy's
         dicts are evaluated with `fun`, and may be violated on the way.
+    args : tuple
+        Further arguments of `fun`.
     max_evals : int, optional
         Never exceeded, and planned for; evaluations stored in `checkpoint` count. The default is 1000 (n + 1).
     tol : float, optional
@@ -70,6 +73,7 @@ def minimize(
     restart : bool
         After converging, spend the rest of `max_evals` looking for a better point.
     seed : int, optional
+        The same seed gives the same points.
     callback : callable, optional
         Called after each evaluation as `callback(x)` or `callback(intermediate_result)`, with the best point so
         far. It may raise StopIteration.
@@ -77,7 +81,8 @@ def minimize(
         Show a progress bar.
     workers : int
         How many evaluations run at once, on `executor` or else on threads.
-    executor : `concurrent.futures.Executor`, optional
+    executor : concurrent.futures.Executor, optional
+        Runs the evaluations, such as a pool of processes. A Dask client serves too.
     checkpoint : path, optional
         A file that gets every evaluation as it ends. The same call resumes from it.
     integrality : array_like of bool, optional
@@ -97,7 +102,7 @@ def minimize(
     returns_constraints : bool
         `fun` returns a pair of its value and its constraints, each of which is feasible at 0 or below.
     confidence : float
-        That the mean of each noisy constraint holds at the answer.
+        The chance with which the mean of each noisy constraint is to hold at the answer. The default is 0.9.
     seeded : bool
         `fun` takes `seed=k`, and one k always gives it the same random numbers. The search chooses the seeds, and
         the answer is for the mean over all of them. With `vectorized`, k is an array with a seed for each row.
