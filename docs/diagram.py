@@ -7,13 +7,14 @@ from dfo_core.auto.course import Probe
 from dfo_core.auto.rules import RULES
 
 PAGE = Path(__file__).with_name("architecture.md")
+LAYOUT = '%%{init: {"flowchart": {"nodeSpacing": 6, "padding": 6, "wrappingWidth": 500}}}%%'  # one tight row for each
 
 
 def diagram():
-    lines = ["```mermaid", "flowchart LR", "    facts{{The first rule that applies}}"]
+    lines = ["```mermaid", LAYOUT, "flowchart LR"]
     for place, rule in enumerate(RULES, 1):
         node = f'(["{rule.name}"])' if isinstance(rule, Probe) else f'["{rule.name}"]'
-        lines.append(f'    facts -- "({place}) {rule.reason}" --> rule{place}{node}')
+        lines.append(f'    when{place}>"({place}) {rule.reason}"] --> rule{place}{node}')
     return "\n".join([*lines, "```"])
 
 
