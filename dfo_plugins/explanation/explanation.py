@@ -48,7 +48,7 @@ def quietly() -> Iterator[None]:
 
 
 class Explanation:
-    """It prints as a table, and shows itself in a notebook.
+    """What `explain` returns. It prints as a table, and shows itself in a notebook.
 
     Attributes
     ----------
@@ -90,6 +90,7 @@ class Explanation:
 
     @cached_property
     def advice(self) -> list[str]:
+        """What to do next, in sentences."""
         return list(advice_on(self._trials, self._surrogate, self.limits))
 
     def predict(self, params: Any) -> tuple[float, float]:

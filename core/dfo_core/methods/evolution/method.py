@@ -25,7 +25,7 @@ PATIENCE_PER_VARIABLE = 30  # times n over the population, on top of those (Hans
 
 @dataclass(frozen=True)
 class EvolutionStrategy:
-    """The paper's version "mean/mean", with a watchdog.
+    """CMA-ES that converges: the version "mean/mean" of Diouane, Gratton and Vicente (2015), with a watchdog.
 
     The mean must fall by a sufficient decrease within `patience` generations. If it does not, it goes back to where
     it last did, and the step is multiplied by `shrink`. A patience of 0 is the paper's algorithm. Its step never
