@@ -30,7 +30,10 @@ def poisedness(points: ArrayLike, radius: float = 1.0) -> float:
 
 
 def improve_poisedness(points: ArrayLike, radius: float = 1.0, limit: float = 1.1) -> Array:
-    """The sample, with points exchanged one at a time until it lies in the ball and Λ <= limit (Algorithm 6.3)."""
+    """The sample, with points exchanged one at a time until it lies in the ball and Λ <= limit.
+
+    This is Algorithm 6.3 of Conn, Scheinberg and Vicente (2009).
+    """
     check_range("radius", radius, 0)
     check_range("limit", limit, 1)
     xs = read_sample(points)[0] / radius
