@@ -43,7 +43,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) error-bars --seeds 20
 	$(BENCH) simulations simopt
 	$(BENCH) simulations report --draws 0 1 2 3
-	$(BENCH) mixes --draw 130 131
+	$(BENCH) mixes --draw 132 133
 	$(BENCH) ablation
 	$(BENCH) arena all --method DFO --plot docs/images/arena.png
 	$(BENCH) arena discrete --method DFOCategoricalSearch
@@ -53,7 +53,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) transfer --seeds 5 6
 	$(BENCH) pruning
 	$(BENCH) sampler-time
-	$(BENCH) fronts --method auto trust-region-front kriging direct-multisearch --nsga2 --few optuna-gp-60 --time
+	$(BENCH) fronts --method auto trust-region-front direct-multisearch --nsga2 --few optuna-gp-60 --time
 	$(BENCH) residuals squares squares-noisy squares-large absolute --time
 	$(BENCH) nist
 	$(BENCH) scores smooth --method auto --plot docs/images/data-profile.png

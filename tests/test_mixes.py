@@ -39,3 +39,11 @@ def test_under_noise_the_other_categories_are_tried_beside_the_best_point():
     case = Case(77, 293)
     mixes.run(case)
     assert min(case.gap(case.z(x), level) for x, level, _ in case.calls) < LEVELS["a"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_no_success_is_claimed_while_the_reals_are_still_following_an_integer_downhill():
+    """The better integer's optimum lies in a corner between a constraint and a failing region, which takes long."""
+    case = Case(131, 316)
+    mixes.run(case)
+    assert "false" not in case.faults

@@ -26,7 +26,7 @@ RUNGS = 4  # of the ladder, up or down from its first
 TOO_STEEP = 0.1  # of the decrease so far: a first rung that costs more is too long, and so is the tolerance
 DAMPINGS = 1e-12, 1e-6, 1e-2  # of the Gauss-Newton steps that are tried, with the columns scaled to length 1
 WRONG_BY = 100.0  # a unit that is off by less is left alone
-FOLLOWING = 8  # times their number plus 1: the evaluations in which real variables may follow an integer
+FOLLOWING = 4  # times their number plus 1: one stage of the evaluations in which real variables follow an integer
 FOLLOWING_STEP = 0.3  # in first steps: with which the real variables begin to follow
 FOLLOWED = 1e-3  # in first steps: with shorter steps, the real variables have arrived
 MOST_INTEGERS = 20  # that are moved in the test, which bounds its cost
@@ -92,12 +92,25 @@ def _integers_with_reals(context: Context) -> Steps[None]:
     for view, x in islice(_sections_beside(context, centre), 2 * MOST_INTEGERS):
         origin = view.coordinates(x)
         run = Subrun(TrustRegion(), context, view, warm=True, origin=origin, initial_step=FOLLOWING_STEP)
-        yield from run.advance(partial(_has_followed, run), at_most=FOLLOWING * (run.context.n + 1))
+        yield from _follow(run, centre)
         before = centre
         while context.evidence.has_gained_on(before):
             before = context.best
             yield from evaluate(2 * before.x - centre.x)
         if before is not centre:
+            return
+
+
+def _follow(run: Subrun, centre: Point) -> Steps[None]:
+    """For two stages, and then for as long as another stage like the last would beat the centre."""
+    stage = partial(run.advance, partial(_has_followed, run), at_most=FOLLOWING * (run.context.n + 1))
+    yield from stage()
+    while not (run.finished or _has_followed(run)):
+        before = run.context.best
+        yield from stage()
+        after = run.context.best
+        gain = math.inf if before.violation else before.value - after.value
+        if after.violation or not 0 < after.value - centre.value < gain:
             return
 
 
