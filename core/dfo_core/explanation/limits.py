@@ -160,8 +160,9 @@ def _formulas(trials: Trials, x: Array, steps: Array) -> Iterator[_Row]:
         yield _Row(name, max(float(slack), 0.0), sign * row, _place(row, grid), is_equality=lower == upper)
     found = []
     for label, part in zip(settings.cheap.labels, settings.cheap.parts, strict=True):
-        is_one_of_several = isinstance(part, Formula) and len(_comparisons(label, trials)) > 1
-        name = _spaced(part.text) if is_one_of_several else label.strip(QUOTES)
+        name = label.strip(QUOTES)
+        if isinstance(part, Formula) and len(_comparisons(label, trials)) > 1:
+            name = _spaced(part.text)
         normals = _slopes(partial(_on_rows, part), x, np.maximum(DIFFERENCE * steps, grid), trials)
         pairs = zip(part(x.copy()), normals, strict=True)
         found += [
@@ -202,7 +203,7 @@ def _place(normal: Array, grid: Array) -> float:
 
 def _names(labels: tuple[str, ...], trials: Trials) -> list[str]:
     """Of linear rows. Where a text has a comparison for each of several rows, each is called by its own."""
-    names = []
+    names: list[str] = []
     for label, rows in groupby(labels):
         count = len(list(rows))
         own = _comparisons(label, trials)

@@ -23,7 +23,7 @@ GIVEN = {
     NOISE_TEST: "it shows whether values repeat",
     "differences": "they give the Jacobian at the answer",
 }
-LABELS = {rule.name: rule.label for rule in RULES}
+LABELS: dict[str, str] = {rule.name: rule.label for rule in RULES}
 
 
 class Search(NamedTuple):
