@@ -59,7 +59,7 @@ class DFOSampler(BaseSampler):
         named parameters. They need `search_space`, whose order is that of the columns of SciPy's constraints.
         Constraints that a trial computes are read from `trial.set_constraint`.
     seed : int, optional
-        The same seed gives the same points.
+        With one worker, the same seed gives the same points.
     independent_sampler : sampler, optional
         For parameters outside `search_space`, which are then not searched.
     residuals : str, optional

@@ -73,7 +73,7 @@ def minimize(
     restart : bool
         After converging, spend the rest of `max_evals` looking for a better point.
     seed : int, optional
-        The same seed gives the same points.
+        With one worker, the same seed gives the same points.
     callback : callable, optional
         Called after each evaluation as `callback(x)` or `callback(intermediate_result)`, with the best point so
         far. It may raise StopIteration.
