@@ -55,7 +55,8 @@ class Explanation:
     best : dict
         The likely best point.
     value, value_error, noise : float
-        The objective there, the standard error of that, and the standard deviation of one evaluation.
+        The objective there, the standard error of that, and the standard deviation of one evaluation. The last two
+        are NaN if no point was evaluated twice, and the model finds no noise either.
     fit : float
         The share of the variance that the model predicts in cross-validation. Below 0.5, do not rely on it.
     """
@@ -65,7 +66,7 @@ class Explanation:
         self.best = trials.named(trials.used[row])
         self.value = trials.sign * value
         self._trials = trials
-        self._surrogate = Surrogate(trials, trials.values, self.noise)
+        self._surrogate = Surrogate(trials, trials.values, float(np.nan_to_num(self.noise)))
         self.fit = self._surrogate.overview.fit
 
     @cached_property

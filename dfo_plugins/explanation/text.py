@@ -16,6 +16,7 @@ MOST_ROWS = 12  # of a printed table
 
 def headline(e: Explanation) -> list[str]:
     error = f" ± {e.value_error:.2g}, with noise of {e.noise:.2g} in one evaluation" if e.noise else ""
+    error = ", not tested for noise" if math.isnan(e.noise) else error
     return [
         f"Best value {e.value:.6g}{error}, after {len(e._trials.xs)} evaluations.",
         f"The model predicts {e.fit:.0%} of the variance in cross-validation.",

@@ -196,7 +196,7 @@ class DFOOptimizer(base.Optimizer):
             run.expect(self.budget and self.budget + run.evaluations - self.num_tell)
             x = run.ask()
             candidate = self._candidate(x)
-            may_share = self._twins and not (run.report.is_noisy or run.report.exhausted)
+            may_share = self._twins and not (run.report.is_second_draw(x) or run.report.exhausted)
             outcome = Twins(self._twins).known(x, unused_in(candidate)) if self._twins and may_share else None
             if outcome is None:
                 break

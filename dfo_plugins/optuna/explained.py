@@ -59,7 +59,8 @@ def trials_in(study: Study, objective: int) -> Trials:
 def _has_unseen_noise(trials: Trials) -> bool:
     """Another sampler may never have repeated a trial. Then only a model can tell."""
     has_repeats = len(np.unique(trials.xs, axis=0)) < len(trials.xs)
-    if trials.answer.noise or has_repeats or trials.is_measured.sum() < ENOUGH_TO_TELL * (len(trials.columns) + 1):
+    is_short = trials.is_measured.sum() < ENOUGH_TO_TELL * (len(trials.columns) + 1)
+    if trials.answer.noise > 0 or has_repeats or is_short:
         return False
     overview = Surrogate(trials, trials.values).overview
     return overview.scatter_share > SCATTERED and overview.fit > RELIABLE / 2

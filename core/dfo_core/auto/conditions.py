@@ -7,6 +7,7 @@ import math
 from dfo_core.auto.facts import Facts
 from dfo_core.auto.probes.landscape import EVALUATIONS as SURVEY_EVALUATIONS
 from dfo_core.auto.shares import EXPLORERS, next_explorer
+from dfo_core.evidence.repeats import FEWEST_DEGREES, wanted_degrees
 from dfo_core.evidence.scales import RUN_OFF
 from dfo_core.methods.evolution.method import least_population
 from dfo_core.methods.protocol import Turn
@@ -18,8 +19,6 @@ FLAG_TOSSES = 6  # pairs of repeats on either side of a yes-or-no constraint, be
 MOST_TESTS = 3  # for noise, where each says nothing, as when a pruner stops it
 FIRST_REPEAT_ON_GRID = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
 FIRST_REPEAT_ON_FRONT = 5  # times n + 1: by then the front has a first shape
-REPEATS_UNDER_NOISE = 3, 8  # at least and at most. Three give the noise to a factor of 3, and eight to one of 1.7
-EVALUATIONS_PER_REPEAT = 25  # under noise, each so many evaluations earn one more repeat
 FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust region's steps still serve best
 FAINT_UNDER_CONSTRAINTS = 0.2  # of the decrease: a response surface is slow to follow a constraint
 FAINT_AT_MINIMUM = 1e-3  # of the decrease: once a descent has ended in fainter noise, other basins matter more
@@ -101,7 +100,7 @@ def has_unchecked_units(facts: Facts) -> bool:
 
 def may_hide_a_variable(facts: Facts) -> bool:
     """Stronger noise hides them all, which says nothing of their units."""
-    is_known = facts.is_noisy and facts.repeats >= REPEATS_UNDER_NOISE[0]
+    is_known = facts.is_noisy and facts.repeats >= FEWEST_DEGREES
     may_hide = FAINT_AT_MINIMUM < facts.noise_share < (math.inf if facts.is_boxed else HIDES_ALL)
     return is_known and may_hide and facts.has_loose_units and not (facts.is_front or facts.of("hidden units").turns)
 
@@ -110,8 +109,7 @@ def needs_repeats(facts: Facts) -> bool:
     """A descent among real variables tests for noise by itself, when its steps begin to fail."""
     repeats = max(facts.repeats, facts.of("repeat").turns)
     if facts.is_noisy:
-        least, most = REPEATS_UNDER_NOISE
-        return facts.evaluations > facts.n and repeats < min(least + facts.evaluations // EVALUATIONS_PER_REPEAT, most)
+        return facts.evaluations > facts.n and repeats < wanted_degrees(facts.evaluations)
     if facts.may_be_noisy and facts.has_two_values:
         return repeats < COIN_TOSSES and (facts.ties > facts.n or facts.last in EXPLORERS)
     if not facts.is_untested or facts.of("repeat").turns >= MOST_TESTS:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from dfo_core.constraints.space import Space
 from dfo_core.engine.book import FOREIGN, KNOWN, Ask, Book
+from dfo_core.engine.checks import Checks
 from dfo_core.engine.driver import Driver
 from dfo_core.engine.gate import Gate
 from dfo_core.engine.reader import Reader
@@ -29,7 +30,15 @@ class Engine:
     """Its state is a function of its arguments and of the calls to `advance`, `open` and `close`."""
 
     def __init__(
-        self, plan: Plan, space: Space, evidence: Evidence, seed: int, workers: int, seeds: Seeds | None = None
+        self,
+        plan: Plan,
+        space: Space,
+        evidence: Evidence,
+        seed: int,
+        workers: int,
+        seeds: Seeds | None = None,
+        *,
+        may_end_early: bool = False,
     ) -> None:
         self.evidence = evidence
         self.status = Status(workers=workers)
@@ -39,6 +48,7 @@ class Engine:
         self.reader = Reader(evidence.goal, space)
         self.spares = Spares(self.gate, self.book, self.status, self.standing, seed)
         self.labels: list[str] = []  # who proposed each evaluation
+        self.checks = Checks(self.gate, self.book, self.status, self.standing, may_end_early)
         self._plan = plan
         self._driver: Driver | None = None
 
@@ -65,8 +75,10 @@ class Engine:
 
     def open(self, recorded: bytes | None = None) -> bytes:
         """Hands out the next point, or the one that a record of this run says was handed out here."""
+        self._review()
         self.advance()
-        ask = self._next(recorded)
+        assert self._driver
+        ask = self.checks.take(self.evidence, self._driver, recorded) or self._next(recorded)
         if recorded is not None and recorded != ask.key:
             ask = self.gate.recall(recorded, FOREIGN)
         self.book.open(ask, self.status.evaluations)
@@ -80,6 +92,7 @@ class Engine:
         ask = self.book.close(asked or (key if is_known or self.book.is_open(key) else self._altered_from(key)))
         self.status.evaluations += 1
         self.labels.append(KNOWN if is_known else ask.label if ask else FOREIGN)
+        self.checks.keys.append(key)
         own = ask if ask and ask.key == key and ask.label != FOREIGN else None
         if own or self.space.admits(x):
             u = own.u if own else self.space.coordinates(x)
@@ -91,10 +104,22 @@ class Engine:
             point = self._keep(
                 key, replace(point, seed=seed, is_known=is_known) if seed != NO_SEED or is_known else point
             )
+            if is_known and not ask:  # With an ask, it is what the host knows of another of the run's points.
+                self.checks.rows.add(point)
         else:
             point = Point(ask.u if ask else self.archive.best.x, asked_at=number)
         if ask:
             self.book.answers[ask.key] = point
+        if is_known:
+            self.status.known += 1
+        else:
+            self._review()
+
+    def _review(self) -> None:
+        """Drops the known rows that evaluations have contradicted."""
+        while dropped := self.checks.rows.review(self.evidence):
+            self.book.answers = {key: each for key, each in self.book.answers.items() if each.number not in dropped}
+            self._begin_with(self.evidence.without(dropped))
 
     def _keep(self, key: bytes, point: Point) -> Point:
         earlier = self.book.answers.get(key)

@@ -24,7 +24,7 @@ class Point:
     constraints: Array = field(default_factory=lambda: EMPTY)  # nonlinear; feasible where all are <= 0
     violation: float = 0.0  # the largest of them, or 0
     number: int = -1  # its place in the run's history; -1 if no result came
-    asked_at: int = 0  # how long that history was when it was asked
+    asked_at: int = 0  # how long that history was when it was asked. The points of one batch have the same
     outputs: Array = field(default_factory=lambda: EMPTY)  # its several objectives, or its residuals
     unused: Mask | None = None  # the coordinates that its evaluation did not read
     pruned: bool = False  # it was stopped early, and its value is a forecast that is never the best
@@ -52,6 +52,7 @@ class Archive:
     def __init__(self, n: int) -> None:
         self.points: list[Point] = []
         self.best = Point(np.zeros(n))
+        self.own_best = self.best  # of the points that are no known rows
         self.start = self.best  # of the points that have a value, the one nearest to the origin
         self.constraint_count = 0
         self._start_order = math.inf, math.inf
@@ -70,6 +71,8 @@ class Archive:
         self.constraint_count = max(self.constraint_count, point.constraints.size)
         if point.rank < self.best.rank and not point.pruned:
             self.best = point
+        if point.rank < self.own_best.rank and not (point.pruned or point.is_known):
+            self.own_best = point
         order = float(point.x @ point.x), -point.value
         if order < self._start_order and point.is_measured:
             self.start = point

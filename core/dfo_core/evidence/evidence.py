@@ -71,6 +71,10 @@ class Evidence:
         points = (each if each.failed else replace(each, value=value, pruned=True) for each in self.archive.points)
         return self._of(points, self._region)
 
+    def without(self, numbers: set[int]) -> Evidence:
+        """From all evaluations but those with these places in the history."""
+        return self._of((point for point in self.archive.points if point.number not in numbers), self._region)
+
     def _of(self, points: Iterable[Point], region: Region) -> Evidence:
         evidence = Evidence(self.goal, region, self.repeats.declared, self._negligible_gain, self.repeats.cheap)
         evidence.progress.units = self.progress.units
@@ -140,6 +144,10 @@ class Evidence:
             return gain + LUCK * self.noise_at(self.archive.best).deviation * float(np.max(self.progress.units))
         return gain
 
+    def tries_at(self, point: Point) -> Place:
+        """All evaluations at its place, in the order in which they came."""
+        return self._places.of(point.number)
+
     def draws_at(self, point: Point) -> Place:
         """Those that gave a value. The point may be a search's own image of an evaluation."""
         return measured(self._places.of(point.number))
@@ -149,14 +157,15 @@ class Evidence:
         draws = self.draws_at(point)
         return self.repeats.noise_among(draws, output) if draws else Noise()
 
-    def answer(self, lead: Point | None = None) -> list[Estimate]:
+    def answer(self, lead: Point | None = None, *, trusts_known: bool = True) -> list[Estimate]:
         """Under noise, the likely best point or the likely front; none if no point meets the exact constraints."""
-        places = [draws for draws in map(measured, self._places.all) if draws and abs(draws[-1].value) < HUGE]
+        counted = ([draw for draw in place if trusts_known or not draw.is_known] for place in self._places.all)
+        places = [draws for draws in map(measured, counted) if draws and abs(draws[-1].value) < HUGE]
         if all(self.repeats.exact_violation(draws[0]) for draws in places) or not self._region.n:
             return []
         places.sort(key=lambda draws: draws[0].x.tobytes())
-        draws = self.draws_at(lead) if lead else []
-        row = next((row for row, each in enumerate(places) if draws and each[0] is draws[0]), None)
+        at_lead = {draw.number for draw in self.tries_at(lead)} if lead else set()
+        row = next((row for row, each in enumerate(places) if each[0].number in at_lead), None)
         with one_blas_thread(), np.errstate(all="ignore"):
             judge = Judge(places, self.repeats, self._region, self.goal)
             return judge.front() if self.goal.is_front else [judge.best(row)]

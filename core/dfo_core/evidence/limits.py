@@ -12,6 +12,7 @@ from scipy.special import ndtr
 from dfo_core.constraints.region import Region
 from dfo_core.evidence.focus import LUCK, MOST_FITTED, local_trend, nearest, neighbours
 from dfo_core.evidence.model import Model, Trend
+from dfo_core.evidence.offsets import Offset
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.repeats import Repeats
 from dfo_core.evidence.sample import Sample
@@ -89,8 +90,8 @@ class Limits:
     def everywhere(self, kriged: Indices) -> Beliefs:
         """From one model for each, through all the places."""
         beliefs = self._unknown()
-        for column, sample in enumerate(self._samples):
-            self._refine(beliefs, column, Trend(sample), kriged)
+        for column, (output, sample) in enumerate(zip(self._outputs, self._samples, strict=True)):
+            self._refine(beliefs, column, Trend(Offset(self._places, self._repeats, output)(sample)), kriged)
         return beliefs
 
     def _unknown(self) -> Beliefs:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
+from scipy.special import fdtrc
 
 from dfo_core.evaluations.archive import NO_SEED, Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.flags import Flags
 from dfo_core.evidence.noise import Noise, Scatter, estimate_noise, level_noise
 from dfo_core.evidence.places import Place, magnitude, measured
-from dfo_core.tools.arrays import Array, Mask
+from dfo_core.tools.arrays import SMALLEST, Array, Mask
 
 ROUNDING = 1e-11  # of a value: sums in another order, as on threads, differ by less
 FRONT_ROUNDING = 1e-9  # of each of several objectives, which have been rounded already
@@ -22,7 +25,27 @@ SLOPE = 1e-7  # of the usual change: the most that a nudge does to a smooth outp
 MOST_COMPARED = 12  # draws of one place, among which a pair that differs is sought
 AROUND = 2  # times n + 1: the points whose values show what change is usual
 STALE = 1.1  # under noise, the usual change is found again once there are this many times more points
+FEWEST_DEGREES = 3  # of freedom, which give the size of the noise to a factor of 3
+MOST_DEGREES = 8  # that are worth their evaluations: they give it to a factor of 1.7
+EVALUATIONS_PER_DEGREE = 25  # each so many evaluations earn one more repeat
+SURE = 2  # agreeing draws of round values: two counts of a few hundred events are equal once in 25 times
+MOST_PARTS = 10_000  # the largest denominator of a round value, such as the size of a test set
+MOST_COUNT = 10**6  # and its largest numerator
+SHARED_LEVEL = 1e-3  # of the test whether the draws of one batch are more alike than those of two
 RESIDUALS = -1  # in place of an objective's index: the whole vector of residuals
+
+
+def wanted_degrees(evaluations: int) -> int:
+    """How many repeats a noisy run of this length should have made."""
+    return min(FEWEST_DEGREES + evaluations // EVALUATIONS_PER_DEGREE, MOST_DEGREES)
+
+
+def is_round(value: float) -> bool:
+    """Whether it is a simple fraction, in double or single precision, as counts, shares and rounded numbers are."""
+    fraction = Fraction(value).limit_denominator(MOST_PARTS)
+    if abs(fraction.numerator) > MOST_COUNT:
+        return False
+    return math.isclose(fraction, value, rel_tol=1e-14) or float(np.float32(float(fraction))) == value
 
 
 @dataclass
@@ -36,7 +59,11 @@ class _Scatters:
 
 
 class Repeats:
-    """Outputs are numbered: first the objectives, and then the constraints but the last `cheap`, which are exact."""
+    """Outputs are numbered: first the objectives, and then the constraints but the last `cheap`, which are exact.
+
+    Only the run's own draws can show noise, as a known row may be rounded or wrong. Only draws of different batches
+    can show that there is none, as one call may give all its points the same random numbers.
+    """
 
     def __init__(self, archive: Archive, goal: Goal, declared: bool | None, cheap: int) -> None:
         self.declared = declared
@@ -46,7 +73,9 @@ class Repeats:
         self.flags = Flags()
         self._differed: set[int] = set()  # outputs
         self._usual = 0, np.empty(0)  # the latest usual change, and of how many points
-        self._have_agreed = False
+        self.are_batches_alike = False  # whether the draws of one batch have shown that they share their noise
+        self._agreements = 0  # one that is not of a round value counts as `SURE`
+        self._agreed: set[int] = set()  # the draws that have agreed with an earlier one
         self._places: list[Place] = []  # an entry for each draw that was not the first at its place
         self._outputs: dict[int, _Scatters] = {}
 
@@ -67,7 +96,15 @@ class Repeats:
     @property
     def is_untested(self) -> bool:
         """Whether no second draw has yet agreed, or shown noise."""
-        return self.may_be_noisy and not self._have_agreed
+        return self.may_be_noisy and not self._agreements
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether it is known if there is noise, beyond what two draws may show by chance."""
+        return not self.may_be_noisy or self._agreements >= SURE
+
+    def has_agreed_at(self, place: Place) -> bool:
+        return any(draw.number in self._agreed for draw in place)
 
     @property
     def objective_count(self) -> int:
@@ -96,12 +133,27 @@ class Repeats:
 
     def add(self, place: Place) -> None:
         """Takes note that the place has one more draw that gave a value."""
-        if not any(draw.is_measured for draw in place[:-1]):
+        draw = place[-1]
+        if draw.is_known:
             return
-        self._places.append(place)
+        earlier = [each for each in place[:-1] if each.is_measured]
+        if self.may_be_noisy:
+            self._compare(draw, earlier[-MOST_COMPARED:])
+        earlier = [each for each in earlier if not each.is_known]
+        if not earlier:
+            return
+        batch = [each for each in earlier if each.asked_at == draw.asked_at]
+        is_copy = bool(batch) and (self.are_batches_alike or not (self.is_noisy or self.differ(draw, batch[0])))
+        if not is_copy:
+            self._places.append(place)
         count = self.objective_count + self._archive.constraint_count - self.cheap
         if self.may_be_noisy or (self.is_noisy and count > 1 and len(self._differed) < count):
-            self._judge(measured(place))
+            self._judge(measured([*earlier, draw]))
+        if self.is_noisy and not self.are_batches_alike and self._shows_shared_noise([*earlier, draw]):
+            self.are_batches_alike = True
+            places = {id(each): each for each in self._places}.values()
+            self._places = [each for each in places for _ in self._independent(each)[1:]]
+            self._outputs = {}
 
     def noise_among(self, draws: Place, output: int = 0) -> Noise:
         return self.noise(draws[-1].x, self._scatter(draws, output).size, output)
@@ -111,7 +163,7 @@ class Repeats:
         known = self._outputs.setdefault(output, _Scatters())
         if known.read < self.degrees or known.asked != (x.tobytes(), size, is_cautious):
             changed = {id(place): place for place in self._places[known.read :]}
-            known.by_place |= {key: self._scatter(measured(place), output) for key, place in changed.items()}
+            known.by_place |= {key: self._scatter(self._independent(place), output) for key, place in changed.items()}
             known.read = self.degrees
             scatters = list(known.by_place.values())
             if output < self.objective_count:
@@ -130,7 +182,7 @@ class Repeats:
         """Whether two draws differ in any output, by more than rounding and this share of the usual change."""
         first, second = (self._archive.numbered(each.number) for each in (first, second))  # A search may have images.
         gaps = np.abs(self.outputs(second) - self.outputs(first))
-        return bool((gaps > self._rounding(first)).any() and (gaps > self._tolerances(first, share)).any())
+        return bool((gaps > self._rounding(first)).any() and (gaps > self.tolerances(first, share)).any())
 
     def usual_change(self, point: Point) -> Array:
         """Of each output, over about a first step from the point."""
@@ -153,6 +205,34 @@ class Repeats:
         changes = np.abs(others - values)
         return np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in changes.T])
 
+    def _compare(self, draw: Point, earlier: Place) -> None:
+        """Notes whether it agrees with a draw that cannot have had the same random numbers."""
+        others = (each for each in earlier if each.asked_at != draw.asked_at)
+        if any(not self.differ(each, draw) for each in others if each.seed != draw.seed or each.seed == NO_SEED):
+            self._agreed.add(draw.number)
+            self._agreements += 1 if is_round(draw.value) else SURE
+
+    def _independent(self, place: Place) -> Place:
+        """Its own draws, and of those that share their noise just one."""
+        draws = [draw for draw in place if not draw.is_known]
+        if self.are_batches_alike:
+            draws = list({draw.asked_at: draw for draw in reversed(draws) if draw.is_measured}.values())
+        return measured(draws)
+
+    def _shows_shared_noise(self, draws: Place) -> bool:
+        """By an analysis of variance, in any output. Round values are often equal, and show nothing."""
+        _, batches, sizes = np.unique([draw.asked_at for draw in draws], return_inverse=True, return_counts=True)
+        if not 1 < sizes.size < len(draws) or draws[0].seed != NO_SEED:
+            return False
+        for values in np.transpose([self.outputs(draw) for draw in draws]):
+            means = (np.bincount(batches, values) / sizes)[batches]
+            between = np.sum((means - values.mean()) ** 2) / (sizes.size - 1)
+            within = np.sum((values - means) ** 2) / (len(draws) - sizes.size)
+            chance = fdtrc(sizes.size - 1, len(draws) - sizes.size, between / (within + SMALLEST))
+            if np.ptp(values) > ROUNDING * abs(values[0]) and chance < SHARED_LEVEL and not is_round(values[0]):
+                return True
+        return False
+
     def _judge(self, draws: Place) -> None:
         """A nudge may cross a jump or climb a cusp. So such draws are a first sign of noise if three are apart."""
         draws = draws[: MOST_COMPARED - 1] + draws[MOST_COMPARED - 1 :][-1:]
@@ -160,29 +240,27 @@ class Repeats:
         gaps = np.abs(values[:, None] - values)
         differ = gaps > self._rounding(draws[0])
         if differ.any():
-            differ &= gaps > self._tolerances(draws[0], None)
-        seeds = np.array([draw.seed for draw in draws])
-        are_independent = (seeds[:, None] != seeds) | (seeds == NO_SEED) & ~np.eye(seeds.size, dtype=bool)
-        is_known = np.array([draw.is_known for draw in draws])
-        are_independent &= ~(is_known[:, None] & is_known)  # A table may hold one evaluation twice.
-        self._have_agreed |= bool((are_independent & ~differ.any(axis=2)).any())
+            differ &= gaps > self.tolerances(draws[0])
         if not differ.any():
             return
         xs = np.array([draw.x for draw in draws])
         shown = differ[(xs[:, None] == xs).all(axis=2)].any(axis=0)
-        apart = self._tolerances(draws[0], CUSP * magnitude(draws[0].x))
+        apart = self.tolerances(draws[0], CUSP * magnitude(draws[0].x))
         shown |= ((values - values.min(axis=0) > apart) & (values.max(axis=0) - values > apart)).any(axis=0)
         if self.is_noisy or shown.any():
             shown |= np.ptp(values, axis=0) > np.minimum(
-                apart, self._tolerances(draws[0], SLOPE * magnitude(draws[0].x))
+                apart, self.tolerances(draws[0], SLOPE * magnitude(draws[0].x))
             )
         self._differed.update(np.flatnonzero(shown).tolist())
 
     def _rounding(self, point: Point) -> Array:
         return (FRONT_ROUNDING if self._goal.is_front else ROUNDING) * np.abs(self.outputs(point))
 
-    def _tolerances(self, point: Point, share: float | None) -> Array:
-        """The default is the `HARMLESS` share, and less where an objective sinks to 0 as a parabola does."""
+    def tolerances(self, point: Point, share: float | None = None) -> Array:
+        """By which each output may differ: rounding, and a share of the usual change.
+
+        The default share is `HARMLESS`, and less where an objective sinks to 0 as a parabola does.
+        """
         usual = self.usual_change(point)
         slopes = np.sqrt(usual * np.clip(np.abs(self.outputs(point)), DEEPEST * usual, usual))
         slopes[self.objective_count :] = usual[self.objective_count :]

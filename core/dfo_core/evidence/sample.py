@@ -29,7 +29,7 @@ class Sample:
     region: Region
     noise: Noise
     is_limit: bool  # whether it is of a constraint, whose mean counts also where a rare draw is huge
-    seed_errors: Array  # of the means, that they owe to the seeds once what those did has been taken out
+    seed_errors: Array  # of the means, that remain once what seeds or a table's offset did has been taken out
 
     @classmethod
     def of(cls, places: list[Place], repeats: Repeats, region: Region, output: int) -> Sample:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dfo_core.evaluations.archive import NO_SEED
 from dfo_core.evidence.noise import Noise
+from dfo_core.evidence.offsets import Offset
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.repeats import Repeats
 from dfo_core.evidence.sample import Sample
@@ -20,15 +21,23 @@ DOUBT = 0.5  # in the logarithm of the noise that the seeds leave, which may be 
 
 
 class Streams:
-    """Of one output. Calling it cleans a sample of these places."""
+    """Of one output. Calling it cleans a sample of these places.
+
+    A batch that shares its noise counts as a seed. Known rows lose their `Offset`.
+    """
 
     def __init__(self, places: list[Place], repeats: Repeats, output: int) -> None:
-        draws = [(row, draw) for row, place in enumerate(places) for draw in place if draw.seed != NO_SEED]
+        draws = [(row, draw) for row, place in enumerate(places) for draw in place]
+        draws = [(row, draw) for row, draw in draws if repeats.are_batches_alike or draw.seed != NO_SEED]
         self._places = np.array([row for row, _ in draws], int)
-        self._seeds = np.array([draw.seed for _, draw in draws], int)
+        self._seeds = np.array([draw.asked_at if repeats.are_batches_alike else draw.seed for _, draw in draws], int)
         self._values = np.array([repeats.outputs(draw)[output] for _, draw in draws])
+        self._offset = Offset(places, repeats, output)
 
     def __call__(self, sample: Sample) -> Sample:
+        return self._offset(self._without_seeds(sample))
+
+    def _without_seeds(self, sample: Sample) -> Sample:
         is_kept = np.isin(self._places, sample.places)
         seeds = self._seeds[is_kept]
         values = self._values[is_kept]

@@ -118,7 +118,7 @@ def _local_slopes(trials: Trials) -> Array | None:
     distances = row_lengths(moves)
     nearest = [i for i in np.argsort(distances) if distances[i] > LEAST_DISTANCE][: neighbour_count(n, MOST_NEIGHBOURS)]
     near = [i for i in nearest if distances[i] < NEAR]
-    is_noisy = trials.answer.noise > 0 or np.any(trials.result.constraints_error)
+    is_noisy = trials.answer.noise > 0 or np.any(trials.result.constraints_error > 0)
     if is_noisy or not n or len(near) < n or np.linalg.matrix_rank(moves[near] / distances[near, None], ACTIVE) < n:
         return None
     outputs = np.column_stack([trials.values, trials.constraints])
@@ -180,7 +180,7 @@ def _outputs(trials: Trials, local: Array | None, steps: Array) -> Iterator[_Row
     table = trials.constraints
     is_plain = np.ndim(trials.result.x) == 1
     means = trials.result.constraints if is_plain else table[trials.best]
-    errors = trials.result.constraints_error if is_plain else 0 * means
+    errors = np.nan_to_num(trials.result.constraints_error) if is_plain else 0 * means
     nearest = np.argsort(-means / (np.nanstd(table, axis=0) + TINY))[:MOST_MODELLED]
     names = list(trials.constraint_names) or [f"constraint {i}" for i in range(table.shape[1])]
     grid = trials.variables.step

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +22,7 @@ class Best(NamedTuple):
     row: int
     value: float
     error: float  # the standard error of the value
-    noise: float  # the standard deviation of one evaluation
+    noise: float  # the standard deviation of one evaluation. Like the error, it is NaN if that was never tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +114,10 @@ class Trials:
         is_there = self.is_measured & (self.xs == x).all(axis=1) if np.ndim(x) == 1 else np.zeros(len(self.xs), bool)
         if is_there.any() and np.isfinite(value):
             return Best(int(is_there.argmax()), float(value), float(error), float(noise))
-        row = int(np.where(self.is_measured, self.constraints.max(axis=1, initial=0.0), np.inf).argmin())
-        return Best(row, float(self.values[row]), 0.0, 0.0)
+        violations = np.where(self.is_measured, self.constraints.max(axis=1, initial=0.0), np.inf)
+        row = int(np.lexsort([self.values, ~self.is_feasible, violations])[0])
+        unmeasured = 0.0 if np.all(result.noise == 0) else math.nan
+        return Best(row, float(self.values[row]), unmeasured, unmeasured)
 
     @property
     def best(self) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.failures import RELAPSES
 from dfo_core.evidence.places import NUDGE, magnitude
@@ -19,13 +20,17 @@ DRAWS_TO_MEASURE = 4  # at one place: they give the noise to within a factor of 
 
 
 def beside(context: Context, x: Array, draw: int = 0, unused: Mask | None = None) -> Array:
-    """As good as x, and new for each `draw`. It is x itself where all the variables that are used lie on grids."""
-    rng = np.random.default_rng([context.status.evaluations, draw])
-    is_held = context.region.discrete
-    if unused is not None and unused.size == context.n:
+    """As good as x, and new for each `draw`."""
+    return nudged(context.region, x, np.random.default_rng([context.status.evaluations, draw]), unused)
+
+
+def nudged(region: Region, x: Array, rng: np.random.Generator, unused: Mask | None) -> Array:
+    """It is x itself where all the variables that are used lie on grids."""
+    is_held = region.discrete
+    if unused is not None and unused.size == region.n:
         is_held = is_held | unused
-    nudge = NUDGE * magnitude(x) * rng.standard_normal(context.n) * ~is_held
-    return x + context.region.step_along(x, nudge)
+    nudge = NUDGE * magnitude(x) * rng.standard_normal(region.n) * ~is_held
+    return x + region.step_along(x, nudge)
 
 
 def draw_all(context: Context, xs: Iterable[Array | Draw], spare: Iterable[Array | Draw] = ()) -> Steps[list[Point]]:
@@ -54,10 +59,9 @@ def measure_noise(context: Context, point: Point) -> Steps[list[Point]]:
 def test_for_noise(context: Context, point: Point) -> Steps[None]:
     """One draw, if the objective is exact there. The best of the run's own points stands in for a known one."""
     if point.is_known:
-        own = [each for each in context.archive.points if each.is_measured and not each.is_known]
-        if not own:
+        point = context.archive.own_best
+        if point.failed:
             return
-        point = min(own, key=lambda each: each.rank)
     yield from labelled(NOISE_TEST, _test(context, point))
 
 
@@ -65,20 +69,20 @@ def _test(context: Context, point: Point) -> Steps[None]:
     """A nudged draw may differ or fail for its nudge, as at a cusp or a wall. An exact repeat then decides."""
     repeats = context.evidence.repeats
     is_first = repeats.is_untested
-    nudged = point
+    second = point
     if not (is_first and repeats.degrees):  # Otherwise one has differed already.
-        (nudged,) = yield from draw_again(context, point)
+        (second,) = yield from draw_again(context, point)
         if is_first:
             is_settled = not repeats.is_untested
         else:
-            is_settled = nudged.is_measured and not repeats.differ(point, nudged, HARMLESS)
+            is_settled = second.is_measured and not repeats.differ(point, second, HARMLESS)
         if is_settled or repeats.is_noisy:
             return
     for _ in range(RELAPSES - 1):
         spare = [beside(context, point.x, draw, point.unused) for draw in range(1, SPARE_DRAWS + 1)]
         if not (yield from evaluate(point.x, spare, repeat=True)).failed:
             break
-    if nudged.is_measured and not repeats.is_noisy and repeats.differ(point, nudged, CUSP):
-        yield from evaluate(nudged.x, repeat=True)  # Values that come in steps, such as counts, may agree by chance.
+    if second.is_measured and not repeats.is_noisy and repeats.differ(point, second, CUSP):
+        yield from evaluate(second.x, repeat=True)  # Values that come in steps, such as counts, may agree by chance.
         if not repeats.is_noisy:
             yield from draw_again(context, point)  # Noise that a cache or a hash of x has frozen differs once more.

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from dfo_core.engine.engine import Engine
+from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.front import Front
 from dfo_core.evidence.answer import Estimate
 from dfo_core.run.log import Event
@@ -17,10 +20,18 @@ class Answer:
     def __init__(self, engine: Engine, tells: list[Event]) -> None:
         self._engine = engine
         self._tells = tells
+        self._forget()
+
+    def _forget(self) -> None:
+        self._basis = self._engine.evidence, self._trusts_known
         self._front = Front()
         self._offered = 0  # how many of the archive's points the front has seen
         self._estimated = 0  # and how many there were when the evidence was last asked
         self._estimates: list[Estimate] = []
+
+    @property
+    def _trusts_known(self) -> bool:
+        return self._engine.checks.rows.is_believed
 
     def refresh(self) -> None:
         """Makes the next answer take in every evaluation."""
@@ -30,17 +41,31 @@ class Answer:
     def estimates(self) -> list[Estimate]:
         """Of the likely best point or the likely front. There are none without noise."""
         engine = self._engine
+        if self._basis != (engine.evidence, self._trusts_known):
+            self._forget()
         if engine.evidence.is_noisy and len(engine.archive) >= STALE * self._estimated:
-            estimates = engine.evidence.answer(engine.standing.lead)
+            estimates = engine.evidence.answer(engine.standing.lead, trusts_known=self._trusts_known)
             self._estimates = [estimate.times(engine.reader.units) for estimate in estimates]
             self._estimated = len(engine.archive) if self._estimates else 0
         return self._estimates
 
     @property
+    def best(self) -> Point:
+        """By its value. An evaluation at a known row takes that row's place, unless the row is one of a front."""
+        archive = self._engine.archive
+        return archive.best if self._engine.evidence.goal.is_front and self._trusts_known else archive.own_best
+
+    @property
+    def unmeasured(self) -> float:
+        """The noise and the error of what has no estimate: 0 if the values are known to be exact, and else NaN."""
+        repeats = self._engine.evidence.repeats
+        return math.nan if repeats.is_noisy or repeats.is_untested or self.best.failed else 0.0
+
+    @property
     def chance(self) -> float:
         """That the answer is feasible."""
         chances = [estimate.chance for estimate in self.estimates()]
-        return min(chances, default=float(self._engine.archive.best.violation == 0))
+        return min(chances, default=float(self.best.violation == 0))
 
     @property
     def is_feasible(self) -> bool:
@@ -57,6 +82,7 @@ class Answer:
                 errors[row] = estimates[number].constraint_errors[:count]
             else:
                 means[row] = self._tells[number].outcome.constraints
+                errors[row] = self.unmeasured
         return means, errors
 
     def front(self) -> Front:
@@ -66,7 +92,7 @@ class Answer:
         if estimates:
             return Front.of({estimate.point.number: estimate.means for estimate in estimates})
         for point in self._engine.archive.points[self._offered :]:
-            if not (point.failed or point.violation):
+            if not (point.failed or point.violation) and (self._trusts_known or not point.is_known):
                 self._front.add(point.number, self._tells[point.number].outcome.values)
         self._offered = len(self._engine.archive)
         return self._front

@@ -6,10 +6,11 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,19 @@ import numpy as np
 from dfo_core.constraints.nonlinear import Nonlinear
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.run.fingerprint import changed, fingerprint
 from dfo_core.run.journal import Journal
 from dfo_core.run.log import ASK, BUDGET, KNOWN, LOOK, TELL, Event, Log
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
+from dfo_core.tools.names import same_names
 
 FORMAT = "dfo-plugins checkpoint"
-VERSION = 4
+VERSION = 5
 LIMITS = "limits of the nonlinear constraints"
+ARGUMENTS = "arguments"
+NAMES = "names"
 OPENINGS = f'{{"format": "{FORMAT}"'.encode(), b'{"x": ['
 
 
@@ -40,9 +45,11 @@ class Checkpoint:
         nonlinear: list[Nonlinear],
         returns_constraints: bool,
         stack: ExitStack,
+        arguments: Mapping[str, Any] = MappingProxyType({}),
     ) -> None:
+        """`arguments` are those that the objective gets beside the point."""
         self._journal = Journal(path, OPENINGS, stack)
-        problem = _problem(settings, nonlinear, returns_constraints)
+        problem = _problem(settings, nonlinear, returns_constraints) | {ARGUMENTS: fingerprint(arguments)}
         self._header: Any = {"format": FORMAT, "version": VERSION, "seed": settings.seed, "problem": problem}
         events: list[Event] = []
         records = self._journal.records
@@ -101,26 +108,30 @@ class Checkpoint:
 
     def _check(self, header: Any, problem: Any) -> int:
         seed, stored = _read_header(self._journal, header)
-        stored = {"goal": "value", LIMITS: problem[LIMITS]} | stored  # Older versions lack these.
-        different = [name for name in problem if stored.get(name) != problem[name]]
+        stored = {"goal": "value"} | {name: problem[name] for name in (LIMITS, ARGUMENTS)} | stored  # for older formats
+        if not (stored.get(NAMES) and problem[NAMES]) or same_names(stored[NAMES], problem[NAMES]):
+            stored[NAMES] = problem[NAMES]
+        different = [name for name in problem if name != ARGUMENTS and stored.get(name) != problem[name]]
+        different += [f"numbers in {name}" for name in changed(stored[ARGUMENTS], problem[ARGUMENTS])]
         if different:
             cause = f"is from another problem, with different {' and '.join(different)}"
             raise self._journal.refusal(cause, "Give another path, and this one as known= to use its results")
         return seed
 
 
-def read_evaluations(path: str | os.PathLike[str]) -> tuple[list[Event], bool, list[Any] | None]:
-    """Of any problem: its results, whether their rows end with a seed, and its nonlinear limits if it has them."""
+def read_evaluations(path: str | os.PathLike[str]) -> tuple[list[Event], bool, list[Any] | None, list[str]]:
+    """Of any problem: its results, whether their rows end with a seed, its nonlinear limits, and its names."""
     if not Path(path).expanduser().is_file():
         raise ValueError(f"known names the checkpoint {str(path)!r}, but there is no such file")
     with ExitStack() as stack:
         journal = Journal(path, OPENINGS, stack)
     if not journal.records:
-        return [], False, None
+        return [], False, None, []
     _, problem = _read_header(journal, journal.records[0][1])
     is_seeded = bool(problem.get("seeded"))
     events = _read_events(journal, len(problem["integrality"]) + is_seeded, None)
-    return [event for event in events if event.kind in (TELL, KNOWN)], is_seeded, problem.get(LIMITS)
+    tells = [event for event in events if event.kind in (TELL, KNOWN)]
+    return tells, is_seeded, problem.get(LIMITS), problem.get(NAMES) or []
 
 
 def _read_header(journal: Journal, header: Any) -> tuple[int, dict[str, Any]]:
@@ -165,6 +176,7 @@ def _problem(settings: Settings, nonlinear: list[Nonlinear], returns_constraints
     system = settings.system
     goal = settings.goal
     return {
+        NAMES: settings.names or None,
         "x0": None if settings.x0 is None else _numbers(settings.x0),
         "bounds": [_numbers(variables.lower), _numbers(variables.upper)],
         "integrality": _numbers(variables.step),

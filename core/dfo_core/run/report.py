@@ -12,6 +12,7 @@ from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.front import hypervolume
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.seeds import Seeds
+from dfo_core.methods.draws import NOISE_TEST
 from dfo_core.methods.protocol import HORIZON, T
 from dfo_core.run import verdict
 from dfo_core.run.answer import Answer
@@ -30,9 +31,13 @@ class Report:
         self.goal = goal
         self._has_seeds_apart = seeds is not None and seeds.column is None
         self.tells: list[Event] = []
-        self.known = 0  # how many of them are earlier results
         self.answer = Answer(engine, self.tells)
         self._corner: Array | None = None
+
+    @property
+    def known(self) -> int:
+        """How many of the tells are earlier results."""
+        return self.engine.status.known
 
     @property
     def spent(self) -> int:
@@ -47,13 +52,22 @@ class Report:
     def exhausted(self) -> bool:
         """Whether the space is a finite grid, and no further evaluation on it could teach anything."""
         repeats = self.engine.evidence.repeats
-        may_test = self.engine.spares.repeats < 2 and not self.engine.archive.best.is_known
+        may_test = self.engine.spares.repeats < 2
         is_known = not (repeats.is_noisy or (repeats.is_untested and may_test))
-        return self.engine.spares.repeats > 0 and (is_known or not self.engine.space.n)
+        is_used_up = self.engine.spares.repeats > 0 and self.engine.checks.rows.is_settled
+        return is_used_up and (is_known or not self.engine.space.n)
 
     @property
     def has_converged(self) -> bool:
-        return self.engine.standing.has_converged(self.engine.evidence)
+        engine = self.engine
+        return engine.standing.has_converged(engine.evidence) and engine.checks.are_done(engine.evidence)
+
+    def is_second_draw(self, x: Array) -> bool:
+        """Whether this open point is to be evaluated even by a host that knows its value."""
+        book = self.engine.book
+        ask = book.awaited.get(x.tobytes())
+        is_repeat = ask is not None and (ask.label in (NOISE_TEST, KNOWN) or ask.key in book.answers)
+        return self.is_noisy or (is_repeat and not self.exhausted)
 
     @property
     def has_settled(self) -> bool:
@@ -95,7 +109,7 @@ class Report:
 
     def best_numbers(self) -> list[int]:
         """Where the history has the best point or the front; if none is feasible, the least infeasible."""
-        best = self.engine.archive.best
+        best = self.answer.best
         if best.failed:
             return []
         if self.goal.is_front and self.answer.is_feasible:
@@ -108,14 +122,14 @@ class Report:
 
     def still_needed(self, records: dict[int, T]) -> dict[int, T]:
         """Of a host's records by their place in the history, those that may be part of the answer, now or later."""
-        if self.is_noisy:
+        if self.is_noisy or not self.engine.checks.rows.is_settled:
             return records
         return {number: records[number] for number in self.best_numbers() if number in records}
 
     def best_value(self) -> float:
         for estimate in () if self.goal.is_front else self.answer.estimates():
             return float(estimate.means[0])
-        best = self.engine.archive.best
+        best = self.answer.best
         return math.nan if best.failed else self.goal.value(self.tells[best.number].outcome)
 
     def hypervolume(self) -> float:
@@ -135,17 +149,17 @@ class Report:
         if final:
             self.answer.refresh()
         estimate = next(iter(self.answer.estimates()), None)
-        maxcv = float(estimate.constraints.max(initial=0.0)) if estimate else self.engine.archive.best.violation
+        maxcv = float(estimate.constraints.max(initial=0.0)) if estimate else self.answer.best.violation
         result = Result(nfev=self.spent, nit=self.spent, maxcv=maxcv)
         if self.goal.is_front:
             return self._with_front(result)
         numbers = self.best_numbers()
         tell = self.tells[numbers[0]] if numbers else None
         result.constraints, result.constraints_error = map(np.ravel, self.answer.constraints(numbers))
-        result.x = self._x(tell).copy() if tell else self.engine.space.start.copy()
+        result.x = (self._x(tell) if tell else self._start).copy()
         result.fun = self.best_value()
-        result.noise = float(estimate.noises[0]) if estimate else 0.0
-        result.fun_error = float(estimate.errors[0]) if estimate else 0.0
+        result.noise = float(estimate.noises[0]) if estimate else self.answer.unmeasured
+        result.fun_error = float(estimate.errors[0]) if estimate else self.answer.unmeasured
         if self.goal.loss:
             result.cost = self.goal.value(tell.outcome) if tell else math.nan
             result.fun = tell.outcome.values.copy() if tell else np.full(1, np.nan)
@@ -159,8 +173,8 @@ class Report:
         result.failures = self._failures()
         result.nfail = len(result.failures)
         result.progress_by = self._shares_of_progress()
-        numbers = [engine.archive.best.number] if self.goal.is_front else self.best_numbers()
-        result.method = "" if engine.archive.best.failed else engine.labels[numbers[0]]
+        numbers = [self.answer.best.number] if self.goal.is_front else self.best_numbers()
+        result.method = "" if self.answer.best.failed else engine.labels[numbers[0]]
         if self.goal.loss and self.goal.derivatives:
             centre = engine.archive.numbered(numbers[0]) if numbers else None
             result.update(derivatives(engine, centre, result.x, self.goal.loss))
@@ -178,11 +192,19 @@ class Report:
         result.fun = front.objectives[order].reshape(-1, self._width) if front else np.empty((0, self._width))
         result.constraints, result.constraints_error = self.answer.constraints(numbers)
         estimates = self.answer.estimates() if front else []
-        result.fun_error = (
-            np.array([estimates[row].errors for row in order]) if estimates else np.zeros_like(result.fun)
-        )
-        result.noise = np.median([estimate.noises for estimate in estimates], axis=0) if estimates else 0.0
+        if estimates:
+            result.fun_error = np.array([estimates[row].errors for row in order])
+            result.noise = np.median([estimate.noises for estimate in estimates], axis=0)
+        else:
+            result.fun_error = np.full_like(result.fun, self.answer.unmeasured)
+            result.noise = self.answer.unmeasured
         return result
+
+    @property
+    def _start(self) -> Array:
+        """Where a run stands that has no value of its own: at its best known row, or else at x0."""
+        best = self.engine.archive.best
+        return self.engine.space.start if best.failed else self._x(self.tells[best.number])
 
     def _x(self, tell: Event) -> Array:
         """Where the seed is one of the host's variables, it stays in its place."""
@@ -208,7 +230,9 @@ class Report:
             else:
                 values[row] = tell.outcome.values if tell.outcome.values.shape == shape else np.nan
         history.maxcv = [tell.outcome.violation for tell in tells]
-        history.method = [label for label in self.engine.labels if label != KNOWN]
+        history.method = [
+            label for label, tell in zip(self.engine.labels, self.tells, strict=True) if tell.kind == TELL
+        ]
         return history
 
     def _own_tells(self) -> list[Event]:

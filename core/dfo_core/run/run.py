@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import logging
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -31,7 +32,7 @@ from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.threads import one_blas_thread
 
-FORMAT = 4  # of pickles
+FORMAT = 5  # of pickles
 
 logger = logging.getLogger("dfo_plugins")
 
@@ -129,7 +130,15 @@ class Run:
             space = settings.space
             cheap = space.cheap(space.start).size if space.cheap else 0
             evidence = Evidence(settings.goal, space.region, settings.noisy, settings.tol, cheap)
-            engine = Engine(self._plan, space, evidence, settings.seed, settings.workers, settings.seeds)
+            engine = Engine(
+                self._plan,
+                space,
+                evidence,
+                settings.seed,
+                settings.workers,
+                settings.seeds,
+                may_end_early=settings.may_end_early,
+            )
             report = Report(engine, settings.goal, settings.seeds)
             with one_blas_thread(), np.errstate(all="ignore"):
                 for event in self.log:
@@ -154,8 +163,16 @@ class Run:
         return self.report.summary(self.report.has_converged)
 
     def record(self) -> Record:
+        """Without the known rows that evaluations have contradicted."""
         engine = self.report.engine
-        return Record(self.settings, list(self.report.tells), list(engine.labels), list(engine.standing.handovers))
+        dropped = sorted(engine.checks.rows.dropped)
+        kept = sorted(set(range(self.evaluations)).difference(dropped))
+        handovers = [
+            each._replace(evaluations=each.evaluations - bisect_left(dropped, each.evaluations))
+            for each in engine.standing.handovers
+        ]
+        tells = [self.report.tells[number] for number in kept]
+        return Record(self.settings, tells, [engine.labels[number] for number in kept], handovers)
 
     def _plan(self, engine: Engine) -> Steps[None]:
         settings = self.settings
@@ -220,7 +237,6 @@ def _apply(report: Report, event: Event) -> None:
     else:
         is_known = event.kind == KNOWN
         report.tells.append(event)
-        report.known += is_known
         report.engine.status.budget += is_known
         report.engine.close(event.x, event.outcome, event.asked, is_known=is_known)
 

@@ -24,6 +24,7 @@ from dfo_core.evaluations.source import Source
 from dfo_core.methods.protocol import Method
 from dfo_core.tools.arrays import Array, as_point, broadcast
 from dfo_core.tools.checks import check_count, check_noisy, check_range
+from dfo_core.tools.names import in_order_of, labels_of
 
 TOLERANCE = 1e-8  # in first steps: near a smooth minimum, smaller moves change the value by less than its rounding
 LEAST_TOLERANCE = 1e-16  # shorter steps change no double
@@ -45,6 +46,7 @@ class Settings:
     cheap: Cheap = Cheap()
     seeds: Seeds | None = None
     coarse: Callable[[Array], Outcome] | None = None  # a cheap model, of the user's point
+    may_end_early: bool = False  # whether something other than the budget or convergence can end the run
 
     @classmethod
     def read(
@@ -65,11 +67,16 @@ class Settings:
         confidence: float = CONFIDENCE,
         min_gain: float | None = None,
         coarse: Callable[[Array], Outcome] | None = None,
+        may_end_early: bool = False,
     ) -> Settings:
         """`seeded` is True if a seed goes beside each point, or the name of the variable that is one."""
         tol = TOLERANCE if tol is None else tol
         check_range("tol", tol, 0, closed=True)
-        variables = read_variables(x0, bounds, integrality)
+        names = labels_of(x0)
+        initial_step = in_order_of(names, initial_step, "initial_step")
+        variables = read_variables(
+            x0, in_order_of(names, bounds, "bounds"), in_order_of(names, integrality, "integrality")
+        )
         seeds = Seeds.named(seeded, variables) if isinstance(seeded, str) else Seeds() if seeded else None
         if seeds:
             variables = seeds.holding(variables)
@@ -93,6 +100,7 @@ class Settings:
             cheap=cheap,
             seeds=seeds,
             coarse=coarse,
+            may_end_early=may_end_early,
         )
         if coarse and settings.goal.is_front:
             raise ValueError("coarse serves a single objective or a fit, but this problem has several objectives")
@@ -100,6 +108,13 @@ class Settings:
             raise ValueError(f"coarse needs the method 'auto', not {name_of(method)!r}; or see the part SpaceMapping")
         check_fit(method, settings.space, settings.goal)
         return settings
+
+    @property
+    def names(self) -> list[str]:
+        """Of the variables, or none if they are a plain vector."""
+        variables = self.variables
+        is_named = any(np.ndim(indices) == 0 for indices in variables.symbols.values())
+        return [variables.name(i) for i in range(len(variables))] if is_named else []
 
     @property
     def constraint_labels(self) -> tuple[str, ...]:

@@ -35,7 +35,7 @@ Verdict = tuple[Ending, str]  # without a message, the ending's usual one serves
 
 def of_unconverged(engine: Engine, answer: Answer, converged: bool) -> Verdict | None:
     """None if the run has converged at a feasible point."""
-    if engine.status.evaluations and engine.archive.best.failed:
+    if engine.status.evaluations > engine.status.known and answer.best.failed:
         return Ending.ALL_FAILED, ""
     if not answer.is_feasible:
         return Ending.INFEASIBLE, infeasibility(engine.evidence, answer)
@@ -77,5 +77,5 @@ def infeasibility(evidence: Evidence, answer: Answer) -> str:
     if answer.estimates():
         return UNLIKELY.format(answer.chance, evidence.goal.confidence)
     if evidence.goal.is_front:
-        return EMPTY_FRONT.format(evidence.archive.best.violation)
+        return EMPTY_FRONT.format(answer.best.violation)
     return MESSAGES[Ending.INFEASIBLE]

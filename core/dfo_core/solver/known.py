@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from dfo_core.run.log import Event
 from dfo_core.run.record import record_of
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array, as_floats
+from dfo_core.tools.names import labels_of, positions
 
 FORMS = "(xs, values), (xs, values, constraints), an earlier result, or the path of a checkpoint"
 
@@ -30,14 +33,19 @@ class Known:
 
     @classmethod
     def read(cls, known: Any, x0: Any = None) -> Known:
+        """With the columns in the order of x0, if both have names."""
+        names = labels_of(x0)
         if known is None:
             return cls(np.empty((0, 0)), [])
         if isinstance(known, str | os.PathLike):
-            return cls._of_events(*read_evaluations(known))
+            tells, is_seeded, limits, theirs = read_evaluations(known)
+            return cls._of_events(tells, is_seeded, limits)._reordered(theirs, names)
         if isinstance(known, OptimizeResult) and "history" in known:
-            return cls._of_result(known)
+            record = record_of(known)
+            return cls._of_result(known)._reordered(record.settings.names if record else [], names)
         if isinstance(known, tuple | list) and len(known) in (2, 3):
-            return cls._of_table(_in_order_of(x0, known[0]), *known[1:])
+            _check_same_rows(known)
+            return cls._of_table(_columns(known[0], names), *known[1:])
         raise ValueError(f"known must be {FORMS}, not {known!r:.80}")
 
     def start(self, x0: Any, bounds: Any, goal: Goal) -> Any:
@@ -71,6 +79,14 @@ class Known:
             xs = [np.append(x, -1.0 - place) for x, place in zip(xs, places, strict=True)]
         return list(zip(xs, self.outcomes, strict=True))
 
+    def _reordered(self, theirs: list[str], names: list[str]) -> Known:
+        if not (theirs and names and self.outcomes):
+            return self
+        order = positions(names, theirs, "the run in known")
+        for name in [name for i, name in enumerate(theirs) if i not in order]:
+            raise ValueError(f"the run in known also varied {name!r}, which is no variable here")
+        return replace(self, xs=self.xs[:, order])
+
     @classmethod
     def _of_events(cls, tells: list[Event], is_seeded: bool, limits: list[Any] | None) -> Known:
         if not tells:
@@ -102,10 +118,23 @@ class Known:
         return cls(points, [Outcome(*pair) for pair in zip(outputs, limits, strict=True)])
 
 
-def _in_order_of(x0: Any, xs: Any) -> Any:
-    """A data frame's columns go by their names, if x0 has the same ones."""
-    names = list(x0.keys()) if hasattr(x0, "keys") else []
-    return xs[names] if names and set(names) <= set(getattr(xs, "columns", ())) else xs
+def _columns(xs: Any, names: list[str]) -> Any:
+    """Those of the variables, if the table has names. Variables that have none are x[0], x[1] and so on."""
+    labels = labels_of(xs)
+    if not labels:
+        return xs
+    if not names:
+        numbered = (re.fullmatch(r"x\W?_?(\d+)\W?", str(label).strip(), re.IGNORECASE) for label in labels)
+        numbers = {int(match[1]): match.string for match in numbered if match}
+        names = [numbers[number] for number in sorted(numbers)] if len(numbers) == len(labels) else labels
+    return np.column_stack([xs[labels[i]] for i in positions(names, labels, "xs in known")])
+
+
+def _check_same_rows(tables: Sequence[Any]) -> None:
+    """pandas pairs rows by their index, and NumPy by their place. Where the two differ, either may be meant."""
+    indices = [list(table.index) for table in tables if hasattr(table, "iloc")]
+    if any(index != indices[0] and set(index) == set(indices[0]) for index in indices):
+        raise ValueError("the parts of known have the same rows in different orders; take them from one table")
 
 
 def _rows(table: Any, name: str, count: int) -> Array:
