@@ -18,10 +18,10 @@ from dfo_core.methods.protocol import Standing, Status
 class Checks:
     """One is open at a time, so that each is made in a call of its own. Known rows go before the test for noise."""
 
-    def __init__(self, gate: Gate, book: Book, status: Status, standing: Standing, may_end_early: bool) -> None:
+    def __init__(self, gate: Gate, book: Book, status: Status, standing: Standing, test_by: int | None) -> None:
         self.rows = KnownRows()
         self.keys: list[bytes] = []  # of all evaluations
-        self._noise = NoiseTest(may_end_early)
+        self._noise = NoiseTest(test_by)
         self._gate = gate
         self._book = book
         self._status = status

@@ -37,8 +37,7 @@ class Engine:
         seed: int,
         workers: int,
         seeds: Seeds | None = None,
-        *,
-        may_end_early: bool = False,
+        test_by: int | None = None,
     ) -> None:
         self.evidence = evidence
         self.status = Status(workers=workers)
@@ -48,7 +47,7 @@ class Engine:
         self.reader = Reader(evidence.goal, space)
         self.spares = Spares(self.gate, self.book, self.status, self.standing, seed)
         self.labels: list[str] = []  # who proposed each evaluation
-        self.checks = Checks(self.gate, self.book, self.status, self.standing, may_end_early)
+        self.checks = Checks(self.gate, self.book, self.status, self.standing, test_by)
         self._plan = plan
         self._driver: Driver | None = None
 

@@ -9,10 +9,12 @@ from dfo_core.evidence.evidence import Evidence
 from dfo_core.evidence.repeats import MOST_DEGREES, wanted_degrees
 
 EARLY = 10  # evaluations: a run of unknown length may be read at any time, and few are shorter
-LATER = 30  # evaluations: when such a run tests again, if a round value has agreed, as a count may by chance
+NEGLIGIBLE = 1000  # evaluations, among which one more does not count: when any other run makes its first test
+LATER = (
+    20  # evaluations after the first test: when it is made again, if a round value has agreed, as a count may by chance
+)
 RESERVE = 0.125  # of the budget: its end, in which the noise is measured if the test finds any
-LEAST_RESERVE = 2  # evaluations: a nudged draw, and the exact repeat that decides if that one differs
-ROUNDS = 2  # that those two take, each of which uses up an evaluation for every worker
+ROUNDS = 2  # that are kept for that, each of which uses up an evaluation for every worker
 SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
 MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a pruner stops it
 MOST_SUBJECTS = 4  # points that are tested while no test has settled the question
@@ -33,7 +35,7 @@ class Stage(NamedTuple):
 
     @property
     def reserve(self) -> float:
-        reserve = min(max(RESERVE * self.budget, LEAST_RESERVE), MOST_DEGREES) + ROUNDS * (self.workers - 1)
+        reserve = min(max(RESERVE * self.budget, 1), MOST_DEGREES) + ROUNDS * (self.workers - 1)
         return min(reserve, self.budget / 2)
 
     @property
@@ -44,11 +46,12 @@ class Stage(NamedTuple):
 class NoiseTest:
     """It steps in only where the method's own repeats have left something open.
 
-    A run that `may_end_early`, as at a time limit, counts as one of unknown length although it has a budget.
+    A run is tested as its budget ends, and after `test_by` evaluations. The default is `EARLY`, if it has no budget.
+    The early draw is nudged, as a method's own would be. The last one is exact, so that it alone can decide.
     """
 
-    def __init__(self, may_end_early: bool) -> None:
-        self._may_end_early = may_end_early
+    def __init__(self, test_by: int | None) -> None:
+        self._test_by = test_by
         self._subject: int | None = None  # the point that was tested last
         self._subjects = 0
         self._tries = 0  # at that point
@@ -60,10 +63,10 @@ class NoiseTest:
         best = archive.own_best
         if repeats.declared is False or best.failed or not best.x.size:
             return None
-        is_open_ended = self._may_end_early or not stage.asked < stage.budget < math.inf
+        test_by = self._test_by or (NEGLIGIBLE if stage.asked < stage.budget < math.inf else EARLY)
         is_last_chance = stage.is_closing or stage.has_converged
         if repeats.is_noisy:
-            is_time = is_last_chance or (is_open_ended and stage.asked >= EARLY)
+            is_time = is_last_chance or stage.asked >= test_by
             has_tries = self._subject != best.number or self._tries < MOST_DEGREES
             is_due = is_time and has_tries and repeats.degrees < wanted_degrees(stage.asked)
             return Repeat(best.number, is_nudged=True) if is_due and self._subjects < 2 * MOST_DEGREES else None
@@ -75,11 +78,10 @@ class NoiseTest:
             is_recent = self._tested_at >= stage.budget - 2 * stage.reserve
             is_due = stage.is_closing and not (is_recent or repeats.has_agreed_at(evidence.tries_at(best)))
         else:
-            is_time = is_last_chance or (is_open_ended and stage.asked >= (EARLY if repeats.is_untested else LATER))
+            is_time = is_last_chance or stage.asked >= test_by + (0 if repeats.is_untested else LATER)
             has_tries = self._subject != best.number or self._tries < MOST_TRIES
             is_due = is_time and has_tries and (self._subjects < MOST_SUBJECTS or stage.is_closing)
-        has_room = stage.budget - stage.asked > stage.workers or not stage.is_closing
-        return Repeat(best.number, is_nudged=has_room) if is_due else None
+        return Repeat(best.number, is_nudged=not stage.is_closing) if is_due else None
 
     def begin(self, repeat: Repeat, stage: Stage) -> None:
         """Notes that the repeat has been handed out."""

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
-from numbers import Number
+from decimal import Decimal
+from fractions import Fraction
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,7 +23,9 @@ def fingerprint(arguments: Mapping[str, Any]) -> Fingerprint:
     """A digest for each argument, or None if it holds no number: a path, a generator, a list that is yet to fill."""
     digests: Fingerprint = {}
     for name, argument in arguments.items():
-        parts = [part for part in _numbers_in(argument, DEEPEST) if part]
+        parts = []
+        with suppress(TypeError, RuntimeError):  # An array on another device may refuse to be read.
+            parts = [part for part in _numbers_in(argument, DEEPEST) if part]
         digests[name] = hashlib.sha256(b"".join(parts)).hexdigest()[:16] if parts else None
     return digests
 
@@ -37,13 +41,15 @@ def _numbers_in(item: Any, depth: int) -> Iterator[bytes]:
     if sparse.issparse(item):
         entries = sparse.coo_array(item.tocsr())
         item = entries.row, entries.col, entries.data
-    elif isinstance(item, Number) or (hasattr(item, "__array__") and not isinstance(item, type)):
-        array = np.asarray(item.tolist() if hasattr(item, "requires_grad") else item)
+    elif isinstance(item, Decimal | Fraction):
+        item = [float(item)]
+    elif isinstance(item, int | float | complex) or (hasattr(item, "__array__") and not isinstance(item, type)):
+        array = np.asarray(item)
         if array.dtype.kind in "biufc":
             parts = [array.real, array.imag] if array.dtype.kind == "c" else [array]
             yield from ((part.astype("<f8") + 0.0).tobytes() for part in parts)
             return
-        item = [float(item)] if hasattr(item, "as_integer_ratio") else array.ravel().tolist()
+        item = array.ravel().tolist()
     for each in _members(item) if depth else ():
         yield from _numbers_in(each, depth - 1)
 

@@ -137,7 +137,7 @@ class Run:
                 settings.seed,
                 settings.workers,
                 settings.seeds,
-                may_end_early=settings.may_end_early,
+                settings.test_by,
             )
             report = Report(engine, settings.goal, settings.seeds)
             with one_blas_thread(), np.errstate(all="ignore"):

@@ -46,7 +46,7 @@ class Settings:
     cheap: Cheap = Cheap()
     seeds: Seeds | None = None
     coarse: Callable[[Array], Outcome] | None = None  # a cheap model, of the user's point
-    may_end_early: bool = False  # whether something other than the budget or convergence can end the run
+    test_by: int | None = None  # evaluations, after which noise has been tested for. None: early, if there is no budget
 
     @classmethod
     def read(
@@ -67,7 +67,7 @@ class Settings:
         confidence: float = CONFIDENCE,
         min_gain: float | None = None,
         coarse: Callable[[Array], Outcome] | None = None,
-        may_end_early: bool = False,
+        test_by: int | None = None,
     ) -> Settings:
         """`seeded` is True if a seed goes beside each point, or the name of the variable that is one."""
         tol = TOLERANCE if tol is None else tol
@@ -100,7 +100,7 @@ class Settings:
             cheap=cheap,
             seeds=seeds,
             coarse=coarse,
-            may_end_early=may_end_early,
+            test_by=test_by,
         )
         if coarse and settings.goal.is_front:
             raise ValueError("coarse serves a single objective or a fit, but this problem has several objectives")

@@ -23,7 +23,7 @@ def evidence_of(xs, values, noisy=None):
     xs = np.reshape(xs, (len(values), -1)).astype(float)
     evidence = Evidence(Goal(), unbounded(xs.shape[1]), noisy, 1e-8)
     for number, (x, value) in enumerate(zip(xs, values, strict=True)):
-        evidence.add(Point(x, float(value), number=number))
+        evidence.add(Point(x, float(value), number=number, asked_at=number))
     return evidence
 
 

@@ -12,6 +12,7 @@ from dfo_core.methods.protocol import Context, Steps, Turn, evaluate, evaluate_a
 from dfo_core.tools.arrays import TINY, Array, Indices, axis
 
 FIRST_BLOCK = 2  # coordinates
+KEPT = 2  # evaluations of the budget: for the last block's step, and for the test for noise
 ALIKE = 1.5  # curvatures within this factor of each other stand for the rest, whose slopes then cost one evaluation
 LONGEST_MOVE = 3.0  # of a coordinate, in its own steps
 PAYS = 0.5  # of the predicted gain: the block doubles after a step that achieves this, and else halves
@@ -52,7 +53,7 @@ class _Sweeps:
         self._curvature = 0.0
         while order.size:
             cost = 1 if self._curvature else 2
-            size = max(1, min(max(self._size, context.status.workers // cost), (context.remaining - 1) // cost))
+            size = max(1, min(max(self._size, context.status.workers // cost), (context.remaining - KEPT) // cost))
             yield from self._descend(order[:size])
             order = order[size:]
         yield from evaluate(2 * context.best.x - start.x)
