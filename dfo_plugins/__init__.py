@@ -10,7 +10,7 @@ from dfo_core.solver.pareto import pareto_front
 from dfo_core.solver.smoothing import smoothed_l1, smoothing_search
 from dfo_core.solver.solver import Solver
 from dfo_plugins import _stored  # noqa: F401 (it registers how our classes are pickled)
-from dfo_plugins.comparison import Problem, compare
+from dfo_plugins.comparison.functions import Problem, compare
 from dfo_plugins.explanation.explanation import explain
 
 __version__ = "0.4.0"

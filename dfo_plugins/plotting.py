@@ -11,7 +11,8 @@ from scipy.optimize import OptimizeResult
 
 from dfo_core.tools.arrays import Array, as_floats, as_value
 from dfo_plugins._extras import require
-from dfo_plugins.profiles import Comparison, Profile, measure_of
+from dfo_plugins._labels import add_legend, name_axis, name_line, name_ticks
+from dfo_plugins.comparison.profiles import Comparison, Profile, measure_of
 
 require("matplotlib", extra="plot")
 
@@ -40,13 +41,13 @@ def plot_convergence(
     measure = measure_of(runs)
     for label, rows, dashes in zip(labelled, runs, cycle(_DASHES), strict=False):
         best = -measure(rows) if is_front else measure(rows) - (optimum or 0.0)
-        ax.step(np.arange(1, best.size + 1), best, dashes, where="post", label=label)
+        name_line(ax.step(np.arange(1, best.size + 1), best, dashes, where="post"), label)
     quantity = "hypervolume" if is_front else "best value" if optimum is None else "best value − optimum"
     ax.set(xlabel="evaluations", ylabel=quantity)
     if optimum is not None:
         ax.set_yscale("log")
     if any(labelled):
-        _legend(ax)
+        add_legend(ax)
     return ax
 
 
@@ -70,12 +71,13 @@ def plot_front(fronts: Any, *, names: Sequence[str] | None = None, ax: Axes | No
     ax = _axes(ax, "3d" if count == 3 else None)
     if count == 2 or (count == 3 and ax.name == "3d"):
         for label, table, marker in zip(labelled, tables, cycle(_MARKERS), strict=False):
-            ax.plot(*table.T, marker, markersize=4, label=label)
-        ax.set(**{f"{axis}label": name for axis, name in zip("xyz", names, strict=False)})
+            name_line(ax.plot(*table.T, marker, markersize=4), label)
+        for axis, name in zip("xyz", names, strict=False):
+            name_axis(getattr(ax, f"{axis}axis"), name)
     else:
         _parallel_coordinates(ax, dict(zip(labelled, tables, strict=True)), names)
     if any(labelled):
-        _legend(ax)
+        add_legend(ax)
     return ax
 
 
@@ -121,17 +123,12 @@ def plot_path(
     ax.set(xlabel="x[0]", ylabel="x[1]")
     if bounds is not None:
         ax.set(xlim=sides[0], ylim=sides[1])
-    _legend(ax)
+    add_legend(ax)
     return ax
 
 
 def _axes(ax: Axes | None, projection: str | None = None) -> Axes:
     return pyplot.figure(layout="constrained").add_subplot(projection=projection) if ax is None else ax
-
-
-def _legend(ax: Axes) -> None:
-    """Beside the axes, where it covers no curve."""
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False)
 
 
 def _counted(history: Any) -> Array:
@@ -147,8 +144,8 @@ def _parallel_coordinates(ax: Axes, tables: dict[str, Array], names: Sequence[st
     for label, table in tables.items():
         heights = (table - low) / np.where(high > low, high - low, 1.0)
         broken = np.column_stack([heights, np.full(len(table), np.nan)])  # so that one line draws the whole front
-        ax.plot(np.tile([*places, np.nan], len(table)), broken.ravel(), linewidth=0.7, alpha=0.6, label=label)
-    ax.set_xticks(places, [f"{name}\n{a:.3g} to {b:.3g}" for name, a, b in zip(names, low, high, strict=True)])
+        name_line(ax.plot(np.tile([*places, np.nan], len(table)), broken.ravel(), linewidth=0.7, alpha=0.6), label)
+    name_ticks(ax, "x", places, [f"{name}\n{a:.3g} to {b:.3g}" for name, a, b in zip(names, low, high, strict=True)])
     ax.set_yticks([0, 1], ["least", "largest"])
     ax.grid(axis="x")
 
@@ -157,7 +154,7 @@ def _profile(ax: Axes, profile: Profile, label: str, tolerance: float) -> Axes:
     grid, shares = profile
     grid = np.append(grid, 1.2 * grid[-1])
     for (method, share), dashes in zip(shares.items(), cycle(_DASHES), strict=False):
-        ax.step(grid, np.append(share, share[-1]), dashes, where="post", label=method)
+        name_line(ax.step(grid, np.append(share, share[-1]), dashes, where="post"), method)
     ax.set(
         xscale="log",
         xlim=(grid[0], grid[-1]),
@@ -169,5 +166,5 @@ def _profile(ax: Axes, profile: Profile, label: str, tolerance: float) -> Axes:
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    _legend(ax)
+    add_legend(ax)
     return ax

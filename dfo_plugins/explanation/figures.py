@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfo_plugins import plotting
+from dfo_plugins._labels import add_legend, name_axis, name_line, name_ticks
 from dfo_plugins.explanation.text import shown
 
 from matplotlib import pyplot, rc_context  # isort: skip (`plotting` names the extra if it is missing)
@@ -25,8 +26,7 @@ MOST_SLICES = 12  # more would not fit a screen
 COLUMNS = 4  # of slices
 LONGEST_LABEL = 28  # characters
 SHOWN = 0.9  # the quantile of the values up to which the progress is drawn, as a few huge ones would flatten the rest
-PLAIN_TEXT: Any = {
-    "text.parse_math": False,
+STYLE: Any = {
     "text.usetex": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -39,7 +39,7 @@ Panel = tuple[Callable[["Explanation", Any], None], float]  # what draws it, and
 def whole(e: Explanation) -> Figure:
     panels = _panels(e)
     heights = [height for _, height in panels.values()]
-    with rc_context(PLAIN_TEXT):
+    with rc_context(STYLE):
         figure = pyplot.figure(figsize=(WIDTH, sum(heights)), layout="constrained")
         parts = figure.subfigures(len(panels), height_ratios=heights, squeeze=False).ravel()
         for (title, (draw, _)), part in zip(panels.items(), parts, strict=True):
@@ -50,7 +50,7 @@ def whole(e: Explanation) -> Figure:
 
 def as_svg(e: Explanation) -> dict[str, bytes]:
     images = {}
-    with rc_context(PLAIN_TEXT):
+    with rc_context(STYLE):
         for title, (draw, height) in _panels(e).items():
             figure = Figure((WIDTH, height), layout="constrained")
             draw(e, figure)
@@ -81,14 +81,8 @@ def _progress(e: Explanation, figure: Any) -> None:
     values = trials.sign * np.minimum(trials.values, top)
     for index, search in enumerate(e.searches):
         own = labels == search.name
-        ax.plot(
-            numbers[own & trials.is_feasible],
-            values[own & trials.is_feasible],
-            "o",
-            color=f"C{index}",
-            ms=3,
-            label=_short(search.name),
-        )
+        feasible = own & trials.is_feasible
+        name_line(ax.plot(numbers[feasible], values[feasible], "o", color=f"C{index}", ms=3), _short(search.name))
         ax.plot(
             numbers[own & ~trials.is_feasible],
             values[own & ~trials.is_feasible],
@@ -117,7 +111,7 @@ def _progress(e: Explanation, figure: Any) -> None:
             )
     ax.step(numbers, trials.sign * lows, "k", where="post", linewidth=1, label="best seen")
     ax.set(xlabel="evaluation", ylabel="value, with the worst cut off")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False, fontsize="small")
+    add_legend(ax, fontsize="small")
 
 
 def _front(e: Explanation, figure: Any) -> None:
@@ -130,7 +124,8 @@ def _front(e: Explanation, figure: Any) -> None:
 def _importances(e: Explanation, figure: Any) -> None:
     names = list(e.importances)[:MOST_BARS]
     ax = figure.add_subplot()
-    bars = ax.barh(range(len(names)), [e.importances[name] for name in names], tick_label=list(map(_short, names)))
+    bars = ax.barh(range(len(names)), [e.importances[name] for name in names])
+    name_ticks(ax, "y", range(len(names)), list(map(_short, names)))
     ax.bar_label(bars, fmt="{:.0%}", padding=3)
     ax.invert_yaxis()
     ax.set(xticks=[], xlabel="share of the effect over the whole space")
@@ -152,7 +147,7 @@ def _slices(e: Explanation, figure: Any) -> None:
         values = trials.sign * values
         if variables.categorical[i] or i in variables.options:
             ax.errorbar(xs[:, i], values, 2 * errors, fmt="o", ms=4, capsize=3)
-            ax.set_xticks(xs[:, i], [_short(shown(variables.value(i, x))) for x in xs], rotation=30, ha="right")
+            name_ticks(ax, "x", xs[:, i], [_short(shown(variables.value(i, x))) for x in xs], rotation=30, ha="right")
         else:
             ax.plot(xs[:, i], values)
             ax.fill_between(xs[:, i], values - 2 * errors, values + 2 * errors, alpha=0.2, linewidth=0)
@@ -164,7 +159,8 @@ def _slices(e: Explanation, figure: Any) -> None:
         margin = np.ptp(np.append(values, e.value)) + 2 * errors.min()
         if margin > 0:  # A band that is far wider than the curve leaves the picture, or it would flatten the curve.
             ax.set_ylim(np.clip(ax.get_ylim(), values.min() - margin, values.max() + margin))
-        ax.set(xlabel=_short(name), ylabel="value, ± 2 errors" if place % COLUMNS == 1 else "")
+        name_axis(ax.xaxis, _short(name))
+        ax.set_ylabel("value, ± 2 errors" if place % COLUMNS == 1 else "")
 
 
 def _short(label: str) -> str:

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from nevergrad.optimization import base
+from nevergrad.parametrization import helpers
 from nevergrad.parametrization import parameter as p
 
 from dfo_core.auto.names import METHODS
+from dfo_core.constraints.linear import listed
+from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.checks import check_choice, check_count
-from dfo_plugins._contest import Entry, contest, is_ours, labelled
+from dfo_plugins.comparison.contest import Run, Task, Terms, contest
+from dfo_plugins.comparison.entry import Entry
+from dfo_plugins.comparison.limits import NEARLY_FEASIBLE, Limits, with_verdict
+from dfo_plugins.comparison.profiles import Comparison
+from dfo_plugins.comparison.rivals import is_ours, labelled
+from dfo_plugins.nevergrad import private
+from dfo_plugins.nevergrad.layered import Layered
+from dfo_plugins.nevergrad.layout import to_point, unused_in, variables_of
 from dfo_plugins.nevergrad.optimizer import ConfiguredDFO
-from dfo_plugins.profiles import Comparison
 
 
 def compare(
@@ -27,57 +37,130 @@ def compare(
     budget: int,
     seeds: int | Iterable[int] = 5,
     num_workers: int = 1,
-    executor: Executor | None = None,
+    executor: Any = None,
     progress: bool = True,
     noisy: bool | None = None,
 ) -> Comparison:
     """Runs each rival with each seed, and judges what it recommends. Read the outcome with `ranking()`.
 
     A rival is one of our methods, an optimizer's class or its name in the registry, or a function of a seed that gives
-    one of those. A dict gives them labels. `num_workers` candidates are asked before any is told.
+    one of those. A dict gives them labels. `num_workers` candidates are asked before any is told. The `constraints` of
+    one `ConfiguredDFO` count for the candidates of all.
     """
     if not isinstance(parametrization, p.Parameter):
         parametrization = p.Array(shape=(check_count("parametrization", parametrization),))
-    run = partial(
-        _entry, function, parametrization, check_count("budget", budget), check_count("num_workers", num_workers)
-    )
-    return contest(run, labelled(rivals), seeds, parametrization.dimension, executor, progress, noisy)
+    terms = Terms.read(seeds, executor, progress, noisy)
+    rivals = labelled(rivals)
+    workers = check_count("num_workers", num_workers)
+    shared = _Shared(function, parametrization, workers, list(rivals.values()), terms.seeds[0])
+    task = Task(partial(_Run, shared), check_count("budget", budget), parametrization.dimension)
+    return contest([task], rivals, terms)
 
 
-def _entry(
-    function: Any, parametrization: p.Parameter, budget: int, workers: int, rival: Any, seed: int
-) -> tuple[Entry, Callable[[], None]]:
-    own = parametrization.copy()
-    own.random_state = np.random.RandomState(seed)
-    optimizer = _optimizer(rival, seed, own, budget, workers)
+@dataclass(frozen=True)
+class _Shared:
+    """What all runs of a comparison share."""
 
-    def evaluate(candidate: p.Parameter) -> Outcome:
-        loss = entry.watched(lambda: function(*candidate.args, **candidate.kwargs))
-        return Outcome.read(loss, [0.0 if candidate.satisfies_constraints() else 1.0])
-
-    def play() -> None:
-        for spent in range(0, budget, workers):
-            for candidate in [optimizer.ask() for _ in range(min(workers, budget - spent))]:
-                outcome = evaluate(candidate)
-                entry.objectives = max(entry.objectives, outcome.values.size)
-                entry.add(candidate, outcome)
-                optimizer.tell(candidate, outcome.values.tolist() if entry.objectives > 1 else float(outcome.values[0]))
-        entry.returned = [optimizer.recommend()] if entry.objectives == 1 else None
-
-    entry = Entry(1, evaluate)
-    return entry, play
+    function: Callable[..., Any]
+    parametrization: p.Parameter
+    workers: int
+    rivals: list[Any]
+    first_seed: int
 
 
-def _optimizer(rival: Any, seed: int, parametrization: p.Parameter, budget: int, workers: int) -> base.Optimizer:
+class _Design(NamedTuple):
+    """A candidate as plain data, which a worker can send back."""
+
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+    is_allowed: bool
+
+
+class _Run(Run):
+    always_recommends = True
+
+    def __init__(self, shared: _Shared, rival: Any, entry: Entry) -> None:
+        self._shared = shared
+        self._entry = entry
+        self._objectives = 0  # until an evaluation shows how many
+        own = shared.parametrization.copy()
+        own.random_state = np.random.RandomState(entry.seed)
+        self._constraints = _Constraints(own, [_made(each, shared.first_seed) for each in shared.rivals])
+        made = _made(rival, entry.seed)
+        self._is_ready_made = isinstance(made, base.Optimizer)
+        if self._is_ready_made:
+            self._optimizer = copy.deepcopy(made)
+            self._optimizer.parametrization.random_state.seed(entry.seed)
+        else:
+            self._optimizer = made(own, budget=entry.budget, num_workers=shared.workers)
+
+    def play(self) -> None:
+        entry = self._entry
+        while len(entry.outcomes) < entry.budget:
+            for candidate in [self._optimizer.ask() for _ in range(entry.admit(self._shared.workers))]:
+                design = self._design(candidate)
+                outcome = self.evaluate(design)
+                entry.add(design, outcome)
+                losses = np.broadcast_to(outcome.values, self._objectives or outcome.values.size)
+                self._optimizer.tell(candidate, losses.tolist() if losses.size > 1 else float(losses[0]))
+
+    def recommended(self) -> list[Any] | None:
+        return [self._design(self._optimizer.recommend())] if self._objectives == 1 else None
+
+    def evaluate(self, design: _Design) -> Outcome:
+        with self._entry.evaluating():
+            outcome = Outcome.read(self._shared.function(*design.args, **design.kwargs))
+            Goal(self._objectives).check(outcome, self._objectives)
+        if not outcome.failed:
+            self._objectives = outcome.values.size
+        return with_verdict(outcome, design.is_allowed)
+
+    def _design(self, candidate: p.Parameter) -> _Design:
+        judged = candidate
+        if self._is_ready_made:  # It has a parametrization of its own, which may lack the constraints.
+            judged = self._constraints.parametrization.spawn_child(new_value=candidate.value)
+        with self._entry.evaluating():
+            is_allowed = candidate.satisfies_constraints() and self._constraints.allow(judged)
+        return _Design(candidate.args, candidate.kwargs, is_allowed)
+
+
+class _Constraints:
+    """The constraints of the parametrization and of all rivals, by which every candidate is judged."""
+
+    def __init__(self, parametrization: p.Parameter, rivals: list[Any]) -> None:
+        self.parametrization = parametrization
+        self._layers = [private.take_constraint_layer(part) for part in _parts(parametrization.copy())]
+        families = [getattr(each, "_configured_optimizer", each) for each in rivals]  # An optimizer names its family.
+        configs = [each.config() for each in families if isinstance(each, ConfiguredDFO)]
+        constraints = [each for config in configs for each in listed(config["constraints"])]
+        self._variables = variables_of(Layered(parametrization).free) if constraints else None
+        self._limits = Limits(constraints, self._variables) if self._variables else None
+
+    def allow(self, candidate: p.Parameter) -> bool:
+        if not candidate.satisfies_constraints():
+            return False
+        for layer, part in zip(self._layers, _parts(candidate), strict=True) if any(self._layers) else ():
+            if layer and not np.max(layer(*part.args, **part.kwargs)) <= NEARLY_FEASIBLE:
+                return False
+        if self._limits and self._variables:
+            return self._limits.hold(to_point(candidate, self._variables), unused_in(candidate))
+        return True
+
+
+def _parts(parametrization: p.Parameter) -> list[Any]:
+    return [part for _, part in helpers.flatten(parametrization, with_containers=True)]
+
+
+def _made(rival: Any, seed: int) -> Any:
+    """An optimizer that has not begun, or what makes one of a parametrization."""
     if callable(rival) and not isinstance(rival, type | base.ConfiguredOptimizer):
         rival = rival(seed)
-    if isinstance(rival, base.Optimizer) and not rival.num_ask:
-        return rival
     if is_ours(rival):
-        rival = ConfiguredDFO(rival)
-    elif isinstance(rival, str):
+        return ConfiguredDFO(rival)
+    if isinstance(rival, str):
         check_choice("rival", rival, [*METHODS, *base.registry])
-        rival = base.registry[rival]
-    if not isinstance(rival, type | base.ConfiguredOptimizer):
+        return base.registry[rival]
+    is_unused = isinstance(rival, base.Optimizer) and not rival.num_ask
+    if not (is_unused or isinstance(rival, type | base.ConfiguredOptimizer)):
         raise ValueError(f"a rival must be a name, an optimizer's class, or a function of a seed, not {rival!r}")
-    return rival(parametrization, budget=budget, num_workers=workers)
+    return rival

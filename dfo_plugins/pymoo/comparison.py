@@ -4,28 +4,36 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
-import pymoo.algorithms
+import numpy as np
 from pymoo.core.algorithm import Algorithm
-from pymoo.core.evaluator import Evaluator
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
-from pymoo.optimize import minimize
 
 from dfo_core.auto.names import METHODS, check_goal
+from dfo_core.constraints.linear import listed
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.checks import check_count, unknown
-from dfo_plugins._contest import Entry, contest, is_ours, labelled
-from dfo_plugins.profiles import Comparison
+from dfo_plugins.comparison.contest import Run, Task, Terms, contest
+from dfo_plugins.comparison.entry import Entry
+from dfo_plugins.comparison.limits import Limits, is_within, with_verdict
+from dfo_plugins.comparison.profiles import Comparison
+from dfo_plugins.comparison.rivals import is_ours, labelled
+from dfo_plugins.pymoo import layout
 from dfo_plugins.pymoo.algorithm import DFO
-from dfo_plugins.pymoo.layout import outcome_of
+
+OUTPUTS = "F", "G", "H"  # by which a design is judged, whichever of them the rival asks for
+MOST_IDLE = 100  # generations in a row without an evaluation, after which an algorithm has nothing left to try
+IN_PLACE_OF_ZERO = 2**31 - 1  # CMA-ES takes the seed 0 to mean the clock
+PACKAGES = "soo.nonconvex", "moo", "soo.univariate"  # of pymoo.algorithms, which has no registry
 
 
 def compare(
@@ -34,65 +42,164 @@ def compare(
     *,
     max_evals: int,
     seeds: int | Iterable[int] = 5,
-    executor: Executor | None = None,
+    executor: Any = None,
     progress: bool = True,
     noisy: bool | None = None,
 ) -> Comparison:
     """Runs each rival with each seed. Read the outcome with `ranking()`.
 
     A rival is one of our methods, an algorithm, its class or the name of that, or a function that makes one of a seed.
-    A dict gives them labels. What a last generation evaluates beyond `max_evals` does not count.
+    A dict gives them labels. Each run has its own copy of the algorithm and the problem, and its last generation is
+    cut off at `max_evals`. The `constraints` of one `DFO` count for the designs of all.
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a pymoo Problem, not {problem!r}")
-    run = partial(_entry, problem, check_count("max_evals", max_evals))
-    return contest(run, labelled(rivals), seeds, problem.n_var, executor, progress, noisy)
+    terms = Terms.read(seeds, executor, progress, noisy)
+    rivals = {
+        label: _class_named(each) if isinstance(each, str) and not is_ours(each) else each
+        for label, each in labelled(rivals).items()
+    }
+    shared = _Shared(problem, list(rivals.values()), terms.seeds[0])
+    return contest([Task(partial(_Run, shared), check_count("max_evals", max_evals), problem.n_var)], rivals, terms)
 
 
-class _Recorder(Evaluator):
-    def __init__(self, entry: Entry, budget: int) -> None:
-        super().__init__()
+@dataclass(frozen=True)
+class _Shared:
+    """What all runs of a comparison share."""
+
+    problem: Problem
+    rivals: list[Any]
+    first_seed: int
+
+
+class _Run(Run):
+    def __init__(self, shared: _Shared, rival: Any, entry: Entry) -> None:
+        if is_ours(rival):
+            check_goal(rival, Goal(shared.problem.n_obj))
         self._entry = entry
-        self._budget = budget
+        self._problem = _copied(shared.problem, entry.seed, {})
+        # Even a new algorithm shares its default operators, and what they remember, with all others of its class.
+        self._algorithm = copy.deepcopy(_algorithm(rival, entry.seed))
+        self._constraints = _Constraints(
+            shared.problem, [_algorithm(each, shared.first_seed) for each in shared.rivals]
+        )
 
-    def _eval(self, problem: Problem, pop: Population, evaluate_values_of: Any, **kwargs: Any) -> None:
-        self._entry.watched(partial(super()._eval, problem, pop, evaluate_values_of, **kwargs))
-        for each in pop[: max(self._budget - len(self._entry.designs), 0)]:
-            self._entry.add(each.X, outcome_of(each, None))
+    def play(self) -> None:
+        entry = self._entry
+        algorithm = self._algorithm
+        problem = _through(self._counted, self._problem)
+        algorithm.setup(problem, termination=("n_eval", entry.budget), seed=entry.seed or IN_PLACE_OF_ZERO)
+        idle = 0
+        while algorithm.has_next() and idle < MOST_IDLE:
+            spent = len(entry.outcomes)
+            algorithm.next()
+            idle = idle + 1 if len(entry.outcomes) == spent else 0
+
+    def recommended(self) -> list[Any] | None:
+        if not isinstance(self._algorithm, DFO):
+            return None
+        best = self._algorithm.result().opt
+        return [] if best is None else [each.X for each in best]
+
+    def evaluate(self, design: Any) -> Outcome:
+        designs = Population.create(Individual(X=design)).get("X")
+        with self._entry.evaluating():
+            out = self._problem.evaluate(designs, return_values_of=list(OUTPUTS), return_as_dictionary=True)
+            return self._outcome(design, out, 0)
+
+    def _counted(self, designs: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
+        """Stands in for the problem's `do`, which no evaluator and no wrapper can go past."""
+        entry = self._entry
+        # `DFO` finds out at its first evaluation whether the problem takes dicts or a matrix.
+        earlier = entry.forgive() if isinstance(self._algorithm, DFO) and not entry.outcomes else []
+        count = entry.admit(len(designs))
+        asked = copy.deepcopy(designs[:count])
+        try:
+            with entry.evaluating():
+                out = self._problem.do(
+                    designs[:count], [*dict.fromkeys([*return_values_of, *OUTPUTS])], *args, **kwargs
+                )
+                for row, design in enumerate(asked):
+                    entry.add(design, self._outcome(design, out, row))
+        except Exception:
+            entry.objective_errors[:0] = earlier
+            raise
+        if count < len(designs):
+            entry.stop()
+        return out
+
+    def _outcome(self, design: Any, out: dict[str, Any], row: int) -> Outcome:
+        individual = Individual(**{key: np.array(out[key][row], float) for key in OUTPUTS})
+        return with_verdict(layout.outcome_of(individual, None), self._constraints.allow(design))
 
 
-def _entry(problem: Problem, budget: int, rival: Any, seed: int) -> tuple[Entry, Callable[[], None]]:
-    if is_ours(rival):
-        check_goal(rival, Goal(problem.n_obj))
-    algorithm = _algorithm(rival, seed)
+class _Constraints:
+    """The problem's bounds and the `constraints` of every `DFO`, by which every design is judged."""
 
-    def evaluate(design: Any) -> Outcome:
-        return outcome_of(Evaluator().eval(problem, Individual(X=design)), None)
+    def __init__(self, problem: Problem, algorithms: list[Algorithm]) -> None:
+        constraints = [one for each in algorithms if isinstance(each, DFO) for one in listed(each.constraints)]
+        self._problem = problem
+        self._variables = layout.variables_of(problem) if constraints else None
+        self._limits = Limits(constraints, self._variables) if self._variables else None
 
-    def play() -> None:
-        algorithm.evaluator = _Recorder(entry, budget)
-        result = minimize(problem, algorithm, ("n_eval", budget), seed=seed, copy_algorithm=False)
-        if isinstance(algorithm, DFO) and algorithm._run.report.is_noisy:
-            entry.returned = [] if result.opt is None else [each.X for each in result.opt]
+    def allow(self, design: Any) -> bool:
+        problem = self._problem
+        has_box = isinstance(problem.xl, np.ndarray) and isinstance(problem.xu, np.ndarray)
+        is_vector = isinstance(design, np.ndarray) and design.dtype.kind in "fiu"
+        if has_box and is_vector and not is_within(design, problem.xl, problem.xu):
+            return False
+        if self._limits and self._variables:
+            return self._limits.hold(layout.to_point(design, problem, self._variables, "X"))
+        return True
 
-    entry = Entry(problem.n_obj, evaluate)
-    return entry, play
+
+def _through(do: Callable[..., Any], problem: Problem) -> Problem:
+    """The problem as the algorithm gets it: with the same attributes, but evaluated by `do`."""
+    seen: Problem = object.__new__(type(type(problem).__name__, (type(problem),), {"do": staticmethod(do)}))
+    seen.__dict__ = problem.__dict__
+    return seen
+
+
+def _copied(value: Any, seed: int, copies: dict[int, Any]) -> Any:
+    """A problem with plain data of its own, whose generators follow the seed.
+
+    Other objects stay shared: a deep copy would lose a parallel runner's pool, or duplicate a simulator's handle.
+    """
+    if isinstance(value, Problem):
+        if id(value) not in copies:
+            own = copies[id(value)] = object.__new__(type(value))
+            vars(own).update({name: _copied(each, seed, copies) for name, each in vars(value).items()})
+        return copies[id(value)]
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        bits = np.random.PCG64([seed, *copy.deepcopy(value).bytes(8)])
+        return type(value)(bits)
+    return value.copy() if type(value) in (np.ndarray, list, dict, set) else value
 
 
 def _algorithm(rival: Any, seed: int) -> Algorithm:
     if is_ours(rival):
         return DFO(rival)
-    rival = _class_named(rival) if isinstance(rival, str) else rival
-    algorithm = rival() if isinstance(rival, type) else rival(seed) if callable(rival) else copy.deepcopy(rival)
+    algorithm = rival
+    if callable(rival) and not isinstance(rival, Algorithm):
+        algorithm = rival() if isinstance(rival, type) else rival(seed)
     if not isinstance(algorithm, Algorithm):
         raise ValueError(f"a rival must be a name, an algorithm, its class, or a function of a seed, not {rival!r}")
+    if algorithm.problem is not None:
+        raise ValueError(f"the rival {type(algorithm).__name__} has been set up for a problem already; give a new one")
     return algorithm
 
 
-def _class_named(name: str) -> Any:
-    """pymoo has no registry, and some of its modules need further packages. So only the right one is imported."""
-    root = Path(pymoo.algorithms.__path__[0]).parent
-    for path in sorted([*(root / "algorithms").rglob("*.py"), root / "core" / "mixed.py"]):
-        if f"\nclass {name}(" in path.read_text(encoding="utf-8"):
-            return getattr(import_module(".".join(path.relative_to(root.parent).with_suffix("").parts)), name)
-    raise unknown("rival", name, [*METHODS, "GA", "DE", "PSO", "CMAES", "NSGA2", "MixedVariableGA"])
+def _class_named(name: str) -> type[Algorithm]:
+    """The algorithm of that name in pymoo's modules, but for those that need a package which is missing."""
+    modules = ["pymoo.core.mixed"]
+    for package in (import_module(f"pymoo.algorithms.{each}") for each in PACKAGES):
+        modules += [each.name for each in iter_modules(package.__path__, f"{package.__name__}.")]
+    known = {}
+    for module in modules:
+        with suppress(Exception):  # Some raise a plain Exception in place of an ImportError.
+            for key, each in vars(import_module(module)).items():
+                if isinstance(each, type) and issubclass(each, Algorithm):
+                    known[key] = each
+        if name in known:
+            return known[name]
+    raise unknown("rival", name, [*METHODS, *known])

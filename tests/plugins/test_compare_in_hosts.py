@@ -14,8 +14,8 @@ from pymoo.problems import get_problem
 import dfo_plugins.nevergrad
 import dfo_plugins.pymoo
 from dfo_plugins import Problem, compare, plotting
+from dfo_plugins.comparison.ranking import ranked
 from dfo_plugins.optuna import compare as compare_studies
-from dfo_plugins.ranking import ranked
 from tests.problems import bowl, rosenbrock
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from dfo_core.evaluations.front import growth_of_hypervolume
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_range
-from dfo_plugins.ranking import Ranking, ranked
+from dfo_plugins.comparison.ranking import Ranking, ranked
 
 CORNER = 1.1  # of the hypervolume, where the best front of all runs spans 0 to 1
 
@@ -23,12 +23,12 @@ class Comparison:
     """A run is one problem with one seed. It reaches the target at f <= low + tolerance · (start − low)."""
 
     histories: dict[str, list[Array]]  # for each method and run, the best feasible value after each evaluation
-    problems: list[str]  # this and the rest have an entry for each run
+    answers: dict[str, Array]  # for each method and run, the value of its answer as it was judged
+    problems: list[str]  # this and the next three have an entry for each run
     sizes: Array
     starts: Array
     optima: Array  # NaN where it is not known
     errors: dict[str, list[str]] = field(default_factory=dict)  # for each method that raised any
-    answers: dict[str, Array] | None = None  # for each method and run, its answer's value, if that was judged anew
     sign: float = 1.0  # times which values are the user's
 
     def costs(self, tolerance: float = 1e-3) -> dict[str, Array]:
@@ -72,7 +72,7 @@ class Comparison:
 
         With several problems, it is the share of the gap to the lowest value that is left.
         """
-        answers = self.answers or {name: np.array([run[-1] for run in runs]) for name, runs in self.histories.items()}
+        answers = self.answers
         if len(set(self.problems)) > 1:
             lows, highs = (
                 np.array([self._target(run, share) for run in range(len(self.problems))]) for share in (0, 1)
@@ -83,10 +83,10 @@ class Comparison:
                     for name, values in answers.items()
                 }
             answers = {name: np.nan_to_num(each, nan=np.inf, posinf=np.inf) for name, each in gaps.items()}
-        return ranked(answers, self.sign)
+        return ranked(answers, self.sign, {name: len(errors) for name, errors in self.errors.items()})
 
     def __repr__(self) -> str:
-        return self.table() if self.answers is None else f"{self.ranking()}\n\n{self.table()}"
+        return f"{self.ranking()}\n\n{self.table()}"
 
     def _target(self, run: int, tolerance: float) -> float:
         """Where the start is infeasible, the worst of the first feasible values stands in for it."""
@@ -102,8 +102,9 @@ class Comparison:
 
 def measure_of(runs: list[Array]) -> Callable[[Array], Array]:
     """From a run's values to its history: the best so far, or minus the hypervolume on the scale of all the runs."""
-    values = np.vstack(runs)
-    if values.shape[1] == 1 or not np.isfinite(values).any():
+    width = max(rows.shape[1] for rows in runs)  # A run in which nothing counted may have a single column of inf.
+    values = np.vstack([np.broadcast_to(rows, (len(rows), width)) for rows in runs])
+    if width == 1 or not np.isfinite(values).any():
         return lambda rows: np.minimum.accumulate(rows[:, 0])
     front = moocore.filter_dominated(values[np.isfinite(values[:, 0])])
     low = front.min(axis=0)
