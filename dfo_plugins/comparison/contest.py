@@ -119,7 +119,7 @@ def contest(tasks: list[Task], rivals: dict[str, Any], terms: Terms) -> Comparis
     return comparison
 
 
-def _play(task: Task, rival: Any, seed: int, noisy: bool | None, is_abandoned: Callable[[], bool]) -> Played | None:
+def _play(task: Task, rival: Any, seed: int, noisy: bool | None, is_abandoned: Callable[[], bool]) -> Played:
     run = None
     recommended = None
 
@@ -135,8 +135,8 @@ def _play(task: Task, rival: Any, seed: int, noisy: bool | None, is_abandoned: C
     with Stream(seed, PLAYING) as stream:
         entry = Entry(seed, task.budget, stream, is_abandoned)
         entry.play(search)
-        if is_abandoned():
-            return None
+        if is_abandoned():  # Nobody will read this, so it is not worth a draw.
+            return _judged(None, entry, None, noisy=False)
         if not entry.crash:
             entry.play(recommend)
     with Stream(seed, JUDGING) as entry.stream:

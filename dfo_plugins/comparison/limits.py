@@ -28,7 +28,7 @@ class Limits:
 
     def hold(self, x: Array, unused: Collection[int] = ()) -> bool:
         """Whether x meets them all, but for those that name a variable which the design does not have."""
-        system = self._system.rows(~self._system.matrix[:, list(unused)].any(axis=1))
+        system = self._system.rows(np.count_nonzero(self._system.matrix[:, list(unused)], axis=1) == 0)
         values = system.matrix @ x
         slack = NEARLY_FEASIBLE * np.abs(system.matrix) @ (np.abs(x) + self._scales)
         if not ((system.lower - slack <= values) & (values <= system.upper + slack)).all():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+import gc
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -83,6 +85,7 @@ class _Run(Run):
         self._shared = shared
         self._entry = entry
         self._objectives = 0  # until an evaluation shows how many
+        self._recommended: list[Any] | None = None
         own = shared.parametrization.copy()
         own.random_state = np.random.RandomState(entry.seed)
         self._constraints = _Constraints(own, [_made(each, shared.first_seed) for each in shared.rivals])
@@ -95,6 +98,21 @@ class _Run(Run):
             self._optimizer = made(own, budget=entry.budget, num_workers=shared.workers)
 
     def play(self) -> None:
+        """Optimizers such as Powell keep a thread until they are deleted, and Python would wait for it at its exit."""
+        threads = set(threading.enumerate())
+        try:
+            self._search()
+            if self._objectives == 1:
+                self._recommended = [self._design(self._optimizer.recommend())]
+        finally:
+            del self._optimizer
+            if not threads.issuperset(threading.enumerate()):
+                gc.collect()
+
+    def recommended(self) -> list[Any] | None:
+        return self._recommended
+
+    def _search(self) -> None:
         entry = self._entry
         while len(entry.outcomes) < entry.budget:
             for candidate in [self._optimizer.ask() for _ in range(entry.admit(self._shared.workers))]:
@@ -103,9 +121,6 @@ class _Run(Run):
                 entry.add(design, outcome)
                 losses = np.broadcast_to(outcome.values, self._objectives or outcome.values.size)
                 self._optimizer.tell(candidate, losses.tolist() if losses.size > 1 else float(losses[0]))
-
-    def recommended(self) -> list[Any] | None:
-        return [self._design(self._optimizer.recommend())] if self._objectives == 1 else None
 
     def evaluate(self, design: _Design) -> Outcome:
         with self._entry.evaluating():

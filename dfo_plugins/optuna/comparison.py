@@ -57,7 +57,7 @@ def compare(
     One sampler's `constraints_func` or `constraints` count for the trials of all.
     """
     directions = [direction] if isinstance(direction, str) else list(direction)
-    for each in directions or [None]:
+    for each in directions or [str(direction)]:
         check_choice("direction", each, SIGNS)
     terms = Terms.read(seeds, executor, progress, noisy)
     rivals = labelled(rivals)
@@ -141,7 +141,7 @@ class _Run(Run):
                 raise
             except Exception as error:
                 self._entry.blame_rival(error)
-        self._entry.stop()
+        raise self._entry.refusal()
 
     def _note(self, study: optuna.Study, trial: FrozenTrial) -> None:
         self._entry.add(trial.params, self._outcome(trial))

@@ -80,9 +80,8 @@ class _Run(Run):
         self._problem = _copied(shared.problem, entry.seed, {})
         # Even a new algorithm shares its default operators, and what they remember, with all others of its class.
         self._algorithm = copy.deepcopy(_algorithm(rival, entry.seed))
-        self._constraints = _Constraints(
-            shared.problem, [_algorithm(each, shared.first_seed) for each in shared.rivals]
-        )
+        algorithms = [_algorithm(each, shared.first_seed) for each in shared.rivals]
+        self._constraints = _Constraints(shared.problem, algorithms)
 
     def play(self) -> None:
         entry = self._entry
@@ -114,18 +113,17 @@ class _Run(Run):
         earlier = entry.forgive() if isinstance(self._algorithm, DFO) and not entry.outcomes else []
         count = entry.admit(len(designs))
         asked = copy.deepcopy(designs[:count])
+        outputs = list(dict.fromkeys([*return_values_of, *OUTPUTS]))
         try:
             with entry.evaluating():
-                out = self._problem.do(
-                    designs[:count], [*dict.fromkeys([*return_values_of, *OUTPUTS])], *args, **kwargs
-                )
+                out = self._problem.do(designs[:count], outputs, *args, **kwargs)
                 for row, design in enumerate(asked):
                     entry.add(design, self._outcome(design, out, row))
         except Exception:
             entry.objective_errors[:0] = earlier
             raise
         if count < len(designs):
-            entry.stop()
+            raise entry.refusal()
         return out
 
     def _outcome(self, design: Any, out: dict[str, Any], row: int) -> Outcome:

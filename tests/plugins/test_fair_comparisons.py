@@ -32,7 +32,12 @@ from dfo_plugins.nevergrad import ConfiguredDFO
 from dfo_plugins.optuna import DFOSampler
 from dfo_plugins.pymoo import DFO
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::optuna.exceptions.ExperimentalWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error:.* with seed ",
+    "ignore:Lambda as constraint",
+    "ignore::FutureWarning",
+    "ignore::optuna.exceptions.ExperimentalWarning",
+)
 
 HYPERBOLAS = {
     "text": "x[0] * x[1] <= 1",
@@ -48,8 +53,8 @@ def to_three(x):
     return (x - 3) @ (x - 3)
 
 
-def unit(trial):
-    return trial.suggest_float("x", 0, 1)
+def unit(trial, name="x"):
+    return trial.suggest_float(name, 0, 1)
 
 
 def wander(fun, x0):
@@ -83,7 +88,7 @@ def anywhere(request):
     return {
         "plain": lambda fun, **options: plain(fun, ["auto", wander], **options),
         "optuna": lambda fun, **options: in_optuna(
-            lambda trial: fun(np.array([unit(trial), trial.suggest_float("y", 0, 1)])),
+            lambda trial: fun(np.array([unit(trial), unit(trial, "y")])),
             ["auto", RandomSampler],
             **options,
         ),
@@ -156,6 +161,12 @@ def test_an_optimizer_with_its_own_parametrization_is_judged_by_the_given_one():
     space = ng.p.Array(shape=(2,))
     space.register_cheap_constraint(lambda x: sum(x) >= 0)
     assert least(in_nevergrad(sum, space, [lambda seed: ng.optimizers.RandomSearch(2, budget=10)])) >= 0
+
+
+def test_a_constraint_that_is_a_layer_counts_where_its_repair_fails():
+    space = ng.p.Array(shape=(2,))
+    ng.ops.constraints.Constraint(lambda x: 50 - sum(x), optimizer="RandomSearch", budget=2)(space, inplace=True)
+    assert least(in_nevergrad(sum, space, ["OnePlusOne"], budget=3)) == np.inf
 
 
 def test_a_design_outside_the_bounds_counts_for_nothing():
@@ -300,14 +311,23 @@ def test_an_algorithm_that_no_longer_evaluates_is_stopped():
     class Idle(RandomSearch):
         def _infill(self):
             assert self.n_iter < 1000
-            return self.pop
-
-        def _advance(self, infills=None, **kwargs):
-            pass
+            return self.pop if self.is_initialized else super()._infill()
 
     comparison = in_pymoo(in_square(sum), [Idle(4)], seeds=1)
     assert len(comparison.histories["Idle"][0]) == 4
     assert not comparison.errors
+
+
+def test_an_error_leaves_no_thread_that_would_keep_python_from_ending():
+    calls = itertools.count(-4)
+    before = set(threading.enumerate())
+    with pytest.raises(ZeroDivisionError) as raised:
+        in_nevergrad(lambda x: 1 / next(calls), 2, ["Powell"])
+    started = [thread for thread in threading.enumerate() if thread not in before and not thread.daemon]
+    for thread in started:
+        thread.join(10)
+    assert raised.traceback  # It still holds the run.
+    assert not any(thread.is_alive() for thread in started)
 
 
 def test_an_algorithm_that_has_run_is_refused():
@@ -434,6 +454,7 @@ def test_a_seed_that_is_given_twice_is_no_further_evidence():
 # Executors
 
 
+@pytest.mark.slow
 def test_runs_go_to_other_processes():
     problem = Problem(scipy.optimize.rosen, [0.5, 0.5], constraints=HYPERBOLAS["text"])
     options = {"max_evals": 10, "seeds": 2, "progress": False}
@@ -445,7 +466,7 @@ def test_runs_go_to_other_processes():
 def test_a_dask_client_is_an_executor(anywhere):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with distributed.Client(processes=False, protocol="inproc", **options) as client:
+    with distributed.Client(processes=False, protocol="tcp://", **options) as client:
         assert anywhere(to_three, budget=4, executor=client).ranking() == anywhere(to_three, budget=4).ranking()
 
 
