@@ -164,8 +164,8 @@ def test_an_optimizer_with_its_own_parametrization_is_judged_by_the_given_one():
 
 
 def test_a_constraint_that_is_a_layer_counts_where_its_repair_fails():
-    space = ng.p.Array(shape=(2,))
-    ng.ops.constraints.Constraint(lambda x: 50 - sum(x), optimizer="RandomSearch", budget=2)(space, inplace=True)
+    layer = ng.ops.constraints.Constraint(lambda x: 50 - sum(x), optimizer="RandomSearch", budget=2)
+    space = layer(ng.p.Array(shape=(2,)))
     assert least(in_nevergrad(sum, space, ["OnePlusOne"], budget=3)) == np.inf
 
 
