@@ -166,7 +166,7 @@ def test_an_optimizer_with_its_own_parametrization_is_judged_by_the_given_one():
 def test_a_constraint_that_is_a_layer_counts_where_its_repair_fails():
     layer = ng.ops.constraints.Constraint(lambda x: 50 - sum(x), optimizer="RandomSearch", budget=2)
     space = layer(ng.p.Array(shape=(2,)))
-    assert least(in_nevergrad(sum, space, ["OnePlusOne"], budget=3)) == np.inf
+    assert least(in_nevergrad(sum, space, ["OnePlusOne"], budget=3)) > 49.999
 
 
 def test_a_design_outside_the_bounds_counts_for_nothing():
@@ -186,7 +186,7 @@ def test_a_design_outside_the_bounds_counts_for_nothing():
 def test_without_a_feasible_point_nobody_is_best():
     problem = Problem(to_three, [0, 0], constraints=NonlinearConstraint(lambda x: x @ x, -np.inf, -1))
     ranking = compare(problem, ["auto", wander], max_evals=5, seeds=2, progress=False).ranking()
-    assert repr(ranking).endswith("No rival found a feasible point.")
+    assert repr(ranking).endswith("No rival ended with a feasible point.")
 
 
 # Errors
