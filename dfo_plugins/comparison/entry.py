@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import takewhile
-from traceback import walk_stack
 from typing import Any
 
 from dfo_core.evaluations.outcome import Outcome
 from dfo_plugins.comparison.randomness import Stream
-
-MOST_REFUSALS = 100  # of evaluations. A rival that goes on asking catches every exception, and would never end
 
 
 class RunOver(BaseException):
@@ -33,21 +28,16 @@ class Entry:
         self.crash = ""  # the rival's own error
         self._is_abandoned = is_abandoned
         self._admitted = 0
-        self._refusals = 0
         self._counting = threading.Lock()  # A rival may evaluate in threads.
 
     def play(self, rival: Callable[[], None]) -> None:
         """Runs the rival to its end. An error of the objective is raised, whatever the rival has made of it."""
-        tracer = sys.gettrace()
         try:
             rival()
         except RunOver:
             pass
         except (Exception, SystemExit) as error:
             self.blame_rival(error)
-        finally:
-            if self._refusals > MOST_REFUSALS:
-                sys.settrace(tracer)
         if self.objective_errors:
             raise self.objective_errors[0]
         if not self.outcomes and not self.crash:
@@ -63,14 +53,7 @@ class Entry:
             if left > 0 and not (self.objective_errors or self.crash or self._is_abandoned()):
                 self._admitted += min(count, left)
                 return min(count, left)
-        raise self.refusal()
-
-    def refusal(self) -> RunOver:
-        """What to raise at a rival whose run is over."""
-        self._refusals += 1
-        if self._refusals > MOST_REFUSALS and self.stream.is_in_own_thread:
-            self._raise_in_handler()
-        return RunOver()
+        raise RunOver
 
     def forgive(self) -> list[BaseException]:
         """Lets the rival try its first evaluations again, and returns the errors that they had raised."""
@@ -94,19 +77,3 @@ class Entry:
                 if not isinstance(error, (RunOver, *harmless)):
                     self.objective_errors.append(error)
                 raise
-
-    def _raise_in_handler(self) -> None:
-        """A bare `except:` catches `RunOver`, but not one that a trace function raises at the handler's own line.
-
-        Which of the rival's frames has its outermost handler is not known, so each gets its turn.
-        """
-
-        def interrupt(frame: Any, event: str, argument: Any) -> Any:
-            if event == "line":
-                raise RunOver
-            return interrupt
-
-        stack = (frame for frame, _ in walk_stack(sys._getframe()))
-        frames = list(takewhile(lambda frame: frame.f_code is not Entry.play.__code__, stack))
-        frames[self._refusals % len(frames)].f_trace = interrupt
-        sys.settrace(lambda *_: None)

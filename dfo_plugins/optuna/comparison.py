@@ -22,7 +22,7 @@ from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import FAILED, Outcome
 from dfo_core.tools.checks import check_choice, check_count
 from dfo_plugins.comparison.contest import Run, Task, Terms, contest
-from dfo_plugins.comparison.entry import Entry
+from dfo_plugins.comparison.entry import Entry, RunOver
 from dfo_plugins.comparison.judge import DRAWS
 from dfo_plugins.comparison.limits import Limits, with_verdict
 from dfo_plugins.comparison.profiles import Comparison
@@ -141,7 +141,7 @@ class _Run(Run):
                 raise
             except Exception as error:
                 self._entry.blame_rival(error)
-        raise self._entry.refusal()
+        raise RunOver
 
     def _note(self, study: optuna.Study, trial: FrozenTrial) -> None:
         self._entry.add(trial.params, self._outcome(trial))

@@ -23,7 +23,7 @@ from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.checks import check_count, unknown
 from dfo_plugins.comparison.contest import Run, Task, Terms, contest
-from dfo_plugins.comparison.entry import Entry
+from dfo_plugins.comparison.entry import Entry, RunOver
 from dfo_plugins.comparison.limits import Limits, is_within, with_verdict
 from dfo_plugins.comparison.profiles import Comparison
 from dfo_plugins.comparison.rivals import is_ours, labelled
@@ -49,7 +49,7 @@ def compare(
     """Runs each rival with each seed. Read the outcome with `ranking()`.
 
     A rival is one of our methods, an algorithm, its class or the name of that, or a function that makes one of a seed.
-    A dict gives them labels. Each run has its own copy of the algorithm and the problem, and its last generation is
+    A dict gives them labels. Each run has its own copy of the algorithm, and its last generation is
     cut off at `max_evals`. The `constraints` of one `DFO` count for the designs of all.
     """
     if not isinstance(problem, Problem):
@@ -77,7 +77,7 @@ class _Run(Run):
         if is_ours(rival):
             check_goal(rival, Goal(shared.problem.n_obj))
         self._entry = entry
-        self._problem = _copied(shared.problem, entry.seed, {})
+        self._problem = shared.problem
         # Even a new algorithm shares its default operators, and what they remember, with all others of its class.
         self._algorithm = copy.deepcopy(_algorithm(rival, entry.seed))
         algorithms = [_algorithm(each, shared.first_seed) for each in shared.rivals]
@@ -123,7 +123,7 @@ class _Run(Run):
             entry.objective_errors[:0] = earlier
             raise
         if count < len(designs):
-            raise entry.refusal()
+            raise RunOver
         return out
 
     def _outcome(self, design: Any, out: dict[str, Any], row: int) -> Outcome:
@@ -156,22 +156,6 @@ def _through(do: Callable[..., Any], problem: Problem) -> Problem:
     seen: Problem = object.__new__(type(type(problem).__name__, (type(problem),), {"do": staticmethod(do)}))
     seen.__dict__ = problem.__dict__
     return seen
-
-
-def _copied(value: Any, seed: int, copies: dict[int, Any]) -> Any:
-    """A problem with plain data of its own, whose generators follow the seed.
-
-    Other objects stay shared: a deep copy would lose a parallel runner's pool, or duplicate a simulator's handle.
-    """
-    if isinstance(value, Problem):
-        if id(value) not in copies:
-            own = copies[id(value)] = object.__new__(type(value))
-            vars(own).update({name: _copied(each, seed, copies) for name, each in vars(value).items()})
-        return copies[id(value)]
-    if isinstance(value, np.random.Generator | np.random.RandomState):
-        bits = np.random.PCG64([seed, *copy.deepcopy(value).bytes(8)])
-        return type(value)(bits)
-    return value.copy() if type(value) in (np.ndarray, list, dict, set) else value
 
 
 def _algorithm(rival: Any, seed: int) -> Algorithm:

@@ -6,6 +6,7 @@ import random
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import nevergrad as ng
 import numpy as np
@@ -272,26 +273,16 @@ def test_a_problem_with_names_may_take_a_matrix():
 # Ends
 
 
-def test_a_callable_that_catches_everything_is_stopped():
+def test_a_callable_that_catches_every_exception_is_stopped():
     def stubborn(fun, x0):
-        def value(x):
-            try:
-                return fun(x)
-            except BaseException:
-                return np.inf
-
         for _ in range(10_000):
-            try:
-                value(x0)
-            except BaseException:
-                continue
+            with suppress(Exception):
+                fun(x0)
         endings.append("by itself")
 
     endings = []
-    tracer = sys.gettrace()
     assert len(plain(to_three, [stubborn]).histories["stubborn"][0]) == 10
     assert not endings
-    assert sys.gettrace() is tracer
 
 
 class Forgetful(RandomSearch):
@@ -427,18 +418,17 @@ def test_runs_do_not_share_a_sampler_or_an_optimizer():
     assert np.array_equal(optimizations["a"], optimizations["b"])
 
 
-def test_each_run_meets_the_problem_as_it_was_given():
-    class Drifting(ElementwiseProblem):
-        def _evaluate(self, x, out):
-            self.time += 1
-            out["F"] = self.rng.normal() - self.time
+def test_what_a_problem_notes_down_reaches_the_caller():
+    class Counting(ElementwiseProblem):
+        calls = 0
 
-    problem = Drifting(n_var=2, xl=0, xu=1)
-    problem.time = 0
-    problem.rng = np.random.default_rng(0)
-    answers = in_pymoo(problem, dict.fromkeys("ab", "RandomSearch")).answers
-    assert np.array_equal(answers["a"], answers["b"])
-    assert answers["a"][0] != answers["a"][1]
+        def _evaluate(self, x, out):
+            self.calls += 1
+            out["F"] = x.sum()
+
+    problem = Counting(n_var=2, xl=0, xu=1)
+    runs = in_pymoo(problem, ["RandomSearch"]).histories["RandomSearch"]
+    assert problem.calls == sum(len(run) + 1 for run in runs)
 
 
 def test_what_an_algorithms_default_operators_remember_is_not_passed_on():
