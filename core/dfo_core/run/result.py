@@ -49,11 +49,11 @@ class Result(OptimizeResult):
         else:
             lines = {"cost": f"{self.cost:.10g}"} if "cost" in self else {"fun": f"{self.fun:.10g}"}
             lines["x"] = _short(self.x)
-        if np.any(self.get("noise", 0.0)):
+        if np.any(self.get("noise", 0.0) > 0):
             lines["noise"] = _short(np.asarray(self.noise))
             if np.ndim(self.fun_error) == 0:
                 lines["fun_error"] = f"{self.fun_error:.3g}"
-        if np.ndim(self.x) == 1 and np.any(self.get("constraints_error", 0.0)):
+        if np.ndim(self.x) == 1 and np.any(self.get("constraints_error", 0.0) > 0):
             lines["limits"] = f"{_short(self.constraints)} ± {_short(self.constraints_error)}"
         if self.maxcv > 0:
             lines["maxcv"] = f"{self.maxcv:.3g}"
