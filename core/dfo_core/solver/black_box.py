@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dfo_core.constraints.nonlinear import Nonlinear
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.arrays import Array, as_floats
+
+if TYPE_CHECKING:  # It needs SciPy, which would more than double the time that a process takes to start.
+    from dfo_core.constraints.nonlinear import Nonlinear
 
 
 @dataclass(frozen=True)
@@ -58,20 +60,32 @@ class BlackBox:
     def takes_batches(self) -> bool:
         return self.vectorized or self.mapper is not None
 
+    @property
+    def mapped(self) -> Callable[[Array], Any]:
+        """What a `mapper` gets: the objective of one row, which gives a pair for `outcome`."""
+        return partial(replace(self, mapper=None, nonlinear=())._caught, self.objective)
+
     def __call__(self, rows: list[Array], ticket: str = "") -> list[Outcome]:
         """A `ticket` of its own keeps a job from being answered from an executor's cache, as Dask would."""
         if self.vectorized:
             together = self._caught(self._together, rows)
             pairs: Any = [together] * len(rows) if isinstance(together, Outcome) else together
         elif self.mapper:
-            pairs = self.mapper(partial(replace(self, mapper=None, nonlinear=())._caught, self.objective), rows)
+            pairs = self.mapper(self.mapped, rows)
         else:  # Not by `map`, which would swallow a StopIteration from the objective.
             pairs = [self._caught(self.objective, row) for row in rows]
-        return [self._outcome(row, pair) for row, pair in zip(rows, pairs, strict=True)]
+        return [self.outcome(row, pair) for row, pair in zip(rows, pairs, strict=True)]
 
     def at(self, x: Array) -> Outcome:
         """As a coarse model is called: at one point, and always on the same random numbers."""
         return self([np.append(x, 0.0) if self.objective.is_seeded else x])[0]
+
+    def outcome(self, row: Array, pair: Any) -> Outcome:
+        """Completes what the objective gave with the nonlinear constraints."""
+        if isinstance(pair, Outcome):
+            return pair
+        constraints = self._caught(partial(self._constraints, row), pair[1])
+        return constraints if isinstance(constraints, Outcome) else Outcome.read(pair[0], constraints)
 
     def _caught(self, function: Callable[[Any], Any], argument: Any) -> Any:
         """What it returns, or else a failure."""
@@ -79,12 +93,6 @@ class BlackBox:
             return function(argument)
         except self.catch as error:
             return Outcome.failure(f"{type(error).__name__}: {error}")
-
-    def _outcome(self, row: Array, pair: Any) -> Outcome:
-        if isinstance(pair, Outcome):
-            return pair
-        constraints = self._caught(partial(self._constraints, row), pair[1])
-        return constraints if isinstance(constraints, Outcome) else Outcome.read(pair[0], constraints)
 
     def _together(self, rows: list[Array]) -> list[tuple[Any, Any]]:
         values, own = self.objective(np.array(rows))

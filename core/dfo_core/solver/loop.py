@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, as_completed, wait
 from contextlib import ExitStack, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dfo_core.constraints.nonlinear import split
@@ -18,13 +17,23 @@ from dfo_core.run.run import Run, logger
 from dfo_core.run.settings import Settings
 from dfo_core.solver.black_box import BlackBox, Objective, read_catch
 from dfo_core.solver.deadlines import Deadlines
+from dfo_core.solver.evaluators import Evaluator, Job, Outcomes, Unlimited, Untried
+from dfo_core.solver.interrupts import Interrupts
 from dfo_core.solver.known import Known
 from dfo_core.solver.monitor import Monitor
+from dfo_core.solver.processes import Processes
 from dfo_core.solver.stops import Stop, Stops
+from dfo_core.solver.threads import callers_context
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_flag, check_range
 
-Running = dict[Future[list[Outcome]], list[Array]]
+
+@dataclass(frozen=True)
+class Batch:
+    """The points of one job."""
+
+    xs: list[Array]
+    interrupts: int  # how often Ctrl-C had been pressed when it began
 
 
 def solve(
@@ -52,6 +61,7 @@ def solve(
     seeded: bool = False,
     known: Any = None,
     timeout: float | None = None,
+    isolate: bool = False,
     catch: Any = (),
     coarse: Callable[..., Any] | None = None,
     **options: Any,
@@ -66,6 +76,9 @@ def solve(
     executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
     if executor is not None and not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    if check_flag("isolate", isolate) and (executor is not None or mapper is not None):
+        other = "executor" if executor is not None else "a map as workers"
+        raise ValueError(f"isolate=True starts processes of its own, so it cannot go with {other}; give only one")
     linear, nonlinear = split(constraints, by_component=not is_before_format_4(checkpoint))
     returns_constraints = check_flag("returns_constraints", returns_constraints)
     seeded = check_flag("seeded", seeded)
@@ -89,23 +102,40 @@ def solve(
             file = Checkpoint(checkpoint, settings, seed is None, nonlinear, returns_constraints, stack)
         run = file.run if file else Run(settings)
         run.learn(rows)
-        loop = Loop(run, black_box, stops, restart, monitor, file)
+        loop = Loop(run, black_box, stops, restart, monitor, file, stack.enter_context(Interrupts()))
         run.expect(max_evals)
         monitor.begin(run.report.spent, max_evals)
         stack.callback(monitor.end)
-        if timeout is not None:
-            executor = Deadlines(timeout, black_box, executor, stack)
-        elif executor is None and settings.workers > 1 and not black_box.takes_batches:
-            executor = stack.enter_context(ThreadPoolExecutor(settings.workers))
-        loop.in_series() if executor is None else loop.in_parallel(executor)
+        evaluator = _evaluator(black_box, settings.workers, executor, timeout, isolate, stack)
+        loop.in_series() if evaluator is None else loop.in_parallel(evaluator)
     result = loop.result()
     replace(run.record(), limits=limits_of(nonlinear)).attach(result)
     return result
 
 
+def _evaluator(
+    black_box: BlackBox, workers: int, executor: Executor | None, timeout: float | None, isolate: bool, stack: ExitStack
+) -> Evaluator | None:
+    """None if the caller's own thread evaluates."""
+    if isolate:
+        return Processes(black_box, None if timeout is None else float(timeout), stack)
+    if timeout is not None:
+        return Deadlines(black_box, float(timeout), workers, executor, stack)
+    if executor is None and workers > 1 and not black_box.takes_batches:
+        executor = stack.enter_context(ThreadPoolExecutor(workers, initializer=callers_context()))
+    return None if executor is None else Unlimited(black_box, executor)
+
+
 class Loop:
     def __init__(
-        self, run: Run, black_box: BlackBox, stops: Stops, restart: bool, monitor: Monitor, file: Checkpoint | None
+        self,
+        run: Run,
+        black_box: BlackBox,
+        stops: Stops,
+        restart: bool,
+        monitor: Monitor,
+        file: Checkpoint | None,
+        interrupts: Interrupts,
     ) -> None:
         self.run = run
         self._black_box = black_box
@@ -113,41 +143,49 @@ class Loop:
         self._restart = restart
         self._monitor = monitor
         self._file = file
+        self._interrupts = interrupts
         self._batch = run.settings.workers if black_box.takes_batches else 1
         self._interrupted = run.report.open_points
         self._started = run.report.spent
         self._reached = stops.reached(run.report)
         self._spent: Stop | None = None
+        self._stall: Untried | None = None
 
     def in_series(self) -> None:
         for xs in iter(self._next_job, []):
-            self._record(xs, self._black_box(xs))
+            self._record(Batch(xs, self._interrupts.count), self._black_box(xs))
 
-    def in_parallel(self, executor: Executor) -> None:
-        running: Running = {}
+    def in_parallel(self, evaluator: Evaluator) -> None:
+        running: dict[Job, Batch] = {}
         try:
             while True:
                 while len(running) * self._batch < self.run.settings.workers:
-                    xs = self._next_job()
-                    if not xs:
+                    batch = Batch(self._next_job(), self._interrupts.count)
+                    if not batch.xs:
                         break
-                    running[executor.submit(self._black_box, xs, uuid.uuid4().hex)] = xs
+                    running[evaluator.submit(batch.xs)] = batch
                 if not running:
                     return
                 wait(running, return_when=FIRST_COMPLETED)
-                for future in [future for future in running if future.done()]:
-                    xs = running.pop(future)
-                    self._record(xs, future.result())
-        except BaseException:
-            self._salvage(running, executor)
+                for job in [job for job in running if job.done()]:
+                    self._record(running.pop(job), job.result())
+        except BaseException as error:
+            self._salvage(running, evaluator, is_interrupt=not isinstance(error, Exception))
             raise
+        finally:
+            for job in running:
+                job.cancel()
 
     def result(self) -> Result:
+        if self._stall and not self.run.report.spent:
+            raise TimeoutError(self._stall.reason)
         result = self.run.result()
         if self._monitor.stopped:
             result.ending(Ending.STOPPED)
         elif self._reached and result.status in (Ending.CONVERGED, Ending.UNFINISHED):
             result.ending(*self._reached)
+        elif self._stall:
+            result.ending(Ending.UNFINISHED if result.success else Ending(result.status), self._stall.reason)
         elif result.status == Ending.UNFINISHED and self.run.report.exhausted:
             result.ending(Ending.CONVERGED, "Converged: no point of the grid is left to evaluate.")
         elif result.status == Ending.UNFINISHED and self._spent:
@@ -169,7 +207,7 @@ class Loop:
         return xs
 
     def _next(self) -> Array | None:
-        if self._reached or self._monitor.stopped or self._is_spent():
+        if self._reached or self._stall or self._monitor.stopped or self._is_spent():
             return None
         if self._interrupted:
             x = self._interrupted.pop(0)
@@ -192,10 +230,20 @@ class Loop:
         self._spent = self._stops.spent(self._started)
         return self._spent is not None
 
-    def _record(self, xs: list[Array], outcomes: list[Outcome]) -> None:
-        for x, outcome in zip(xs, outcomes, strict=True):
-            self._keep(x, outcome)
-            self._monitor.update(self.run.report)
+    def _record(self, batch: Batch, outcomes: Outcomes) -> None:
+        cut_short = []
+        for x, outcome in zip(batch.xs, outcomes, strict=True):
+            if isinstance(outcome, Untried):
+                self._stall = outcome
+            elif self._interrupts.count > batch.interrupts and outcome.failed:
+                cut_short.append(x)
+            else:
+                self._keep(x, outcome)
+                self._monitor.update(self.run.report)
+        if cut_short:
+            self._interrupts.raise_again()
+            self._interrupted += cut_short  # The user's own handler lets the run go on.
+            self._started -= len(cut_short)
         reached = self._stops.reached(self.run.report)
         self._reached = reached or self._reached
 
@@ -206,12 +254,13 @@ class Loop:
             if self._file:
                 self._file.save()
 
-    def _salvage(self, running: Running, executor: Executor) -> None:
-        """After an error or Ctrl-C: cancels what has not begun, and gives the checkpoint what has, as it ends."""
-        # Other executors, such as Dask's, would also cancel a job that has begun.
-        may_cancel = not self._file or isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
-        begun = [future for future in running if not (may_cancel and future.cancel())]
-        for future in sorted(begun, key=lambda future: not future.done()) if self._file else ():
+    def _salvage(self, running: dict[Job, Batch], evaluator: Evaluator, is_interrupt: bool) -> None:
+        """After an error or Ctrl-C: gives the checkpoint the evaluations that have begun, as they end."""
+        begun = evaluator.wind_down(list(running), is_interrupt)
+        for job in as_completed([job for job in begun if self._file and not job.cancelled()]):
             with suppress(Exception):  # The first error is the one to report.
-                for x, outcome in zip(running[future], future.result(), strict=True):
-                    self._keep(x, outcome)
+                if job.exception():
+                    continue
+                for x, outcome in zip(running[job].xs, job.result(), strict=True):
+                    if isinstance(outcome, Outcome) and not (is_interrupt and outcome.failed):
+                        self._keep(x, outcome)

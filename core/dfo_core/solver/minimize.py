@@ -45,6 +45,7 @@ def minimize(
     min_gain: float | None = None,
     known: Any = None,
     timeout: float | None = None,
+    isolate: bool = False,
     catch: type[Exception] | Iterable[type[Exception]] = (),
     coarse: Callable[..., Any] | None = None,
 ) -> Result:
@@ -112,8 +113,11 @@ def minimize(
         Earlier results: (xs, values), (xs, values, constraints), a result, or a checkpoint. They are free, are not
         evaluated again, and may lie outside the bounds. Their constraints are feasible at 0 or below.
     timeout : float, optional
-        In seconds. An evaluation that takes longer has failed. Without an `executor`, `fun` then runs in processes,
-        each of which is ended with its children when it is late; or in threads, if it cannot be sent there.
+        In seconds. An evaluation that takes longer has failed. The programs that it has started are ended, and the run
+        goes on without it. `fun` stays in this process, on a thread for each worker, or on `executor`.
+    isolate : bool
+        `fun` runs in a process for each worker, so a crash is a failure and `timeout` can end any hang. Each process
+        gets a copy of `fun` as it is now, with random streams of its own. If none can be made, that is a ValueError.
     catch : exception class or sequence of them
         An evaluation that raises one of these has failed.
     coarse : callable, optional
