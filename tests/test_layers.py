@@ -17,6 +17,7 @@ LAYERS = [
     "engine",
     "run",
     "explanation",
+    "execution",
     "solver",
 ]
 LEVELS = {name: level for level, name in enumerate(LAYERS)}

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 import pytest
 
-from dfo_core.solver.raised import Raised
+from dfo_core.execution.raised import Raised
 from dfo_plugins import least_squares, minimize, pareto_front
 from tests.programs import FOR_EVER, comes_true, is_alive, modules_in, posix, script
 

@@ -11,7 +11,7 @@ from multiprocessing.pool import ThreadPool
 import pytest
 from scipy.optimize import NonlinearConstraint
 
-from dfo_core.solver import deadlines
+from dfo_core.execution import deadlines
 from dfo_plugins import least_squares, minimize
 from tests.problems import bowl
 from tests.programs import FOR_EVER, SLEEP, posix

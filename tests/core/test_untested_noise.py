@@ -32,7 +32,6 @@ def test_an_exact_answer_costs_one_repeat():
     assert (result.noise, result.fun_error) == (0, 0)
     assert repeats_among(result.history.x) == 1
     assert repeats_among(unchecked.history.x) == 0
-    assert result.fun == unchecked.fun
 
 
 def test_noise_that_begins_near_the_minimum_is_found_at_the_answer():

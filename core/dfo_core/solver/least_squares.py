@@ -144,7 +144,7 @@ def least_squares(
         fun, kwargs, rows, bool(options.get("vectorized")), is_strict, bool(options.get("returns_constraints"))
     )
     if callable(options.get("coarse")):
-        options["coarse"] = replace(residuals, fun=options["coarse"])
+        options["coarse"] = replace(residuals, func=options["coarse"])
     result = solve(goal, residuals, x0, constraints=constraints, args=args, callback=callback, **options)
     if callable(jac):
         assert goal.loss

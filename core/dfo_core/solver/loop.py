@@ -9,21 +9,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dfo_core.constraints.nonlinear import split
+from dfo_core.engine.noise_test import EARLY, NEGLIGIBLE
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.execution.black_box import BlackBox, Objective, read_catch
+from dfo_core.execution.deadlines import Deadlines
+from dfo_core.execution.evaluators import Evaluator, Job, Outcomes, Unlimited, Untried
+from dfo_core.execution.interrupts import Interrupts
+from dfo_core.execution.processes import Processes
+from dfo_core.execution.threads import callers_context
 from dfo_core.run.checkpoint import Checkpoint, is_before_format_4, limits_of
 from dfo_core.run.result import Ending, Result
 from dfo_core.run.run import Run, logger
 from dfo_core.run.settings import Settings
-from dfo_core.solver.black_box import BlackBox, Objective, read_catch
-from dfo_core.solver.deadlines import Deadlines
-from dfo_core.solver.evaluators import Evaluator, Job, Outcomes, Unlimited, Untried
-from dfo_core.solver.interrupts import Interrupts
 from dfo_core.solver.known import Known
 from dfo_core.solver.monitor import Monitor
-from dfo_core.solver.processes import Processes
 from dfo_core.solver.stops import Stop, Stops
-from dfo_core.solver.threads import callers_context
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_flag, check_range
 
@@ -89,6 +90,8 @@ def solve(
     earlier = Known.read(known, x0)
     earlier.check_constraints(bool(nonlinear) or returns_constraints, limits_of(nonlinear))
     x0 = earlier.start(x0, bounds, goal)
+    may_end_early = any(stop is not None for stop in (target, max_time, patience))
+    options["test_by"] = EARLY if may_end_early else NEGLIGIBLE
     settings = Settings.read(
         x0, method=method, bounds=bounds, constraints=linear, seed=seed, goal=goal, seeded=seeded, **options
     )
@@ -99,7 +102,9 @@ def solve(
     with ExitStack() as stack:
         file = None
         if checkpoint is not None:
-            file = Checkpoint(checkpoint, settings, seed is None, nonlinear, returns_constraints, stack)
+            file = Checkpoint(
+                checkpoint, settings, seed is None, nonlinear, returns_constraints, stack, objective.arguments
+            )
         run = file.run if file else Run(settings)
         run.learn(rows)
         loop = Loop(run, black_box, stops, restart, monitor, file, stack.enter_context(Interrupts()))

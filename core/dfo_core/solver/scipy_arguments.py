@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from dfo_core.constraints.scaling import START_SHARE
 from dfo_core.constraints.variables import Variables
-from dfo_core.solver.black_box import split_constraints
+from dfo_core.execution.black_box import Wrapper, split_constraints
 from dfo_core.tools.arrays import Array, as_floats, as_point, as_vector, broadcast
 from dfo_core.tools.checks import check_choice, check_range
 
@@ -93,18 +93,16 @@ def dense(matrix: Any, name: str) -> Array:
 
 
 @dataclass(frozen=True)
-class Residuals:
+class Residuals(Wrapper):
     """The user's function with its keywords. It must give a vector, with an entry for each of some matrices' rows."""
 
-    fun: Callable[..., Any]
-    kwargs: Mapping[str, Any]
     rows: Mapping[str, int]
     vectorized: bool
     is_strict: bool  # whether a matrix of residuals is an error
     returns_constraints: bool
 
     def __call__(self, x: Array, *args: Any, **seed: Any) -> Any:
-        returned = self.fun(x, *args, **self.kwargs, **seed)
+        returned = self.func(x, *args, **self.keywords, **seed)
         if not self.returns_constraints:
             return self._checked(returned)
         residuals, constraints = split_constraints(returned)

@@ -12,10 +12,10 @@ from importlib.util import spec_from_file_location
 from types import CodeType, ModuleType
 from typing import Any
 
-from dfo_core.solver import streams
-from dfo_core.solver.copies import Loaded, unpack
-from dfo_core.solver.modules import generators_in, is_users
-from dfo_core.solver.originals import Refusal, fill
+from dfo_core.execution import streams
+from dfo_core.execution.copies import Loaded, unpack
+from dfo_core.execution.modules import generators_in, is_users
+from dfo_core.execution.originals import Refusal, fill
 
 BLACK_BOX = "fun, its args or a constraint"  # the name of that part of a snapshot. The others have their modules'.
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.solver.black_box import BlackBox
+from dfo_core.execution.black_box import BlackBox
 from dfo_core.tools.arrays import Array
 
 

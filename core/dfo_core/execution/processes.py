@@ -13,14 +13,14 @@ import psutil
 from loky.backend import get_context
 
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.solver import programs
-from dfo_core.solver.black_box import BlackBox
-from dfo_core.solver.evaluators import Job, timed_out
-from dfo_core.solver.guard import Guard
-from dfo_core.solver.raised import Raised
-from dfo_core.solver.snapshot import Snapshot
-from dfo_core.solver.threads import Threads
-from dfo_core.solver.worker import serve
+from dfo_core.execution import programs
+from dfo_core.execution.black_box import BlackBox
+from dfo_core.execution.evaluators import Job, timed_out
+from dfo_core.execution.guard import Guard
+from dfo_core.execution.raised import Raised
+from dfo_core.execution.snapshot import Snapshot
+from dfo_core.execution.threads import Threads
+from dfo_core.execution.worker import serve
 from dfo_core.tools.arrays import Array
 
 LOOK_EVERY = 0.1  # seconds between looks at a worker, whose pipe its programs may hold open after a crash

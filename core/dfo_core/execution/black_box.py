@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -16,6 +16,14 @@ from dfo_core.tools.arrays import Array, as_floats
 
 if TYPE_CHECKING:  # It needs SciPy, which would more than double the time that a process takes to start.
     from dfo_core.constraints.nonlinear import Nonlinear
+
+
+@dataclass(frozen=True)
+class Wrapper:
+    """A function of ours around the user's, which it calls with keywords."""
+
+    func: Callable[..., Any]
+    keywords: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,17 @@ class Objective:
             options["seed"] = int(rows[-1]) if rows.ndim == 1 else rows[:, -1].astype(np.int64)
         returned = self.fun(self.points(rows), *self.args, **options)
         return split_constraints(returned) if self.returns_constraints else (returned, None)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """By their names: all that it is given beside the point, also through `functools.partial`."""
+        arguments = {f"args[{i}]": each for i, each in enumerate(self.args)}
+        fun = self.fun
+        while isinstance(fun, partial | Wrapper):
+            arguments |= {f"partial's args[{i}]": each for i, each in enumerate(getattr(fun, "args", ()))}
+            arguments |= fun.keywords
+            fun = fun.func
+        return arguments
 
     def points(self, rows: Array) -> Array:
         return (rows[..., :-1] if self.is_seeded else rows).copy()

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dfo_core.solver.programs import with_descendants
-from dfo_core.solver.trails import Abandoned, Trail
+from dfo_core.execution.programs import with_descendants
+from dfo_core.execution.trails import Abandoned, Trail
 
 LOOK_EVERY = 0.2  # seconds between looks for further programs of a late evaluation, which may go on for days
 

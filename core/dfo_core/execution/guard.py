@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 import psutil
 from loky.backend import get_context
 
-from dfo_core.solver import programs
+from dfo_core.execution import programs
 
 LOOK_EVERY = 0.5  # seconds between looks at the run's process, whose pipe a forked child may hold open
 

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.solver import streams
-from dfo_core.solver.copies import Packer, has_identity, is_from
-from dfo_core.solver.originals import Original, Place, contents, outline
+from dfo_core.execution import streams
+from dfo_core.execution.copies import Packer, has_identity, is_from
+from dfo_core.execution.originals import Original, Place, contents, outline
 
 OURS = "dfo_core", "dfo_plugins"  # which may be installed in editable form
 

@@ -13,12 +13,12 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from dfo_core.solver.guard import leave_terminal
-from dfo_core.solver.imports import Importer
-from dfo_core.solver.originals import Refusal
-from dfo_core.solver.raised import Raised
-from dfo_core.solver.snapshot import Snapshot
-from dfo_core.solver.trails import Trail
+from dfo_core.execution.guard import leave_terminal
+from dfo_core.execution.imports import Importer
+from dfo_core.execution.originals import Refusal
+from dfo_core.execution.raised import Raised
+from dfo_core.execution.snapshot import Snapshot
+from dfo_core.execution.trails import Trail
 
 FILES = {io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom}
 

@@ -15,11 +15,11 @@ from functools import partial
 from typing import Any
 
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.solver import programs, trails
-from dfo_core.solver.black_box import BlackBox
-from dfo_core.solver.evaluators import Job, Outcomes, Untried, timed_out
-from dfo_core.solver.limited import Late, Limited
-from dfo_core.solver.threads import Threads
+from dfo_core.execution import programs, trails
+from dfo_core.execution.black_box import BlackBox
+from dfo_core.execution.evaluators import Job, Outcomes, Untried, timed_out
+from dfo_core.execution.limited import Late, Limited
+from dfo_core.execution.threads import Threads
 from dfo_core.tools.arrays import Array
 
 LOOK_EVERY = 0.05  # seconds between looks at a job in a queue, and so the most that its limit is stretched

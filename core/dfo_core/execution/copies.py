@@ -17,8 +17,8 @@ from typing import Any
 
 import cloudpickle
 
-from dfo_core.solver import streams
-from dfo_core.solver.originals import Original, cell_contents
+from dfo_core.execution import streams
+from dfo_core.execution.originals import Original, cell_contents
 
 FUNCTION_ATTRIBUTES = (
     "__name__",

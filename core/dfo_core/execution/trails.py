@@ -18,7 +18,7 @@ from functools import wraps
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from dfo_core.solver import programs
+from dfo_core.execution import programs
 
 ENV_POSITION = 10  # of `env` among the arguments of `subprocess.Popen`
 

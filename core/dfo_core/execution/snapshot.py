@@ -16,12 +16,12 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from dfo_core.solver import streams
-from dfo_core.solver.black_box import BlackBox
-from dfo_core.solver.copies import Packer
-from dfo_core.solver.imports import BLACK_BOX, Source, is_importing
-from dfo_core.solver.modules import OURS, Survey, is_users, namespaces
-from dfo_core.solver.originals import Refusal
+from dfo_core.execution import streams
+from dfo_core.execution.black_box import BlackBox
+from dfo_core.execution.copies import Packer
+from dfo_core.execution.imports import BLACK_BOX, Source, is_importing
+from dfo_core.execution.modules import OURS, Survey, is_users, namespaces
+from dfo_core.execution.originals import Refusal
 
 FOUNDATIONS = {*OURS, "numpy", "scipy", *sys.stdlib_module_names}  # packages that are never taken for the user's
 
