@@ -17,7 +17,7 @@ import cloudpickle
 import numpy as np
 
 from dfo_core.execution import streams
-from dfo_core.execution.black_box import BlackBox
+from dfo_core.execution.black_box import BlackBox, Wrapper
 from dfo_core.execution.copies import Packer
 from dfo_core.execution.imports import BLACK_BOX, Source, is_importing
 from dfo_core.execution.modules import OURS, Survey, is_users, namespaces
@@ -93,11 +93,9 @@ def _packed(black_box: BlackBox, modules: list[str]) -> Packer:
 
 def _package_of(fun: Any) -> str | None:
     """It counts as the user's even if it is installed."""
-    if isinstance(fun, partial):
+    if isinstance(fun, partial | Wrapper):
         return _package_of(fun.func)
     package = (getattr(fun, "__module__", None) or "").partition(".")[0]
-    if package in OURS and hasattr(fun, "fun"):  # The residuals of a fit come wrapped.
-        return _package_of(fun.fun)
     return None if package in FOUNDATIONS else package
 
 
