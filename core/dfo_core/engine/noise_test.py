@@ -13,7 +13,7 @@ NEGLIGIBLE = 1000  # evaluations, among which one more does not count: when any 
 LATER = (
     20  # evaluations after the first test: when it is made again, if a round value has agreed, as a count may by chance
 )
-RESERVE = 0.125  # of the budget: its end, in which the noise is measured if the test finds any
+RESERVE = 0.2  # of the budget: its end, in which the noise is measured if the test finds any
 ROUNDS = 2  # that are kept for that, each of which uses up an evaluation for every worker
 SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
 MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a pruner stops it

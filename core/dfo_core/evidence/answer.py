@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import NO_SEED, Point
@@ -16,7 +17,7 @@ from dfo_core.evidence.focus import MOST_FITTED, fits, local_trend, most_promisi
 from dfo_core.evidence.limits import Beliefs, Limits
 from dfo_core.evidence.model import MOST_DOUBT, MOST_KRIGED, NOISE_RANGE, PLACES_PER_TERM, Model, Trend
 from dfo_core.evidence.places import Place
-from dfo_core.evidence.repeats import Repeats
+from dfo_core.evidence.repeats import MOST_DEGREES, Repeats
 from dfo_core.evidence.sample import Sample
 from dfo_core.evidence.streams import Streams
 from dfo_core.models.terms import Group
@@ -29,6 +30,7 @@ LEAD_LUCK = 3.0  # in standard errors: a search's lead whose own draws are worse
 LEAD_NEIGHBOURS = 8  # places, whose mean is the level about the lead
 LEAD_MARGIN = 1.2  # in standard errors: by which a place must beat the lead, which no luck has chosen
 MOST_KRIGED_FOR_FRONT = 150  # places; the cost of kriging grows with the cube
+MODEL_DEGREES = 1  # of freedom, that a model's residuals add to the repeats in a very short run
 FRONT_LEVEL = 0.1  # the quantile of an objective at which its noise is asked for
 
 
@@ -156,7 +158,14 @@ class Judge:
         constraint_errors = np.zeros(constraints.size)
         constraints[self._repeats.noisy_constraints] = self._beliefs.means[row]
         constraint_errors[self._repeats.noisy_constraints] = self._beliefs.errors[row]
+        errors = errors * _widening(self._repeats.degrees)
         return Estimate(point, means, errors, noises, constraints, constraint_errors, float(self._beliefs.chances[row]))
+
+
+def _widening(degrees: int) -> float:
+    """Student's, of an error whose noise rests on fewer repeats than a longer run makes."""
+    few, usual = stdtrit([min(degrees, MOST_DEGREES) + MODEL_DEGREES, MOST_DEGREES + MODEL_DEGREES], 0.975)
+    return float(few / usual) if degrees else 1.0
 
 
 def _contenders(trend: Trend, focus: int, lead: int | None) -> Indices:

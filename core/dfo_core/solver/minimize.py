@@ -110,8 +110,8 @@ def minimize(
     min_gain : float, optional
         The run has converged once no gain of this size, in the objective's units, is likely.
     known : tuple, result or path, optional
-        Earlier results: (xs, values), (xs, values, constraints), a result, or a checkpoint. They are free, are not
-        evaluated again, and may lie outside the bounds. Their constraints are feasible at 0 or below.
+        Earlier results: (xs, values), (xs, values, constraints), a result, or a checkpoint. They guide the search,
+        and may lie outside the bounds. The best is evaluated again, as a check. Constraints are feasible at 0 or below.
     timeout : float, optional
         In seconds. An evaluation that takes longer has failed. The programs that it has started are ended, and the run
         goes on without it. `fun` stays in this process, on a thread for each worker, or on `executor`.
@@ -130,8 +130,8 @@ def minimize(
         and `message`; `history`, a record array with the fields x, fun, maxcv and method; `method`, which found
         the best point; and `progress_by`, each search's share of the decrease. Under noise, `x` is the likely best
         point, `fun` estimates its mean, `fun_error` is the standard error of that, and `noise` is the standard
-        deviation of one evaluation there. Both are 0 if no noise was found. `constraints` holds the nonlinear
-        constraints at `x`. Of a noisy one it is the estimated mean, with its standard error in `constraints_error`.
+        deviation of one evaluation there. Both are 0 without noise, and NaN if that was never tested. `constraints`
+        holds the nonlinear constraints at `x`, or their estimated means, with standard errors in `constraints_error`.
         `nfail` counts the failed evaluations, and `failures` has the row in `history` and the cause of each.
     """
     return solve(Goal(), **locals())
