@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfo_core.constraints.functions import FUNCTIONS, OPERATORS, function_of
+from dfo_core.constraints.spelling import PERCENT
 from dfo_core.constraints.text import indices_of, is_name, tree_of
 from dfo_core.constraints.variables import Variables
 from dfo_core.tools.arrays import SMALLEST, Array
@@ -76,17 +77,22 @@ class Formula:
             is_label = isinstance(other, ast.Constant) and not isinstance(other.value, int | float)
             if options and (not self._is_number(category) or (is_label and not self._names(other))):
                 return self._same_option(category, other)
-        named = self.variables
-        self.variables = set()
-        sides = self._term(left), self._term(right)
-        is_on_grid = all(self._all.step[i] or self._all.lower[i] == self._all.upper[i] for i in self.variables)
-        self.variables |= named
+        sides, is_on_grid = self._terms(left, right)
         if must_hold and not is_on_grid:
             raise ValueError(
                 "a nonlinear equality cannot be kept exactly; solve it for one variable, allow a band with two "
                 "inequalities, or give it as an output of the evaluation"
             )
         return lambda x: _are_equal(*(side(x) for side in sides))
+
+    def _terms(self, *nodes: ast.expr) -> tuple[list[Term], bool]:
+        """With whether every variable in them lies on a grid, or is fixed."""
+        named = self.variables
+        self.variables = set()
+        terms = [self._term(node) for node in nodes]
+        is_on_grid = all(self._all.step[i] or self._all.lower[i] == self._all.upper[i] for i in self.variables)
+        self.variables |= named
+        return terms, is_on_grid
 
     def _same_option(self, category: ast.expr, other: ast.expr) -> Term:
         options = self._options(category)
@@ -128,6 +134,8 @@ class Formula:
                 return self._applied(lambda *entries: np.stack(entries), items)
             case ast.UnaryOp(op=operator, operand=operand) if type(operator) in OPERATORS:
                 return self._applied(OPERATORS[type(operator)], [operand])
+            case ast.BinOp(op=ast.Mod(), left=left, right=right) if not any(map(is_name, ast.walk(left))):
+                return self._remainder_of_number(left, right)
             case ast.BinOp(op=operator, left=left, right=right) if type(operator) in OPERATORS:
                 return self._applied(OPERATORS[type(operator)], [left, right])
             case ast.Call() if function_of(node):
@@ -136,6 +144,13 @@ class Formula:
             f"{ast.unparse(node)!r} is not allowed; text may use numbers, variables, +, -, *, /, %, @, ** and the "
             f"functions {', '.join(FUNCTIONS)}"
         )
+
+    def _remainder_of_number(self, number: ast.expr, divisor: ast.expr) -> Term:
+        """With a real variable b, "50 % b" far more likely means half of it."""
+        terms, is_on_grid = self._terms(number, divisor)
+        if not is_on_grid:
+            raise ValueError(f"{PERCENT}; a number can be divided so only by integers, stepped variables and choices")
+        return lambda x: OPERATORS[ast.Mod](*(term(x) for term in terms))
 
     def _variable(self, node: ast.expr) -> Term:
         variables = self._all

@@ -26,6 +26,10 @@ DECIMAL_COMMA = (
     "a comma between digits is read as a separator; write a decimal point, as in 0.5, no commas in 1000, and a space "
     "after a comma that separates"
 )
+PERCENT = (
+    "% is the remainder, and no percent sign; write 0.5 for 50%, and a remainder as in 'a % 2', '12 % a' or "
+    "'a % (-2)', on one line"
+)
 
 
 @dataclass
@@ -84,11 +88,25 @@ def _tokens(text: str, names: list[str]) -> Iterator[tuple[str, int]]:
         if follows_number and re.match(r"[^\W\d]|['\"(]", token) and token not in _OPERATORS:
             yield "*", len(brackets)
             last = "*"
+        if token == "%" and _may_be_percent(text, match.start(), follows_number):
+            raise ValueError(PERCENT)
         after = text[match.end() : match.end() + 1]
         is_tight = follows_number and after.isdigit() and text[match.start() - 1].isdigit()
         _follow(brackets, token, last, is_tight)
         yield ", " if token == "," and brackets and after.isspace() else token, len(brackets)
         last = token
+
+
+def _may_be_percent(text: str, place: int, follows_number: bool) -> bool:
+    """Whether no divisor follows the sign at this place, or it clings to a number as in "50% b".
+
+    "7%4" and "12%a == 0" can only be remainders.
+    """
+    rest = text[place + 1 :]
+    if not re.match(r"[ \t]*(?!(?:and|or|AND|OR|of)\b)[\w.('\"\[]" if follows_number else r"\s*[^\s+-]", rest):
+        return True
+    clings = follows_number and not text[place - 1].isspace()
+    return clings and not re.match(r"[\d.]|[\w.\[\]'\"]+ *(?:=(?![<>])|!=)", rest)
 
 
 def _follow(brackets: list[_Bracket], token: str, last: str, is_tight: bool) -> None:

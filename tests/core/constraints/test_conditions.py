@@ -29,6 +29,10 @@ GRID = [np.array(x, float) for x in itertools.product(range(1, 7), range(1, 5), 
     ("text", "meaning"),
     [
         ("a % b == 0", lambda a, b: a % b == 0),
+        ("a%2 == 0", lambda a: a % 2 == 0),
+        ("12 % a == 0", lambda a: 12 % a == 0),
+        ("12%a == 0", lambda a: 12 % a == 0),
+        ("12 % (a + b) <= 7%3", lambda a, b: 12 % (a + b) <= 1),
         ("a != b", lambda a, b: a != b),
         ("norm == 'rms' or a <= 2", lambda norm, a: norm == "rms" or a <= 2),
         ("norm != None", lambda norm: norm is not None),
@@ -65,6 +69,11 @@ def test_text_holds_where_the_same_words_in_python_do(text, meaning):
 def test_a_wrong_condition_is_refused_with_its_cause(constraint, cause):
     with pytest.raises(ValueError, match=cause):
         Settings.read(None, method="auto", bounds=VARIABLES, constraints=constraint, seed=0)
+
+
+def test_a_number_before_a_percent_sign_and_a_real_variable_is_refused():
+    with pytest.raises(ValueError, match="no percent sign"):
+        Solver(bounds=[(0.1, 1)] * 2, constraints="x[0] <= 50 % x[1]")
 
 
 def test_a_remainder_of_real_numbers_cannot_be_kept():

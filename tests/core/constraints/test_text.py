@@ -80,3 +80,26 @@ def test_text_is_read_as_people_type_it(typed, clean):
 def test_text_that_could_be_misread_is_refused_with_its_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         rows_of(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a <= 50% + b",
+        "a <= 50 % - b",
+        "a <= 50%",
+        "5% <= a",
+        "a <= 50% * b",
+        "a <= 50% b",
+        "a <= 50%b",
+        "a <= 50%(a + b)",
+        "a <= 50 % of b",
+        "a <= 50%\nb <= 1",
+        "a <= 50 %\nb <= 1",
+        "a <= 50 % and b <= 1",
+        "a <= (25 + 25)% + b",
+    ],
+)
+def test_a_percent_sign_is_refused(text):
+    with pytest.raises(ValueError, match=r"write 0\.5 for 50%"):
+        rows_of(text)
