@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.evaluations.losses import Loss
+from dfo_core.tools.arrays import Array, length, row_lengths
 
 BENDS = 3  # changes between convex and concave that make a line rugged. The valley of a smooth problem has up to two
 ROUNDING = 1e-9  # of the spread of the values
@@ -17,14 +19,36 @@ SMOOTH_POWER = 1.8  # of LONGER: a second difference grows with the power 2 on a
 ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth descending
 CLOSER = 8.0  # at a kink, the values spread this many times less over a region this many times smaller
 STAYS = 0.6  # roughness keeps at least this share of its spread there
+LUCKY_ERROR = 3.0  # in deviations of the loss: the residuals' own error may make one point look so much better
+
+
+class Roughness(NamedTuple):
+    """An error in the residuals that repeats, as that of an adaptive integrator or of printing few digits does."""
+
+    size: float  # the length of the error, as a vector
+    share: float  # that, over what a first step changes the residuals by
+    value: float  # the loss where it was found
+    luck: float  # a gain in the loss that the error may feign
+
+    @classmethod
+    def at(cls, point: Point, loss: Loss, size: float, share: float) -> Roughness:
+        each = size / math.sqrt(point.outputs.size)
+        deviation = each * length(loss.gradient(point.outputs)) + loss(np.full(point.outputs.size, each))
+        return cls(size, share, point.value, LUCKY_ERROR * deviation)
 
 
 @dataclass
 class Shape:
-    """Each is False until a measurement has shown it."""
+    """Each is False or None until a measurement has shown it."""
 
     is_rugged: bool = False
     is_separable: bool = False
+    roughness: Roughness | None = None  # where a fit has last met it
+
+    def roughness_at(self, point: Point) -> Roughness | None:
+        """It says nothing of a point that is clearly better or worse, as the error may be another there."""
+        roughness = self.roughness
+        return roughness if roughness and abs(point.value - roughness.value) <= roughness.luck else None
 
 
 class Relief(NamedTuple):

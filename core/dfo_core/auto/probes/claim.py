@@ -170,6 +170,8 @@ def _gauss_newton(context: Context) -> Steps[Array]:
     jacobian = yield from take_jacobian(context)
     if not (jacobian and loss):
         return np.ones(context.n)
+    roughness = context.evidence.shape.roughness_at(centre)
+    luck = roughness.luck if roughness else 0.0
     roots = np.sqrt(loss.weights(centre.outputs))
     matrix = roots[:, None] * np.nan_to_num(jacobian.matrix)
     sizes = row_lengths(matrix.T)
@@ -182,6 +184,8 @@ def _gauss_newton(context: Context) -> Steps[Array]:
         if predicted > NEGLIGIBLE_GAIN * centre.value + ROUNDING * context.evidence.decrease:
             yield from evaluate(centre.x + move)
         if context.evidence.has_gained_on(centre):
+            if centre.value - context.best.value < luck:
+                break
             reach = math.sqrt(2 * centre.value)
             return np.where(sizes > 0, reach / (sizes + TINY), 1.0)
     return np.ones(context.n)

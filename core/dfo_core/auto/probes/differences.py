@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,15 @@ VANISHES = 1e-6  # of the largest column: an error below this does not matter
 EVALUATIONS_PER_COLUMN = 3  # two, and some for second tries
 UNEVEN = 0.1  # on about half of the variables, so that the errors of a wrong pattern cannot cancel
 
+# Where the residuals have an error of their own, the step must be long enough to be clear of it.
+CLEAR = 100.0  # times that error: the change that the first difference aims at
+LONGEST_FIRST = 0.1  # in first steps: beyond, most residuals bend
+GOOD_ENOUGH = 0.03  # of a column: an error for which no other step is tried
+ABOUT_RIGHT = 0.1  # of a column: the largest error with which it is still given
+MOST_BEND = 0.2  # at such a step. With more, it may lie across a kink
+ONE_SIDE = 0.9  # the bend is 1 where only one side changes, as beside a flat stretch
+WORTH_A_TRY = 1.5  # the least factor on the step
+
 
 @dataclass
 class _Column:
@@ -30,6 +39,7 @@ class _Column:
     error: float
     step: float
     bend: float  # the second difference over the first
+    tolerance: float = STRAIGHT  # of the slope: the error that it may have
 
 
 def take_jacobian(context: Context) -> Steps[Jacobian | None]:
@@ -63,11 +73,16 @@ def _by_groups(context: Context, centre: Point, edges: Array, pattern: Mask) -> 
 
 
 def _along(context: Context, centre: Point, directions: Array, pattern: Mask | None) -> Steps[Jacobian]:
-    stencil = [centre.x + share * each for each in directions for share in _shares(context, centre, each, FIRST_STEP)]
+    roughness = context.evidence.shape.roughness_at(centre)
+    step = float(np.clip(CLEAR * roughness.share, FIRST_STEP, LONGEST_FIRST)) if roughness else FIRST_STEP
+    stencil = [centre.x + share * each for each in directions for share in _shares(context, centre, each, step)]
     yield from evaluate_all(stencil)
     columns = []
     for direction in directions:
-        columns.append((yield from _checked_column(context, centre, direction)))
+        if roughness:
+            columns.append((yield from _rough_column(context, centre, direction, step, roughness.size)))
+        else:
+            columns.append((yield from _checked_column(context, centre, direction)))
     slopes = np.array([column.slope for column in columns])
     if pattern is None:
         matrix = np.linalg.lstsq(directions, slopes, rcond=None)[0].T
@@ -77,7 +92,7 @@ def _along(context: Context, centre: Point, directions: Array, pattern: Mask | N
     changed = min(length(centre.outputs), length(centre.outputs - context.archive.start.outputs))
     largest = max(row_lengths(slopes).max(), changed)
     for direction, column in zip(directions, columns, strict=True):
-        if not column.error <= STRAIGHT * length(column.slope) + VANISHES * largest:
+        if not column.error <= column.tolerance * length(column.slope) + VANISHES * largest:
             matrix[:, direction != 0] = np.nan
     return Jacobian(centre.x, matrix, 2 * np.abs(directions).T @ [column.step for column in columns])
 
@@ -100,7 +115,69 @@ def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[
             break
         leap = float(np.clip(column.bend / STRAIGHT, *LEAPS))
         step = step * LEAPS[1] if is_lost else step / leap
-    return min(tried, key=lambda column: column.error)
+    return (yield from _without_straight_step(context, centre, direction, tried))
+
+
+def _without_straight_step(context: Context, centre: Point, direction: Array, tried: list[_Column]) -> Steps[_Column]:
+    """The residuals may be rough, or rounded so that a short step changes nothing. A longer step then serves."""
+    best = min(tried, key=lambda column: column.error)
+    changed = [column for column in tried if column.slope.any()]
+    if not changed or (best.slope.any() and best.error <= STRAIGHT * length(best.slope)):
+        return best
+    shortest = min(changed, key=lambda column: column.step)
+    is_one_sided = math.prod(_shares(context, centre, direction, shortest.step)) > 0
+    if is_one_sided and shortest.step > LONGEST_FIRST:  # The far end of a flat stretch would look the same.
+        return best
+    size = min(shortest.bend, 1.0) * length(shortest.slope) * shortest.step
+    longest = max(changed, key=lambda column: column.step)
+    wide = yield from _rough_column(context, centre, direction, longest.step, size)
+    is_right = wide.error <= wide.tolerance * length(wide.slope)
+    is_falsely_flat = not best.slope.any() and wide.bend < ONE_SIDE
+    return wide if wide.slope.any() and (is_right or is_falsely_flat) else best
+
+
+def _rough_column(context: Context, centre: Point, direction: Array, step: float, size: float) -> Steps[_Column]:
+    """At a step that balances the residuals' own error, of about this size, against their curvature.
+
+    The column's error follows from those two, or from the change between two steps.
+    """
+    tried: list[_Column] = []
+    for _ in range(TRIES):
+        column = yield from _column(context, centre, direction, step)
+        if column.error == math.inf:
+            if tried:
+                break
+            step /= LEAPS[0]
+            continue
+        is_against_curvature = tried and (step < tried[-1].step) == (column.bend > tried[-1].bend)
+        if is_against_curvature and column.bend > MOST_BEND:
+            size = max(size, column.error * step)
+        tried.append(column)
+        share, factor = _balance(column, size)
+        if share <= GOOD_ENOUGH or 1 / WORTH_A_TRY < factor < WORTH_A_TRY:
+            break
+        step *= factor
+    changed = [each for each in tried if each.slope.any()]
+    if not changed:
+        return (tried or [column])[0]
+    best = min(changed, key=lambda each: _balance(each, size)[0])
+    others = [each for each in changed if each is not best and each.bend < ONE_SIDE]
+    errors = [_balance(best, size)[0] * length(best.slope), *(length(best.slope - each.slope) for each in others)]
+    return replace(best, error=min(errors), tolerance=ABOUT_RIGHT)
+
+
+def _balance(column: _Column, size: float) -> tuple[float, float]:
+    """The column's error as a share of its slope, and the factor on its step that would serve best.
+
+    Roughness makes an error of size / difference, and curvature about the square of the rest of the bend. So a step
+    f times as long has the error rough / f + (f bend)².
+    """
+    rough = size / (length(column.slope) * column.step + TINY)
+    if rough >= 1:
+        return rough, LEAPS[0]
+    bend = max(column.bend - rough, STRAIGHT)
+    factor = min((rough / (2 * bend * bend)) ** (1 / 3), max(CLEAR * rough, 1.0))
+    return rough + (bend * bend if bend <= MOST_BEND else bend), float(np.clip(factor, 1 / LEAPS[0], LEAPS[0]))
 
 
 def _column(context: Context, centre: Point, direction: Array, step: float) -> Steps[_Column]:

@@ -54,6 +54,8 @@ def descend(course: Course) -> Steps[None]:
     context = course.context
     facts = course.facts()
     descent = course.kept("descent", _Descent)
+    if _has_gained_by_error(course):
+        return course.claim(has_met_tolerance=True)
     if descent.run is None or descent.run.finished or _has_moved(descent, context, facts):
         descent.run = from_best(_method(context, facts), context, _first_step(descent, context, facts))
     steps = course.drive(descent.run)
@@ -92,6 +94,15 @@ def local_search(context: Context) -> Steps[Turn | None]:
         return (yield from labelled("subspace", AugmentedLagrangian(SubspaceDescent()).run(context)))
     may_repeat = context.evidence.is_noisy or not context.region.discrete.all()
     return (yield from labelled("trust-region", TrustRegion(detect_noise=may_repeat).run(context)))
+
+
+def _has_gained_by_error(course: Course) -> bool:
+    """Whether the test of a rough fit has beaten its minimum by no more than the residuals' own error explains."""
+    context = course.context
+    if course.minimum is None or context.evidence.is_noisy:
+        return False
+    is_same_place = not (context.best.x - course.minimum.x)[context.region.discrete].any()
+    return is_same_place and all(map(context.evidence.shape.roughness_at, (course.minimum, context.best)))
 
 
 def _has_moved(descent: _Descent, context: Context, facts: Facts) -> bool:

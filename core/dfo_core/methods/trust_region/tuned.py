@@ -11,6 +11,7 @@ from dfo_core.methods.trust_region.constrained import ConstrainedDescent
 from dfo_core.methods.trust_region.descent import MOST_VARIABLES, Descent
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.noisy import NoisyConstrainedDescent, NoisyDescent
+from dfo_core.methods.trust_region.roughness import RoughnessWatch
 from dfo_core.methods.trust_region.signs import Signs
 from dfo_core.methods.trust_region.trail import Trail
 from dfo_core.methods.trust_region.watch import NoiseWatch
@@ -21,7 +22,8 @@ class TrustRegion:
     """A trust region whose model is a weighted fit to the nearest of all points paid for.
 
     It models nonlinear constraints on the same points. With `detect_noise`, it spends one evaluation to find out
-    whether values repeat, and averages them if they do not, or if they stay rough as the steps get shorter.
+    whether values repeat, and averages them if they do not, or if they stay rough as the steps get shorter. A fit
+    ends once the residuals' own error, such as an integrator's, hides what its steps do.
     """
 
     detect_noise: bool = True
@@ -36,6 +38,7 @@ class TrustRegion:
         kind = self.under_constraints if is_constrained else Descent
         descent = kind(context, Frame(context.n, context.initial_step))
         watch = NoiseWatch(descent) if self.detect_noise else None
+        errors = RoughnessWatch()
         trail = Trail(context)
         signs = Signs(context)
         yield from descent.span()
@@ -51,6 +54,8 @@ class TrustRegion:
             yield from descent.iterate()
             if descent.stalled:
                 return Turn.STALLED
+            if errors.has_reached_error(descent):
+                return Turn.CONVERGED
             is_plain = descent.is_free and not (descent.loss or descent.wall or isinstance(descent, NoisyDescent))
             if descent.rule.is_patient and is_plain:
                 yield from trail.follow()

@@ -1,0 +1,94 @@
+"""When a fit has come down to the error of its own residuals, such as that of an adaptive integrator.
+
+That error repeats, so no second draw shows it. The model interpolates it, most steps fail, and the radius falls as
+slowly as at a kink. But at a kink the residuals' scatter about a plane falls with the region, and here it stays.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dfo_core.evidence.shape import CLOSER, Roughness
+from dfo_core.methods.trust_region.descent import Descent
+from dfo_core.methods.trust_region.radius import RadiusRule
+from dfo_core.tools.arrays import length, row_lengths
+
+# Chosen on integrators, quadrature, bisection, 3 to 6 printed digits and single precision, against NIST's and Moré and
+# Wild's smooth fits and against fits with kinks.
+STAYS = 0.5, 4.0  # of the scatter over a region `CLOSER` times as wide. A kink keeps 1/8, and much more is a new edge
+SWAMPS = 0.3  # of the changes among the nearest points: with less scatter, the model still tells where to go
+SHARES = 1e-9, 2e-2  # of a first step's change: less is the rounding of doubles, and more is a jump of the model's own
+ALONE = 0.95  # of the scatter: one residual that has so much may have a cusp, which takes `CLOSER` squared to rule out
+
+
+class _Look(NamedTuple):
+    """At the nearest points. Their region is measured in two ways, as the metric changes."""
+
+    reach: float  # in the trust region's metric
+    distance: float  # in first steps
+    scatter: float  # of the residuals about a plane
+    change: float  # of the residuals from the centre
+    is_alone: bool  # whether one residual has nearly all of the scatter
+
+
+class RoughnessWatch:
+    """It looks after each failed step, and spends no evaluation."""
+
+    def __init__(self) -> None:
+        self._looks: list[_Look] = []
+
+    def has_reached_error(self, descent: Descent) -> bool:
+        """If so at the run's best point, the evidence keeps the error's size."""
+        context = descent.context
+        evidence = context.evidence
+        best = context.best
+        if not descent.loss or descent.ratio >= RadiusRule.ACCEPTABLE or evidence.is_noisy or best.violation:
+            return False
+        look = _look(descent)
+        if look is None:
+            return False
+        self._looks.append(look)
+        if not (descent.rule.is_patient and look.scatter > SWAMPS * look.change and self._has_stayed(look)):
+            return False
+        around = [point for point in context.archive.around(best.x, context.n + 1) if point.is_measured]
+        usual = float(np.median([length(point.outputs - best.outputs) for point in around] or [0.0]))
+        if not SHARES[0] * usual < look.scatter < SHARES[1] * usual:
+            return False
+        if best.number == evidence.archive.best.number:
+            evidence.shape.roughness = Roughness.at(
+                evidence.archive.best, descent.loss, look.scatter, look.scatter / usual
+            )
+        return True
+
+    def _has_stayed(self, look: _Look) -> bool:
+        factor = CLOSER**2 if look.is_alone else CLOSER
+        for wide in reversed(self._looks):
+            if wide.reach >= factor * look.reach and wide.distance >= factor * look.distance:
+                return STAYS[0] * wide.scatter < look.scatter < STAYS[1] * wide.scatter
+        return False
+
+
+def _look(descent: Descent) -> _Look | None:
+    """None until there are twice as many points as a plane takes."""
+    archive = descent.context.archive
+    centre = descent.centre
+    n = descent.context.n
+    count = 2 * (n + 1)
+    points, rows = descent.neighbours()
+    if len(rows) < count:
+        return None
+    points = points[:count]
+    rows = rows[:count]
+    changes = np.vstack([centre.outputs, archive.outputs(rows)]) - centre.outputs
+    plane = np.linalg.qr(np.column_stack([np.ones(count + 1), np.vstack([np.zeros(n), points])]))[0]
+    misfits = row_lengths((changes - plane @ (plane.T @ changes)).T)
+    return _Look(
+        reach=descent.frame.radius * float(row_lengths(points).max()),
+        distance=float(row_lengths(archive.xs[rows] - centre.x).max()),
+        scatter=length(misfits) / math.sqrt(count - n),
+        change=length(changes.ravel()) / math.sqrt(count),
+        is_alone=bool(misfits.max() > ALONE * length(misfits)),
+    )
