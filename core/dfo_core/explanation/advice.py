@@ -10,7 +10,7 @@ import numpy as np
 from dfo_core.explanation.limits import Limit
 from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.explanation.trials import Trials
-from dfo_core.run.result import Ending
+from dfo_core.run.result import is_infeasible
 
 RELIABLE = 0.5  # of the variance: a model that predicts less gets no confident number
 MANY_FAILED = 0.25  # of the evaluations
@@ -28,7 +28,7 @@ def advice_on(trials: Trials, surrogate: Surrogate, limits: list[Limit]) -> Iter
     if failed >= MANY_FAILED * count:
         share = "Most" if 2 * failed > count else "Many"
         yield f"{share} evaluations failed: {failed} of {count}. Narrow the bounds, or state the cause as a constraint."
-    if trials.result.status == Ending.INFEASIBLE:
+    if is_infeasible(trials.result):
         yield "No feasible point was found, so this is the least infeasible one. Relax a constraint, or go on."
     values = trials.values[trials.is_feasible]
     earlier = trials.values[: int((1 - LATEST) * count)][trials.is_feasible[: int((1 - LATEST) * count)]]

@@ -23,6 +23,25 @@ class Ending(IntEnum):
     STOPPED = 99  # SciPy's status for a stop by the callback
 
 
+class FitStatus(IntEnum):
+    """The `status` of `least_squares`. From −2 to 4 it is SciPy's, and it is above 0 just for a success."""
+
+    NOISE = -9
+    ITERATIONS = -8
+    PATIENCE = -7
+    TIME = -6
+    ALL_FAILED = -5
+    UNBOUNDED = -4
+    INFEASIBLE = -3
+    STOPPED = -2
+    UNFINISHED = 0
+    GTOL = 1
+    FTOL = 2
+    XTOL = 3
+    FTOL_AND_XTOL = 4
+    TARGET = 5
+
+
 MESSAGES = {
     Ending.CONVERGED: "Converged: no step larger than tol improves the point.",
     Ending.UNFINISHED: "Not converged yet.",
@@ -65,6 +84,11 @@ class Result(OptimizeResult):
             lines["progress"] = ", ".join(f"{name} {share:.0%}" for name, share in self.progress_by.items())
         heading = [self.message] if "message" in self else []
         return "\n".join(heading + [f"{name:>9}: {text}" for name, text in lines.items()])
+
+
+def is_infeasible(result: OptimizeResult) -> bool:
+    """Whether the run has found no feasible point, by either kind of `status`. A fit's 3 is a success."""
+    return not result.success and result.status in (Ending.INFEASIBLE, FitStatus.INFEASIBLE)
 
 
 def _short(vector: np.ndarray) -> str:

@@ -18,6 +18,7 @@ from dfo_core.evaluations.losses import Loss
 from dfo_core.methods.protocol import Method
 from dfo_core.run.derivatives import from_jacobian
 from dfo_core.run.result import Result
+from dfo_core.solver.fit_status import with_scipys_status
 from dfo_core.solver.loop import solve
 from dfo_core.solver.minimize import check_options
 from dfo_core.solver.scipy_arguments import (
@@ -103,6 +104,10 @@ def least_squares(
     scipy.optimize.OptimizeResult
         That of `minimize`, but `fun` holds the residuals and `cost` their loss. `jac`, `grad`, `optimality` and
         `active_mask` are as in SciPy. A column of `jac` that could not be measured is NaN, and a warning says why.
+        `status` is SciPy's too: 0 if the budget is spent, 1 for `gtol`, 2 for `ftol`, 3 for `xtol`, 4 for both of
+        those, and −2 for the callback. Beyond SciPy's, it is 5 at the `target`, −3 if no point is feasible, −4 if the
+        steps grow without limit, −5 if every evaluation fails, −6 for `max_time`, −7 for `patience`, and −9 if noise
+        hides any further gain. `success` is `status > 0`.
     """
     check_options("least_squares", options)
     check_unused(jac, diff_step, tr_solver, tr_options)
@@ -152,7 +157,7 @@ def least_squares(
         matrix = dense(given, "jac") if np.isfinite(result.cost) else np.full((1, len(variables)), np.nan)
         result.update(from_jacobian(matrix, result.fun, result.x, variables, goal.loss), njev=1 + tries_jac)
         result.jac = type(given)(result.jac) if sparse.issparse(given) else result.jac
-    return result
+    return with_scipys_status(result)
 
 
 def _rename(options: dict[str, Any], ours: str, theirs: str, value: Any) -> None:
