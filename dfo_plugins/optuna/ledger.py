@@ -20,6 +20,7 @@ from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
 from dfo_plugins.optuna.outcomes import Outcomes
+from dfo_plugins.optuna.retries import Retries
 from dfo_plugins.optuna.shares import Shares, share_of
 from dfo_plugins.optuna.space import SearchSpace, to_point
 from dfo_plugins.optuna.survey import Survey
@@ -58,6 +59,7 @@ class Ledger:
         self._outcomes: dict[int, Outcome] = {}  # of the told ones
         self._proposed: set[bytes] = set()
         self._told: list[int] = []  # the trial behind each evaluation of the run
+        self._retries = Retries()
         self._listed = 0
         self._asks = 0
 
@@ -67,6 +69,9 @@ class Ledger:
         self._untold |= dict.fromkeys(range(self._listed, len(trials)))
         self._listed = len(trials)
         records = {number: record_of(trials[number]) for number in self._untold if number not in self._asked}
+        for number, record in records.items():
+            if "retry" in record:
+                self._retries.note_retry(number, record["retry"])
         ours = [number for number, record in records.items() if record.get("epoch") == self.epoch]
         for number in sorted(ours, key=lambda number: records[number]["index"]):
             record = records[number]
@@ -84,13 +89,8 @@ class Ledger:
         budget = n_trials and self.run.evaluations + len(self._asked) + n_trials - number
         self.run.expect(budget)
         twins: list[Any] = []
-        while True:
-            x = self.run.ask()
-            twin = self._twin_of(x)
-            if twin not in self._outcomes or len(twins) == MOST_TWINS:
-                break
-            self._tell_twin(x, twin)
-            twins.append([twin, *x.tolist()])
+        retry = self._retry_for(number)
+        x, twin = (self.run.ask(retry[1]), None) if retry else self._ask_past(twins)
         self._note(number, x)
         record: Record = {"format": FORMAT, "trial": number, "epoch": self.epoch, "index": self._asks - 1}
         record |= {"seed": self.run.settings.seed, "told": _as_ranges(told), "x": self._named(x)}
@@ -98,11 +98,11 @@ class Ledger:
             record["twins"] = twins
         if budget is not None:
             record["budget"] = budget
-        if self.run.report.has_settled:
-            record["settled"] = True
-        gain = self.run.report.likely_gain
-        if math.isfinite(gain):
-            record["gain"] = gain
+        if retry:
+            record["retry"] = retry[0]
+            self._retries.note_retry(number, retry[0])
+        else:
+            record |= self._standing()
         if twin is not None:
             instead = self._survey.paths.untried(self._named(x), self._shares)
             settings = self.run.settings
@@ -134,6 +134,33 @@ class Ledger:
             each._replace(evaluations=int(np.searchsorted(times, each.evaluations))) for each in record.handovers
         ]
         return [record.labels[places[number]] if number in places else "foreign" for number in numbers], handovers
+
+    def _ask_past(self, twins: list[Any]) -> tuple[Array, Any]:
+        """The next point that no trial answers, and any trial that it repeats. Those before it are added to `twins`."""
+        while True:
+            x = self.run.ask()
+            twin = self._twin_of(x)
+            if twin not in self._outcomes or len(twins) == MOST_TWINS:
+                return x, twin
+            self._tell_twin(x, twin)
+            twins.append([twin, *x.tolist()])
+
+    def _retry_for(self, number: int) -> tuple[int, Array] | None:
+        """The failed trial that this one is to repeat, and its point. An enqueued one has values of its own."""
+        if self._survey.trials[number].system_attrs.get("fixed_params"):
+            return None
+        return next(iter(self._due()), None)
+
+    def _due(self) -> list[tuple[int, Array]]:
+        due = self._retries.due(self.run, self._survey.trials)
+        return [(failed, x) for failed, x in due if self._survey.paths.twin(self._named(x), self._shares) is None]
+
+    def _standing(self) -> Record:
+        """What `StopWhenConverged` reads. The study has not settled while a failure is still to be tried again."""
+        report = self.run.report
+        standing: Record = {"settled": True} if report.has_settled and not self._due() else {}
+        gain = report.likely_gain
+        return standing | {"gain": gain} if math.isfinite(gain) else standing
 
     def _tell_finished(self) -> list[int]:
         numbers = [each for each in self._untold if self._survey.trials[each].state.is_finished()]
@@ -174,6 +201,7 @@ class Ledger:
         if outcome and x is not None and not is_other_objective:
             self._outcomes[trial.number] = outcome
             if asked is not None or len(outcome.unused) < len(self.space):
+                self._retries.note_result(self.run.evaluations, trial)
                 self._record(trial.number, x, outcome, asked)
         elif asked is not None:
             self._record(trial.number, asked, FAILED)
