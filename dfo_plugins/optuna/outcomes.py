@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
+from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import FAILED, Outcome
 from dfo_core.tools.arrays import Array, as_floats
+from dfo_plugins._agreement import Agreement
 from dfo_plugins.optuna.pruning import Forecast
 from dfo_plugins.optuna.survey import Survey, constraints_of
 
@@ -44,6 +47,37 @@ class Outcomes:
         self._forecast.add(trial)
         told = [constraints.get(key, 0.0) for key in self._survey.constraint_keys]  # As in Optuna, an unset one is met.
         return Outcome(values, np.array(told), unused=unused)
+
+
+class ResidualCheck:
+    """Holds the values of one study against the loss of its residuals. Each trial is read once."""
+
+    def __init__(self, survey: Survey, key: str, loss: Loss) -> None:
+        self.survey = survey
+        self._key = key
+        self._agreement = Agreement(loss, {})
+        self._read: set[int] = set()
+        self._size = 0
+
+    def check_study(self) -> None:
+        for trial in self.survey.trials:
+            if trial.number not in self._read and trial.state == TrialState.COMPLETE:
+                with suppress(ValueError):  # It said so when it ended, and the search takes it for a failure.
+                    self._add(trial, trial.values[0])
+        self._agreement.check("trial")
+
+    def check_ending(self, trial: FrozenTrial, value: float) -> None:
+        """For a trial whose value is not stored yet."""
+        self.check_study()
+        self._add(trial, value)
+        self._agreement.check("trial")
+
+    def _add(self, trial: FrozenTrial, value: float) -> None:
+        self._read.add(trial.number)
+        if np.isfinite(value):
+            residuals = residuals_of(trial, self._key, self._size)
+            self._size = residuals.size if np.isfinite(residuals).all() else self._size
+            self._agreement.add(trial.number, value, residuals)
 
 
 def residuals_of(trial: FrozenTrial, key: str, size: int) -> Array:

@@ -32,7 +32,7 @@ from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_
 from dfo_plugins.optuna.held import holding
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
 from dfo_plugins.optuna.listed import widened
-from dfo_plugins.optuna.outcomes import residuals_of
+from dfo_plugins.optuna.outcomes import ResidualCheck
 from dfo_plugins.optuna.plain import read_distribution
 from dfo_plugins.optuna.private import store, unwrapped
 from dfo_plugins.optuna.shares import Shares, value_at
@@ -65,7 +65,8 @@ class DFOSampler(BaseSampler):
     residuals : str, optional
         The key of a trial's user attribute that holds its residuals. Each of them is then modelled.
     loss, f_scale
-        What the objective makes of those residuals, as in `least_squares`.
+        What the objective makes of those residuals, as in `least_squares`. It may be any rising function of this
+        loss, such as a mean or a root. Two trials that show otherwise are an error.
     noisy : bool, optional
         Whether values are random. The default finds out, with one or two repeats.
     n_trials : int, optional
@@ -97,6 +98,7 @@ class DFOSampler(BaseSampler):
     _survey: Survey | None
     _ledger: Ledger | None
     _problem: Any
+    _check: ResidualCheck | None
 
     def __init__(
         self,
@@ -158,6 +160,7 @@ class DFOSampler(BaseSampler):
         """The parameters of the likely best trial. Under noise, `study.best_params` are those of the luckiest."""
         if len(study.directions) > 1:
             raise ValueError("recommend needs a single objective; for several, read study.best_trials")
+        self._check_residuals(study)
         ledger = self._replayed(study)
         best = ledger.likely_best() if ledger else None
         if best is None:
@@ -171,6 +174,7 @@ class DFOSampler(BaseSampler):
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: SearchSpace) -> dict[str, Any]:
         if not search_space:
             return {}
+        self._check_residuals(study)
         with self._lock:
             survey = self._surveyed(study)
             _, held = unwrapped(study.sampler)
@@ -226,7 +230,7 @@ class DFOSampler(BaseSampler):
         if state == TrialState.COMPLETE and values:
             self._check_x0(study, trial)
             self._check_seed(trial)
-            self._check_residuals(study, trial, values[0])
+            self._check_residuals(study, (trial, values[0]))
 
     def reseed_rng(self) -> None:
         """Workers share one run, so its seed stays."""
@@ -293,12 +297,15 @@ class DFOSampler(BaseSampler):
         if isinstance(self._seeded, str) and trial.number == 0:
             Seeds.named(self._seeded, variables_of(trial.distributions))
 
-    def _check_residuals(self, study: Study, trial: FrozenTrial, value: float) -> None:
-        if self._residuals and np.isfinite(value):
-            with self._lock:
-                earlier = (each.user_attrs.get(self._residuals) for each in self._surveyed(study).trials)
-                size = next((np.size(each) for each in earlier if each is not None and np.isfinite(each).all()), 0)
-            residuals_of(trial, self._residuals, size)
+    def _check_residuals(self, study: Study, ending: tuple[FrozenTrial, float] | None = None) -> None:
+        """Those of the finished trials, and of one that is ending with a value."""
+        if not self._residuals:
+            return
+        with self._lock:
+            survey = self._surveyed(study)
+            if self._check is None or self._check.survey is not survey:
+                self._check = ResidualCheck(survey, self._residuals, Loss(*self._loss))
+            self._check.check_ending(*ending) if ending else self._check.check_study()
 
     def _surveyed(self, study: Study) -> Survey:
         while self._survey is None or not self._survey.refresh(study):
@@ -355,11 +362,11 @@ class DFOSampler(BaseSampler):
         self._survey = None
         self._ledger = None
         self._problem = None
+        self._check = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("_lock", "_survey", "_ledger", "_problem")
-        }
+        rebuilt = "_lock", "_survey", "_ledger", "_problem", "_check"
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -24,9 +24,11 @@ from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name
+from dfo_plugins._agreement import Agreement, Row
 from dfo_plugins._twins import Twins
 from dfo_plugins.pymoo import layout
 from dfo_plugins.pymoo.earlier import CoarseProblem, read_sampling
+from dfo_plugins.pymoo.orders import refuse_order_problem, refuse_order_sampling
 from dfo_plugins.pymoo.output import StepOutput
 from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced
 
@@ -55,7 +57,8 @@ class DFO(Algorithm):
     residuals : str, optional
         The key of `out` that holds the residuals, each of which is then modelled.
     loss, f_scale
-        What F makes of those residuals, as in `least_squares`.
+        What F makes of those residuals, as in `least_squares`. It may be any rising function of this loss, such as a
+        mean or a root. Two evaluations that show otherwise are an error.
     noisy : bool, optional
         Whether F is random. The default finds out, with one or two repeats.
     confidence : float
@@ -66,7 +69,8 @@ class DFO(Algorithm):
     min_gain : float, optional
         The run has converged once no gain of this size, in the objective's units, is likely.
     sampling : Population, table of designs or Sampling, optional
-        Individuals that have F are earlier results, which are free. The others are evaluated first.
+        Individuals that have F are earlier results, which are free. The others are evaluated first. Permutations are
+        refused.
     initial_step : float, array_like or dict, optional
         The first step of each variable. The default comes from the bounds.
     tol : float, optional
@@ -98,6 +102,7 @@ class DFO(Algorithm):
     _given: Termination | None = None  # the caller's own, of which that may be a copy
     _outputs: dict[int, dict[str, Any]] | None = None  # the problem's other ones, by their place in the history
     residuals: str | None = None
+    _losses: dict[int, Row] | None = None  # F beside the loss of the residuals, by their place in the history
     _front: dict[int, Individual] | None = None
 
     def __init__(
@@ -125,6 +130,7 @@ class DFO(Algorithm):
         Goal(loss=Loss(loss, f_scale), confidence=confidence, min_gain=0.0 if min_gain is None else min_gain)
         for name in kwargs:
             check_choice("option", name, [*signature(Algorithm).parameters, *signature(DFO).parameters])
+        refuse_order_sampling(sampling)
         super().__init__(**kwargs)
         self.method = method
         self.x0 = x0
@@ -146,6 +152,7 @@ class DFO(Algorithm):
 
     def setup(self, problem: Problem, **kwargs: Any) -> Algorithm:
         """The run is made here and not in `_setup`, which pymoo's wrappers replace."""
+        refuse_order_problem(problem)
         if self.output is None or type(self.output) is StepOutput:
             self.output = StepOutput() if problem.n_obj == 1 else MultiObjectiveOutput()
         termination = kwargs.pop("termination", None) or self.termination or Convergence()
@@ -172,6 +179,7 @@ class DFO(Algorithm):
         self._best = None
         self._front = None
         self._outputs = {}
+        self._losses = None
         self._as_matrix = layout.is_known_to_take_matrix(problem)
         self._twins = {} if self._as_matrix else None
         self._take_sampling()
@@ -218,6 +226,7 @@ class DFO(Algorithm):
         known, others = read_sampling(self.sampling, self.problem, self.random_state)
         rows = [(self._point(each), layout.outcome_of(each, self.residuals)) for each in known]
         self._keep({number: (known[i], *rows[i]) for number, i in enumerate(self._run.learn(rows))})
+        self._agreement().check("evaluation")
         self._first = tuple(self._run.admitted(self._point(each)) for each in others)
 
     def _pace(self) -> None:
@@ -228,6 +237,7 @@ class DFO(Algorithm):
             self.termination = self._paced
 
     def _infill(self) -> Population:
+        self._agreement().check("evaluation")
         self._pace()
         self._run.expect(evaluation_limit(self.termination, self.batch_size))
         left = evaluation_limit(self.termination) - self.evaluator.n_eval  # pymoo checks that only between batches.
@@ -266,6 +276,17 @@ class DFO(Algorithm):
         # A caller who sets F by hand goes past the evaluator, and an `n_eval` limit would never be reached.
         self.evaluator.n_eval = max(self.evaluator.n_eval, run.report.spent)
 
+    def _post_advance(self) -> None:
+        """The batch has been taken in by now, so the error leaves an algorithm that can give its result."""
+        super()._post_advance()
+        self._agreement().check("evaluation")
+
+    def _agreement(self) -> Agreement:
+        if not self.residuals:
+            return Agreement(Loss(), {})
+        self._losses = self._losses or {}
+        return Agreement(Loss(self.loss, self.f_scale), self._losses)
+
     def _keep(self, told: dict[int, tuple[Individual, Array, Outcome]]) -> None:
         """Of these individuals, by their place in the history, what the answer may need."""
         run = self._run
@@ -273,6 +294,8 @@ class DFO(Algorithm):
             outputs = {key: value for key, value in each.data.items() if key not in COUNTERS}
             if outputs and self._outputs is not None and self.noisy is not False:
                 self._outputs[number] = outputs
+            if self.residuals:
+                self._agreement().add(number, np.ravel(each.F)[0], outcome.values)
             if self._twins is not None:
                 Twins(self._twins).add(x, outcome)
             if run.settings.admits(x) and (self._best is None or _rank(each) < _rank(self._best)):
@@ -300,18 +323,34 @@ class DFO(Algorithm):
         return layout.to_point(individual.X, self.problem, self._run.settings.variables, "X")
 
     def _set_optimum(self) -> None:
+        """As in pymoo's own algorithms, the population holds the optimum."""
         report = self._run.report
         best = [self.pop[0] if self._best is None else self._best]
         if self._best is None or _rank(self._best)[0] == math.inf:  # pymoo takes NaN for a feasible value.
-            best = [Individual(X=best[0].X, F=np.full(self.problem.n_obj, np.inf), CV=np.array([np.inf]))]
-        elif report.answer.estimates():
+            failure = Individual(X=best[0].X, F=np.full(self.problem.n_obj, np.inf), CV=np.array([np.inf]))
+            self.opt = Population.create(failure)
+            return
+        if report.answer.estimates():
             best = self._likely_best()
         elif self._front and _rank(self._best)[0] == 0:
             best = [each for each in self._front.values() if each.cv <= FEASIBLE] or best
         self.opt = Population.create(*best)
+        self.pop = Population.create(*best, *self._latest_besides(best))
+
+    def _latest_besides(self, best: list[Individual]) -> list[Individual]:
+        """The latest batch, without the designs of the answer. Under noise, an estimate stands for their draws."""
+        latest = [self.off] if isinstance(self.off, Individual) else [] if self.off is None else self.off
+        if self._run.report.is_noisy:
+            designs = {self._point(each).tobytes() for each in best}
+            return [each for each in latest if self._point(each).tobytes() not in designs]
+        kept = set(map(id, best))
+        return [each for each in latest if id(each) not in kept]
 
     def _likely_best(self) -> list[Individual]:
-        """Under noise: evaluated designs, with estimates of F, G and H, and the other outputs of one draw."""
+        """Under noise: evaluated designs, with estimates of F, G and H, and the other outputs of one draw.
+
+        With residuals, F is that of the draw too, as the estimate is of their loss and not in F's units.
+        """
         assert self._best is not None
         config = self._best.config
         individuals = []
@@ -320,7 +359,8 @@ class DFO(Algorithm):
             told = report.answer.constraints([estimate.point.number])[0][0]
             inequalities, sides = np.split(told, [self.problem.n_ieq_constr])
             design = self._design(np.frombuffer(report.tells[estimate.point.number].x))
-            values = estimate.means
+            row = (self._losses or {}).get(estimate.point.number)
+            values = np.array(row[:1]) if row else estimate.means
             equalities = sides[: sides.size // 2] + config["cv_eq"]["eps"]
             inequalities = inequalities + config["cv_ieq"]["eps"]
             outputs = (self._outputs or {}).get(estimate.point.number, {})

@@ -14,6 +14,7 @@ from pymoo.core.sampling import Sampling
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.arrays import Array
 from dfo_plugins.pymoo.layout import WRONG_FORM, is_known_to_take_matrix, outcome_of, to_design, variables_of
+from dfo_plugins.pymoo.orders import refuse_order_designs
 
 
 def read_sampling(sampling: Any, problem: Problem, random_state: Any) -> tuple[list[Individual], list[Individual]]:
@@ -25,6 +26,7 @@ def read_sampling(sampling: Any, problem: Problem, random_state: Any) -> tuple[l
     if not isinstance(sampling, np.ndarray | list | tuple):
         raise ValueError(f"sampling must be a Population, a table of designs or a Sampling, not {sampling!r:.80}")
     individuals = [each if isinstance(each, Individual) else Individual(X=each) for each in sampling]
+    refuse_order_designs(individuals, problem.n_var)
     known = [_complete(each, problem) for each in individuals if _has_value(each)]
     return known, [each for each in individuals if not _has_value(each)]
 
