@@ -65,6 +65,13 @@ def test_a_rough_fit_ends_soon_with_the_smooth_fits_answer_and_jacobian(name):
     assert errors_of(fit.jac, exact.jac).max() < 0.15
 
 
+def test_a_rough_fit_ends_soon_in_batches_too():
+    data = data_of(peak, PEAK[1])
+    fit = least_squares(lambda ps: [printed(6)(p) - data for p in ps], PEAK[2], workers=4, vectorized=True, seed=0)
+    assert fit.success
+    assert fit.nfev < 200
+
+
 def test_a_solver_ends_a_rough_fit_too():
     data = data_of(peak, PEAK[1])
     solver = Solver(PEAK[2], loss="squares", seed=0)

@@ -51,7 +51,8 @@ class RoughnessWatch:
         if look is None:
             return False
         self._looks.append(look)
-        if not (descent.rule.is_patient and look.scatter > SWAMPS * look.change and self._has_stayed(look)):
+        keeps_failing = descent.rule.is_patient or context.status.workers > 1  # With help, failures are not counted.
+        if not (keeps_failing and look.scatter > SWAMPS * look.change and self._has_stayed(look)):
             return False
         around = [point for point in context.archive.around(best.x, context.n + 1) if point.is_measured]
         usual = float(np.median([length(point.outputs - best.outputs) for point in around] or [0.0]))
