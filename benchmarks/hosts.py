@@ -32,7 +32,13 @@ def in_turns(case, state, ask, tell, resume, is_done=lambda state: False):
 
 
 def of_result(case, result):
-    xs = result.x if "front" in case.features else [] if result.status in (2, 3) else [result.x]
+    xs = (
+        result.x
+        if "front" in case.features
+        else []
+        if not result.success and result.status in (2, 3, -3, -5)
+        else [result.x]
+    )
     return [(x, None) for x in xs], result.success, result.nfev, result
 
 

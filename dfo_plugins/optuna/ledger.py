@@ -26,7 +26,7 @@ from dfo_plugins.optuna.space import SearchSpace, to_point
 from dfo_plugins.optuna.survey import Survey
 
 KEY = "dfo-plugins:ask"
-FORMAT = 4
+FORMAT = 5
 MOST_TWINS = 50  # in a row
 
 Record = dict[str, Any]
@@ -57,7 +57,6 @@ class Ledger:
         self._untold: dict[int, None] = {}
         self._asked: dict[int, Array] = {}  # of the untold trials
         self._outcomes: dict[int, Outcome] = {}  # of the told ones
-        self._proposed: set[bytes] = set()
         self._told: list[int] = []  # the trial behind each evaluation of the run
         self._retries = Retries()
         self._listed = 0
@@ -175,16 +174,13 @@ class Ledger:
         return dict(zip(self.space, x.tolist(), strict=True))
 
     def _twin_of(self, x: Array) -> Any:
-        is_second_draw = self.run.report.is_noisy or (x.tobytes() in self._proposed and not self.run.report.exhausted)
-        return None if is_second_draw else self._survey.paths.twin(self._named(x), self._shares)
+        return None if self.run.report.is_second_draw(x) else self._survey.paths.twin(self._named(x), self._shares)
 
     def _note(self, number: int, x: Array) -> None:
         self._asked[number] = x
-        self._proposed.add(x.tobytes())
         self._asks += 1
 
     def _tell_twin(self, x: Array, twin: int) -> None:
-        self._proposed.add(x.tobytes())
         self._record(twin, x, self._outcomes.get(twin, FAILED))
 
     def _tell_all(self, numbers: list[int]) -> None:

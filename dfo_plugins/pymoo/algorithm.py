@@ -20,6 +20,7 @@ from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.methods.protocol import Method
+from dfo_core.run.log import TELL
 from dfo_core.run.run import Run
 from dfo_core.run.settings import Settings
 from dfo_core.tools.arrays import Array
@@ -69,8 +70,8 @@ class DFO(Algorithm):
     min_gain : float, optional
         The run has converged once no gain of this size, in the objective's units, is likely.
     sampling : Population, table of designs or Sampling, optional
-        Individuals that have F are earlier results, which are free. The others are evaluated first. Permutations are
-        refused.
+        Individuals that have F are earlier results, of which the best is checked. The others are evaluated first.
+        Permutations are refused.
     initial_step : float, array_like or dict, optional
         The first step of each variable. The default comes from the bounds.
     tol : float, optional
@@ -252,7 +253,7 @@ class DFO(Algorithm):
         run = self._run
         for _ in range(MOST_TWINS):
             x = run.ask()
-            if not self._twins or run.report.is_noisy or run.report.exhausted:
+            if not self._twins or run.report.is_second_draw(x) or run.report.exhausted:
                 break
             (design,), (is_active,) = self.problem.correct_x(self._design(x)[None])
             corrected = layout.to_point(design, self.problem, run.settings.variables, "X")
@@ -298,7 +299,8 @@ class DFO(Algorithm):
                 self._agreement().add(number, np.ravel(each.F)[0], outcome.values)
             if self._twins is not None:
                 Twins(self._twins).add(x, outcome)
-            if run.settings.admits(x) and (self._best is None or _rank(each) < _rank(self._best)):
+            is_own = run.report.tells[number].kind == TELL
+            if is_own and run.settings.admits(x) and (self._best is None or _rank(each) < _rank(self._best)):
                 self._best = each
         if run.settings.goal.is_front:
             kept = (self._front or {}) | {number: each for number, (each, _, _) in told.items()}
@@ -333,7 +335,8 @@ class DFO(Algorithm):
         if report.answer.estimates():
             best = self._likely_best()
         elif self._front and _rank(self._best)[0] == 0:
-            best = [each for each in self._front.values() if each.cv <= FEASIBLE] or best
+            front = [self._front[number] for number in report.best_numbers() if number in self._front]
+            best = [each for each in front if each.cv <= FEASIBLE] or best
         self.opt = Population.create(*best)
         self.pop = Population.create(*best, *self._latest_besides(best))
 
