@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import NonlinearConstraint
 
@@ -65,8 +66,8 @@ def test_parallel_work_and_failures_are_stored(tmp_path):
     def fun(x):
         return np.nan if x[0] > -0.9 else rosenbrock(x)
 
-    first = minimize(fun, checkpoint=tmp_path / "run", workers=3, max_evals=20, **CALL)
-    second = minimize(again := Recorded(fun), checkpoint=tmp_path / "run", workers=3, max_evals=30, **CALL)
+    first = minimize(fun, checkpoint=tmp_path / "run", workers=3, max_evals=20, noisy=False, **CALL)
+    second = minimize(again := Recorded(fun), checkpoint=tmp_path / "run", workers=3, max_evals=30, noisy=False, **CALL)
     assert len(again.calls) == 10 and len(np.unique(second.history.x, axis=0)) == 30
     assert np.array_equal(second.history.fun[:20], first.history.fun, equal_nan=True)
 
@@ -239,7 +240,7 @@ def test_an_older_file_goes_on_keeping_every_component_feasible(tmp_path):
         return minimize(bowl, [0, 0], constraints=limits, checkpoint=tmp_path / "run", max_evals=budget, seed=0)
 
     run(True, 5)
-    (tmp_path / "run").write_text((tmp_path / "run").read_text().replace('"version": 4', '"version": 3'))
+    (tmp_path / "run").write_text((tmp_path / "run").read_text().replace('"version": 5', '"version": 3'))
     assert np.abs(run([True, False], 12).history.x).max() <= 1
 
 
@@ -248,3 +249,14 @@ def test_a_stored_checkpoint_with_seeds_opens_whole(tmp_path):
     result = minimize(simulation, checkpoint=path, max_evals=30, seeded=True, returns_constraints=True, **CALL)
     assert result.history.fun.tolist() == pytest.approx([simulation(row.x, row.seed)[0] for row in result.history])
     assert result.nfev == 30 and result.constraints_error > 0
+
+
+def test_a_stored_checkpoint_knows_its_names_and_arguments(tmp_path):
+    def run(centre):
+        start = pd.Series({"width": 0.0, "height": 0.0})
+        return minimize(lambda x, c: (x - c) @ (x - c), start, args=(centre,), checkpoint=path, max_evals=30)
+
+    path = shutil.copy(FIXTURES / "checkpoint-arguments-5.jsonl", tmp_path)
+    with pytest.raises(ValueError, match="numbers in args"):
+        run([1, 3])
+    assert run([1, 2]).x == pytest.approx([1, 2])

@@ -43,7 +43,9 @@ def test_the_result_is_the_sorted_front_of_the_history(name):
 
 
 def test_direct_multisearch_polls_the_first_of_its_list_completely_and_halves_its_step_after_a_failure():
-    xs = pareto_front(two_bowls, [0, 0], method="direct-multisearch", initial_step=1, max_evals=12).history.x
+    xs = pareto_front(
+        two_bowls, [0, 0], method="direct-multisearch", initial_step=1, max_evals=12, noisy=False
+    ).history.x
     assert xs[1:8].tolist() == [[1, 0], [0, 1], [-1, 0], [0, -1], [2, 0], [1, 1], [1, -1]]
     assert sorted(xs[8:].tolist()) == [[0.5, 0], [1, -0.5], [1, 0.5], [1.5, 0]]
 
@@ -131,9 +133,10 @@ def test_workers_get_distinct_points_and_a_pickle_goes_on_alike(name):
 
 @SERVING
 def test_a_checkpoint_resumes_as_an_unbroken_run(name, tmp_path):
-    pareto_front(two_bowls, method=name, checkpoint=tmp_path / "run", max_evals=15, **BOX)
-    pareto_front(fun := Recorded(two_bowls), method=name, checkpoint=tmp_path / "run", max_evals=30, **BOX)
-    assert np.array_equal(fun.xs, pareto_front(two_bowls, method=name, max_evals=30, **BOX).history.x[15:])
+    call = {"method": name, "noisy": False, **BOX}
+    pareto_front(two_bowls, checkpoint=tmp_path / "run", max_evals=15, **call)
+    pareto_front(fun := Recorded(two_bowls), checkpoint=tmp_path / "run", max_evals=30, **call)
+    assert np.array_equal(fun.xs, pareto_front(two_bowls, max_evals=30, **call).history.x[15:])
 
 
 @pytest.mark.slow

@@ -61,7 +61,7 @@ def test_scipys_other_arguments_are_taken():
     fun = Recorded(lambda x, scale: scale * decay(x))
     call = {"args": [2.0], "xtol": 1e-3, "ftol": 1e-9, "x_scale": [0.1, 0.01], "jac": "2-point", "max_nfev": 3}
     with pytest.warns(RuntimeWarning, match="jac is NaN"):
-        assert least_squares(fun, [1, 1], **call).nfev == 3
+        assert least_squares(fun, [1, 1], noisy=False, **call).nfev == 3
     assert np.abs(np.diff(fun.xs, axis=0)).max(axis=0) == pytest.approx([0.1, 0.01])
     assert least_squares(lambda x, *, at: x - at, 0.0, kwargs={"at": 3}).x == pytest.approx([3])
 

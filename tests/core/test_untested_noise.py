@@ -107,7 +107,7 @@ def test_the_noise_of_an_accuracy_is_found_among_categories(seed):
         return rng.binomial(200, 0.6 + effects[range(8), picks].sum()) / 200
 
     study = optuna.create_study(direction="maximize", sampler=DFOSampler(seed=seed))
-    study.optimize(accuracy, 35)
+    study.optimize(accuracy, 45)
     assert explain(study).value_error > 0
 
 
@@ -123,9 +123,9 @@ def test_a_repeat_of_the_first_trial_is_run_and_not_answered_from_memory():
 
 
 def test_two_counts_that_agree_by_chance_get_a_third_draw():
-    counts = iter([7, 7, 9, 6, 8, 5, 9, 7, 6, 8, 7, 9])
+    counts = iter([7, 7, *[9, 6, 8, 5] * 9])
     fun = Recorded(lambda x: 100 * abs(x).sum() + (0 if x.any() else next(counts)))
-    assert minimize(fun, [0] * 9, integrality=True, method="direct-search", max_evals=17, seed=0).noise > 0
+    assert minimize(fun, [0] * 9, integrality=True, method="direct-search", max_evals=50, seed=0).noise > 0
 
 
 def test_round_values_are_counts_and_shares():

@@ -90,7 +90,7 @@ def test_optuna_no_trial_is_repeated_where_the_storage_reorders_parameters():
 
     study = optuna.create_study(storage=Reordering(), sampler=DFOSampler(seed=0))
     study.optimize(objective, n_trials=30)  # of 33 different ones
-    assert len({frozenset(trial.params.items()) for trial in study.trials}) == 30
+    assert len({frozenset(trial.params.items()) for trial in study.trials}) == 30 - 1  # one tests for noise
 
 
 # Nevergrad
@@ -222,7 +222,7 @@ def test_the_parameters_of_an_option_that_is_not_chosen_cost_no_evaluations():
 def test_a_smooth_valley_in_a_box_converges_with_or_without_a_pruner(pruner, trials):
     def objective(trial):
         a, b, c = (trial.suggest_float(name, -3, 3) for name in "abc")
-        value = (a - 1) ** 2 + 30 * (b - np.sin(2 * a)) ** 2 + 30 * (c - a * b) ** 2
+        value = (a - 1) ** 2 + trial.study.user_attrs["depth"] * ((b - np.sin(2 * a)) ** 2 + (c - a * b) ** 2)
         for epoch in range(4):
             trial.report(value + value / (1 + epoch), epoch)
             if trial.should_prune():
@@ -230,6 +230,7 @@ def test_a_smooth_valley_in_a_box_converges_with_or_without_a_pruner(pruner, tri
         return value
 
     studies = [optuna.create_study(sampler=DFOSampler(seed=seed), pruner=pruner()) for seed in range(7)]
-    for study in studies:
+    for depth, study in enumerate(studies, 27):
+        study.set_user_attr("depth", depth)
         study.optimize(objective, trials)
     assert np.median([study.best_value for study in studies]) < 1e-7, [study.best_value for study in studies]

@@ -33,6 +33,7 @@ class KnownRows:
         self._unchecked: set[int] = set()
         self._checked = 0  # places
         self._is_off = False
+        self._wants_another = False
         self._leads: list[int] = []  # dropped rows that are still worth an evaluation
 
     def add(self, row: Point) -> None:
@@ -69,7 +70,7 @@ class KnownRows:
         if self.is_settled or self._is_off:
             return None
         rows = [row for row in archive.points if row.is_known and row.is_measured]
-        if self.is_believed:
+        if self.is_believed and not self._wants_another:
             rows = _decisive(rows) if evidence.goal.is_front else []
         row = min((row for row in rows if row.number in self._unchecked), key=lambda row: row.rank, default=None)
         self.is_believed |= row is None
@@ -82,8 +83,8 @@ class KnownRows:
         self._unchecked -= {each.number for each in rows}
         self._checked += 1
         if row.number not in wrong:
-            # A round number may be the one that rounding has left alone.
-            self.is_believed |= not self._is_off and (self._checked > 1 or not is_round(row.value))
+            self.is_believed = not self._is_off
+            self._wants_another = self._checked == 1 and is_round(row.value)  # Rounding would have left it alone.
             return wrong
         self.is_believed = False
         if self._checked == 1:

@@ -6,13 +6,8 @@ import math
 from typing import NamedTuple
 
 from dfo_core.evidence.evidence import Evidence
-from dfo_core.evidence.repeats import MOST_DEGREES, wanted_degrees
+from dfo_core.evidence.repeats import EARLY_TEST, LATE_TEST, MOST_DEGREES, SECOND_TEST, wanted_degrees
 
-EARLY = 10  # evaluations: a run of unknown length may be read at any time, and few are shorter
-NEGLIGIBLE = 1000  # evaluations, among which one more does not count: when any other run makes its first test
-LATER = (
-    20  # evaluations after the first test: when it is made again, if a round value has agreed, as a count may by chance
-)
 RESERVE = 0.2  # of the budget: its end, in which the noise is measured if the test finds any
 ROUNDS = 2  # that are kept for that, each of which uses up an evaluation for every worker
 SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
@@ -46,7 +41,7 @@ class Stage(NamedTuple):
 class NoiseTest:
     """It steps in only where the method's own repeats have left something open.
 
-    A run is tested as its budget ends, and after `test_by` evaluations. The default is `EARLY`, if it has no budget.
+    A run is tested as its budget ends, and after `test_by` evaluations: by default `EARLY_TEST`, without a budget.
     The early draw is nudged, as a method's own would be. The last one is exact, so that it alone can decide.
     """
 
@@ -63,7 +58,7 @@ class NoiseTest:
         best = archive.own_best
         if repeats.declared is False or best.failed or not best.x.size:
             return None
-        test_by = self._test_by or (NEGLIGIBLE if stage.asked < stage.budget < math.inf else EARLY)
+        test_by = self._test_by or (LATE_TEST if stage.asked < stage.budget < math.inf else EARLY_TEST)
         is_last_chance = stage.is_closing or stage.has_converged
         if repeats.is_noisy:
             is_time = is_last_chance or stage.asked >= test_by
@@ -74,14 +69,16 @@ class NoiseTest:
             subject = archive.numbered(self._subject)
             if not repeats.has_agreed_at(evidence.tries_at(subject)):
                 return Repeat(subject.number)
-        if repeats.is_settled:
-            is_recent = self._tested_at >= stage.budget - 2 * stage.reserve
-            is_due = stage.is_closing and not (is_recent or repeats.has_agreed_at(evidence.tries_at(best)))
-        else:
-            is_time = is_last_chance or stage.asked >= test_by + (0 if repeats.is_untested else LATER)
-            has_tries = self._subject != best.number or self._tries < MOST_TRIES
-            is_due = is_time and has_tries and (self._subjects < MOST_SUBJECTS or stage.is_closing)
-        return Repeat(best.number, is_nudged=not stage.is_closing) if is_due else None
+        has_tries = self._subject != best.number or self._tries < MOST_TRIES
+        may_test = has_tries and (self._subjects < MOST_SUBJECTS or stage.is_closing)
+        if repeats.is_untested:
+            is_due = may_test and (is_last_chance or stage.asked >= test_by)
+            return Repeat(best.number, is_nudged=not is_last_chance) if is_due else None
+        if may_test and not repeats.is_settled and stage.asked >= SECOND_TEST:
+            return Repeat(best.number)
+        is_recent = self._tested_at >= stage.budget - 2 * stage.reserve
+        is_due = stage.is_closing and not (is_recent or repeats.has_agreed_at(evidence.tries_at(best)))
+        return Repeat(best.number) if is_due else None
 
     def begin(self, repeat: Repeat, stage: Stage) -> None:
         """Notes that the repeat has been handed out."""

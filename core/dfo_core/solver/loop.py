@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dfo_core.constraints.nonlinear import split
-from dfo_core.engine.noise_test import EARLY, NEGLIGIBLE
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.evidence.repeats import EARLY_TEST, LATE_TEST
 from dfo_core.execution.black_box import BlackBox, Objective, read_catch
 from dfo_core.execution.deadlines import Deadlines
 from dfo_core.execution.evaluators import Evaluator, Job, Outcomes, Unlimited, Untried
@@ -91,7 +91,7 @@ def solve(
     earlier.check_constraints(bool(nonlinear) or returns_constraints, limits_of(nonlinear))
     x0 = earlier.start(x0, bounds, goal)
     may_end_early = any(stop is not None for stop in (target, max_time, patience))
-    options["test_by"] = EARLY if may_end_early else NEGLIGIBLE
+    options["test_by"] = EARLY_TEST if may_end_early else LATE_TEST
     settings = Settings.read(
         x0, method=method, bounds=bounds, constraints=linear, seed=seed, goal=goal, seeded=seeded, **options
     )

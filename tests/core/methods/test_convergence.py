@@ -89,7 +89,8 @@ def test_under_simple_decrease_points_stay_on_the_mesh_also_at_a_bound(name):
 
 
 def test_mads_polls_full_steps_off_the_axes_in_forty_variables():
-    poll = minimize(lambda x: x @ x, np.zeros(40), method="mads", initial_step=1, max_evals=81, seed=0).history.x[1:]
+    options = {"method": "mads", "initial_step": 1, "max_evals": 81, "noisy": False, "seed": 0}
+    poll = minimize(lambda x: x @ x, np.zeros(40), **options).history.x[1:]
     assert np.abs(poll).max(axis=1) == pytest.approx(1) and np.median(np.count_nonzero(poll, axis=1)) > 3
 
 

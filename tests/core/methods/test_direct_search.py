@@ -51,7 +51,7 @@ def test_directions_that_do_not_span_are_refused():
 
 def test_line_search_doubles_along_a_successful_direction():
     xs = minimize(
-        lambda x: (x[0] - 9) ** 2 + x[1] ** 2, [0, 0], method="line-search", initial_step=1, max_evals=6
+        lambda x: (x[0] - 9) ** 2 + x[1] ** 2, [0, 0], method="line-search", initial_step=1, max_evals=6, noisy=False
     ).history.x
     assert xs.tolist() == [[0, 0], [1, 0], [2, 0], [4, 0], [8, 0], [16, 0]]
 

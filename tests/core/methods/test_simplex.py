@@ -28,7 +28,7 @@ def test_the_classic_method_takes_the_same_points_as_scipy(n):
     optimize.minimize(
         theirs, simplex[0], method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 120, "xatol": 0}
     )
-    ours = minimize(rosenbrock, simplex[0], method=NelderMead(None, simplex), max_evals=120)
+    ours = minimize(rosenbrock, simplex[0], method=NelderMead(None, simplex), max_evals=120, noisy=False)
     assert ours.history.x == pytest.approx(theirs.xs[:120], abs=1e-8)
 
 
