@@ -41,7 +41,7 @@ def test_ctrl_c_from_a_terminal_stores_no_failure_and_leaves_no_program(tmp_path
 
         for case, options in enumerate({CASES}):
             try:
-                minimize(simulate, [0, 0], args=str(case), catch=Exception, checkpoint=f"run{{case}}", seed=0, **options)
+                minimize(simulate, [0, 0], args=str(case), catch=Exception, checkpoint=f"run{{case}}", **options)
             except KeyboardInterrupt:
                 pass
     """
