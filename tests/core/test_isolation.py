@@ -338,3 +338,8 @@ def test_nothing_outlives_a_run_that_is_killed(ending, tmp_path):
         family = psutil.Process(run.pid).children(recursive=True)
         getattr(run, ending)()
     assert comes_true(lambda: not any(is_alive(each.pid) for each in family))
+
+
+def test_a_scripts_exit_is_a_crash_and_does_not_end_the_caller():
+    result = minimize(lambda x: x @ x if x.any() else sys.exit(2), [0], isolate=True, max_evals=2)
+    assert [cause.split(":")[0] for _, cause in result.failures] == ["crash"]

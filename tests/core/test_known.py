@@ -101,7 +101,8 @@ def test_a_stored_checkpoint_keeps_its_known_rows_and_causes(tmp_path):
     path = shutil.copy(Path(__file__).parents[1] / "fixtures" / "checkpoint-known-4.jsonl", tmp_path)
     result = minimize(bowl, [0, 0], bounds=BOX, checkpoint=path, max_evals=4)
     assert result.nfev == 4
-    assert minimize(bowl, [0, 0], bounds=BOX, checkpoint=path, max_evals=5).history.x[-1].tolist() == [1, 2]
+    assert result.x.tolist() == [1, 2]
+    assert result.method == "known"
     assert result.failures == [(0, "ArithmeticError: no mesh")]
 
 

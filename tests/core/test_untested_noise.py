@@ -125,9 +125,15 @@ def test_a_repeat_of_the_first_trial_is_run_and_not_answered_from_memory():
 def test_two_counts_that_agree_by_chance_get_a_third_draw():
     counts = iter([7, 7, *[9, 6, 8, 5] * 9])
     fun = Recorded(lambda x: 100 * abs(x).sum() + (0 if x.any() else next(counts)))
-    assert minimize(fun, [0] * 9, integrality=True, method="direct-search", max_evals=50, seed=0).noise > 0
+    assert minimize(fun, [0] * 9, integrality=True, method="mads", max_evals=50, restart=True, seed=0).noise > 0
 
 
 def test_round_values_are_counts_and_shares():
     assert all(map(is_round, [0.0, -17.0, 121 / 150, 1 - 0.97, float(np.float32(0.605))]))
     assert not any(map(is_round, np.random.default_rng(0).lognormal(0, 5, 200).tolist()))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_that_comes_now_and_then_is_found_at_the_jumps_that_it_leaves(seed):
+    rng = np.random.default_rng(seed)
+    assert minimize(lambda x: bowl(x) + 5 * (rng.random() < 0.3), [3, 3], max_evals=150, seed=seed).noise > 0

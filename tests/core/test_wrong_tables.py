@@ -254,3 +254,32 @@ def test_folders_generators_and_notes_may_differ_on_resuming(tmp_path):
         args = tmp_path / str(budget), np.random.default_rng(), notes
         minimize(simulate, [0, 0], args=args, checkpoint=tmp_path / "run", max_evals=budget)
     assert len(notes) == 8
+
+
+def test_the_columns_of_a_frame_in_args_count_by_their_names(tmp_path):
+    call = partial(minimize, lambda x, data: cost(x), [0, 0], checkpoint=tmp_path / "run", max_evals=3)
+    data = pd.DataFrame({"t": [1.0, 2], "y": [3.0, 5]})
+    call(args=(data,))
+    call(args=(data[["y", "t"]],))
+    with pytest.raises(ValueError, match="different numbers"):
+        call(args=(data.set_axis(["y", "t"], axis=1),))
+
+
+@pytest.mark.parametrize("fault", ["one failure", "all failures", "slip"])
+def test_a_wrong_row_does_not_hide_the_best_place_of_a_grid(fault):
+    def fun(x):
+        return (x - [1, 2]) @ (x - [1, 2]) + 0.123
+
+    xs = np.array([[i, j] for i in range(5) for j in range(5)], float)
+    values = np.array([fun(x) for x in xs])
+    known = {
+        "one failure": ([[1, 2]], [np.nan]),
+        "all failures": (xs, np.full(25, np.nan)),
+        "slip": (xs, np.where(values < 1, 12.3, values)),
+    }[fault]
+    assert minimize(fun, bounds=[(0, 4)] * 2, integrality=True, known=known, seed=0).x.tolist() == [1, 2]
+
+
+def test_a_checkpoint_hands_on_no_row_that_its_run_has_contradicted(tmp_path):
+    minimize(cost, bounds=BOX, known=table(cost, FAULTS["another objective"]), checkpoint=tmp_path / "run", seed=0)
+    assert minimize(cost, bounds=BOX, known=tmp_path / "run", max_evals=1).fun == pytest.approx(100)

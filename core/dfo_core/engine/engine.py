@@ -67,14 +67,17 @@ class Engine:
                 if self._driver is None:
                     self.standing.proven = None
                     self._driver = Driver(self._plan(self), self.gate, self.book, self.archive, self.status)
-                return self._driver.advance() or moved
+                moved |= self._driver.advance()
+                self._review()
+                if self._driver:
+                    return moved
+                moved = True
             except WrongUnits as wrong:
                 self._stretch(wrong.factors)
                 moved = True
 
     def open(self, recorded: bytes | None = None) -> bytes:
         """Hands out the next point, or the one that a record of this run says was handed out here."""
-        self._review()
         self.advance()
         assert self._driver
         ask = self.checks.take(self.evidence, self._driver, recorded) or self._next(recorded)
@@ -82,6 +85,7 @@ class Engine:
             ask = self.gate.recall(recorded, FOREIGN)
         self.book.open(ask, self.status.evaluations)
         self.status.workers = max(self.status.workers, len(self.book.awaited))
+        self._review()
         return ask.key
 
     def close(self, key: bytes, outcome: Outcome, asked: bytes = b"", *, is_known: bool = False) -> None:
@@ -116,8 +120,12 @@ class Engine:
 
     def _review(self) -> None:
         """Drops the known rows that evaluations have contradicted."""
-        while dropped := self.checks.rows.review(self.evidence):
+        if not self.status.known:
+            return
+        is_final = self.spares.repeats > 0 or self.standing.has_converged(self.evidence)
+        while dropped := self.checks.rows.review(self.evidence, self.space.region, is_final):
             self.book.answers = {key: each for key, each in self.book.answers.items() if each.number not in dropped}
+            self.spares.repeats = 0  # A grid that was used up has places again.
             self._begin_with(self.evidence.without(dropped))
 
     def _keep(self, key: bytes, point: Point) -> Point:

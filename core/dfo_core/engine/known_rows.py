@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 
+from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.front import Front
 from dfo_core.evidence.evidence import Evidence
+from dfo_core.evidence.places import SAME_PLACE
 from dfo_core.evidence.repeats import FEWEST_DEGREES, is_round
 from dfo_core.tools.arrays import Array
 
@@ -34,6 +37,7 @@ class KnownRows:
         self._checked = 0  # places
         self._is_off = False
         self._wants_another = False
+        self._cleared: Point | None = None  # the best point, when no row beside it was suspect
         self._leads: list[int] = []  # dropped rows that are still worth an evaluation
 
     def add(self, row: Point) -> None:
@@ -47,9 +51,12 @@ class KnownRows:
         """Notes that the `wanted` row has been handed out."""
         self._leads = [number for number in self._leads if number != self.wanted]
 
-    def review(self, evidence: Evidence) -> set[int]:
-        """Judges the rows that have been evaluated since. If it returns some to drop, it must be called again."""
-        while row := self._next_row(evidence):
+    def review(self, evidence: Evidence, region: Region, is_final: bool) -> set[int]:
+        """Judges the rows that have been evaluated since. If it returns some to drop, it must be called again.
+
+        Once the search `is_final`, the rows are checked that may have kept it from a better place of a grid.
+        """
+        while row := self._next_row(evidence) or (self._obstacle(evidence, region) if is_final else None):
             self.wanted = row.number
             self.is_settled = False
             if _needs_draw(row, evidence):
@@ -76,15 +83,34 @@ class KnownRows:
         self.is_believed |= row is None
         return row
 
+    def _obstacle(self, evidence: Evidence, region: Region) -> Point | None:
+        """A row beside the best point that has failed, or that is worse than the one beyond it, as after a slip."""
+        archive = evidence.archive
+        if not (self._unchecked and region.discrete.any()) or archive.own_best is self._cleared:
+            return None
+        moves = archive.xs - archive.own_best.x
+        is_moved = np.abs(moves) > SAME_PLACE
+        for i, side in product(np.flatnonzero(region.discrete), (1, -1)):
+            line = np.flatnonzero((is_moved.sum(axis=1) == 1) & is_moved[:, i] & (side * moves[:, i] > 0))
+            points = [archive.points[row] for row in line[np.argsort(side * moves[line, i], kind="stable")]]
+            suspects = [each for each in (points if region.categorical[i] else points[:1]) if each.failed]
+            if len(points) > 1 and points[0].rank > points[1].rank and not region.categorical[i]:
+                suspects.append(points[0])
+            for row in suspects:
+                if row.number in self._unchecked:
+                    return row
+        self._cleared = archive.own_best
+        return None
+
     def _judge(self, row: Point, evidence: Evidence) -> set[int]:
         draws = [draw for draw in evidence.draws_at(row) if not draw.is_known]
-        rows = [each for each in evidence.draws_at(row) if each.number in self._unchecked]
+        rows = [each for each in evidence.tries_at(row) if each.number in self._unchecked]
         wrong = {each.number for each in rows if not _agrees(each, draws, evidence)}
         self._unchecked -= {each.number for each in rows}
         self._checked += 1
         if row.number not in wrong:
             self.is_believed = not self._is_off
-            self._wants_another = self._checked == 1 and is_round(row.value)  # Rounding would have left it alone.
+            self._wants_another = self._checked == 1 and (row.failed or is_round(row.value))  # It shows no rounding.
             return wrong
         self.is_believed = False
         if self._checked == 1:
@@ -101,7 +127,7 @@ class KnownRows:
             count = min(len(leads), LEADS_ON_FRONT * (row.x.size + 1))
             spread = [leads[i] for i in np.linspace(0, len(leads) - 1, count).round().astype(int)]
             self._leads = [each.number for each in spread if each.number in self._unchecked]
-        if evidence.goal.is_front or not draws:
+        if evidence.goal.is_front or not draws or row.failed:
             return {each.number for each in rows}
         margins = HARMLESS_ERRORS * np.abs(_gaps(row, draws, evidence))
         ceiling = archive.own_best.value + margins[0]
@@ -116,7 +142,7 @@ def _needs_draw(row: Point, evidence: Evidence) -> bool:
     repeats = evidence.repeats
     if not tries:
         return True
-    if not draws or any(not repeats.differ(row, draw) for draw in draws):
+    if row.failed or not draws or any(not repeats.differ(row, draw) for draw in draws):
         return False
     if repeats.is_noisy:
         return repeats.degrees < FEWEST_DEGREES and len(tries) <= FEWEST_DEGREES
@@ -125,6 +151,8 @@ def _needs_draw(row: Point, evidence: Evidence) -> bool:
 
 def _agrees(row: Point, draws: list[Point], evidence: Evidence) -> bool:
     repeats = evidence.repeats
+    if row.failed:
+        return not draws
     if any(not repeats.differ(row, draw) and bool(row.violation) == bool(draw.violation) for draw in draws):
         return True
     if not (draws and repeats.is_noisy):

@@ -5,19 +5,24 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.evidence.repeats import EARLY_TEST, LATE_TEST, MOST_DEGREES, SECOND_TEST, wanted_degrees
+from dfo_core.evidence.shape import beyond_jump
 
 RESERVE = 0.2  # of the budget: its end, in which the noise is measured if the test finds any
 ROUNDS = 2  # that are kept for that, each of which uses up an evaluation for every worker
 SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
 MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a pruner stops it
+NEIGHBOURS = 50  # of the best point, among which a jump is sought
+MOST_JUMPS = 3  # an event with a chance of one in three comes again at all of them once in 27 times
 MOST_SUBJECTS = 4  # points that are tested while no test has settled the question
 
 
 class Repeat(NamedTuple):
     number: int  # of the evaluation, in the history
     is_nudged: bool = False  # whether a point that is as good as the same will do, which a host takes for a new one
+    is_at_jump: bool = False
 
 
 class Stage(NamedTuple):
@@ -50,6 +55,8 @@ class NoiseTest:
         self._subject: int | None = None  # the point that was tested last
         self._subjects = 0
         self._tries = 0  # at that point
+        self._jumps = 0  # points beyond a jump that were tested
+        self._smooth_at: Point | None = None  # the best point, when there was none beside it
         self._tested_at = -math.inf  # how many evaluations had been asked by then
 
     def wanted(self, evidence: Evidence, stage: Stage) -> Repeat | None:
@@ -76,9 +83,23 @@ class NoiseTest:
             return Repeat(best.number, is_nudged=not is_last_chance) if is_due else None
         if may_test and not repeats.is_settled and stage.asked >= SECOND_TEST:
             return Repeat(best.number)
+        if is_last_chance and self._jumps < MOST_JUMPS:
+            for number in self._beyond_jump(evidence):
+                return Repeat(number, is_at_jump=True)
         is_recent = self._tested_at >= stage.budget - 2 * stage.reserve
         is_due = stage.is_closing and not (is_recent or repeats.has_agreed_at(evidence.tries_at(best)))
         return Repeat(best.number) if is_due else None
+
+    def _beyond_jump(self, evidence: Evidence) -> list[int]:
+        """The untested ones among the points near the best that a rare event may have raised."""
+        best = evidence.archive.own_best
+        if best is self._smooth_at:
+            return []
+        near = [point for point in evidence.archive.nearest(best.x, NEIGHBOURS) if point.is_measured]
+        raised = (point for point in beyond_jump(near) if not point.is_known)
+        numbers = [point.number for point in raised if len(evidence.tries_at(point)) == 1]
+        self._smooth_at = None if numbers else best
+        return numbers
 
     def begin(self, repeat: Repeat, stage: Stage) -> None:
         """Notes that the repeat has been handed out."""
@@ -87,4 +108,5 @@ class NoiseTest:
             self._subjects += 1
             self._tries = 0
         self._tries += 1
+        self._jumps += repeat.is_at_jump
         self._tested_at = stage.asked

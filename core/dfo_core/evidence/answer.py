@@ -125,8 +125,9 @@ class Judge:
         best = [self._choice(near, means, errors, noises, lead)]
         if noise.deviation:
             usual = noise.at(means[best])
+            is_refined = trend.is_quadratic and not near.seed_errors.any()  # by the residuals of the model
             most = usual * math.exp(NOISE_RANGE[1] * min(noise.doubt, MOST_DOUBT))
-            noises[best] = usual if near.seed_errors.any() else np.minimum(noises[best], most)
+            noises[best] = np.minimum(noises[best], most) if is_refined else usual
         return int(near.places[best[0]]), means[best], np.hypot(errors, near.seed_errors)[best], noises[best]
 
     def _focus(self, sample: Sample, lead: int | None) -> tuple[int, float]:

@@ -20,6 +20,8 @@ ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth desce
 CLOSER = 8.0  # at a kink, the values spread this many times less over a region this many times smaller
 STAYS = 0.6  # roughness keeps at least this share of its spread there
 LUCKY_ERROR = 3.0  # in deviations of the loss: the residuals' own error may make one point look so much better
+JUMP = 10.0  # times the spread of the values below it: a wider gap between values is no steep slope
+FEWEST_IN_BAND = 3  # points on either side of a jump
 
 
 class Roughness(NamedTuple):
@@ -96,3 +98,20 @@ def has_kink(centre: Array, sides: Array) -> bool:
 
 def _values(points: list[Point]) -> Array:
     return np.array([point.value for point in points if point.is_measured])
+
+
+def beyond_jump(points: list[Point]) -> list[Point]:
+    """Of points in order of their distance from the best one: those whose values lie in a band far above the rest.
+
+    There are none unless the two bands mingle, as far points have high values anyway.
+    """
+    values = np.array([point.value for point in points])
+    rising = np.sort(values)
+    if values.size < 2 * FEWEST_IN_BAND:
+        return []
+    top = FEWEST_IN_BAND - 1 + np.diff(rising[FEWEST_IN_BAND - 1 : values.size - FEWEST_IN_BAND + 1]).argmax()
+    is_high = values > rising[top]
+    is_apart = rising[top + 1] - rising[top] > JUMP * (rising[top] - rising[0]) > 0
+    if not (is_apart and np.flatnonzero(is_high)[1] < np.median(np.flatnonzero(~is_high))):
+        return []
+    return [point for point, high in zip(points, is_high, strict=True) if high]

@@ -58,7 +58,7 @@ def _converse(connection: Connection, number: int, marks: list[str]) -> None:
 def _attempt(work: Callable[[], Any]) -> Any:
     try:
         return work()
-    except Terminated:
+    except (Terminated, SystemExit):  # A script's `sys.exit` ends this process, which the run takes for a crash.
         raise
     except Refusal as refusal:
         return Raised.of(refusal.as_error())

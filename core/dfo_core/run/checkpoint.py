@@ -61,6 +61,7 @@ class Checkpoint:
             records.clear()
         self.run = Run(settings, Log(events))
         self._saved = len(events)
+        self._dropped: set[int] = set()  # the known rows of which the file says that they are wrong
         self._failure: OSError | None = None  # of the latest attempt to write
         stack.callback(self._close)
 
@@ -93,7 +94,11 @@ class Checkpoint:
                 before = []
             else:
                 before.append(event)
+        dropped = self.run.report.contradicted
+        if records and dropped != self._dropped:
+            records[-1]["contradicts"] = sorted(dropped - self._dropped)
         self._journal.append(*records)
+        self._dropped = set(dropped) if records else self._dropped
         self._saved += len(new) - len(before)
 
     def _close(self) -> None:
@@ -131,6 +136,8 @@ def read_evaluations(path: str | os.PathLike[str]) -> tuple[list[Event], bool, l
     is_seeded = bool(problem.get("seeded"))
     events = _read_events(journal, len(problem["integrality"]) + is_seeded, None)
     tells = [event for event in events if event.kind in (TELL, KNOWN)]
+    wrong = {number for _, record in journal.records[1:] for number in record.get("contradicts", ())}
+    tells = [tell for number, tell in enumerate(tells) if number not in wrong]
     return tells, is_seeded, problem.get(LIMITS), problem.get(NAMES) or []
 
 

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from dfo_core.tools.names import labels_of
+
 DEEPEST = 20  # containers within each other, which bounds the walk through one that holds itself
 
 Fingerprint = dict[str, str | None]
@@ -41,6 +43,8 @@ def _numbers_in(item: Any, depth: int) -> Iterator[bytes]:
     if sparse.issparse(item):
         entries = sparse.coo_array(item.tocsr())
         item = entries.row, entries.col, entries.data
+    elif hasattr(item, "iloc") and labels_of(item):
+        item = dict(item.items())
     elif isinstance(item, Decimal | Fraction):
         item = [float(item)]
     elif isinstance(item, int | float | complex) or (hasattr(item, "__array__") and not isinstance(item, type)):
@@ -62,4 +66,6 @@ def _members(item: Any) -> Any:
         item = {field.name: getattr(item, field.name, None) for field in fields(item)}
     if isinstance(item, Mapping):
         return [item[key] for key in sorted(item, key=str)]
+    if isinstance(item, set | frozenset):
+        return sorted(item, key=str)
     return item if isinstance(item, list | tuple | range) else ()

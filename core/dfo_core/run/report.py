@@ -40,6 +40,11 @@ class Report:
         return self.engine.status.known
 
     @property
+    def contradicted(self) -> set[int]:
+        """The places in the history of the known rows that evaluations have shown to be wrong."""
+        return self.engine.checks.rows.dropped
+
+    @property
     def spent(self) -> int:
         """The evaluations that this run has paid for."""
         return len(self.tells) - self.known

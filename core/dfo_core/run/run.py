@@ -165,7 +165,7 @@ class Run:
     def record(self) -> Record:
         """Without the known rows that evaluations have contradicted."""
         engine = self.report.engine
-        dropped = sorted(engine.checks.rows.dropped)
+        dropped = sorted(self.report.contradicted)
         kept = sorted(set(range(self.evaluations)).difference(dropped))
         handovers = [
             each._replace(evaluations=each.evaluations - bisect_left(dropped, each.evaluations))
