@@ -1,6 +1,7 @@
 """Derivative-free local methods for Optuna, Nevergrad, pymoo and SciPy. Importing this package imports no host."""
 
 from dfo_core.auto.names import METHODS
+from dfo_core.domain.variables import Choice, Integer, Real
 from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.simplex.nelder_mead import NelderMead
 from dfo_core.methods.trust_region.tuned import TrustRegion
@@ -17,9 +18,12 @@ __version__ = "0.4.0"
 
 __all__ = [
     "METHODS",
+    "Choice",
     "DirectSearch",
+    "Integer",
     "NelderMead",
     "Problem",
+    "Real",
     "Solver",
     "TrustRegion",
     "compare",

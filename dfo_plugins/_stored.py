@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import copyreg
 import inspect
-import pkgutil
-from dataclasses import is_dataclass
 from importlib import import_module
 from typing import Any
 
-import dfo_core.methods
 from dfo_core.auto.methods import Auto, CategoricalSearch, Kriging
+from dfo_core.auto.names import METHODS
+from dfo_core.domain.variables import Choice, Integer, Real
+from dfo_core.methods.trust_region.upkeep import Axes, Upkeep
 from dfo_core.models.surrogates import cubic_rbf, kriging
 from dfo_core.run.record import Record
-from dfo_core.run.run import FORMAT, Run
+from dfo_core.run.run import Run
 from dfo_core.solver.solver import Solver
+from dfo_core.store.schema import FORMAT
+from dfo_plugins import parts
 
 _BY_NAME: dict[str, Any] = {}
 
@@ -53,16 +55,9 @@ def _state(instance: Any) -> Any:
     return {key: _Function(names[id(value)]) if id(value) in names else value for key, value in state.items()}
 
 
-def _methods_and_parts() -> list[type]:
-    packages = pkgutil.walk_packages(dfo_core.methods.__path__, "dfo_core.methods.")
-    return [
-        each
-        for module in (import_module(info.name) for info in packages)
-        for each in vars(module).values()
-        if isinstance(each, type) and each.__module__ == module.__name__ and is_dataclass(each)
-        if each.__dataclass_params__.frozen and "__slots__" not in vars(each)  # type: ignore[attr-defined]
-    ]
-
-
+# Those that a user can hold: the public ones, and those in `METHODS`. No other class is in any pickle.
+NOT_STORED = "Context", "Point", "Steps", "Walk", "evaluate", "evaluate_all", "first_below"
 _BY_NAME.update(cubic_rbf=cubic_rbf, kriging=kriging)
-register(Run, Record, Solver, Auto, Kriging, CategoricalSearch, *_methods_and_parts())
+register(Run, Record, Solver, Real, Integer, Choice, Auto, Kriging, CategoricalSearch, Upkeep, Axes)
+register(*(getattr(parts, name) for name in parts.__all__ if name not in NOT_STORED))
+register(*{type(method) for method in METHODS.values()})

@@ -105,6 +105,8 @@ def plot_path(
 
     `bounds` is a (lower, upper) for each variable. The default is the least box that holds the run.
     """
+    if isinstance(result.x, dict | list):
+        raise ValueError("plot_path draws a plain vector; for named variables, plot the columns of result.to_frame()")
     if np.ndim(result.x) != 1:
         raise ValueError("plot_path draws one objective; for several, use plot_front")
     xs = result.history.x

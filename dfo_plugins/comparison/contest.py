@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.execution.options import read_executor
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_count, check_noisy
 from dfo_plugins.comparison import judge
 from dfo_plugins.comparison.entry import Entry
-from dfo_plugins.comparison.jobs import read_executor, results_of
+from dfo_plugins.comparison.jobs import results_of
 from dfo_plugins.comparison.profiles import Comparison, measure_of
 from dfo_plugins.comparison.randomness import Stream
 

@@ -55,13 +55,6 @@ class Entry:
                 return min(count, left)
         raise RunOver
 
-    def forgive(self) -> list[BaseException]:
-        """Lets the rival try its first evaluations again, and returns the errors that they had raised."""
-        errors = self.objective_errors
-        self.objective_errors = []
-        self._admitted = 0
-        return errors
-
     def add(self, design: Any, outcome: Outcome) -> None:
         with self._counting:
             self.designs.append(design)

@@ -17,8 +17,10 @@ from dfo_core.auto.names import check_fit, check_goal
 from dfo_core.constraints.nonlinear import split
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import FAILED, Outcome
-from dfo_core.run.settings import Settings
-from dfo_core.solver.loop import solve
+from dfo_core.setup.options import Search, Statement
+from dfo_core.setup.settings import Settings
+from dfo_core.solver.call import Call, solve
+from dfo_core.solver.known import read_start
 from dfo_core.tools.arrays import EMPTY, Array
 from dfo_core.tools.checks import check_budget
 from dfo_plugins.comparison.contest import STARTING, Run, Task, Terms, contest
@@ -88,12 +90,13 @@ class _Case:
             raise ValueError(f"each of problems must be a Problem(fun, x0, ...), not {problem!r}")
         always, self._nonlinear = split(problem.constraints)
         self.problem = problem
-        self.space = Settings.read(problem.x0, method=WIDEST, bounds=problem.bounds, constraints=always, seed=0).space
-        self._limits = Limits(always, self.space.variables)
+        domain, x0, _ = read_start(Statement(problem.x0, problem.bounds), None, Goal())
+        self.space = Settings.read(domain, x0, always, search=Search(WIDEST, seed=0)).space
+        self._limits = Limits(always, self.space.domain)
 
     def allows(self, x: Array) -> bool:
         """Whether x meets what our methods keep at every evaluation."""
-        return is_within(x, self.space.variables.lower, self.space.variables.upper) and self._limits.hold(x)
+        return is_within(x, self.space.domain.lower, self.space.domain.upper) and self._limits.hold(x)
 
     def outcome(self, x: Array, is_allowed: bool) -> Outcome:
         values = Outcome.read(self.problem.fun(x.copy())).values
@@ -133,12 +136,12 @@ class _Run(Run):
 
         keywords = {"bounds": copy.deepcopy(problem.bounds), "max_evals": self._entry.budget, "seed": self._entry.seed}
         if _is_peer(method):
-            keywords["constraints"] = for_scipy(problem.constraints, space.variables)
+            keywords["constraints"] = for_scipy(problem.constraints, space.domain)
             named = {name: each for name, each in keywords.items() if name in inspect.signature(method).parameters}
             self._returned = method(fun, space.start.copy(), **named)
         else:
-            keywords["constraints"] = problem.constraints
-            self._returned = solve(self._goal, fun, problem.x0, method=method, restart=True, **keywords)
+            keywords |= {"fun": fun, "x0": problem.x0, "constraints": problem.constraints, "method": method}
+            self._returned = solve(Call.of(keywords | {"restart": True}), self._goal)
 
     def recommended(self) -> list[Any] | None:
         """The `x` of the result, or the array itself, if the method has returned one that fits the problem."""

@@ -17,14 +17,6 @@ Job = Callable[[Callable[[], bool]], T]  # It is given a function that says whet
 _abandoned: set[str] = set()
 
 
-def read_executor(executor: Any) -> Executor | None:
-    """A Dask client stands for its executor."""
-    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    return executor
-
-
 def results_of(jobs: Mapping[Key, Job[T]], executor: Executor | None, progress: bool) -> dict[Key, T]:
     """What each job returns, in the order of the jobs."""
     ticket = uuid.uuid4().hex

@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from dfo_core.constraints.cheap import Cheap, separate
 from dfo_core.constraints.linear import listed, read_linear
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.arrays import Array
 
@@ -21,10 +21,10 @@ BROKEN = 1.0  # the value of a condition that is just false, as solvers cannot w
 class Limits:
     """Linear and cheap constraints, in every form that our methods take."""
 
-    def __init__(self, constraints: Any, variables: Variables) -> None:
-        linear, self._cheap = separate(constraints, variables)
-        self._system = read_linear(linear, variables)
-        self._scales = _scales(variables.lower, variables.upper)
+    def __init__(self, constraints: Any, domain: Domain) -> None:
+        linear, self._cheap = separate(constraints, domain)
+        self._system = read_linear(linear, domain)
+        self._scales = _scales(domain.lower, domain.upper)
 
     def hold(self, x: Array, unused: Collection[int] = ()) -> bool:
         """Whether x meets them all, but for those that name a variable which the design does not have."""
@@ -48,7 +48,7 @@ def with_verdict(outcome: Outcome, is_allowed: bool) -> Outcome:
     return Outcome(outcome.values, np.append(outcome.constraints, 0.0 if is_allowed else BROKEN))
 
 
-def for_scipy(constraints: Any, variables: Variables) -> Any:
+def for_scipy(constraints: Any, domain: Domain) -> Any:
     """SciPy's own constraints as they were given, and text and functions as SciPy's.
 
     Equalities get a `LinearConstraint` of their own, as SLSQP prefers.
@@ -56,8 +56,8 @@ def for_scipy(constraints: Any, variables: Variables) -> Any:
     ours = [each for each in listed(constraints) if isinstance(each, str) or callable(each)]
     if not ours:
         return constraints
-    texts, cheap = separate(ours, variables)
-    system = read_linear(texts, variables)
+    texts, cheap = separate(ours, domain)
+    system = read_linear(texts, domain)
     kinds = [rows for rows in (system.lower == system.upper, system.lower < system.upper) if rows.any()]
     linear = [LinearConstraint(system.matrix[rows], system.lower[rows], system.upper[rows]) for rows in kinds]
     nonlinear = [_as_nonlinear(cheap)] if cheap else []

@@ -12,18 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.explanation.advice import RELIABLE, advice_on
+from dfo_core.explanation.advice import advice_on
 from dfo_core.explanation.limits import Limit, limits_of
 from dfo_core.explanation.searches import Search, searches_of
-from dfo_core.explanation.surrogate import Surrogate
+from dfo_core.explanation.surrogate import RELIABLE, Surrogate
 from dfo_core.explanation.trials import Trials
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_range
 from dfo_core.tools.threads import one_blas_thread
 from dfo_plugins.explanation import page, text
-from dfo_plugins.explanation.sources import trials_of
+from dfo_plugins.explanation.findings import Charts, Findings, History, Slice
+from dfo_plugins.explanation.sources import read_source
 
 RANGE_POINTS = 401  # along a parameter, between which the end of a range is sought
+MATTERS = 0.01  # the importance from which a parameter gets a slice
+MOST_SLICES = 12  # more would not fit a screen
 BISECTIONS = 20  # between two of them
 
 
@@ -38,7 +41,7 @@ def explain(source: Any, objective: int = 0) -> Explanation:
         Which of several to explain. The best point is then that end of the front.
     """
     with quietly():
-        return Explanation(trials_of(source, objective))
+        return Explanation(read_source(source, objective))
 
 
 @contextmanager
@@ -113,43 +116,72 @@ class Explanation:
         """A matplotlib figure of the progress, the importances, the slices, and the front if there is one."""
         from dfo_plugins.explanation.figures import whole
 
-        return whole(self)
+        return whole(self._charts)
 
     def to_html(self, path: str | os.PathLike[str]) -> None:
         """Writes one page that needs no other file."""
-        Path(path).expanduser().write_text(page.document(self), encoding="utf-8")
+        Path(path).expanduser().write_text(page.document(self._findings, self._charts), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return text.summary(self)
+        return text.summary(self._findings)
 
     def _repr_html_(self) -> str:
-        return page.body(self)
+        return page.body(self._findings, self._charts)
 
     @property
     def _is_reliable(self) -> bool:
         return self.fit >= RELIABLE
 
+    @property
+    def _findings(self) -> Findings:
+        trials = self._trials
+        is_told = self._surrogate.is_tried & self._is_reliable
+        shares = {
+            name: share if is_told[trials.columns[name]] else math.nan for name, share in self.importances.items()
+        }
+        answer = self.best, self.value, self.value_error, self.noise
+        return Findings(*answer, len(trials.xs), self.fit, shares, self.limits, self.searches, self.advice)
+
+    @property
+    def _charts(self) -> Charts:
+        trials = self._trials
+        history = History(trials.values, trials.sign, trials.record.labels, trials.is_feasible, trials.is_pruned)
+        front = trials.result.fun * (trials.signs or 1.0) if np.ndim(trials.result.x) == 2 else np.empty(0)
+        importances = self.importances if self._is_reliable else {}
+        names = [name for name, share in importances.items() if share >= MATTERS and name in self.best]
+        return Charts(history, front, importances, list(map(self._slice, names[:MOST_SLICES])))
+
+    def _slice(self, name: str) -> Slice:
+        trials = self._trials
+        domain = trials.domain
+        i = trials.columns[name]
+        xs = self._surrogate.along(i)
+        values, errors = self._surrogate.predict(xs)
+        options = [domain.value(i, x) for x in xs] if i in domain.choices else None
+        best = trials.xs[trials.best, i], self.value
+        return Slice(name, xs[:, i], trials.sign * values, errors, best, options, domain.log[i])
+
     def _range(self, i: int, loss: float) -> Any:
         trials = self._trials
-        variables = trials.variables
+        domain = trials.domain
         best = trials.xs[trials.best]
         xs = self._surrogate.along(i, RANGE_POINTS)
         values, errors = self._surrogate.predict(xs)
         middle = int(np.flatnonzero(xs[:, i] == best[i])[0])
         ceiling = values[middle] + loss
         is_known = self._is_reliable and self._surrogate.is_tried[i]
-        if variables.categorical[i]:
+        if domain.categorical[i]:
             is_good = (values <= ceiling) & (errors < loss) & is_known | (xs[:, i] == best[i])
-            return [variables.value(i, x) for x in xs[is_good]]
+            return [domain.value(i, x) for x in xs[is_good]]
         ends = []
         for rows in (range(middle, -1, -1), range(middle, len(xs))):
             last = next((k - 1 for k, row in enumerate(rows) if values[row] > ceiling), len(rows) - 1)
             end = xs[rows[last]]
-            if last + 1 < len(rows) and not variables.step[i]:
+            if last + 1 < len(rows) and not domain.step[i]:
                 end = self._crossing(end, xs[rows[last + 1]], ceiling)
-            is_at_bound = best[i] == end[i] and end[i] in (variables.lower[i], variables.upper[i])
+            is_at_bound = best[i] == end[i] and end[i] in (domain.lower[i], domain.upper[i])
             is_sure = is_known and self._surrogate.predict(end[None])[1][0] < errors[middle] + loss
-            ends.append(variables.value(i, end) if is_sure or is_at_bound else math.nan)
+            ends.append(domain.value(i, end) if is_sure or is_at_bound else math.nan)
         return tuple(ends)
 
     def _crossing(self, inside: Array, outside: Array, ceiling: float) -> Array:

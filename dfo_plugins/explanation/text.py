@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from dfo_plugins.explanation.explanation import Explanation
+from dfo_plugins.explanation.findings import Findings
 
 Table = list[list[str]]  # the first row is the heading
 
@@ -14,22 +13,21 @@ UNKNOWN = "unknown"
 MOST_ROWS = 12  # of a printed table
 
 
-def headline(e: Explanation) -> list[str]:
+def headline(e: Findings) -> list[str]:
     error = f" ± {e.value_error:.2g}, with noise of {e.noise:.2g} in one evaluation" if e.noise else ""
     error = ", not tested for noise" if math.isnan(e.noise) else error
     return [
-        f"Best value {e.value:.6g}{error}, after {len(e._trials.xs)} evaluations.",
+        f"Best value {e.value:.6g}{error}, after {e.evaluations} evaluations.",
         f"The model predicts {e.fit:.0%} of the variance in cross-validation.",
     ]
 
 
-def tables(e: Explanation) -> dict[str, Table]:
-    is_tried = {name: e._surrogate.is_tried[i] for name, i in e._trials.columns.items()}
+def tables(e: Findings) -> dict[str, Table]:
     parameters = [
         [
             name,
             shown(e.best[name]) if name in e.best else "not used",
-            f"{share:.0%}" if e._is_reliable and is_tried[name] else UNKNOWN,
+            UNKNOWN if math.isnan(share) else f"{share:.0%}",
         ]
         for name, share in e.importances.items()
     ]
@@ -45,7 +43,7 @@ def tables(e: Explanation) -> dict[str, Table]:
     return {title: table for title, table in found.items() if len(table) > 1}
 
 
-def summary(e: Explanation) -> str:
+def summary(e: Findings) -> str:
     parts = ["\n".join(headline(e)), *map(_aligned, tables(e).values()), "\n".join(e.advice)]
     return "\n\n".join(filter(None, parts))
 

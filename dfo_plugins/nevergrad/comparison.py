@@ -27,7 +27,7 @@ from dfo_plugins.comparison.profiles import Comparison
 from dfo_plugins.comparison.rivals import is_ours, labelled
 from dfo_plugins.nevergrad import private
 from dfo_plugins.nevergrad.layered import Layered
-from dfo_plugins.nevergrad.layout import to_point, unused_in, variables_of
+from dfo_plugins.nevergrad.layout import domain_of, to_point, unused_in
 from dfo_plugins.nevergrad.optimizer import ConfiguredDFO
 
 
@@ -148,8 +148,8 @@ class _Constraints:
         families = [getattr(each, "_configured_optimizer", each) for each in rivals]  # An optimizer names its family.
         configs = [each.config() for each in families if isinstance(each, ConfiguredDFO)]
         constraints = [each for config in configs for each in listed(config["constraints"])]
-        self._variables = variables_of(Layered(parametrization).free) if constraints else None
-        self._limits = Limits(constraints, self._variables) if self._variables else None
+        self._domain = domain_of(Layered(parametrization).free) if constraints else None
+        self._limits = Limits(constraints, self._domain) if self._domain else None
 
     def allow(self, candidate: p.Parameter) -> bool:
         if not candidate.satisfies_constraints():
@@ -157,8 +157,8 @@ class _Constraints:
         for layer, part in zip(self._layers, _parts(candidate), strict=True) if any(self._layers) else ():
             if layer and not np.max(layer(*part.args, **part.kwargs)) <= NEARLY_FEASIBLE:
                 return False
-        if self._limits and self._variables:
-            return self._limits.hold(to_point(candidate, self._variables), unused_in(candidate))
+        if self._limits and self._domain:
+            return self._limits.hold(to_point(candidate, self._domain), unused_in(candidate))
         return True
 
 

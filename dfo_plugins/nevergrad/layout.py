@@ -13,7 +13,8 @@ from nevergrad.parametrization import helpers
 from nevergrad.parametrization import parameter as p
 from nevergrad.parametrization.choice import BaseChoice
 
-from dfo_core.constraints.variables import Variable, Variables
+from dfo_core.domain.domain import Domain
+from dfo_core.domain.variables import Choice, Integer, Real, Variable
 from dfo_core.tools.arrays import Array
 from dfo_plugins.nevergrad import private
 from dfo_plugins.nevergrad.private import layers
@@ -21,7 +22,7 @@ from dfo_plugins.nevergrad.private import layers
 INSIDE = 1e-11  # a bound that passes through a transform is kept this far away, as it does not come back exactly
 
 
-def variables_of(parametrization: p.Parameter) -> Variables:
+def domain_of(parametrization: p.Parameter) -> Domain:
     """Constraint text calls a leaf by its path in dicts, an argument x[0], x[1], ..., and all of them together x."""
     variables = list[Variable]()
     symbols = dict[str, Any]()
@@ -39,7 +40,7 @@ def variables_of(parametrization: p.Parameter) -> Variables:
         if isinstance(part, BaseChoice) and own in symbols and path:
             indices = symbols[own] if symbols[own].size > 1 else symbols[own].reshape(())
             symbols[f"x[{path}]" if path.isdigit() else path] = indices
-    return Variables.of(variables, {"x": np.arange(len(variables))} | symbols)
+    return Domain(variables, {"x": np.arange(len(variables))} | symbols)
 
 
 def to_candidate(x: Array, parametrization: p.Parameter, *, is_layered: bool = False) -> p.Parameter:
@@ -58,13 +59,13 @@ def to_candidate(x: Array, parametrization: p.Parameter, *, is_layered: bool = F
     return candidate
 
 
-def to_point(candidate: p.Parameter, variables: Variables) -> Array:
+def to_point(candidate: p.Parameter, domain: Domain) -> Array:
     """A value on a bound that the search keeps away from is moved just inside."""
     x = np.concatenate([np.ravel(leaf.value) for leaf in helpers.list_data(candidate)]).astype(float)
-    x = variables.without_host_indices(x)
-    inside = np.clip(x, variables.lower, variables.upper)
-    width = np.nan_to_num(variables.upper - variables.lower, posinf=1.0)
-    return np.where(np.abs(inside - x) <= 10 * INSIDE * (np.abs(x) + np.where(variables.log, 0, width)), inside, x)
+    x = domain.without_indices(x)
+    inside = np.clip(x, domain.lower, domain.upper)
+    width = np.nan_to_num(domain.upper - domain.lower, posinf=1.0)
+    return np.where(np.abs(inside - x) <= 10 * INSIDE * (np.abs(x) + np.where(domain.log, 0, width)), inside, x)
 
 
 def unused_in(candidate: p.Parameter) -> tuple[int, ...]:
@@ -91,11 +92,8 @@ def _options(choice: BaseChoice) -> list[Variable]:
     given = (choice.choices[i] for i in range(len(choice)))
     options = tuple(f"option {i}" if helpers.list_data(each) else each.value for i, each in enumerate(given))
     if not isinstance(choice, p.TransitionChoice):
-        return [Variable.choice(options, float(weights.argmax())) for weights in private.data_of(choice.indices)]
-    starts = choice.indices.value.astype(float).tolist()
-    if not private.is_ordered(choice):
-        return [Variable.category(len(choice), default=start, options=options) for start in starts]
-    return [Variable.integer(0, len(choice) - 1, default=start, ordered=True, options=options) for start in starts]
+        return [Choice(options, first=int(weights.argmax())) for weights in private.data_of(choice.indices)]
+    return [Choice(options, ordered=private.is_ordered(choice), first=first) for first in choice.indices.value.tolist()]
 
 
 def _softmax(leaf: p.Data) -> bool:
@@ -114,7 +112,7 @@ def _entries(leaf: p.Data) -> list[Variable]:
     if exponent is not None:
         spread = leaf.sigma.value * abs(np.log(exponent.forward(1.0)))
     spread = np.broadcast_to(spread if np.size(spread) in (1, start.size) else np.nan, start.shape or (1,))
-    kind = Variable.integer if leaf.integer else Variable
+    kind = Integer if leaf.integer else Real
     columns = (np.ravel(column).tolist() for column in (lower, upper, start, spread))
     return [kind(low, high, log=log, default=x, spread=size) for low, high, x, size in zip(*columns, strict=True)]
 

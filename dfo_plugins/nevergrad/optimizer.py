@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,25 @@ from nevergrad.parametrization import parameter as p
 
 from dfo_core.auto.names import METHODS, check_fit, resolve
 from dfo_core.constraints.linear import listed
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
 from dfo_core.evaluations.outcome import FAILED, Outcome
+from dfo_core.explanation.trials import Trials
 from dfo_core.methods.abilities import takes_objectives
 from dfo_core.methods.protocol import Method
 from dfo_core.run.run import Run
-from dfo_core.run.settings import Settings, read_seed
+from dfo_core.setup.options import Randomness, Search
+from dfo_core.setup.settings import Settings, read_seed
+from dfo_core.store.migrations import GAINED, upgrade_host
 from dfo_core.tools.arrays import EMPTY, Array, as_floats
 from dfo_core.tools.checks import check_noisy, check_seed_name
-from dfo_plugins._twins import Twins
+from dfo_plugins.explanation.sources import trials_of, trials_of_run
 from dfo_plugins.nevergrad import private
 from dfo_plugins.nevergrad.layered import Layered
-from dfo_plugins.nevergrad.layout import has_conditions, to_candidate, to_point, unused_in, variables_of
+from dfo_plugins.nevergrad.layout import domain_of, has_conditions, to_candidate, to_point, unused_in
 from dfo_plugins.nevergrad.repair import least_penalty
 
 CLIPPED = 5e20  # what Nevergrad makes of NaN and inf, in a single loss
-MOST_TWINS = 200  # in a row, after which the space is taken to be used up
 BEYOND = 0.1  # of the front's size: where the corner of the hypervolume lies, without a reference
 
 
@@ -78,33 +82,36 @@ class ConfiguredDFO(base.ConfiguredOptimizer):
         return {name: value for name, value in vars(self).items() if name != "_OptimizerClass"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _OptimizerClass=DFOOptimizer)
+        self.__dict__.update(state, _config=GAINED["ConfiguredDFO"] | state["_config"], _OptimizerClass=DFOOptimizer)
 
 
 class DFOOptimizer(base.Optimizer):
-    _front: dict[int, p.Parameter] = {}  # by their place in the history; it is replaced, and never changed
-    _is_layered = True  # An older pickle does not say.
-    _twins: dict[bytes, Any] | None = None  # if options have variables of their own
-
     def __init__(
         self, parametrization: Any, budget: int | None = None, num_workers: int = 1, *, config: ConfiguredDFO
     ) -> None:
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         layered = Layered(self.parametrization)
-        bounds = variables_of(layered.free)
-        options = dict(config.config())
-        options["constraints"] = [*listed(options["constraints"]), *layered.constraints]
+        options = config.config()
+        constraints = [*listed(options["constraints"]), *layered.constraints]
+        corner = options["ref_point"] or ()
+        search = Search(options["method"], seed=0, workers=self.num_workers, min_gain=options["min_gain"])
+        is_declared = options["noisy"] is None and not self.parametrization.function.deterministic
+        randomness = Randomness(is_declared or options["noisy"], options["seeded"] or False, options["confidence"])
+        goal = Goal(len(corner) or 1, ref_point=corner)
+        self._run = Run(Settings.read(domain_of(layered.free), None, constraints, goal, search, randomness))
         self._is_layered = bool(layered.constraints)
-        if options.get("noisy") is None and not self.parametrization.function.deterministic:
-            options["noisy"] = True
-        corner = options.pop("ref_point", None) or ()
-        options["goal"] = Goal(len(corner) or 1, ref_point=corner)
-        self._run = Run(Settings.read(None, bounds=bounds, seed=0, workers=self.num_workers, **options))
-        self._twins = {} if has_conditions(self.parametrization) else None
+        self._front: dict[int, p.Parameter] = {}  # by their place in the history; it is replaced, and never changed
         self._seeded = False
         self._points: dict[str, Array] = {}  # of the open candidates, by uid
         self._violations = EMPTY  # of the candidate that is being told
         private.report_rejected(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(upgrade_host("DFOOptimizer", state))
+
+    @cached_property
+    def _has_conditions(self) -> bool:
+        return has_conditions(self.parametrization)
 
     @property
     def converged(self) -> bool:
@@ -179,7 +186,7 @@ class DFOOptimizer(base.Optimizer):
         return front.get_front(size, subset, subset_tentatives)
 
     def _candidate(self, x: Array) -> p.Parameter:
-        x = self._run.settings.variables.with_host_indices(x)
+        x = self._run.settings.domain.with_indices(x)
         return to_candidate(x, self.parametrization, is_layered=self._is_layered)
 
     def _members(self) -> list[p.Parameter]:
@@ -192,27 +199,22 @@ class DFOOptimizer(base.Optimizer):
             )
             self._seeded = True
         run = self._run
-        for _ in range(MOST_TWINS):
-            run.expect(self.budget and self.budget + run.evaluations - self.num_tell)
-            x = run.ask()
-            candidate = self._candidate(x)
-            may_share = self._twins and not (run.report.is_second_draw(x) or run.report.exhausted)
-            outcome = Twins(self._twins).known(x, unused_in(candidate)) if self._twins and may_share else None
-            if outcome is None:
-                break
-            run.tell_any_constraints(x, outcome)
+        run.expect(self.budget and self.budget + run.report.spent - self.num_tell)
+        x = run.settings.point_of(run.ask_past_twins(self._outcome_of_twin) if self._has_conditions else run.ask())
+        candidate = self._candidate(x)
         self._points[candidate.uid] = x
         return candidate
+
+    def _outcome_of_twin(self, trial: Trial) -> Outcome | None:
+        return self._run.report.outcome_like(trial, unused_in(self._candidate(self._run.settings.point_of(trial))))
 
     def _internal_tell_candidate(self, candidate: p.Parameter, loss: float) -> None:
         """`loss` may hold a penalty that changes over time, so the candidate's own is read."""
         x = self._points.pop(candidate.uid, None)
-        x = to_point(candidate, self._run.settings.variables) if x is None else x
+        x = to_point(candidate, self._run.settings.domain) if x is None else x
         outcome = self._outcome(candidate)
-        if self._twins is not None:
-            outcome = replace(outcome, unused=unused_in(candidate))
-            Twins(self._twins).add(x, outcome)
-        self._run.tell_any_constraints(x, outcome)
+        outcome = replace(outcome, unused=unused_in(candidate)) if self._has_conditions else outcome
+        self._run.tell(self._run.settings.trial_at(x), self._run.padded(outcome))
         if self.num_objectives > 1:
             kept = self._front | {self._run.evaluations - 1: candidate}
             self._front = self._run.report.still_needed(kept)
@@ -242,6 +244,11 @@ class DFOOptimizer(base.Optimizer):
                 private.refuse_objectives(self)
                 raise
             self._run = Run(settings, self._run.log)
+
+
+@trials_of.register
+def _(optimizer: DFOOptimizer, objective: int) -> Trials:
+    return trials_of_run(optimizer._run, objective)
 
 
 def register_all() -> dict[str, base.ConfiguredOptimizer]:

@@ -10,7 +10,7 @@ from nevergrad.parametrization import parameter as p
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.run.run import Run
-from dfo_core.run.settings import Settings
+from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import Array
 from dfo_plugins.nevergrad.layout import to_candidate
 from dfo_plugins.nevergrad.private import cheap_constraints
@@ -22,8 +22,9 @@ def least_penalty(parametrization: p.Parameter, settings: Settings) -> Array:
     """Minimizes the violation of the cheap constraints, which costs no evaluation of the objective."""
     run = Run(replace(settings, method="auto", goal=Goal(), workers=1))
     while run.evaluations < TRIES and run.report.best_value() != 0:
-        x = run.ask()
-        run.tell(x, Outcome.read(_penalty(to_candidate(settings.variables.with_host_indices(x), parametrization))))
+        trial = run.ask()
+        candidate = to_candidate(settings.domain.with_indices(settings.point_of(trial)), parametrization)
+        run.tell(trial, Outcome.read(_penalty(candidate)))
     return run.report.best().x
 
 

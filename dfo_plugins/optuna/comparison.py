@@ -29,7 +29,7 @@ from dfo_plugins.comparison.profiles import Comparison
 from dfo_plugins.comparison.rivals import is_ours, labelled
 from dfo_plugins.optuna.private import unwrapped
 from dfo_plugins.optuna.sampler import DFOSampler
-from dfo_plugins.optuna.space import SearchSpace, to_value, variables_of
+from dfo_plugins.optuna.space import SearchSpace, domain_of, to_value
 from dfo_plugins.optuna.survey import constraints_of
 
 SIGNS = {"minimize": 1.0, "maximize": -1.0}
@@ -162,7 +162,7 @@ class _Constraints:
         functions = [getattr(each, "_constraints_func", None) for each in inner]  # It has no public name.
         self._functions = [each for i, each in enumerate(functions) if each and each not in functions[:i]]
         self._limits = [
-            (each._search_space, Limits(each._constraints, variables_of(each._search_space)))
+            (each._search_space, Limits(each._constraints, domain_of(each._search_space)))
             for each in inner
             if isinstance(each, DFOSampler) and each._search_space and each._constraints
         ]

@@ -12,25 +12,23 @@ from optuna.trial import FrozenTrial, TrialState
 
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.explanation.advice import RELIABLE
 from dfo_core.explanation.searches import FIRST
-from dfo_core.explanation.surrogate import Surrogate
+from dfo_core.explanation.surrogate import has_unseen_noise
 from dfo_core.explanation.trials import Trials
 from dfo_core.run.result import Result
 from dfo_core.run.run import Run
-from dfo_core.run.settings import Settings
+from dfo_core.setup.options import Randomness, Search
+from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice
 from dfo_plugins.explanation.explanation import Explanation, quietly
+from dfo_plugins.explanation.sources import trials_of
 from dfo_plugins.optuna.ledger import Ledger, record_of
 from dfo_plugins.optuna.outcomes import Outcomes
 from dfo_plugins.optuna.private import unwrapped
 from dfo_plugins.optuna.sampler import DFOSampler
-from dfo_plugins.optuna.space import SearchSpace, to_point, variables_of
+from dfo_plugins.optuna.space import SearchSpace, domain_of, to_point
 from dfo_plugins.optuna.survey import Survey
-
-SCATTERED = 0.02  # of the variance: where no trial was repeated, so much that no model explains is taken for noise
-ENOUGH_TO_TELL = 10  # times n + 1: with fewer trials, the model's own misfit looks the same
 
 Target = Callable[[FrozenTrial], float]
 
@@ -50,20 +48,11 @@ class ImportanceEvaluator(BaseImportanceEvaluator):
         return {name: share for name, share in importances.items() if params is None or name in params}
 
 
-def trials_in(study: Study, objective: int) -> Trials:
+@trials_of.register
+def _(study: Study, objective: int) -> Trials:
     trials = _told(study, objective)
     is_ours = isinstance(unwrapped(study.sampler)[0], DFOSampler)
-    return _told(study, objective, noisy=True) if not is_ours and _has_unseen_noise(trials) else trials
-
-
-def _has_unseen_noise(trials: Trials) -> bool:
-    """Another sampler may never have repeated a trial. Then only a model can tell."""
-    has_repeats = len(np.unique(trials.xs, axis=0)) < len(trials.xs)
-    is_short = trials.is_measured.sum() < ENOUGH_TO_TELL * (len(trials.columns) + 1)
-    if trials.answer.noise > 0 or has_repeats or is_short:
-        return False
-    overview = Surrogate(trials, trials.values).overview
-    return overview.scatter_share > SCATTERED and overview.fit > RELIABLE / 2
+    return _told(study, objective, noisy=True) if not is_ours and has_unseen_noise(trials) else trials
 
 
 def _told(study: Study, objective: int, target: Target | None = None, noisy: bool | None = None) -> Trials:
@@ -95,8 +84,7 @@ def _settings(space: SearchSpace, ledger: Ledger | None, goal: Goal, noisy: bool
     """Those of our own sampler, if it has searched the whole space."""
     if ledger and len(space) == len(ledger.space):
         return replace(ledger.run.settings, goal=replace(ledger.run.settings.goal, loss=None))
-    bounds = variables_of(space)
-    return Settings.read(None, method="auto", bounds=bounds, constraints=(), seed=0, goal=goal, noisy=noisy)
+    return Settings.read(domain_of(space), goal=goal, search=Search(seed=0), randomness=Randomness(noisy))
 
 
 def _tell_all(run: Run, survey: Survey, space: SearchSpace, target: Target | None) -> dict[int, Array]:
@@ -113,7 +101,7 @@ def _tell_all(run: Run, survey: Survey, space: SearchSpace, target: Target | Non
             points[trial.number] = to_point(trial.params, space, run.settings.space.start)
         except ValueError:  # It has a choice that is no longer offered.
             continue
-        run.tell(points[trial.number], outcome)
+        run.tell(run.settings.trial_at(points[trial.number]), outcome)
     return points
 
 

@@ -8,16 +8,20 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial
 
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.outcome import FAILED, Outcome
 from dfo_core.methods.protocol import Handover
 from dfo_core.run.run import Run
-from dfo_core.run.settings import Settings
+from dfo_core.setup.settings import Settings
+from dfo_core.store.schema import FORMAT
 from dfo_core.tools.arrays import Array
 from dfo_plugins.optuna.outcomes import Outcomes
 from dfo_plugins.optuna.retries import Retries
@@ -26,8 +30,6 @@ from dfo_plugins.optuna.space import SearchSpace, to_point
 from dfo_plugins.optuna.survey import Survey
 
 KEY = "dfo-plugins:ask"
-FORMAT = 5
-MOST_TWINS = 50  # in a row
 
 Record = dict[str, Any]
 
@@ -55,7 +57,7 @@ class Ledger:
         self.run = Run(settings)
         self._read = Outcomes(list(space), survey, residuals)
         self._untold: dict[int, None] = {}
-        self._asked: dict[int, Array] = {}  # of the untold trials
+        self._asked: dict[int, Trial] = {}  # of the untold trials
         self._outcomes: dict[int, Outcome] = {}  # of the told ones
         self._told: list[int] = []  # the trial behind each evaluation of the run
         self._retries = Retries()
@@ -77,22 +79,27 @@ class Ledger:
             if not self._asks:
                 self.run = Run(replace(self.run.settings, seed=record["seed"]))
             self._tell_all([each for first, last in record["told"] for each in range(first, last + 1)])
-            self.run.expect(record.get("budget"))
+            budget = record.get("budget")
+            if budget is not None and record["format"] < 5:  # It counted the twins too.
+                budget -= self.run.evaluations - self.run.report.spent
+            self.run.expect(budget)
             for twin, *x in record.get("twins", ()):
-                self._tell_twin(self.run.ask(np.array(x, float)), twin)
-            self._note(number, self.run.ask(np.array([record["x"][name] for name in self.space], float)))
+                self.run.tell_twin(self._ask_again(x), self._outcomes.get(twin, FAILED))
+                self._told.append(twin)
+            self._note(number, self._ask_again([record["x"][name] for name in self.space]))
 
     def propose(self, number: int, n_trials: int | None) -> Record:
         """A point that would repeat a trial is answered from that trial, unless the method wants a second draw."""
         told = self._tell_finished()
-        budget = n_trials and self.run.evaluations + len(self._asked) + n_trials - number
+        budget = n_trials and self.run.report.spent + len(self._asked) + n_trials - number
         self.run.expect(budget)
         twins: list[Any] = []
         retry = self._retry_for(number)
-        x, twin = (self.run.ask(retry[1]), None) if retry else self._ask_past(twins)
-        self._note(number, x)
+        asked = self.run.ask(retry[1]) if retry else self.run.ask_past_twins(partial(self._outcome_of_twin, twins))
+        twin = None if retry or self.run.report.is_second_draw(asked) else self._twin_of(asked)
+        self._note(number, asked)
         record: Record = {"format": FORMAT, "trial": number, "epoch": self.epoch, "index": self._asks - 1}
-        record |= {"seed": self.run.settings.seed, "told": _as_ranges(told), "x": self._named(x)}
+        record |= {"seed": self.run.settings.seed, "told": _as_ranges(told), "x": self._named(asked)}
         if twins:
             record["twins"] = twins
         if budget is not None:
@@ -103,9 +110,9 @@ class Ledger:
         else:
             record |= self._standing()
         if twin is not None:
-            instead = self._survey.paths.untried(self._named(x), self._shares)
+            instead = self._survey.paths.untried(self._named(asked), self._shares)
             settings = self.run.settings
-            if not settings.constraint_labels or settings.admits(np.array(list(instead.values()))):
+            if not settings.constraint_labels or settings.space.admits(self._trial_at(instead.values()).x):
                 record["instead"] = instead
         if self._shares.hulls:
             values = record["instead" if "instead" in record else "x"]
@@ -134,31 +141,30 @@ class Ledger:
         ]
         return [record.labels[places[number]] if number in places else "foreign" for number in numbers], handovers
 
-    def _ask_past(self, twins: list[Any]) -> tuple[Array, Any]:
-        """The next point that no trial answers, and any trial that it repeats. Those before it are added to `twins`."""
-        while True:
-            x = self.run.ask()
-            twin = self._twin_of(x)
-            if twin not in self._outcomes or len(twins) == MOST_TWINS:
-                return x, twin
-            self._tell_twin(x, twin)
-            twins.append([twin, *x.tolist()])
+    def _outcome_of_twin(self, twins: list[Any], asked: Trial) -> Outcome | None:
+        """Of the told trial that this would repeat, which is then added to `twins`."""
+        twin = self._twin_of(asked)
+        if twin is None or twin not in self._outcomes:
+            return None
+        twins.append([twin, *self._named(asked).values()])
+        self._told.append(twin)
+        return self._outcomes[twin]
 
-    def _retry_for(self, number: int) -> tuple[int, Array] | None:
+    def _retry_for(self, number: int) -> tuple[int, Trial] | None:
         """The failed trial that this one is to repeat, and its point. An enqueued one has values of its own."""
         if self._survey.trials[number].system_attrs.get("fixed_params"):
             return None
         return next(iter(self._due()), None)
 
-    def _due(self) -> list[tuple[int, Array]]:
+    def _due(self) -> list[tuple[int, Trial]]:
         due = self._retries.due(self.run, self._survey.trials)
-        return [(failed, x) for failed, x in due if self._survey.paths.twin(self._named(x), self._shares) is None]
+        return [(failed, trial) for failed, trial in due if self._twin_of(trial) is None]
 
     def _standing(self) -> Record:
         """What `StopWhenConverged` reads. The study has not settled while a failure is still to be tried again."""
-        report = self.run.report
-        standing: Record = {"settled": True} if report.has_settled and not self._due() else {}
-        gain = report.likely_gain
+        convergence = self.run.report.convergence
+        standing: Record = {"settled": True} if convergence.is_settled and not self._due() else {}
+        gain = convergence.likely_gain
         return standing | {"gain": gain} if math.isfinite(gain) else standing
 
     def _tell_finished(self) -> list[int]:
@@ -166,22 +172,25 @@ class Ledger:
         self._tell_all(numbers)
         return numbers
 
-    def _record(self, number: int, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
-        self.run.tell(x, outcome, asked)
+    def _record(self, number: int, trial: Trial, outcome: Outcome, asked: Trial | None = None) -> None:
+        self.run.tell(trial, outcome, asked)
         self._told.append(number)
 
-    def _named(self, x: Array) -> dict[str, float]:
-        return dict(zip(self.space, x.tolist(), strict=True))
+    def _named(self, asked: Trial) -> dict[str, float]:
+        return dict(zip(self.space, self.run.settings.point_of(asked).tolist(), strict=True))
 
-    def _twin_of(self, x: Array) -> Any:
-        return None if self.run.report.is_second_draw(x) else self._survey.paths.twin(self._named(x), self._shares)
+    def _trial_at(self, numbers: Iterable[float]) -> Trial:
+        return self.run.settings.trial_at(np.array(list(numbers), float))
 
-    def _note(self, number: int, x: Array) -> None:
-        self._asked[number] = x
+    def _ask_again(self, numbers: Iterable[float]) -> Trial:
+        return self.run.ask(self._trial_at(numbers))
+
+    def _twin_of(self, asked: Trial) -> int | None:
+        return self._survey.paths.twin(self._named(asked), self._shares)
+
+    def _note(self, number: int, asked: Trial) -> None:
+        self._asked[number] = asked
         self._asks += 1
-
-    def _tell_twin(self, x: Array, twin: int) -> None:
-        self._record(twin, x, self._outcomes.get(twin, FAILED))
 
     def _tell_all(self, numbers: list[int]) -> None:
         for number in numbers:
@@ -192,13 +201,13 @@ class Ledger:
     def _tell(self, trial: FrozenTrial) -> None:
         asked = self._asked.pop(trial.number, None)
         outcome = self._read(trial)
-        x = self._point(trial, asked)
+        x = self._point(trial, None if asked is None else self.run.settings.point_of(asked))
         is_other_objective = bool((self._survey.dropped - self.space.keys()) & trial.params.keys())
         if outcome and x is not None and not is_other_objective:
             self._outcomes[trial.number] = outcome
             if asked is not None or len(outcome.unused) < len(self.space):
                 self._retries.note_result(self.run.evaluations, trial)
-                self._record(trial.number, x, outcome, asked)
+                self._record(trial.number, self._trial_at(x), outcome, asked)
         elif asked is not None:
             self._record(trial.number, asked, FAILED)
 

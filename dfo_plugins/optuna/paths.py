@@ -15,7 +15,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from dfo_plugins.optuna.shares import Shares
-from dfo_plugins.optuna.space import nearest, to_value, variable_of
+from dfo_plugins.optuna.space import to_value, variable_of
 
 MOST_REBUILDS = 30  # An objective whose questions keep changing has no right order.
 
@@ -99,7 +99,7 @@ def _place(value: float, node: _Node) -> float:
     """A key for the value in the node's range. On a grid it is an index, which rounding cannot change."""
     assert node.distribution
     variable = variable_of(node.distribution)
-    value = nearest(value, node.distribution)
+    value = variable.nearest(value)
     return round((value - variable.lower) / variable.step) if variable.step else value
 
 
@@ -114,6 +114,6 @@ def _size(node: _Node) -> float:
 def _outwards(value: float, node: _Node) -> Iterator[float]:
     assert node.distribution
     variable = variable_of(node.distribution)
-    value = nearest(value, node.distribution)
+    value = variable.nearest(value)
     step = variable.step or 1e-3 * (variable.upper - variable.lower) / (len(node.answers) + 1)
-    return (nearest(value + sign * places * step, node.distribution) for places in count() for sign in (1, -1))
+    return (variable.nearest(value + sign * places * step) for places in count() for sign in (1, -1))

@@ -6,7 +6,8 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 from scipy.optimize import linprog
 
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
+from dfo_core.domain.trial import Trial
 from dfo_core.run.run import Run
 from dfo_core.tools.arrays import TINY, Array, row_lengths
 
@@ -33,18 +34,18 @@ class Retries:
     def note_retry(self, trial: int, failed: int) -> None:
         self._retries[trial] = failed
 
-    def due(self, run: Run, trials: list[FrozenTrial]) -> list[tuple[int, Array]]:
+    def due(self, run: Run, trials: list[FrozenTrial]) -> list[tuple[int, Trial]]:
         """The lone failures among good trials, each with its point. Under noise, no single point matters so much."""
         report = run.report
         if not self._failures or report.is_noisy or self._do_failures_repeat(trials):
             return []
-        wait = 0 if report.has_settled else WAIT * (run.settings.space.n + 1)
+        wait = 0 if report.convergence.is_settled else WAIT * (run.settings.space.n + 1)
         spent = {*self._retries, *self._retries.values(), *_retried_by_optuna(trials)}
         return [
-            (number, x)
+            (number, report.tells[place].trial)
             for place, number in self._failures[-LATEST:]
             if number not in spent and place + wait < run.evaluations
-            if run.settings.admits(x := np.frombuffer(report.tells[place].x).copy()) and self._is_lone(place, run)
+            if run.settings.space.admits(report.tells[place].trial.x) and self._is_lone(place, run)
         ]
 
     def _do_failures_repeat(self, trials: list[FrozenTrial]) -> bool:
@@ -57,8 +58,8 @@ class Retries:
         goal = run.settings.goal
         tells = run.report.tells
         for tell in tells[len(self._points) :]:
-            x = np.frombuffer(tell.x)[: space.start.size]
-            self._points.append(space.coordinates(np.clip(x, space.variables.lower, space.variables.upper)))
+            x = tell.trial.x
+            self._points.append(space.coordinates(np.clip(x, space.domain.lower, space.domain.upper)))
             self._ranks.append(goal.rank(tell.outcome))
         offsets = np.array(self._points) - self._points[place]
         distances = row_lengths(np.where(space.categorical, offsets != 0, offsets))
@@ -70,21 +71,21 @@ class Retries:
         if not goal.is_front and sum(rank < best for rank in self._ranks) > GOOD * len(tells):
             return False
         rows = [row for row in np.argsort(distances, kind="stable") if not tells[row].outcome.failed]
-        xs = np.array([np.frombuffer(tells[row].x)[: space.start.size] for row in [place, *rows]])
-        return _is_surrounded(xs[0], xs[1 : AROUND * (space.n + 1)], space.variables, tells[place].outcome.unused)
+        xs = np.array([tells[row].trial.x for row in [place, *rows]])
+        return _is_surrounded(xs[0], xs[1 : AROUND * (space.n + 1)], space.domain, tells[place].outcome.unused)
 
 
-def _is_surrounded(x: Array, others: Array, variables: Variables, unused: tuple[int, ...]) -> bool:
+def _is_surrounded(x: Array, others: Array, domain: Domain, unused: tuple[int, ...]) -> bool:
     """Whether x is in the convex hull of the others, as no point beyond a limit of size or stability is.
 
     At the end of a grid, the next place counts as the same. A category only has to have worked among them.
     """
     offsets = others - x
     offsets[:, list(unused)] = 0.0
-    if (variables.categorical & offsets.all(axis=0)).any():
+    if (domain.categorical & offsets.all(axis=0)).any():
         return False
-    is_at_end = (x <= variables.lower) | (x >= variables.upper)
-    offsets[variables.categorical | (is_at_end & (np.abs(offsets) < 1.5 * variables.step))] = 0.0
+    is_at_end = (x <= domain.lower) | (x >= domain.upper)
+    offsets[domain.categorical | (is_at_end & (np.abs(offsets) < 1.5 * domain.step))] = 0.0
     rows = np.vstack([(offsets / (np.abs(offsets).max(axis=0) + TINY)).T, np.ones(len(others))])
     return bool(linprog(np.zeros(len(others)), A_eq=rows, b_eq=np.append(np.zeros(x.size), 1.0)).success)
 

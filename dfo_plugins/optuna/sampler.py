@@ -22,22 +22,23 @@ from dfo_core.auto.methods import Auto
 from dfo_core.auto.names import check_goal, name_of, resolve
 from dfo_core.constraints.linear import listed
 from dfo_core.constraints.start import build_space
+from dfo_core.domain.seeds import Seeds
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
 from dfo_core.evaluations.losses import Loss
-from dfo_core.evaluations.seeds import Seeds
 from dfo_core.methods.protocol import Method
-from dfo_core.run.settings import Settings, read_seed
+from dfo_core.setup.options import Randomness, Search
+from dfo_core.setup.settings import Settings, read_seed
+from dfo_core.store.migrations import upgrade_host
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name, unknown
-from dfo_plugins.optuna.held import holding
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
 from dfo_plugins.optuna.listed import widened
 from dfo_plugins.optuna.outcomes import ResidualCheck
 from dfo_plugins.optuna.plain import read_distribution
 from dfo_plugins.optuna.private import store, unwrapped
 from dfo_plugins.optuna.shares import Shares, value_at
-from dfo_plugins.optuna.source import Earlier, leading, read_source, source_in
-from dfo_plugins.optuna.space import SearchSpace, middle_of, read_start, to_param, to_value, variables_of
+from dfo_plugins.optuna.source import leading, read_source, source_in
+from dfo_plugins.optuna.space import SearchSpace, domain_of, numbers_of, read_start, to_param, to_value
 from dfo_plugins.optuna.survey import Survey
 from dfo_plugins.optuna.turns import wait_for_turn
 
@@ -82,17 +83,6 @@ class DFOSampler(BaseSampler):
     ref_point : array_like, optional
         The worst value of each of several objectives that is still of use, in the study's own directions.
     """
-
-    # Older pickles lack these.
-    _noisy: bool | None = None
-    _n_trials: int | None = None
-    _source: Earlier | None = None
-    _residuals: str | None = None
-    _loss: tuple[str, float] = ("squares", 1.0)
-    _confidence = CONFIDENCE
-    _seeded: str | bool = False
-    _ref_point: tuple[float, ...] = ()
-    _x0_is_checked = False
 
     # These are rebuilt from the trials, and never pickled.
     _survey: Survey | None
@@ -142,6 +132,7 @@ class DFOSampler(BaseSampler):
         if search_space is not None:
             self._search_space = {name: read_distribution(name, search_space[name]) for name in search_space}
         self._x0 = {} if x0 is None else dict(x0)
+        self._x0_is_checked = False
         self._independent_sampler = independent_sampler
         if self._search_space:
             for name in self._x0 if self._is_closed else ():
@@ -211,7 +202,7 @@ class DFOSampler(BaseSampler):
         if is_start and param_name in self._x0:
             return to_param(read_start(self._x0, alone)[0], param_distribution)
         if is_start and self._independent_sampler is None:
-            return to_param(middle_of(alone)[0], param_distribution)
+            return to_param(domain_of(alone).middle()[0], param_distribution)
         sampler = self._independent_sampler or RandomSampler(
             zlib.crc32(f"{self._seed} {trial.number} {param_name}".encode())
         )
@@ -268,19 +259,12 @@ class DFOSampler(BaseSampler):
 
     def _settings(self, space: SearchSpace, goal: Goal, held: Mapping[str, Any] | None = None) -> Settings:
         x0 = read_start(self._x0, space) if self._x0 else None
-        bounds = holding(variables_of(space), space, held or {})
+        domain = domain_of(space).holding(numbers_of(held or {}, space))
         given = len(self._search_space or space)
-        return Settings.read(
-            x0,
-            method=self._method,
-            bounds=bounds,
-            constraints=[widened(each, given, len(space) - given) for each in self._constraints],
-            seed=self._seed,
-            goal=goal,
-            noisy=self._noisy,
-            confidence=self._confidence,
-            seeded=self._seeded if self._seeded in space or self._is_closed else False,
-        )
+        constraints = [widened(each, given, len(space) - given) for each in self._constraints]
+        seeded = self._seeded if self._seeded in space or self._is_closed else False
+        randomness = Randomness(self._noisy, seeded, self._confidence)
+        return Settings.read(domain, x0, constraints, goal, Search(self._method, self._seed), randomness)
 
     def _check_x0(self, study: Study, trial: FrozenTrial) -> None:
         """A warning and not an error, as the key may be a parameter that only some trials suggest."""
@@ -295,7 +279,7 @@ class DFOSampler(BaseSampler):
     def _check_seed(self, trial: FrozenTrial) -> None:
         """Without a search space, only a trial can show that the name is wrong."""
         if isinstance(self._seeded, str) and trial.number == 0:
-            Seeds.named(self._seeded, variables_of(trial.distributions))
+            Seeds.named(self._seeded, domain_of(trial.distributions))
 
     def _check_residuals(self, study: Study, ending: tuple[FrozenTrial, float] | None = None) -> None:
         """Those of the finished trials, and of one that is ending with a value."""
@@ -352,9 +336,8 @@ class DFOSampler(BaseSampler):
         if self._constraints and fixed:
             with suppress(ValueError):  # The user's own values leave no feasible point.
                 settings = self._settings(space, Goal(), held)
-                return build_space(
-                    holding(settings.variables, space, fixed), settings.system, x, cheap=settings.cheap
-                ).start
+                domain = settings.domain.holding(numbers_of(fixed, space))
+                return build_space(domain, settings.system, x, cheap=settings.cheap).start
         return x
 
     def _forget(self) -> None:
@@ -369,7 +352,7 @@ class DFOSampler(BaseSampler):
         return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(upgrade_host("DFOSampler", state))
         self._forget()
 
 

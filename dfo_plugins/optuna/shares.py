@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from optuna.distributions import BaseDistribution
 
-from dfo_plugins.optuna.space import nearest, variable_of
+from dfo_plugins.optuna.space import variable_of
 
 
 class Shares:
@@ -18,7 +18,9 @@ class Shares:
 
     def into(self, name: str, value: float, own: BaseDistribution) -> float:
         """A value of the search, in a trial's own range."""
-        return value_at(share_of(value, self.hulls[name]), own) if name in self.hulls else nearest(value, own)
+        return (
+            value_at(share_of(value, self.hulls[name]), own) if name in self.hulls else variable_of(own).nearest(value)
+        )
 
     def back(self, name: str, value: float, own: BaseDistribution) -> float:
         return value_at(share_of(value, own), self.hulls[name]) if name in self.hulls else value
@@ -32,7 +34,7 @@ def share_of(value: float, distribution: BaseDistribution) -> float:
 def value_at(share: float, distribution: BaseDistribution) -> float:
     low, high, is_log = _ends(distribution)
     value = low + share * (high - low)
-    return nearest(math.exp(value) if is_log else value, distribution)
+    return variable_of(distribution).nearest(math.exp(value) if is_log else value)
 
 
 def _ends(distribution: BaseDistribution) -> tuple[float, float, bool]:

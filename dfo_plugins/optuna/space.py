@@ -7,61 +7,54 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from dfo_core.constraints.linear import read_linear
-from dfo_core.constraints.start import build_space
-from dfo_core.constraints.variables import Variable, Variables, inside
+from dfo_core.domain.domain import Domain
+from dfo_core.domain.variables import Choice, Integer, Real, Variable
 from dfo_core.tools.arrays import Array, as_point
 
 SearchSpace = dict[str, BaseDistribution]
 
 
-def variables_of(space: SearchSpace) -> Variables:
-    return Variables.of(
-        [variable_of(each, name) for name, each in space.items()], {name: i for i, name in enumerate(space)}
-    )
+def domain_of(space: SearchSpace) -> Domain:
+    return Domain.named({name: variable_of(each) for name, each in space.items()})
 
 
-def middle_of(space: SearchSpace) -> Array:
-    variables = variables_of(space)
-    return build_space(variables, read_linear((), variables), None).start
+def variable_of(distribution: BaseDistribution) -> Variable:
+    if isinstance(distribution, CategoricalDistribution):
+        return Choice(distribution.choices)
+    if not isinstance(distribution, FloatDistribution | IntDistribution):
+        raise ValueError(f"{distribution!r} is none of Optuna's own distributions")
+    kind = Integer if isinstance(distribution, IntDistribution) else Real
+    return kind(distribution.low, distribution.high, log=distribution.log, step=distribution.step or 0.0)
+
+
+def numbers_of(params: Mapping[str, Any], space: SearchSpace) -> dict[int, float]:
+    """Those of the space's parameters that are given, by their places."""
+    return {i: to_value(params[name], each) for i, (name, each) in enumerate(space.items()) if name in params}
 
 
 def to_point(params: Mapping[str, Any], space: SearchSpace, otherwise: Array) -> Array:
     """The parameters as a point, which takes those that are missing from `otherwise`."""
+    numbers = numbers_of(params, space)
     x = otherwise.copy()
-    for i, (name, distribution) in enumerate(space.items()):
-        if name in params:
-            x[i] = to_value(params[name], distribution)
+    x[list(numbers)] = list(numbers.values())
     return x
 
 
 def read_start(x0: Mapping[str, Any], space: SearchSpace) -> Array:
     try:
-        return as_point(to_point(x0, space, middle_of(space)), "x0")
+        return as_point(to_point(x0, space, domain_of(space).middle()), "x0")
     except ValueError as error:
         raise ValueError(f"x0 does not fit the search space: {error}") from None
 
 
 def to_value(param: Any, distribution: BaseDistribution) -> float:
     value = distribution.to_internal_repr(param)
-    return variable_of(distribution).from_host(value) if isinstance(distribution, CategoricalDistribution) else value
+    if isinstance(distribution, CategoricalDistribution):
+        return float(Choice(distribution.choices).indices.index(int(value)))
+    return value
 
 
 def to_param(value: float, distribution: BaseDistribution) -> Any:
     """The nearest value that the distribution holds, as a Python number or as the choice itself."""
-    return distribution.to_external_repr(variable_of(distribution).to_host(nearest(value, distribution)))
-
-
-def nearest(value: float, distribution: BaseDistribution) -> float:
     variable = variable_of(distribution)
-    if variable.step:
-        value = variable.lower + variable.step * round((value - variable.lower) / variable.step)
-    return float(min(max(value, variable.lower), variable.upper))
-
-
-def variable_of(distribution: BaseDistribution, name: str = "") -> Variable:
-    if isinstance(distribution, CategoricalDistribution):
-        return Variable.choice(distribution.choices)
-    if isinstance(distribution, FloatDistribution | IntDistribution):
-        return Variable(*inside(distribution.low, distribution.high), distribution.step or 0.0, distribution.log)
-    raise ValueError(f"search_space[{name!r}] must be one of Optuna's distributions, not {distribution!r}")
+    return variable.decode(variable.nearest(value))

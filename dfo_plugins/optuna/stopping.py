@@ -25,7 +25,7 @@ class StopWhenConverged:
         Also stop once no gain of this size, in the objective's units, is likely.
     """
 
-    min_gain = 0.0  # Older pickles lack it.
+    min_gain = 0.0  # A pickle of format 3 has no state at all.
 
     def __init__(self, min_gain: float | None = None) -> None:
         self.min_gain = Goal(min_gain=0.0 if min_gain is None else min_gain).min_gain

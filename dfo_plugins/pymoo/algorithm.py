@@ -16,26 +16,27 @@ from pymoo.core.termination import Termination
 from pymoo.util.display.multi import MultiObjectiveOutput
 
 from dfo_core.auto.names import resolve
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
+from dfo_core.evaluations.log import Told
 from dfo_core.evaluations.losses import Loss
-from dfo_core.evaluations.outcome import Outcome
+from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.methods.protocol import Method
-from dfo_core.run.log import TELL
 from dfo_core.run.run import Run
-from dfo_core.run.settings import Settings
-from dfo_core.tools.arrays import Array
+from dfo_core.setup.options import Randomness, Search
+from dfo_core.setup.settings import Settings
+from dfo_core.store.migrations import upgrade_host
+from dfo_core.tools.arrays import Array, as_point
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name
 from dfo_plugins._agreement import Agreement, Row
-from dfo_plugins._twins import Twins
 from dfo_plugins.pymoo import layout
-from dfo_plugins.pymoo.earlier import CoarseProblem, read_sampling
+from dfo_plugins.pymoo.earlier import CoarseProblem, individuals_in, read_sampling
 from dfo_plugins.pymoo.orders import refuse_order_problem, refuse_order_sampling
 from dfo_plugins.pymoo.output import StepOutput
 from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced
 
 FEASIBLE = Individual.default_config()["cv_eps"]  # the violation that pymoo lets pass
 COUNTERS = "n_gen", "n_iter"  # which pymoo itself sets in every individual
-MOST_TWINS = 3  # in a row. No search learns how the problem corrects a design, so one may keep finding them
 ASKED = "dfo_asked"  # an infill keeps its point under this key, as the caller may repair its X
 
 
@@ -69,7 +70,7 @@ class DFO(Algorithm):
         points are compared on the same seeds, and the answer is for the mean over all of them.
     min_gain : float, optional
         The run has converged once no gain of this size, in the objective's units, is likely.
-    sampling : Population, table of designs or Sampling, optional
+    sampling : Population, data frame, table of designs or Sampling, optional
         Individuals that have F are earlier results, of which the best is checked. The others are evaluated first.
         Permutations are refused.
     initial_step : float, array_like or dict, optional
@@ -80,31 +81,23 @@ class DFO(Algorithm):
         A cheap model of the problem, with the same variables. It is evaluated thousands of times.
     ref_point : array_like, optional
         The worst value of each of several objectives that is still of use. The search keeps to that part of the front.
+    as_matrix : bool, optional
+        Whether a problem with `vars` takes rows of numbers, and not dicts. By default it does if it has `correct_x`, or
+        if it evaluates many designs at once and `xl` is a vector.
     **kwargs
         Those of pymoo's `Algorithm`.
     """
 
     output: Any
     termination: Termination
-    # Older pickles lack these.
-    noisy: bool | None = None
-    confidence = CONFIDENCE
-    seeded: str | bool = False
-    min_gain: float | None = None
-    sampling: Any = None
-    initial_step: Any = None
-    tol: float | None = None
-    coarse: Problem | None = None
-    ref_point: tuple[float, ...] = ()
-    _first: tuple[Array, ...] = ()  # the points of `sampling` that are still to be evaluated
-    _as_matrix = False  # whether the problem has `vars` and yet takes rows of numbers
-    _twins: dict[bytes, Any] | None = None  # if the problem can say beforehand which variables it will not use
-    _paced: Termination | None = None
-    _given: Termination | None = None  # the caller's own, of which that may be a copy
-    _outputs: dict[int, dict[str, Any]] | None = None  # the problem's other ones, by their place in the history
-    residuals: str | None = None
-    _losses: dict[int, Row] | None = None  # F beside the loss of the residuals, by their place in the history
-    _front: dict[int, Individual] | None = None
+    _as_matrix: bool  # whether the problem has `vars` and yet takes rows of numbers
+    _first: tuple[Array, ...]  # the points of `sampling` that are still to be evaluated
+    _paced: Termination | None
+    _given: Termination | None  # the caller's own, of which that may be a copy
+    # By their place in the history:
+    _outputs: dict[int, dict[str, Any]] | None  # the problem's other ones
+    _losses: dict[int, Row] | None  # F beside the loss of the residuals
+    _front: dict[int, Individual] | None
 
     def __init__(
         self,
@@ -125,6 +118,7 @@ class DFO(Algorithm):
         tol: float | None = None,
         coarse: Problem | None = None,
         ref_point: Any = None,
+        as_matrix: bool | None = None,
         **kwargs: Any,
     ) -> None:
         resolve(method)
@@ -149,7 +143,13 @@ class DFO(Algorithm):
         self.coarse = coarse
         self.ref_point = read_ref_point(ref_point)
         self.batch_size = check_count("batch_size", batch_size)
+        self.as_matrix = as_matrix
         self._best: Individual | None = None
+        self._paced = None
+        self._given = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(upgrade_host("DFO", state))
 
     def setup(self, problem: Problem, **kwargs: Any) -> Algorithm:
         """The run is made here and not in `_setup`, which pymoo's wrappers replace."""
@@ -158,53 +158,26 @@ class DFO(Algorithm):
             self.output = StepOutput() if problem.n_obj == 1 else MultiObjectiveOutput()
         termination = kwargs.pop("termination", None) or self.termination or Convergence()
         super().setup(problem, termination=termination, **{"verbose": self.verbose} | kwargs)
-        settings = Settings.read(
-            None if self.x0 is None else layout.read_start(getattr(self.x0, "X", self.x0), problem),
-            method=self.method,
-            bounds=layout.variables_of(problem),
-            constraints=self.constraints,
-            seed=self.random_state,
-            workers=self.batch_size,
-            goal=Goal(
-                problem.n_obj, Loss(self.loss, self.f_scale) if self.residuals else None, ref_point=self.ref_point
-            ),
-            noisy=self.noisy,
-            confidence=self.confidence,
-            seeded=self.seeded,
-            min_gain=self.min_gain,
-            initial_step=layout.read_steps(self.initial_step, problem),
-            tol=self.tol,
-            coarse=None if self.coarse is None else CoarseProblem(self.coarse, problem, self.residuals),
+        domain = layout.domain_of(problem)
+        start = getattr(self.x0, "X", self.x0)
+        x0 = None if start is None else as_point(layout.to_point(start, problem, domain, "x0", domain.middle()), "x0")
+        goal = Goal(problem.n_obj, Loss(self.loss, self.f_scale) if self.residuals else None, ref_point=self.ref_point)
+        coarse = None if self.coarse is None else CoarseProblem(self.coarse, problem, self.residuals, self.as_matrix)
+        search = Search(
+            self.method, self.random_state, self.batch_size, self.tol, self.initial_step, self.min_gain, coarse
         )
-        self._run = Run(settings)
+        randomness = Randomness(self.noisy, self.seeded, self.confidence)
+        self._run = Run(Settings.read(domain, x0, self.constraints, goal, search, randomness))
         self._best = None
         self._front = None
         self._outputs = {}
         self._losses = None
-        self._as_matrix = layout.is_known_to_take_matrix(problem)
-        self._twins = {} if self._as_matrix else None
+        self._as_matrix = layout.takes_matrix(problem) if self.as_matrix is None else self.as_matrix
         self._take_sampling()
         self._pace()
         if self.residuals and self.residuals not in self.evaluator.evaluate_values_of:
             self.evaluator.evaluate_values_of = [*self.evaluator.evaluate_values_of, self.residuals]
         return self
-
-    def next(self) -> None:
-        """A problem with `vars` that cannot read its first dicts is given the same points as a matrix."""
-        infills = self.infill()
-        try:
-            self.evaluator.eval(self.problem, infills, algorithm=self)
-        except layout.WRONG_FORM as error:
-            if self.evaluator.n_eval or not isinstance(infills[0].X, dict):
-                raise
-            self._as_matrix = True
-            for each in infills:
-                each.X = self._design(self._point(each))
-            try:
-                self.evaluator.eval(self.problem, infills, algorithm=self)
-            except Exception:
-                raise error from None
-        self.advance(infills=infills)
 
     def result(self) -> Result:
         ours = self._run.result()
@@ -224,11 +197,18 @@ class DFO(Algorithm):
         return result
 
     def _take_sampling(self) -> None:
-        known, others = read_sampling(self.sampling, self.problem, self.random_state)
-        rows = [(self._point(each), layout.outcome_of(each, self.residuals)) for each in known]
-        self._keep({number: (known[i], *rows[i]) for number, i in enumerate(self._run.learn(rows))})
+        run = self._run
+        sampling = self.sampling
+        is_frame = hasattr(sampling, "keys")
+        if is_frame:
+            sampling = individuals_in(sampling, self.problem, run.settings, self._as_matrix, self.residuals)
+        known, others = read_sampling(sampling, self.problem, self.random_state)
+        rows = [Told(self._trial(each), layout.outcome_of(each, self.residuals)) for each in known]
+        self._keep({number: known[i] for number, i in enumerate(run.learn(rows))})
+        self._losses = None if is_frame else self._losses  # A table has no F of a fit, but only its loss.
         self._agreement().check("evaluation")
-        self._first = tuple(self._run.admitted(self._point(each)) for each in others)
+        admitted = (trial._replace(design=run.admitted(trial.x).tobytes()) for trial in map(self._trial, others))
+        self._first = tuple(map(run.settings.point_of, admitted))
 
     def _pace(self) -> None:
         """Also for a termination that was assigned later, as to a resumed run."""
@@ -249,30 +229,24 @@ class DFO(Algorithm):
         return Population.create(*first, *(Individual(X=self._design(x), **{ASKED: x}) for x in xs))
 
     def _ask(self) -> Array:
-        """A point that the problem would correct to an evaluated design is answered from memory."""
         run = self._run
-        for _ in range(MOST_TWINS):
-            x = run.ask()
-            if not self._twins or run.report.is_second_draw(x) or run.report.exhausted:
-                break
-            (design,), (is_active,) = self.problem.correct_x(self._design(x)[None])
-            corrected = layout.to_point(design, self.problem, run.settings.variables, "X")
-            outcome = Twins(self._twins).known(x, layout.unused_in(is_active), corrected)
-            if outcome is None or not run.learn([(x, outcome)]):
-                break
-        else:
-            x = run.ask()
-        return x
+        can_correct = hasattr(self.problem, "correct_x")
+        return run.settings.point_of(run.ask_past_twins(self._outcome_of_twin) if can_correct else run.ask())
+
+    def _outcome_of_twin(self, trial: Trial) -> Outcome | None:
+        """Of the evaluated design that the problem would correct this one to."""
+        (design,), (is_active,) = self.problem.correct_x(self._design(self._run.settings.point_of(trial))[None])
+        return self._run.report.outcome_like(self._trial(Individual(X=design)), layout.unused_in(is_active))
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         self.pop = Population.create(infills) if isinstance(infills, Individual) else infills
         run = self._run
         told = {}
         for each in self.pop:
-            x = self._point(each)
+            asked = each.data.pop(ASKED, None)
             outcome = layout.outcome_of(each, self.residuals)
-            run.tell(x, outcome, each.data.pop(ASKED, None))
-            told[run.evaluations - 1] = each, x, outcome
+            run.tell(self._trial(each), outcome, None if asked is None else run.settings.trial_at(asked))
+            told[run.evaluations - 1] = each
         self._keep(told)
         # A caller who sets F by hand goes past the evaluator, and an `n_eval` limit would never be reached.
         self.evaluator.n_eval = max(self.evaluator.n_eval, run.report.spent)
@@ -288,22 +262,21 @@ class DFO(Algorithm):
         self._losses = self._losses or {}
         return Agreement(Loss(self.loss, self.f_scale), self._losses)
 
-    def _keep(self, told: dict[int, tuple[Individual, Array, Outcome]]) -> None:
+    def _keep(self, told: dict[int, Individual]) -> None:
         """Of these individuals, by their place in the history, what the answer may need."""
         run = self._run
-        for number, (each, x, outcome) in told.items():
+        for number, each in told.items():
+            trial, outcome, _ = run.report.tells[number]
             outputs = {key: value for key, value in each.data.items() if key not in COUNTERS}
             if outputs and self._outputs is not None and self.noisy is not False:
                 self._outputs[number] = outputs
             if self.residuals:
                 self._agreement().add(number, np.ravel(each.F)[0], outcome.values)
-            if self._twins is not None:
-                Twins(self._twins).add(x, outcome)
-            is_own = run.report.tells[number].kind == TELL
-            if is_own and run.settings.admits(x) and (self._best is None or _rank(each) < _rank(self._best)):
+            is_own = outcome.origin is Origin.EVALUATED and run.settings.space.admits(trial.x)
+            if is_own and (self._best is None or _rank(each) < _rank(self._best)):
                 self._best = each
         if run.settings.goal.is_front:
-            kept = (self._front or {}) | {number: each for number, (each, _, _) in told.items()}
+            kept = (self._front or {}) | told
             self._front = {} if run.report.is_noisy else run.report.still_needed(kept)
 
     _initialize_infill = _infill
@@ -319,10 +292,11 @@ class DFO(Algorithm):
         return result
 
     def _design(self, x: Array) -> Any:
-        return layout.to_design(x, self.problem, self._run.settings.variables, self._as_matrix)
+        return layout.to_design(x, self.problem, self._run.settings.domain, self._as_matrix)
 
-    def _point(self, individual: Individual) -> Array:
-        return layout.to_point(individual.X, self.problem, self._run.settings.variables, "X")
+    def _trial(self, individual: Individual) -> Trial:
+        settings = self._run.settings
+        return settings.trial_at(layout.to_point(individual.X, self.problem, settings.domain, "X"))
 
     def _set_optimum(self) -> None:
         """As in pymoo's own algorithms, the population holds the optimum."""
@@ -344,8 +318,8 @@ class DFO(Algorithm):
         """The latest batch, without the designs of the answer. Under noise, an estimate stands for their draws."""
         latest = [self.off] if isinstance(self.off, Individual) else [] if self.off is None else self.off
         if self._run.report.is_noisy:
-            designs = {self._point(each).tobytes() for each in best}
-            return [each for each in latest if self._point(each).tobytes() not in designs]
+            designs = {self._trial(each) for each in best}
+            return [each for each in latest if self._trial(each) not in designs]
         kept = set(map(id, best))
         return [each for each in latest if id(each) not in kept]
 
@@ -354,20 +328,16 @@ class DFO(Algorithm):
 
         With residuals, F is that of the draw too, as the estimate is of their loss and not in F's units.
         """
-        assert self._best is not None
-        config = self._best.config
         individuals = []
         report = self._run.report
         for estimate in report.answer.estimates():
-            told = report.answer.constraints([estimate.point.number])[0][0]
-            inequalities, sides = np.split(told, [self.problem.n_ieq_constr])
-            design = self._design(np.frombuffer(report.tells[estimate.point.number].x))
-            row = (self._losses or {}).get(estimate.point.number)
+            number = estimate.point.number
+            design = self._design(self._run.settings.point_of(report.tells[number].trial))
+            row = (self._losses or {}).get(number)
             values = np.array(row[:1]) if row else estimate.means
-            equalities = sides[: sides.size // 2] + config["cv_eq"]["eps"]
-            inequalities = inequalities + config["cv_ieq"]["eps"]
-            outputs = (self._outputs or {}).get(estimate.point.number, {})
-            individuals.append(Individual(X=design, F=values, G=inequalities, H=equalities, **outputs))
+            individual = layout.individual_of(design, values, report.answer.constraints([number])[0][0], self.problem)
+            individual.data.update((self._outputs or {}).get(number, {}))
+            individuals.append(individual)
         return individuals
 
 

@@ -109,19 +109,13 @@ class _Run(Run):
     def _counted(self, designs: Any, return_values_of: list[str], *args: Any, **kwargs: Any) -> dict[str, Any]:
         """Stands in for the problem's `do`, which no evaluator and no wrapper can go past."""
         entry = self._entry
-        # `DFO` finds out at its first evaluation whether the problem takes dicts or a matrix.
-        earlier = entry.forgive() if isinstance(self._algorithm, DFO) and not entry.outcomes else []
         count = entry.admit(len(designs))
         asked = copy.deepcopy(designs[:count])
         outputs = list(dict.fromkeys([*return_values_of, *OUTPUTS]))
-        try:
-            with entry.evaluating():
-                out = self._problem.do(designs[:count], outputs, *args, **kwargs)
-                for row, design in enumerate(asked):
-                    entry.add(design, self._outcome(design, out, row))
-        except Exception:
-            entry.objective_errors[:0] = earlier
-            raise
+        with entry.evaluating():
+            out = self._problem.do(designs[:count], outputs, *args, **kwargs)
+            for row, design in enumerate(asked):
+                entry.add(design, self._outcome(design, out, row))
         if count < len(designs):
             raise RunOver
         return out
@@ -137,8 +131,8 @@ class _Constraints:
     def __init__(self, problem: Problem, algorithms: list[Algorithm]) -> None:
         constraints = [one for each in algorithms if isinstance(each, DFO) for one in listed(each.constraints)]
         self._problem = problem
-        self._variables = layout.variables_of(problem) if constraints else None
-        self._limits = Limits(constraints, self._variables) if self._variables else None
+        self._domain = layout.domain_of(problem) if constraints else None
+        self._limits = Limits(constraints, self._domain) if self._domain else None
 
     def allow(self, design: Any) -> bool:
         problem = self._problem
@@ -146,8 +140,8 @@ class _Constraints:
         is_vector = isinstance(design, np.ndarray) and design.dtype.kind in "fiu"
         if has_box and is_vector and not is_within(design, problem.xl, problem.xu):
             return False
-        if self._limits and self._variables:
-            return self._limits.hold(layout.to_point(design, problem, self._variables, "X"))
+        if self._limits and self._domain:
+            return self._limits.hold(layout.to_point(design, problem, self._domain, "X"))
         return True
 
 

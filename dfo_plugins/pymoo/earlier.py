@@ -11,9 +11,12 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
 
+from dfo_core.domain.table import Table, column_name
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.setup.settings import Settings
+from dfo_core.solver.known import read_table
 from dfo_core.tools.arrays import Array
-from dfo_plugins.pymoo.layout import WRONG_FORM, is_known_to_take_matrix, outcome_of, to_design, variables_of
+from dfo_plugins.pymoo.layout import domain_of, individual_of, outcome_of, takes_matrix, to_design
 from dfo_plugins.pymoo.orders import refuse_order_designs
 
 
@@ -24,11 +27,32 @@ def read_sampling(sampling: Any, problem: Problem, random_state: Any) -> tuple[l
     if isinstance(sampling, Sampling):
         sampling = sampling.do(problem, problem.n_var + 1, random_state=random_state)
     if not isinstance(sampling, np.ndarray | list | tuple):
-        raise ValueError(f"sampling must be a Population, a table of designs or a Sampling, not {sampling!r:.80}")
+        raise ValueError(
+            f"sampling must be a Population, a data frame, a table of designs or a Sampling, not {sampling!r:.80}"
+        )
     individuals = [each if isinstance(each, Individual) else Individual(X=each) for each in sampling]
     refuse_order_designs(individuals, problem.n_var)
     known = [_complete(each, problem) for each in individuals if _has_value(each)]
     return known, [each for each in individuals if not _has_value(each)]
+
+
+def individuals_in(
+    frame: Any, problem: Problem, settings: Settings, as_matrix: bool, residuals: str | None
+) -> list[Individual]:
+    """From a table as `to_frame` makes it. One that has no column of results holds designs alone."""
+    domain = settings.domain
+    table = Table.of(frame, "sampling")
+    stem = column_name("residual" if residuals else "value", domain)
+    if not (table.has(stem) or table.numbered(stem)):
+        designs = table.of_variables(domain)
+        xs = designs.rows(~designs.is_empty()).designs(domain)
+        return [Individual(X=to_design(x, problem, domain, as_matrix)) for x in xs]
+    individuals = []
+    for trial, outcome, _ in read_table(domain, settings.goal, table).rows:
+        values = np.array([settings.goal.value(outcome)]) if residuals else outcome.values
+        individual = individual_of(to_design(trial.x, problem, domain, as_matrix), values, outcome.constraints, problem)
+        individuals.append(individual.set(residuals, outcome.values) if residuals else individual)
+    return individuals
 
 
 def _has_value(individual: Individual) -> bool:
@@ -50,7 +74,7 @@ def _complete(individual: Individual, problem: Problem) -> Individual:
 class CoarseProblem:
     """A cheap problem with the same variables, as a function of the run's points."""
 
-    def __init__(self, coarse: Any, problem: Problem, residuals: str | None) -> None:
+    def __init__(self, coarse: Any, problem: Problem, residuals: str | None, as_matrix: bool | None) -> None:
         if not isinstance(coarse, Problem):
             raise ValueError(f"coarse must be a pymoo Problem, not {coarse!r}")
         for size in ("n_var", "n_obj", "n_ieq_constr", "n_eq_constr"):
@@ -60,18 +84,9 @@ class CoarseProblem:
         self._coarse = coarse
         self._problem = problem
         self._residuals = residuals
-        self._as_matrix = is_known_to_take_matrix(coarse)
+        self._as_matrix = takes_matrix(coarse) if as_matrix is None else as_matrix
 
     def __call__(self, x: Array) -> Outcome:
-        try:
-            return self._outcome(x, self._as_matrix)
-        except WRONG_FORM:
-            if self._as_matrix or not getattr(self._problem, "vars", None):
-                raise
-        self._as_matrix = True
-        return self._outcome(x, True)
-
-    def _outcome(self, x: Array, as_matrix: bool) -> Outcome:
-        design = to_design(x, self._problem, variables_of(self._problem), as_matrix)
+        design = to_design(x, self._problem, domain_of(self._problem), self._as_matrix)
         (individual,) = Evaluator().eval(self._coarse, Population.create(Individual(X=design)))
         return outcome_of(individual, self._residuals)

@@ -24,8 +24,8 @@ class Convergence(Termination):
 
     def _update(self, algorithm: Any) -> float:
         run = algorithm._run
-        budget = DEFAULT_BUDGET * (len(run.settings.variables) + 1)
-        return 1.0 if run.check_converged() or run.report.exhausted else algorithm.evaluator.n_eval / budget
+        budget = DEFAULT_BUDGET * (len(run.settings.domain) + 1)
+        return 1.0 if run.check_over() else algorithm.evaluator.n_eval / budget
 
 
 class Paced(Termination):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dfo_core.evaluations.seeds import Seeds
+from dfo_core.domain.seeds import Seeds
 from dfo_plugins import Solver, least_squares, minimize, pareto_front
 
 START = [3.0, -2.0, 2.0]

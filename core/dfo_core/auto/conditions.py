@@ -71,8 +71,8 @@ def claims_convergence(facts: Facts) -> bool:
     return facts.is_at_minimum and not facts.has_converged
 
 
-def has_untried_model(facts: Facts) -> bool:
-    return facts.has_coarse and not facts.of("coarse").turns
+def has_coarse_model(facts: Facts) -> bool:
+    return facts.has_coarse
 
 
 def has_no_point(facts: Facts) -> bool:
@@ -95,14 +95,14 @@ def has_many_workers(facts: Facts) -> bool:
 
 
 def has_unchecked_units(facts: Facts) -> bool:
-    return facts.sign is Turn.SAMPLED and not (facts.has_new_units or facts.of("units").turns)
+    return facts.sign is Turn.SAMPLED and not facts.has_new_units
 
 
 def may_hide_a_variable(facts: Facts) -> bool:
     """Stronger noise hides them all, which says nothing of their units."""
     is_known = facts.is_noisy and facts.repeats >= FEWEST_DEGREES
     may_hide = FAINT_AT_MINIMUM < facts.noise_share < (math.inf if facts.is_boxed else HIDES_ALL)
-    return is_known and may_hide and facts.has_loose_units and not (facts.is_front or facts.of("hidden units").turns)
+    return is_known and may_hide and facts.has_loose_units and not facts.is_front
 
 
 def needs_repeats(facts: Facts) -> bool:
@@ -201,16 +201,16 @@ def needs_survey(facts: Facts) -> bool:
         is_time = facts.of("restart").wasted > 0
     else:
         is_time = _is_slow(facts) and _local(facts) >= _local_share(facts)
-    return is_time and not (facts.of("survey").turns or facts.is_constrained) and _can_evolve(facts)
+    return is_time and not facts.is_constrained and _can_evolve(facts)
 
 
 def is_separable(facts: Facts) -> bool:
-    return facts.is_separable and not facts.of("axes").turns
+    return facts.is_separable
 
 
 def is_among_many_minima(facts: Facts) -> bool:
-    is_first = facts.is_rugged and not (facts.of("evolve").turns or facts.of("axes").turns)
-    return is_first and _is_slow(facts) and _can_evolve(facts)
+    """The search along the axes takes the place of an evolution."""
+    return facts.is_rugged and not facts.of("axes").turns and _is_slow(facts) and _can_evolve(facts)
 
 
 def is_evolution_due(facts: Facts) -> bool:
@@ -263,7 +263,7 @@ def is_choices_turn(facts: Facts) -> bool:
 
 def has_run_off(facts: Facts) -> bool:
     """Whether a descent has ended very far from the start, or is still drifting there."""
-    if facts.distance < RUN_OFF or facts.discrete or facts.is_front or facts.is_noisy or facts.of("other sign").turns:
+    if facts.distance < RUN_OFF or facts.discrete or facts.is_front or facts.is_noisy:
         return False
     is_drifting = facts.of("descend").spent >= DRIFT * (facts.n + 1) and not facts.is_paying
     return claims_convergence(facts) or is_drifting

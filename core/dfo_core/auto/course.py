@@ -13,7 +13,7 @@ from dfo_core.auto.facts import NO_TURNS, Facts, Name, Record
 from dfo_core.auto.probes.scales import longest_steps
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.places import magnitude
-from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Handover, Propose, Request, Steps, T, Turn, relay
+from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Handover, Method, Propose, Request, Steps, T, Turn
 from dfo_core.methods.subrun import Subrun
 from dfo_core.tools.arrays import TINY
 
@@ -26,13 +26,29 @@ Condition = Callable[[Facts], bool]
 
 
 @dataclass(frozen=True)
+class Option:
+    """One of the searches among which a rule chooses. The rule chooses anew for each part of a problem."""
+
+    name: str  # and the label of its evaluations
+    reason: str  # `when`, in words
+    when: Callable[[Context, Facts], bool]
+    method: Callable[[Context], Method]
+
+
+@dataclass(frozen=True)
 class Rule:
     name: Name
     reason: str  # `when`, in words
     when: Condition
     search: Callable[[Course], Steps[None]]
     label: str = ""  # of its evaluations in the history, unless they have one. The default is the method's name
-    until: Condition | None = None  # ends a turn that `Course.drive`s a search. None: once an earlier rule applies
+    once: bool = False  # whether it has just one turn in a run
+    interruptible: bool = False  # whether its turn ends as soon as an earlier rule applies. It goes on from there later
+    until: Condition | None = None  # ends its turn in the same way
+    among: tuple[Option, ...] = ()  # the first that applies is its search. The last must always apply
+
+    def option(self, context: Context, facts: Facts) -> Option:
+        return next(option for option in self.among if option.when(context, facts))
 
 
 class Probe(Rule):
@@ -40,8 +56,12 @@ class Probe(Rule):
 
 
 def first_rule(rules: Sequence[Rule], facts: Facts) -> Rule:
-    """The last rule must always apply."""
-    return next(rule for rule in rules if rule.when(facts))
+    """The first that has a paused turn to finish, or whose condition holds. The last one's must always hold."""
+    return next(rule for rule in rules if rule.name in facts.paused or _applies(rule, facts))
+
+
+def _applies(rule: Rule, facts: Facts) -> bool:
+    return not (rule.once and facts.of(rule.name).turns) and rule.when(facts)
 
 
 def problem_of(context: Context) -> Facts:
@@ -73,19 +93,21 @@ class Course:
         self.step = context.initial_step  # and its step
         self._rules = rules
         self._rule = rules[-1]
-        self._problem = problem
+        self.problem = problem
         self._name = name
         self._last: Name = ""
         self._propose: Propose | None = None
         self._records: dict[Name, Record] = {}
         self._kept: dict[str, Any] = {}
+        self._paused: dict[Name, tuple[Steps[None], Any]] = {}  # searches, each with the answer that it is to be sent
+        self._is_driving = False
         self._best = context.best
         self._distance = magnitude(context.best.x)
         self._counted = context.status.evaluations
         self._lows: list[tuple[int, float]] = []  # each feasible best value, with the evaluations by then
 
     def follow(self) -> Steps[None]:
-        """It never ends."""
+        """Gives one turn after another, without end."""
         status = self.context.status
         idle: list[Name] = []  # the rules that have had a turn since the last evaluation
         patience = MOST_IDLE_TURNS
@@ -107,17 +129,18 @@ class Course:
     def drive(self, run: Subrun, until: Callable[[], bool] = lambda: False) -> Steps[None]:
         """Lets a search go on from where it stood, until it has converged or its rule's turn is over."""
         rule = self._rule
+        self._is_driving = True
         while not run.finished:
             self.sign = yield from run.advance(at_most=1, heed=SIGNS)
             self.step = run.step
             self._count(has_ended=run.finished)
             if self.context.has_gained_enough and not self.context.has_converged and rule.until is None:
                 self.claim()
-            if run.finished or self.sign is Turn.CONVERGED or until():
+            if run.finished or self.sign is Turn.CONVERGED or until() or self._is_over(rule):
                 return
-            facts = self.facts()
-            if rule.until(facts) if rule.until else first_rule(self._rules, facts) is not rule:
-                return
+
+    def rule(self, name: Name) -> Rule:
+        return next(rule for rule in self._rules if rule.name == name)
 
     def claim(self, *, has_met_tolerance: bool = False) -> None:
         """Notes that a search has converged at the best point."""
@@ -152,7 +175,7 @@ class Course:
         best = context.best
         is_noisy = evidence.is_noisy and not best.failed
         is_in_pieces = evidence.failures.are_common and context.status.workers <= context.n  # More would map a wall.
-        return self._problem._replace(
+        return self.problem._replace(
             remaining=context.remaining,
             evaluations=context.status.evaluations,
             workers=context.status.workers,
@@ -168,7 +191,7 @@ class Course:
             flag_breaks=evidence.flag_breaks().size,
             has_two_values=evidence.has_two_values,
             fails_often=evidence.failures.are_common,
-            may_krige=self._problem.may_krige or (self._problem.can_krige and is_in_pieces),
+            may_krige=self.problem.may_krige or (self.problem.can_krige and is_in_pieces),
             is_failing=evidence.failures.is_suspect,
             ties=evidence.plateau.ties_apart,
             is_level=evidence.plateau.is_level,
@@ -183,6 +206,7 @@ class Course:
             is_at_minimum=self.minimum is not None and not evidence.has_gained_on(self.minimum),
             has_converged=context.has_converged,
             records=self._records,
+            paused=frozenset(self._paused),
         )
 
     def _turn(self, rule: Rule) -> Steps[None]:
@@ -196,12 +220,38 @@ class Course:
             self.sign = None
         record = self.record(rule.name)
         self._note(Record(record.turns + 1, record.spent, record.gains, record.wasted))
-        yield from relay(rule.search(self), self._signed)
+        yield from self._run_turn(rule)
         self._count(has_ended=self.record(rule.name).has_ended)
         record = self.record(rule.name)
         wasted = record.wasted + (0 if context.evidence.has_gained_on(before) else record.latest)
         self._note(record._replace(wasted=wasted, left_at=context.best.number, descended=self.record("descend").spent))
         context.standing.fruitless += had_converged and context.has_converged and not is_probe
+
+    def _run_turn(self, rule: Rule) -> Steps[None]:
+        """A search that is driven ends its turn by itself. Any other is paused here, between two of its requests."""
+        answer: Any
+        steps, answer = self._paused.pop(rule.name, None) or (rule.search(self), None)
+        self._is_driving = False
+        while True:
+            try:
+                request = steps.send(answer)
+            except StopIteration:
+                return
+            answer = yield self._signed(request)
+            if not self._is_driving and self._is_over(rule, is_paused=True):
+                self._paused[rule.name] = steps, answer
+                return
+
+    def _is_over(self, rule: Rule, *, is_paused: bool = False) -> bool:
+        """A driven search also gives way when its own condition lapses. One that `is_paused` is to finish its work."""
+        if not (rule.until or rule.interruptible):
+            return False
+        facts = self.facts()
+        if rule.until and rule.until(facts):
+            return True
+        if is_paused:
+            facts = facts._replace(paused=facts.paused | {rule.name})
+        return rule.interruptible and first_rule(self._rules, facts) is not rule
 
     def _signed(self, request: Request) -> Request:
         """With the rule's label. Workers whom a probe leaves idle go on with the search that it has interrupted."""

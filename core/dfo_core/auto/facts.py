@@ -81,6 +81,7 @@ class Facts(NamedTuple):
     is_paying: bool = False  # whether the latest third of the evaluations has made a fair part of the decrease
     is_at_minimum: bool = False  # whether a search has converged at the best point
     has_converged: bool = False  # and that claim has been tested
+    paused: frozenset[Name] = frozenset()  # the rules whose turn was cut short, and is to be finished
     records: Mapping[Name, Record] = MappingProxyType({})
 
     @property

@@ -14,7 +14,6 @@ from dfo_core.auto.turns.local import local_search
 from dfo_core.methods.categories.search import has_levels
 from dfo_core.methods.kriging.method import KrigingSearch
 from dfo_core.methods.protocol import Context, Steps, Turn
-from dfo_core.methods.subrun import Script
 from dfo_core.methods.wrappers.mixed import on_grid
 
 FEWEST_CHOICES = 2  # the descent tries each level of a single one by itself
@@ -38,7 +37,9 @@ class Auto:
 
     def run(self, context: Context) -> Steps[Turn | None]:
         """Inside a wrapper, which has its own plan for the whole run, it is the descent alone."""
-        return on_grid(Script(local_search), context).run(context)
+        return on_grid(local_search(Course(self.rules, context, Facts(context.n, context.remaining), "")), context).run(
+            context
+        )
 
     def with_explorers(self, problem: Facts, context: Context) -> Facts:
         space = context.space
@@ -47,7 +48,7 @@ class Auto:
         is_searchable = problem.is_boxed and context.n <= KrigingSearch.max_variables
         choices = 0 if space.lattice or problem.is_front else int(np.count_nonzero(space.choices))
         return problem._replace(
-            is_tuning=bool(space.variables.log.any()) or context.source is not None,
+            is_tuning=bool(space.domain.log.any()) or context.source is not None,
             can_krige=is_searchable,
             may_krige=is_searchable and (space.is_for_tuning or context.source is not None),
             choices=choices if choices >= FEWEST_CHOICES else 0,

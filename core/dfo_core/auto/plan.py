@@ -48,7 +48,14 @@ def _rules_for(method: Method) -> tuple[Rule, ...]:
     """A method that the user has named ends where its paper says. No final test would show that an outage ended it."""
     return (
         Probe("outage", "many calls in a row have failed", when.is_failing, checks.wait_out_failures, "noise test"),
-        Rule("plateau", "no point differs from the start", when.is_still_flat, local.leave_plateau, "scatter"),
+        Rule(
+            "plateau",
+            "no point differs from the start",
+            when.is_still_flat,
+            local.leave_plateau,
+            "scatter",
+            interruptible=True,
+        ),
         Probe("verify", "the method has converged", when.claims_convergence, _verify),
         Rule("restart", "the run has converged", when.has_converged, partial(_restart, method)),
         Rule("descend", "no other rule applies", when.always, partial(_converge, method)),

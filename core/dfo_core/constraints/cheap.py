@@ -18,7 +18,7 @@ from dfo_core.constraints.predicate import OfVector, Predicate
 from dfo_core.constraints.rows import Rows
 from dfo_core.constraints.spelling import comparisons
 from dfo_core.constraints.text import QUOTED, indices_of, is_linear, is_name
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import HUGE, Array
 
 Part = Formula | Predicate | OfVector | Rows | Edge
@@ -52,8 +52,8 @@ class Cheap:
         return [(label, *_data_of(part)) for label, part in zip(self.labels, self.parts, strict=True)]
 
     @classmethod
-    def from_data(cls, data: list[tuple[Any, ...]], variables: Variables) -> Cheap:
-        return cls(tuple(_part_of(variables, *entry) for entry in data), tuple(entry[0] for entry in data))
+    def from_data(cls, data: list[tuple[Any, ...]], domain: Domain) -> Cheap:
+        return cls(tuple(_part_of(domain, *entry) for entry in data), tuple(entry[0] for entry in data))
 
 
 def holds(part: Part, x: Array) -> bool:
@@ -67,60 +67,60 @@ def _data_of(part: Part) -> tuple[Any, ...]:
     return (part.text if isinstance(part, Formula) else part.function,)
 
 
-def _part_of(variables: Variables, label: str, source: Any, *sides: Any) -> Part:
+def _part_of(domain: Domain, label: str, source: Any, *sides: Any) -> Part:
     if sides:
-        return OfVector(Nonlinear(source, np.array(sides[0]), np.array(sides[1])), variables)
-    return Formula(source, variables) if isinstance(source, str) else Predicate(source, variables, label)
+        return OfVector(Nonlinear(source, np.array(sides[0]), np.array(sides[1])), domain)
+    return Formula(source, domain) if isinstance(source, str) else Predicate(source, domain, label)
 
 
-def separate(constraints: Any, variables: Variables) -> tuple[list[Any], Cheap]:
+def separate(constraints: Any, domain: Domain) -> tuple[list[Any], Cheap]:
     """The constraints that are not cheap nonlinear ones, and those that are."""
     others: list[Any] = []
     parts: list[Part] = []
     labels: list[str] = []
     for index, constraint in enumerate(listed(constraints)):
-        curved = _curved_comparisons(constraint, variables) if isinstance(constraint, str) else []
+        curved = _curved_comparisons(constraint, domain) if isinstance(constraint, str) else []
         if curved:
-            others += [each for each in comparisons(constraint, variables.symbols) if each not in curved]
-            parts += [_formula(each, constraint, variables) for each in curved]
+            others += [each for each in comparisons(constraint, domain.symbols) if each not in curved]
+            parts += [_formula(each, constraint, domain) for each in curved]
             labels += [repr(constraint)] * len(curved)
         elif is_kept_feasible(constraint):
             labels.append(f"constraints[{index}]")
-            parts.append(OfVector(_function(constraint, labels[-1]), variables))
+            parts.append(OfVector(_function(constraint, labels[-1]), domain))
         elif callable(constraint):
             labels.append(f"constraints[{index}]")
-            parts.append(Predicate(constraint, variables, labels[-1]))
+            parts.append(Predicate(constraint, domain, labels[-1]))
         else:
             others.append(constraint)
     return others, Cheap(tuple(parts), tuple(labels))
 
 
-def _curved_comparisons(text: str, variables: Variables) -> list[str]:
+def _curved_comparisons(text: str, domain: Domain) -> list[str]:
     try:
-        each = comparisons(text, variables.symbols)
+        each = comparisons(text, domain.symbols)
     except ValueError:  # The reader of linear text names the fault.
         return []
-    symbols = variables.symbols
-    return [one for one in each if not is_linear(one, symbols, len(variables)) or _tests_a_grid(one, variables)]
+    symbols = domain.symbols
+    return [one for one in each if not is_linear(one, symbols, len(domain)) or _tests_a_grid(one, domain)]
 
 
-def _tests_a_grid(comparison: str, variables: Variables) -> bool:
+def _tests_a_grid(comparison: str, domain: Domain) -> bool:
     """Whether it names a choice, or says that two things differ."""
     try:
-        nodes = list(ast.walk(ast.parse(comparison, mode="eval"))) if variables.step.any() else []
+        nodes = list(ast.walk(ast.parse(comparison, mode="eval"))) if domain.step.any() else []
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         return False
     wholes = {id(node.value) for node in nodes if isinstance(node, ast.Subscript | ast.Attribute)}
-    for node in [node for node in nodes if is_name(node) and id(node) not in wholes] if variables.options else ():
+    for node in [node for node in nodes if is_name(node) and id(node) not in wholes] if domain.options else ():
         with suppress(ValueError):
-            if not variables.options.keys().isdisjoint(np.ravel(indices_of(node, variables.symbols)).tolist()):
+            if not domain.options.keys().isdisjoint(np.ravel(indices_of(node, domain.symbols)).tolist()):
                 return True
     return any(isinstance(node, ast.NotEq) for node in nodes)
 
 
-def _formula(comparison: str, text: str, variables: Variables) -> Formula:
+def _formula(comparison: str, text: str, domain: Domain) -> Formula:
     try:
-        return Formula(comparison, variables)
+        return Formula(comparison, domain)
     except (RecursionError, OverflowError):
         raise ValueError(f"constraint {text[:40]!r}... is too large to read; give a NonlinearConstraint") from None
     except ValueError as error:

@@ -12,7 +12,7 @@ import numpy as np
 from dfo_core.constraints.functions import FUNCTIONS, OPERATORS, function_of
 from dfo_core.constraints.spelling import PERCENT
 from dfo_core.constraints.text import indices_of, is_name, tree_of
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import SMALLEST, Array
 from dfo_core.tools.checks import check_choice
 
@@ -32,13 +32,13 @@ def verdict(holds: Any) -> Array:
 class Formula:
     """Gives values that are at most 0 where the condition holds. `variables` are those that it names."""
 
-    def __init__(self, text: str, variables: Variables) -> None:
+    def __init__(self, text: str, domain: Domain) -> None:
         self.text = text
         self.variables: set[int] = set()
-        self._all = variables
-        self._values = self._condition(tree_of(text, variables.symbols), is_negated=False)
+        self._all = domain
+        self._values = self._condition(tree_of(text, domain.symbols), is_negated=False)
         try:
-            self(np.ones(len(variables)))
+            self(np.ones(len(domain)))
         except ValueError:
             raise ValueError("it joins vectors of different lengths") from None
 
@@ -106,8 +106,8 @@ class Formula:
             option = ast.literal_eval(other)
         except ValueError:
             name = ast.unparse(other)
-            raise ValueError(f"{name} is no choice of {self._all.name(index)}; text goes in quotes") from None
-        check_choice(f"choice of {self._all.name(index)}", option, options)
+            raise ValueError(f"{name} is no choice of {self._all.names[index]}; text goes in quotes") from None
+        check_choice(f"choice of {self._all.names[index]}", option, options)
         return lambda x: self._all.value(index, x) == option
 
     def _names(self, node: ast.expr) -> bool:
@@ -153,17 +153,17 @@ class Formula:
         return lambda x: OPERATORS[ast.Mod](*(term(x) for term in terms))
 
     def _variable(self, node: ast.expr) -> Term:
-        variables = self._all
-        indices = indices_of(node, variables.symbols)
+        domain = self._all
+        indices = indices_of(node, domain.symbols)
         named = np.ravel(indices).tolist()
-        for i in [i for i in named if not variables.is_number(i)]:
+        for i in [i for i in named if not domain.is_number(i)]:
             raise ValueError(
-                f"it involves {variables.name(i)}, a categorical variable, which has no size; compare it with == or !="
+                f"it involves {domain.names[i]}, a categorical variable, which has no size; compare it with == or !="
             )
         self.variables.update(named)
-        if variables.options.keys().isdisjoint(named):
+        if domain.options.keys().isdisjoint(named):
             return lambda x: x[indices]
-        return lambda x: variables.numbers(x)[indices]
+        return lambda x: domain.sizes(x)[indices]
 
     def _applied(self, operation: Any, nodes: list[ast.expr]) -> Term:
         terms = [self._term(node) for node in nodes]

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from dfo_core.constraints.linear import LinearSystem
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import Array, row_lengths
 
 NODES = 2000  # of a branch and bound, after which its best point serves; a time limit would make runs differ
@@ -21,13 +21,13 @@ LEAST_SIZE = 1e-2  # of its first step: a smaller entry counts as this large whe
 class Lattice:
     """Finds feasible points on the grid with HiGHS. It measures a variable in steps, or else in its `unit`."""
 
-    def __init__(self, variables: Variables, system: LinearSystem, unit: Array) -> None:
-        self._variables = variables
+    def __init__(self, domain: Domain, system: LinearSystem, unit: Array) -> None:
+        self._domain = domain
         self._system = system
         self._floor = np.minimum(LEAST_SIZE * unit, 1.0)
         self._named = np.flatnonzero(system.matrix.any(axis=0))
-        self._whole = variables.step[self._named] > 0
-        self._scale = np.where(self._whole, variables.step[self._named], unit[self._named])
+        self._whole = domain.step[self._named] > 0
+        self._scale = np.where(self._whole, domain.step[self._named], unit[self._named])
         self._costs = self._scale / unit[self._named] * (1 + TIE_BREAK * np.arange(self._named.size))
 
     def holds(self, x: Array) -> bool:
@@ -39,27 +39,27 @@ class Lattice:
         The real variables take up what rounding does to the equalities.
         """
         system = self._system
-        variables = self._variables
+        domain = self._domain
         xs = xs.copy()
         whole = self._named[self._whole]
         real = self._named[~self._whole]
         equal = system.lower == system.upper
-        step = variables.step[whole]
+        step = domain.step[whole]
         xs[:, whole] = origin[whole] + step * np.round((xs[:, whole] - origin[whole]) / step)
         if real.size and equal.any():
             errors = xs @ system.matrix[equal].T - system.lower[equal]
             xs[:, real] -= errors @ np.linalg.pinv(system.matrix[equal][:, real]).T
-        inside = ((variables.lower <= xs) & (xs <= variables.upper))[:, self._named].all(axis=1)
+        inside = ((domain.lower <= xs) & (xs <= domain.upper))[:, self._named].all(axis=1)
         return xs[inside & system.each_holds(xs, self._floor)]
 
     def nearest(
         self, x: Array, rounded: Array, bounds: tuple[Array, Array] | None = None, nodes: int = NODES
     ) -> Array | None:
         """The feasible point nearest to x in the sum of first steps, or None. `rounded` is x on its grid."""
-        lower, upper = bounds or (self._variables.lower, self._variables.upper)
+        lower, upper = bounds or (self._domain.lower, self._domain.upper)
         found = self._solve(x, rounded, lower, upper, nodes)
         if found is not None and not self.holds(found):  # The real variables take up HiGHS's tolerance on the integers.
-            whole = self._variables.step > 0
+            whole = self._domain.step > 0
             found = self._solve(
                 found, found, np.where(whole, found, lower), np.where(whole, found, upper), nodes, POLISH_SCALE
             )

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from dfo_core.constraints.text import parse
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import EMPTY, Array, Mask, as_floats
 
 MOST_VARIABLES = 5000  # the null space and the projection take dense matrices of n² numbers
@@ -48,8 +48,8 @@ def listed(constraints: Any) -> list[Any]:
     return [constraints] if single else list(constraints)
 
 
-def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
-    n = len(variables)
+def read_linear(constraints: Any, domain: Domain) -> LinearSystem:
+    n = len(domain)
     blocks = [(np.empty((0, n)), EMPTY, EMPTY)]
     labels = list[str]()
     for index, constraint in enumerate(listed(constraints)):
@@ -60,7 +60,7 @@ def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
                 f"bounds have no such limit, and {name} could be given as a NonlinearConstraint"
             )
         if isinstance(constraint, str):
-            new = list(parse(constraint, variables.symbols, n))
+            new = list(parse(constraint, domain.symbols, n))
             labels += [repr(constraint)] * sum(len(matrix) for matrix, _, _ in new)
         elif isinstance(constraint, LinearConstraint):
             new = [_read_object(constraint, name, n)]
@@ -75,9 +75,9 @@ def read_linear(constraints: Any, variables: Variables) -> LinearSystem:
             raise ValueError(f"{name} must be text, a function or one of SciPy's constraints, not {constraint!r}")
         blocks += new
     matrix, lower, upper = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    for column in [column for column in np.flatnonzero(matrix.any(axis=0)) if not variables.is_number(int(column))]:
+    for column in [column for column in np.flatnonzero(matrix.any(axis=0)) if not domain.is_number(int(column))]:
         raise ValueError(
-            f"constraint {labels[np.flatnonzero(matrix[:, column])[0]]} involves {variables.name(column)}, a "
+            f"constraint {labels[np.flatnonzero(matrix[:, column])[0]]} involves {domain.names[column]}, a "
             "categorical variable, which has no size; compare it with == or !=, or give the constraint as a function"
         )
     return LinearSystem(matrix, lower, upper, tuple(labels))

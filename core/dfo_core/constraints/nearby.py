@@ -38,11 +38,11 @@ def nearby(space: Space, x: Array, which: list[int]) -> Iterator[Array]:
 
 def _ladder(space: Space, x: Array, i: int) -> tuple[Array, Array]:
     """The values of one variable and their distances, nearest first."""
-    variables = space.variables
-    values = x[i] + variables.step[i] * OFFSETS
-    slack = variables.step[i] / 2
-    values = values[(variables.lower[i] - slack < values) & (values < variables.upper[i] + slack)]
-    if variables.categorical[i]:
+    domain = space.domain
+    values = x[i] + domain.step[i] * OFFSETS
+    slack = domain.step[i] / 2
+    values = values[(domain.lower[i] - slack < values) & (values < domain.upper[i] + slack)]
+    if domain.categorical[i]:
         distances = OTHER_CATEGORY * (values != x[i])
     else:
         distances = np.abs(np.log(values / x[i]) if space.is_log(i) else values - x[i]) / space.unit[i]

@@ -30,7 +30,7 @@ class Nonlinear:
     upper: Array
     args: tuple[Any, ...] = ()
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Any) -> Array:
         values = as_floats(self.function(x, *self.args), "a constraint's value").ravel()
         values, lower, upper = np.broadcast_arrays(values, self.lower, self.upper)
         equal = lower == upper

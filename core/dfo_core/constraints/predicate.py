@@ -11,7 +11,7 @@ import numpy as np
 
 from dfo_core.constraints.formula import verdict
 from dfo_core.constraints.nonlinear import Nonlinear
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import Array, as_floats
 from dfo_core.tools.checks import unknown
 
@@ -22,23 +22,23 @@ class Predicate:
     Its arguments are parameters by their names. If its only one names none, that gets a dict of them all.
     """
 
-    def __init__(self, function: Callable[..., Any], variables: Variables, label: str) -> None:
+    def __init__(self, function: Callable[..., Any], domain: Domain, label: str) -> None:
         self.function = function
-        self._all = variables
+        self._all = domain
         self._label = label
         arguments = [each for each in signature(function).parameters.values() if each.kind != each.VAR_POSITIONAL]
         takes_any = any(each.kind == each.VAR_KEYWORD for each in arguments)
         required = [
             each.name for each in arguments if each.default is Parameter.empty and each.kind != each.VAR_KEYWORD
         ]
-        names = _parameters(variables)
+        names = _parameters(domain)
         self._takes_dict = len(required) == 1 and required[0] not in names and not takes_any
         for name in [] if self._takes_dict else [name for name in required if name not in names]:
             raise ValueError(f"{label}: {unknown('parameter', name, names)}")
         self._names = (
             names if takes_any or self._takes_dict else [each.name for each in arguments if each.name in names]
         )
-        self.variables = {int(i) for name in self._names for i in np.ravel(variables.symbols[name])}
+        self.variables = {int(i) for name in self._names for i in np.ravel(domain.symbols[name])}
 
     def says_yes_or_no(self, x: Array) -> bool:
         return isinstance(self._returned(x), bool | np.bool_)
@@ -67,24 +67,24 @@ class Predicate:
         return np.array([self._all.value(i, x) for i in np.ravel(indices).tolist()]).reshape(np.shape(indices))
 
 
-def _parameters(variables: Variables) -> list[str]:
+def _parameters(domain: Domain) -> list[str]:
     """Beside named parameters, x is only a name for all of them together."""
-    symbols = variables.symbols
+    symbols = domain.symbols
     has_names = any(name != "x" and not name.startswith("x[") for name in symbols)
-    is_alias = has_names and np.size(symbols.get("x", ())) == len(variables)
+    is_alias = has_names and np.size(symbols.get("x", ())) == len(domain)
     return [name for name in symbols if not (is_alias and name == "x")]
 
 
 @dataclass(frozen=True)
 class OfVector:
-    """A function of the vector of all variables, in which a choice is its index in the host's list."""
+    """A function of the vector of all variables, in which a choice is its index; or of their dict."""
 
     limits: Nonlinear
-    all: Variables
+    all: Domain
 
     @property
     def variables(self) -> set[int]:
         return set(range(len(self.all)))
 
     def __call__(self, x: Array) -> Array:
-        return self.limits(self.all.with_host_indices(x))
+        return self.limits(self.all.to_dict(x) if self.all.gives_dicts else self.all.with_indices(x))

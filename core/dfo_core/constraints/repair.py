@@ -104,10 +104,10 @@ def _on_grids(space: Space, u: Array, known: Array | None = None) -> Array | Non
 
 
 def _nearby(space: Space, x: Array, parts: Sequence[Part], known: Array | None) -> Iterator[Array]:
-    variables = space.variables
+    domain = space.domain
     named = sorted({i for part in parts for i in part.variables})
-    which = [i for i in named if variables.step[i] and variables.lower[i] < variables.upper[i]]
-    points = map(space.snap, islice(nearby(space, x, which), MOST_NEARBY))
+    which = [i for i in named if domain.step[i] and domain.lower[i] < domain.upper[i]]
+    points = map(space.domain.snap, islice(nearby(space, x, which), MOST_NEARBY))
     return (point for point in points if known is None or (point != known).any())
 
 

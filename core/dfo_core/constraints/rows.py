@@ -8,7 +8,7 @@ import numpy as np
 
 from dfo_core.constraints.formula import EQUAL, verdict
 from dfo_core.constraints.linear import LinearSystem
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import SMALLEST, Array, Mask
 
 LARGEST_RATIO = 1e15  # between the two sides of an inequality, of which one may be 0
@@ -19,7 +19,7 @@ class Rows:
     """An inequality's value is the logarithm of the ratio of its two sides. So a <= b is linear on log scales."""
 
     system: LinearSystem
-    all: Variables
+    all: Domain
 
     @property
     def variables(self) -> set[int]:
@@ -27,7 +27,7 @@ class Rows:
 
     def __call__(self, x: Array) -> Array:
         system = self.system
-        terms = system.matrix * self.all.numbers(x)
+        terms = system.matrix * self.all.sizes(x)
         is_equality = system.lower == system.upper
         values = []
         for sign, limits in ((1, system.upper), (-1, system.lower)):
@@ -37,11 +37,11 @@ class Rows:
         return np.concatenate([*values, verdict(misses <= EQUAL * np.abs(terms[is_equality]).sum(axis=1))])
 
 
-def curved_rows(system: LinearSystem, variables: Variables) -> Mask:
+def curved_rows(system: LinearSystem, domain: Domain) -> Mask:
     """An equality among real numbers can be kept only where it is linear, so its variables leave their log scales."""
-    names = (system.matrix != 0) & (variables.lower < variables.upper)
-    is_choice = np.isin(np.arange(len(variables)), list(variables.options))
-    is_real_equality = (system.lower == system.upper) & (names & (variables.step == 0)).any(axis=1)
+    names = (system.matrix != 0) & (domain.lower < domain.upper)
+    is_choice = np.isin(np.arange(len(domain)), list(domain.options))
+    is_real_equality = (system.lower == system.upper) & (names & (domain.step == 0)).any(axis=1)
     has_choice = ((system.matrix != 0) & is_choice).any(axis=1)
     for row in np.flatnonzero(is_real_equality & has_choice):
         raise ValueError(
@@ -49,7 +49,7 @@ def curved_rows(system: LinearSystem, variables: Variables) -> Mask:
             "exactly; compute the real one from the choice, or allow a band with two inequalities"
         )
     is_equality = (system.lower == system.upper) & ~has_choice
-    is_log = variables.log & ~names[is_equality].any(axis=0)
+    is_log = domain.log & ~names[is_equality].any(axis=0)
     return np.asarray(has_choice | (names & is_log).any(axis=1))
 
 

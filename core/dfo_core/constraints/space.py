@@ -13,12 +13,12 @@ from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.reduction import affine_hull
 from dfo_core.constraints.region import Region
 from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps, least_steps
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
+from dfo_core.domain.variables import ON_GRID
 from dfo_core.tools.arrays import EMPTY, SMALLEST, UNDERFLOW, Array, Indices, Mask, row_lengths
 
 WIDEST_LOG = 1e290  # a bound of a log scale beyond this, or its reciprocal, stands for none
 NO_WIDTH = 1e-15  # of a bound: a box that is narrower holds a single double
-ON_GRID = 1e-6  # in places: a value that is nearer to its grid lies on it
 REDUNDANT = 1e-12  # an equality that adds a smaller singular value repeats the others
 PARALLEL = 1e-11  # an inequality with a shorter row lies along the equalities, and cuts nothing off
 OUT_OF_REACH = 1e100  # in first steps: a face beyond is left out
@@ -34,35 +34,36 @@ class Space:
 
     def __init__(
         self,
-        variables: Variables,
+        domain: Domain,
         system: LinearSystem,
         x0: Array | None,
         unit: Array | None,
         cheap: Cheap | None = None,
     ) -> None:
         self.cheap = cheap or Cheap()
-        self.variables = variables
+        self.domain = domain
         self.system = system
-        lower = variables.lower
-        upper = variables.upper
-        self._grid = np.flatnonzero(variables.step)
-        self._anchor = np.where(np.isfinite(lower), lower, 0.0)[self._grid]
+        lower = domain.lower
+        upper = domain.upper
+        self._grid = np.flatnonzero(domain.step)
         # Only an equality still names a log scale here. It is not linear in logarithms: see `curved_rows`.
-        self._log = np.flatnonzero(variables.log & ~system.matrix.any(axis=0))
+        self._log = np.flatnonzero(domain.log & ~system.matrix.any(axis=0))
         no_width = np.maximum(NO_WIDTH * np.abs(np.where(lower > -np.inf, lower, 0)), UNDERFLOW)
         self._fixed = upper / 2 - lower / 2 <= no_width
 
-        self.start = self.snap(self._choose_start() if x0 is None else x0)
-        self.unit = self._choose_unit(x0) if unit is None else np.where(variables.categorical, 1.0, unit)
+        self.start = self.domain.snap(self._choose_start() if x0 is None else x0)
+        self.unit = self._choose_unit(x0) if unit is None or np.isnan(unit).any() else unit
+        if unit is not None:
+            self.unit = np.where(domain.categorical, 1.0, np.where(np.isnan(unit), self.unit, unit))
         self._plain = np.flatnonzero(~self._fixed)
         self._tied = np.empty(0, int)
         self._basis = np.empty((0, 0))
         rows = np.empty((0, self._plain.size))
         limits = EMPTY
-        self.has_grid = bool((variables.step > 0)[~self._fixed].any())
+        self.has_grid = bool((domain.step > 0)[~self._fixed].any())
         self.lattice: Lattice | None = None  # if a linear constraint names a variable that has a grid
-        if system.matrix[:, (variables.step > 0) & ~self._fixed].any():
-            self.lattice = Lattice(variables, system, self.unit)
+        if system.matrix[:, (domain.step > 0) & ~self._fixed].any():
+            self.lattice = Lattice(domain, system, self.unit)
             self.start = self._start_on(self.lattice)
         if system.labels:
             rows, limits = self._remove_equalities()
@@ -75,23 +76,23 @@ class Space:
         high[is_log & (upper[self._plain] > WIDEST_LOG)] = np.inf
         self.region = Region(np.append(low, -free), np.append(high, free), rows, limits)
         self.n = self.region.n
-        self.categorical: Mask = np.append(variables.categorical[self._plain], np.zeros(free.size, bool))
-        self.discrete: Mask = np.append(variables.step[self._plain] > 0, np.zeros(free.size, bool))
+        self.categorical: Mask = np.append(domain.categorical[self._plain], np.zeros(free.size, bool))
+        self.discrete: Mask = np.append(domain.step[self._plain] > 0, np.zeros(free.size, bool))
         self.region.with_kinds(self.discrete, self.categorical)
-        is_choice = variables.categorical | variables.ordered | (variables.upper - variables.lower == variables.step)
+        is_choice = domain.categorical | domain.ordered | (domain.upper - domain.lower == domain.step)
         self.choices: Mask = self.discrete & np.append(is_choice[self._plain], np.zeros(free.size, bool))
         self._cobasis = self._basis  # coordinates are products with it; it differs once the basis is stretched
         self.stretches = 0  # how many times the units were corrected
-        self.is_for_tuning = self.has_grid or bool(variables.log[~self._fixed].any())
-        self._moves_all = self._plain.size == len(variables)
+        self.is_for_tuning = self.has_grid or bool(domain.log[~self._fixed].any())
+        self._moves_all = self._plain.size == len(domain)
 
     def point(self, u: Array) -> Array:
         """The user's point: on its grid, and exactly within its bounds."""
         x = self.unrounded(u)
-        rounded = self.snap(x)
+        rounded = self.domain.snap(x)
         if self.lattice and np.isfinite(x).all() and not self.lattice.holds(rounded):
             found = self.lattice.nearest(x, rounded)
-            return rounded if found is None else self.snap(found)
+            return rounded if found is None else self.domain.snap(found)
         return rounded
 
     def coordinates(self, x: Array) -> Array:
@@ -135,10 +136,10 @@ class Space:
 
     def admits(self, x: Array) -> bool:
         """Whether x is finite and meets the bounds, the grids, and the linear and the cheap constraints."""
-        variables = self.variables
-        if not (np.isfinite(x).all() and (variables.lower <= x).all() and (x <= variables.upper).all()):
+        domain = self.domain
+        if not (np.isfinite(x).all() and (domain.lower <= x).all() and (x <= domain.upper).all()):
             return False
-        on_grid = not self._grid.size or (np.abs(self.snap(x) - x) <= ON_GRID * variables.step)[self._grid].all()
+        on_grid = not self._grid.size or (np.abs(self.domain.snap(x) - x) <= ON_GRID * domain.step)[self._grid].all()
         return bool(on_grid) and self.system.holds(x, np.minimum(LEAST_SIZE * self.unit, 1.0)) and self.cheap.holds(x)
 
     def shifted(self, u: Array, coordinate: int, count: int) -> Array:
@@ -146,22 +147,19 @@ class Space:
         x = self.point(u)
         variable = self._plain[coordinate]
         moved = u.copy()
-        x[variable] += count * self.variables.step[variable]
-        moved[coordinate] = self.coordinates(self.snap(x))[coordinate]
+        x[variable] += count * self.domain.step[variable]
+        moved[coordinate] = self.coordinates(self.domain.snap(x))[coordinate]
         return moved
 
     def snapped(self, points: Array) -> Array:
         """Rows of coordinates, with the discrete ones rounded to their grids."""
         which = self._plain[self.discrete[: self._plain.size]]
-        variables = self.variables
         origin = self._origin[which]
         unit = self.unit[which]
         log = np.isin(which, self._log)
         x = origin + unit * points[:, self.discrete]
         x[:, log] = np.exp(x[:, log])
-        anchor = self._anchor[np.searchsorted(self._grid, which)]
-        step = variables.step[which]
-        x = np.clip(anchor + step * np.round((x - anchor) / step), variables.lower[which], variables.upper[which])
+        x = self.domain.snap(x, which)
         x[:, log] = np.log(x[:, log])
         points = points.copy()
         points[:, self.discrete] = (x - origin) / unit
@@ -180,18 +178,18 @@ class Space:
     def places(self, coordinates: Indices) -> Array:
         """For each of these discrete coordinates, a row with the places of its grid, padded with inf."""
         which = self._plain[coordinates]
-        variables = self.variables
-        counts = np.round((variables.upper - variables.lower)[which] / variables.step[which]).astype(int) + 1
+        domain = self.domain
+        counts = np.round((domain.upper - domain.lower)[which] / domain.step[which]).astype(int) + 1
         index = np.arange(counts.max())
-        x = variables.lower[which, None] + variables.step[which, None] * index
+        x = domain.lower[which, None] + domain.step[which, None] * index
         is_log = np.isin(which, self._log)
         x[is_log] = np.log(x[is_log])
         return np.where(index < counts[:, None], (x - self._origin[which, None]) / self.unit[which, None], np.inf)
 
     def spacing(self, u: Array) -> Array:
         """The distance from u to the next place on each coordinate's grid; 0 where there is no grid."""
-        x = self.snap(self.unrounded(u))
-        return np.where(self.discrete, self.coordinates(x + self.variables.step) - self.coordinates(x), 0.0)
+        x = self.domain.snap(self.unrounded(u))
+        return np.where(self.discrete, self.coordinates(x + self.domain.step) - self.coordinates(x), 0.0)
 
     def unrounded(self, u: Array) -> Array:
         if self._moves_all:
@@ -206,8 +204,8 @@ class Space:
             x[self._log] = np.where(unmoved, self.start[self._log], np.exp(x[self._log]))
         if self.region.has_bounds:  # Rounding must not leave a point that is on a bound just beside it.
             for on_bound, side in (
-                (u <= self.region.lower, self.variables.lower),
-                (u >= self.region.upper, self.variables.upper),
+                (u <= self.region.lower, self.domain.lower),
+                (u >= self.region.upper, self.domain.upper),
             ):
                 which = self._plain[on_bound[: self._plain.size]]
                 x[which] = side[which]
@@ -220,23 +218,14 @@ class Space:
         warped[self._log] = np.log(np.maximum(x[self._log], SMALLEST))
         return warped
 
-    def snap(self, x: Array) -> Array:
-        """The user's point, rounded to its grid and clipped to its bounds."""
-        if self._grid.size:
-            x = x.copy()
-            step = self.variables.step[self._grid]
-            x[self._grid] = self._anchor + step * np.round((x[self._grid] - self._anchor) / step)
-        # Adding 0 turns -0 into 0, so that equal points have equal bytes.
-        return np.minimum(np.maximum(x, self.variables.lower), self.variables.upper) + 0.0
-
     def _choose_start(self) -> Array:
-        variables = self.variables
+        domain = self.domain
         with np.errstate(invalid="ignore"):
-            middle = self._warp(variables.lower) / 2 + self._warp(variables.upper) / 2
+            middle = self._warp(domain.lower) / 2 + self._warp(domain.upper) / 2
         middle[self._log] = np.exp(middle[self._log])
-        start = np.where(np.isnan(variables.default), middle, variables.default)
+        start = np.where(np.isnan(domain.default), middle, domain.default)
         for i in np.flatnonzero(~np.isfinite(start)):
-            raise ValueError(f"x0 is needed, because the bounds of {variables.name(i)} are not finite")
+            raise ValueError(f"x0 is needed, because the bounds of {domain.names[i]} are not finite")
         return start
 
     def _start_on(self, lattice: Lattice) -> Array:
@@ -247,36 +236,36 @@ class Space:
             affine_hull(*self._inequalities())  # It names the constraints that conflict even for real numbers.
             names = ", ".join(dict.fromkeys(self.system.labels))
             raise ValueError(f"the feasible set is empty: no point with its integers on their grid meets {names}")
-        return self.snap(start)
+        return self.domain.snap(start)
 
     def _choose_unit(self, x0: Array | None) -> Array:
-        variables = self.variables
+        domain = self.domain
         start = self._warp(self.start)
-        lower = self._warp(variables.lower)
-        upper = self._warp(variables.upper)
-        spread = np.where(variables.log, np.nan, variables.spread)
-        spread[self._log] = np.nan_to_num(variables.spread[self._log], nan=1.0)
+        lower = self._warp(domain.lower)
+        upper = self._warp(domain.upper)
+        spread = np.where(domain.log, np.nan, domain.spread)
+        spread[self._log] = np.nan_to_num(domain.spread[self._log], nan=1.0)
         box_step = 2 * BOX_SHARE * (upper / 2 - lower / 2)
         if x0 is None:  # The middle of a box says nothing that the box does not.
-            spread = np.where(np.isnan(variables.default), box_step, spread)
+            spread = np.where(np.isnan(domain.default), box_step, spread)
         # The range of a count or of a log scale was chosen to be searched, wherever in it the start lies.
-        is_searched = ((variables.step > 0) | variables.log) & (upper / 2 - lower / 2 < NO_BOUND)
-        spread = np.where(is_searched & np.isnan(variables.spread), box_step, spread)
-        unit = np.maximum(first_steps(start, lower, upper, spread), self._warp(self.start + variables.step) - start)
+        is_searched = ((domain.step > 0) | domain.log) & (upper / 2 - lower / 2 < NO_BOUND)
+        spread = np.where(is_searched & np.isnan(domain.spread), box_step, spread)
+        unit = np.maximum(first_steps(start, lower, upper, spread), self._warp(self.start + domain.step) - start)
         equalities = self.system.matrix[self.system.lower == self.system.upper]
         least = least_steps(equalities, np.where(self._fixed, 0.0, unit))
         unit = np.where(np.isnan(spread), np.maximum(unit, np.minimum(least, box_step)), unit)
-        return np.where(self._fixed | variables.categorical, 1.0, unit)
+        return np.where(self._fixed | domain.categorical, 1.0, unit)
 
     def _inequalities(self) -> tuple[Array, Array, Mask, list[str]]:
         """Rows, and the bounds of the variables in them, as unit rows on (x - start) / unit."""
         system = self.system
-        variables = self.variables
+        domain = self.domain
         involved = np.flatnonzero(system.matrix.any(axis=0) & ~self._fixed)
-        matrix = np.vstack([system.matrix, involved[:, None] == np.arange(len(variables))])
-        lower = np.append(system.lower, variables.lower[involved])
-        upper = np.append(system.upper, variables.upper[involved])
-        labels = [*system.labels, *(f"the bounds of {variables.name(i)}" for i in involved)] * 2
+        matrix = np.vstack([system.matrix, involved[:, None] == np.arange(len(domain))])
+        lower = np.append(system.lower, domain.lower[involved])
+        upper = np.append(system.upper, domain.upper[involved])
+        labels = [*system.labels, *(f"the bounds of {domain.names[i]}" for i in involved)] * 2
         values = matrix @ self.start
         scaled = matrix * np.where(self._fixed, 0.0, self.unit)
         sizes = np.where(scaled.any(axis=1), row_lengths(scaled), np.maximum(np.abs(values), 1.0))
@@ -305,7 +294,7 @@ class Space:
         if not self.system.holds(self.start, np.zeros(tied.size)) or self._is_off(limits[equal]):
             about_inside = Region.of_rows(rows[cutting] @ basis, np.maximum(limits - rows @ inside, 0)[cutting])
             move = inside + basis @ about_inside.project(-inside @ basis)
-            self.start = self.snap(self.start + self.unit * move)
+            self.start = self.domain.snap(self.start + self.unit * move)
             limits = limits - rows @ move
         left = Region.of_rows(rows[cutting & ~own_bound] @ basis, np.maximum(limits[cutting & ~own_bound], 0))
         return left.rows, left.limits

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from dfo_core.domain.trial import Trial
 from dfo_core.engine.book import KNOWN, Ask, Book
 from dfo_core.engine.driver import Driver
 from dfo_core.engine.gate import Gate
@@ -20,19 +21,19 @@ class Checks:
 
     def __init__(self, gate: Gate, book: Book, status: Status, standing: Standing, test_by: int | None) -> None:
         self.rows = KnownRows()
-        self.keys: list[bytes] = []  # of all evaluations
+        self.trials: list[Trial] = []  # of all evaluations
         self._noise = NoiseTest(test_by)
         self._gate = gate
         self._book = book
         self._status = status
         self._standing = standing
-        self._latest = b""  # the key of the latest check
+        self._latest: Trial | None = None
 
     def are_done(self, evidence: Evidence) -> bool:
         is_awaited = self._latest in self._book.awaited
         return self.rows.is_settled and not (is_awaited or self._noise.wanted(evidence, self._stage(evidence)))
 
-    def take(self, evidence: Evidence, driver: Driver, recorded: bytes | None) -> Ask | None:
+    def take(self, evidence: Evidence, driver: Driver, recorded: Trial | None) -> Ask | None:
         """The check that is due, unless a record of this run says that another point was handed out here."""
         if self._latest in self._book.awaited:
             return None
@@ -42,19 +43,19 @@ class Checks:
         if repeat is None or (row is None and _is_testing(driver, stage)):
             return None
         ask = self._ask(repeat, evidence, NOISE_TEST if row is None else KNOWN)
-        if self._book.is_open(ask.key) or recorded not in (None, ask.key):
+        if self._book.is_open(ask.trial) or recorded not in (None, ask.trial):
             return None
         if row is None:
             self._noise.begin(repeat, stage)
         else:
             self.rows.begin()
-        self._latest = ask.key
+        self._latest = ask.trial
         return ask
 
     def _stage(self, evidence: Evidence) -> Stage:
         status = self._status
-        asked = status.evaluations - status.known + len(self._book.awaited) + len(self._book.overdue)
-        return Stage(asked, status.budget - status.known, status.workers, self._standing.has_converged(evidence))
+        asked = status.evaluations - status.free + len(self._book.awaited) + len(self._book.overdue)
+        return Stage(asked, status.budget - status.free, status.workers, self._standing.has_converged(evidence))
 
     def _ask(self, repeat: Repeat, evidence: Evidence, label: str) -> Ask:
         """With seeds, it gets a new one."""
@@ -66,7 +67,7 @@ class Checks:
             ask = None if np.array_equal(x, point.x) else gate.admit(x, label, draw=draw)
             if ask and is_at(point, ask.u):
                 return ask
-        return gate.recall(gate.key(gate.point(self.keys[repeat.number]), draw=draw), label)
+        return gate.recall(gate.trial(self.trials[repeat.number].x, draw=draw), label)
 
 
 def _is_testing(driver: Driver, stage: Stage) -> bool:

@@ -45,12 +45,12 @@ class Driver:
             return points[-1] if points and points[-1].number >= self._since else None
         if self.wanted is None:
             return Point(self.request.x)
-        if self.wanted.key in self._book.overdue:
+        if self.wanted.trial in self._book.overdue:
             return Point(self.wanted.u)
         best = self._archive.best
         if best.is_known and not self.request.repeat and self.request.seed is None and is_at(best, self.wanted.u):
             return best
-        answer = self._book.answers.get(self.wanted.key)
+        answer = self._book.answers.get(self.wanted.trial)
         if answer and self.request.repeat and 0 <= answer.number < self._since:
             return None
         return answer

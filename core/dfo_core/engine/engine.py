@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from dfo_core.constraints.space import Space
+from dfo_core.domain.seeds import Seeds
+from dfo_core.domain.trial import Trial
 from dfo_core.engine.book import FOREIGN, KNOWN, Ask, Book
 from dfo_core.engine.checks import Checks
 from dfo_core.engine.driver import Driver
@@ -14,8 +16,7 @@ from dfo_core.engine.gate import Gate
 from dfo_core.engine.reader import Reader
 from dfo_core.engine.spares import Spares
 from dfo_core.evaluations.archive import NO_SEED, Archive, Point
-from dfo_core.evaluations.outcome import Outcome
-from dfo_core.evaluations.seeds import Seeds
+from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.methods.protocol import Standing, Status, Steps, WrongUnits
 from dfo_core.tools.arrays import Array
@@ -76,63 +77,66 @@ class Engine:
                 self._stretch(wrong.factors)
                 moved = True
 
-    def open(self, recorded: bytes | None = None) -> bytes:
+    def open(self, recorded: Trial | None = None) -> Trial:
         """Hands out the next point, or the one that a record of this run says was handed out here."""
         self.advance()
         assert self._driver
         ask = self.checks.take(self.evidence, self._driver, recorded) or self._next(recorded)
-        if recorded is not None and recorded != ask.key:
+        if recorded is not None and recorded != ask.trial:
             ask = self.gate.recall(recorded, FOREIGN)
         self.book.open(ask, self.status.evaluations)
         self.status.workers = max(self.status.workers, len(self.book.awaited))
         self._review()
-        return ask.key
+        return ask.trial
 
-    def close(self, key: bytes, outcome: Outcome, asked: bytes = b"", *, is_known: bool = False) -> None:
-        """Takes a result. `asked` is the open point that it answers, if the host is known to have altered that."""
-        x = self.gate.point(key)
+    def close(self, trial: Trial, outcome: Outcome, asked: Trial | None = None) -> None:
+        """Takes a result. `asked` is the open trial that it answers, if the host is known to have altered that."""
+        x = trial.x
         number = self.status.evaluations
-        ask = self.book.close(asked or (key if is_known or self.book.is_open(key) else self._altered_from(key)))
+        is_known = outcome.origin is Origin.KNOWN
+        answered = asked or (trial if is_known or self.book.is_open(trial) else self._altered_from(x))
+        ask = self.book.close(answered) if answered else None
         self.status.evaluations += 1
+        if outcome.origin is not Origin.EVALUATED:
+            self.status.free += 1
+            self.status.budget += 1
         self.labels.append(KNOWN if is_known else ask.label if ask else FOREIGN)
-        self.checks.keys.append(key)
-        own = ask if ask and ask.key == key and ask.label != FOREIGN else None
+        self.checks.trials.append(trial)
+        own = ask if ask and ask.trial == trial and ask.label != FOREIGN else None
         if own or self.space.admits(x):
             u = own.u if own else self.space.coordinates(x)
             has_stand_ins = not (self.reader.size or self.archive.best.failed)
             point = self.reader.point(u, x, outcome, number, ask.asked_at if ask else number, self.archive)
             if has_stand_ins and self.reader.size:
                 self._begin_with(self.evidence.with_guesses(math.nextafter(point.value, math.inf)))
-            seed = self.gate.seed(key)
+            seed = self.gate.seed_number(trial)
             point = self._keep(
-                key, replace(point, seed=seed, is_known=is_known) if seed != NO_SEED or is_known else point
+                trial, replace(point, seed=seed, is_known=is_known) if seed != NO_SEED or is_known else point
             )
-            if is_known and not ask:  # With an ask, it is what the host knows of another of the run's points.
+            if is_known:
                 self.checks.rows.add(point)
         else:
             point = Point(ask.u if ask else self.archive.best.x, asked_at=number)
         if ask:
-            self.book.answers[ask.key] = point
-        if is_known:
-            self.status.known += 1
-        else:
+            self.book.answers[ask.trial] = point
+        if not is_known:
             self._review()
 
     def _review(self) -> None:
         """Drops the known rows that evaluations have contradicted."""
-        if not self.status.known:
+        if not self.status.free:
             return
         is_final = self.spares.repeats > 0 or self.standing.has_converged(self.evidence)
         while dropped := self.checks.rows.review(self.evidence, self.space.region, is_final):
-            self.book.answers = {key: each for key, each in self.book.answers.items() if each.number not in dropped}
+            self.book.answers = {trial: each for trial, each in self.book.answers.items() if each.number not in dropped}
             self.spares.repeats = 0  # A grid that was used up has places again.
             self._begin_with(self.evidence.without(dropped))
 
-    def _keep(self, key: bytes, point: Point) -> Point:
-        earlier = self.book.answers.get(key)
+    def _keep(self, trial: Trial, point: Point) -> Point:
+        earlier = self.book.answers.get(trial)
         if earlier and earlier.number >= 0:  # Coordinates that differ by rounding may stand for one point.
             point = replace(point, x=earlier.x)
-        self.book.answers[key] = point
+        self.book.answers[trial] = point
         if point.constraints.size > self.archive.constraint_count:
             self._driver = None  # The plan depends on whether there are constraints.
         self.evidence.add(point)
@@ -144,8 +148,8 @@ class Engine:
         """Multiplies the units by these factors."""
         self.reader.space = self.space.stretched(factors)
         self.gate.space = self.reader.space
-        for key, point in self.book.answers.items():
-            self.book.answers[key] = point if point.number >= 0 else Point(point.x / factors)
+        for trial, point in self.book.answers.items():
+            self.book.answers[trial] = point if point.number >= 0 else Point(point.x / factors)
         for ask in (*self.book.awaited.values(), *self.book.overdue.values()):
             ask.u = ask.u / factors
         self._begin_with(self.evidence.stretched(factors))
@@ -153,17 +157,17 @@ class Engine:
     def _begin_with(self, evidence: Evidence) -> None:
         """The plan begins again, with other readings of the same evaluations."""
         self.evidence = evidence
-        for key, point in self.book.answers.items():
-            self.book.answers[key] = self.archive.numbered(point.number) if point.number >= 0 else point
+        for trial, point in self.book.answers.items():
+            self.book.answers[trial] = self.archive.numbered(point.number) if point.number >= 0 else point
         self.gate.anchor = self.archive.best.x
         self.standing.jacobian = None
         self._driver = None
 
-    def _next(self, recorded: bytes | None) -> Ask:
+    def _next(self, recorded: Trial | None) -> Ask:
         while True:
             driver = self._driver
             assert driver
-            if driver.wanted and not self.book.is_open(driver.wanted.key):
+            if driver.wanted and not self.book.is_open(driver.wanted.trial):
                 return driver.wanted
             spare = self.spares.first_new(driver.spare, driver.request.label)
             if spare:
@@ -173,21 +177,19 @@ class Engine:
                 centre = driver.wanted.u if driver.wanted else self.archive.best.x
                 return self._proposed(driver, recorded) or self.spares.scattered(centre, driver.request.label)
 
-    def _proposed(self, driver: Driver, recorded: bytes | None) -> Ask | None:
+    def _proposed(self, driver: Driver, recorded: Trial | None) -> Ask | None:
         """A replay takes a proposal from the record, and so skips the work of finding it."""
         propose = driver.request.propose
         if not propose:
             return None
         label = driver.request.label
         if recorded is not None:
-            return self.gate.recall(recorded, label if self.space.admits(self.gate.point(recorded)) else FOREIGN)
+            return self.gate.recall(recorded, label if self.space.admits(recorded.x) else FOREIGN)
         ask = self.spares.first_new(propose([each.u for each in self.book.awaited.values()]), label)
-        return self.gate.recall((ask or self.spares.scattered(self.archive.best.x, label)).key, label)
+        return self.gate.recall((ask or self.spares.scattered(self.archive.best.x, label)).trial, label)
 
-    def _altered_from(self, key: bytes) -> bytes:
-        """The open point that this is a slight change of, such as a rounding; else no key."""
+    def _altered_from(self, x: Array) -> Trial | None:
+        """The open trial that this design is a slight change of, such as a rounding."""
         if not (self.book.awaited and self.space.n):
-            return b""
-        return self.book.near(
-            self.space.coordinates(self.gate.point(key)), max(SLIGHT_CHANGE * self.standing.step, LEAST_CHANGE)
-        )
+            return None
+        return self.book.near(self.space.coordinates(x), max(SLIGHT_CHANGE * self.standing.step, LEAST_CHANGE))

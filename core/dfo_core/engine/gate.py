@@ -8,14 +8,15 @@ import numpy as np
 
 from dfo_core.constraints.repair import repaired
 from dfo_core.constraints.space import Space
+from dfo_core.domain.seeds import Seeds
+from dfo_core.domain.trial import Trial
 from dfo_core.engine.book import Ask
 from dfo_core.evaluations.archive import NO_SEED
-from dfo_core.evaluations.seeds import Seeds
 from dfo_core.tools.arrays import Array
 
 
 class Gate:
-    """A key is the bytes of the user's point, with its seed if there are seeds."""
+    """It turns the points of a method into trials."""
 
     def __init__(self, space: Space, seeds: Seeds | None, run_seed: int) -> None:
         self.space = space
@@ -42,21 +43,20 @@ class Gate:
             return None
         if space.has_grid and not space.lattice:
             u = np.where(space.discrete, space.coordinates(x), u)
-        return Ask(self.key(x, seed, draw), u, label)
+        return Ask(self.trial(x, seed, draw), u, label)
 
-    def recall(self, key: bytes, label: str) -> Ask:
-        """A point that is known in the user's variables alone."""
-        return Ask(key, self.space.coordinates(self.point(key)), label)
+    def recall(self, trial: Trial, label: str) -> Ask:
+        """A trial that has not come through here."""
+        return Ask(trial, self.space.coordinates(trial.x), label)
 
-    def key(self, x: Array, seed: int | None = None, draw: int = 0) -> bytes:
+    def trial(self, x: Array, seed: int | None = None, draw: int = 0) -> Trial:
+        """At a design, on the seed with this number."""
         if not self._seeds:
-            return x.tobytes()
+            return Trial.of(x)
         seed = zlib.crc32(x.tobytes(), draw) if seed is None else seed
-        return self._seeds.row(x, self._first_seed + seed).tobytes()
+        return Trial.of(x, self._seeds.seed(self._first_seed + seed))
 
-    def point(self, key: bytes) -> Array:
-        return self._seeds.point(np.frombuffer(key)) if self._seeds else np.frombuffer(key)
-
-    def seed(self, key: bytes) -> int:
+    def seed_number(self, trial: Trial) -> int:
         seeds = self._seeds
-        return (seeds.number(np.frombuffer(key)) - self._first_seed) % seeds.count if seeds else NO_SEED
+        seed = trial.conditions.seed
+        return (seeds.number(seed) - self._first_seed) % seeds.count if seeds and seed is not None else NO_SEED

@@ -30,7 +30,7 @@ class Spares:
 
     def first_new(self, points: Iterable[Array | Draw], label: str) -> Ask | None:
         asks = (self._gate.admit(draw.x, label, draw.seed) for draw in map(Draw.of, points))
-        return next((ask for ask in asks if ask and self._book.is_new(ask.key)), None)
+        return next((ask for ask in asks if ask and self._book.is_new(ask.trial)), None)
 
     def scattered(self, centre: Array, label: str) -> Ask:
         """A new random point: within a step of the centre if there is one, and else ever farther away.
@@ -39,9 +39,9 @@ class Spares:
         """
         space = self._gate.space
         book = self._book
-        rng = np.random.default_rng([self._seed, self._status.evaluations, len(book.open_keys)])
+        rng = np.random.default_rng([self._seed, self._status.evaluations, len(book.open_trials)])
         size = min(self._standing.step, LONGEST)
-        repeat = Ask(self._gate.key(space.start), np.zeros(space.n), label)
+        repeat = Ask(self._gate.trial(space.start), np.zeros(space.n), label)
         for attempt in range(DRAWS_WHEN_USED_UP if self.repeats else DRAWS):
             if size < WIDE and not self.repeats:
                 u = centre + size * rng.standard_normal(space.n) / math.sqrt(max(space.n, 1))
@@ -51,12 +51,12 @@ class Spares:
                 u = rng.uniform(lower - 0.5 * space.discrete, upper + 0.5 * space.discrete)
             ask = self._gate.admit(u, label)
             if ask:
-                if book.is_new(ask.key):
+                if book.is_new(ask.trial):
                     return ask
-                if not book.is_open(ask.key) and (book.is_open(repeat.key) or not book.answers[ask.key].failed):
+                if not book.is_open(ask.trial) and (book.is_open(repeat.trial) or not book.answers[ask.trial].failed):
                     repeat = ask
             size = min(2 * size + 1e-12, WIDE)
         self.repeats += 1
         best = self._gate.admit(self._gate.anchor, label) if self.repeats == 1 else None
-        repeat = best if best and not book.is_open(best.key) else repeat
-        return replace(repeat, key=self._gate.key(self._gate.point(repeat.key), draw=self.repeats))
+        repeat = best if best and not book.is_open(best.trial) else repeat
+        return replace(repeat, trial=self._gate.trial(repeat.trial.x, draw=self.repeats))

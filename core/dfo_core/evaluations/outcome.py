@@ -4,11 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from dfo_core.tools.arrays import EMPTY, Array, as_floats
+
+NO_VALUE = "no value: the objective or a constraint was NaN or infinite"
+
+
+class Origin(Enum):
+    """Where an outcome has come from. The run pays only for those that it has evaluated."""
+
+    EVALUATED = "evaluated"
+    KNOWN = "known"  # an earlier result
+    TWIN = "twin"  # the evaluation of a design that differs only in what is not used
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -18,6 +29,7 @@ class Outcome:
     pruned: bool = False  # it was stopped early, and `values` is a guess at how it would have ended
     unused: tuple[int, ...] = ()  # the variables that it did not read
     cause: str = ""  # of its failure, if that was no value of its own
+    origin: Origin = Origin.EVALUATED
 
     @classmethod
     def failure(cls, cause: str) -> Outcome:
@@ -36,6 +48,11 @@ class Outcome:
         values = self.values
         is_finite = math.isfinite(values[0]) if values.size == 1 else np.isfinite(values).all()
         return not is_finite or bool(self.constraints.size and not self.constraints.max() < np.inf)
+
+    @property
+    def failure_cause(self) -> str:
+        """Empty unless it has failed."""
+        return self.cause or NO_VALUE if self.failed and not self.pruned else ""
 
     @property
     def violation(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dfo_core.domain.domain import Domain
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.arrays import Array, as_floats
 
@@ -28,20 +30,22 @@ class Wrapper:
 
 @dataclass(frozen=True)
 class Objective:
-    """The user's function, of one or several rows of the run. If it `is_seeded`, a row ends with the seed."""
+    """The user's function, of a trial or of a list of them."""
 
     fun: Callable[..., Any]
     args: tuple[Any, ...]
-    is_seeded: bool
+    domain: Domain
     returns_constraints: bool
 
-    def __call__(self, rows: Array) -> tuple[Any, Any]:
+    def __call__(self, trial: Trial) -> tuple[Any, Any]:
         """Its values, and its own constraints or None."""
-        options = {}
-        if self.is_seeded:
-            options["seed"] = int(rows[-1]) if rows.ndim == 1 else rows[:, -1].astype(np.int64)
-        returned = self.fun(self.points(rows), *self.args, **options)
-        return split_constraints(returned) if self.returns_constraints else (returned, None)
+        return self._called(self.domain.decode(trial.x), trial.conditions.seed)
+
+    def together(self, trials: list[Trial]) -> tuple[Any, Any]:
+        points = [self.domain.decode(trial.x) for trial in trials]
+        seeds = [trial.conditions.seed for trial in trials]
+        batch = points if self.domain.gives_dicts else np.array(points)
+        return self._called(batch, None if None in seeds else np.array(seeds, np.int64))
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -54,8 +58,9 @@ class Objective:
             fun = fun.func
         return arguments
 
-    def points(self, rows: Array) -> Array:
-        return (rows[..., :-1] if self.is_seeded else rows).copy()
+    def _called(self, x: Any, seed: Any) -> tuple[Any, Any]:
+        returned = self.fun(x, *self.args, **({} if seed is None else {"seed": seed}))
+        return split_constraints(returned) if self.returns_constraints else (returned, None)
 
 
 def split_constraints(returned: Any) -> tuple[Any, Any]:
@@ -80,30 +85,29 @@ class BlackBox:
         return self.vectorized or self.mapper is not None
 
     @property
-    def mapped(self) -> Callable[[Array], Any]:
-        """What a `mapper` gets: the objective of one row, which gives a pair for `outcome`."""
+    def mapped(self) -> Callable[[Trial], Any]:
+        """What a `mapper` gets: the objective of one trial, which gives a pair for `outcome`."""
         return partial(replace(self, mapper=None, nonlinear=())._caught, self.objective)
 
-    def __call__(self, rows: list[Array], ticket: str = "") -> list[Outcome]:
+    def __call__(self, trials: list[Trial], ticket: str = "") -> list[Outcome]:
         """A `ticket` of its own keeps a job from being answered from an executor's cache, as Dask would."""
         if self.vectorized:
-            together = self._caught(self._together, rows)
-            pairs: Any = [together] * len(rows) if isinstance(together, Outcome) else together
+            together = self._caught(self._together, trials)
+            pairs: Any = [together] * len(trials) if isinstance(together, Outcome) else together
         elif self.mapper:
-            pairs = self.mapper(self.mapped, rows)
+            pairs = self.mapper(self.mapped, trials)
         else:  # Not by `map`, which would swallow a StopIteration from the objective.
-            pairs = [self._caught(self.objective, row) for row in rows]
-        return [self.outcome(row, pair) for row, pair in zip(rows, pairs, strict=True)]
+            pairs = [self._caught(self.objective, trial) for trial in trials]
+        return [self.outcome(trial, pair) for trial, pair in zip(trials, pairs, strict=True)]
 
-    def at(self, x: Array) -> Outcome:
-        """As a coarse model is called: at one point, and always on the same random numbers."""
-        return self([np.append(x, 0.0) if self.objective.is_seeded else x])[0]
+    def at(self, x: Array, seed: int | None) -> Outcome:
+        return self([Trial.of(x, seed)])[0]
 
-    def outcome(self, row: Array, pair: Any) -> Outcome:
+    def outcome(self, trial: Trial, pair: Any) -> Outcome:
         """Completes what the objective gave with the nonlinear constraints."""
         if isinstance(pair, Outcome):
             return pair
-        constraints = self._caught(partial(self._constraints, row), pair[1])
+        constraints = self._caught(partial(self._constraints, trial), pair[1])
         return constraints if isinstance(constraints, Outcome) else Outcome.read(pair[0], constraints)
 
     def _caught(self, function: Callable[[Any], Any], argument: Any) -> Any:
@@ -113,31 +117,24 @@ class BlackBox:
         except self.catch as error:
             return Outcome.failure(f"{type(error).__name__}: {error}")
 
-    def _together(self, rows: list[Array]) -> list[tuple[Any, Any]]:
-        values, own = self.objective(np.array(rows))
-        values = _for_each(rows, values, "a value")
+    def _together(self, trials: list[Trial]) -> list[tuple[Any, Any]]:
+        values, own = self.objective.together(trials)
+        values = _for_each(trials, values, "a value")
         return list(
-            zip(values, [None] * len(rows) if own is None else _for_each(rows, own, "constraints"), strict=True)
+            zip(values, [None] * len(trials) if own is None else _for_each(trials, own, "constraints"), strict=True)
         )
 
-    def _constraints(self, row: Array, own: Any) -> Array | None:
+    def _constraints(self, trial: Trial, own: Any) -> Array | None:
         parts = [] if own is None else [as_floats(own, "the constraints that fun returned").ravel()]
-        parts += [each(self.objective.points(row)) for each in self.nonlinear]
+        parts += [each(self.objective.domain.decode(trial.x)) for each in self.nonlinear]
         return np.concatenate(parts) if parts else None
 
 
-def _for_each(rows: list[Array], returned: Any, what: str) -> Array:
+def _for_each(trials: list[Trial], returned: Any, what: str) -> Array:
     numbers = np.atleast_1d(as_floats(returned, "the objective's values"))
-    if len(numbers) != len(rows):
+    if len(numbers) != len(trials):
         raise ValueError(
-            f"with vectorized=True, fun must return {what} for each of its {len(rows)} rows, "
+            f"with vectorized=True, fun must return {what} for each of its {len(trials)} rows, "
             f"but it returned the shape {numbers.shape}"
         )
     return numbers
-
-
-def read_catch(catch: Any) -> tuple[type[Exception], ...]:
-    kinds = tuple(catch) if isinstance(catch, Iterable) else (catch,)
-    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
-        raise ValueError(f"catch must be a class of exception or several, such as (ValueError,), not {catch!r}")
-    return kinds

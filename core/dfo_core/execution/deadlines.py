@@ -14,13 +14,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.execution import programs, trails
 from dfo_core.execution.black_box import BlackBox
 from dfo_core.execution.evaluators import Job, Outcomes, Untried, timed_out
 from dfo_core.execution.limited import Late, Limited
 from dfo_core.execution.threads import Threads
-from dfo_core.tools.arrays import Array
 
 LOOK_EVERY = 0.05  # seconds between looks at a job in a queue, and so the most that its limit is stretched
 ASK_EVERY = 1.0  # seconds between such questions to a cluster, each of which goes to all its workers
@@ -70,14 +70,14 @@ class Deadlines:
         self._withdrawal: Untried | None = None  # once there is one, no job is left in the queue
         stack.callback(self._close)
 
-    def submit(self, rows: list[Array]) -> Job:
-        if self._maps:  # Each row is mapped alone, or one that hangs would take the results of the others with it.
-            attempts = [self._send(self._map, self._black_box.mapped, row, is_queued=True) for row in rows]
-            parts = [self._watchers.submit(self._mapped, *each) for each in zip(attempts, rows, strict=True)]
+    def submit(self, trials: list[Trial]) -> Job:
+        if self._maps:  # Each trial is mapped alone, or one that hangs would take the results of the others with it.
+            attempts = [self._send(self._map, self._black_box.mapped, trial, is_queued=True) for trial in trials]
+            parts = [self._watchers.submit(self._mapped, *each) for each in zip(attempts, trials, strict=True)]
             return self._watchers.submit(lambda: [part.result() for part in parts])
         submit = (self._executor or self._threads).submit
-        attempt = self._send(submit, self._black_box, rows, is_queued=self._executor is not None)
-        return self._watchers.submit(self._outcomes, attempt, len(rows))
+        attempt = self._send(submit, self._black_box, trials, is_queued=self._executor is not None)
+        return self._watchers.submit(self._outcomes, attempt, len(trials))
 
     def wind_down(self, jobs: list[Job], is_interrupt: bool) -> list[Job]:
         """Ctrl-C would have cut short an evaluation in the caller's own thread, so it does not wait for such a one."""
@@ -92,21 +92,21 @@ class Deadlines:
         self._unsettled[mark] = Attempt(job, submit(job, argument))
         return self._unsettled[mark]
 
-    def _map(self, job: Limited, row: Array) -> Future[Any]:
+    def _map(self, job: Limited, trial: Trial) -> Future[Any]:
         mapper = self._black_box.mapper
         assert mapper
-        return self._threads.submit(lambda: list(mapper(job, [row]))[0])
+        return self._threads.submit(lambda: list(mapper(job, [trial]))[0])
 
     def _outcomes(self, attempt: Attempt, count: int) -> Outcomes:
         result = self._result(attempt)
         return [result] * count if isinstance(result, Outcome | Untried) else result
 
-    def _mapped(self, attempt: Attempt, row: Array) -> Outcome | Untried:
+    def _mapped(self, attempt: Attempt, trial: Trial) -> Outcome | Untried:
         """The nonlinear constraints do not go to the pool."""
         pair = self._result(attempt)
         if isinstance(pair, Outcome | Untried):
             return pair
-        complete = partial(self._black_box.outcome, row)
+        complete = partial(self._black_box.outcome, trial)
         return self._result(self._send(self._threads.submit, complete, pair, is_queued=False))
 
     def _result(self, attempt: Attempt) -> Any:

@@ -8,9 +8,9 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from dataclasses import dataclass
 from typing import Protocol
 
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.execution.black_box import BlackBox
-from dfo_core.tools.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ Job = Future[Outcomes]
 
 
 class Evaluator(Protocol):
-    def submit(self, rows: list[Array]) -> Job: ...
+    def submit(self, trials: list[Trial]) -> Job: ...
 
     def wind_down(self, jobs: list[Job], is_interrupt: bool) -> list[Job]:
         """After an error or Ctrl-C: withdraws what has not begun, and says which jobs are worth waiting for."""
@@ -38,8 +38,8 @@ class Unlimited:
     black_box: BlackBox
     executor: Executor
 
-    def submit(self, rows: list[Array]) -> Job:
-        return self.executor.submit(self.black_box, rows, uuid.uuid4().hex)
+    def submit(self, trials: list[Trial]) -> Job:
+        return self.executor.submit(self.black_box, trials, uuid.uuid4().hex)
 
     def wind_down(self, jobs: list[Job], is_interrupt: bool) -> list[Job]:
         # Other executors, such as Dask's, would also cancel a job that has begun.

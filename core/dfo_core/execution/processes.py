@@ -12,6 +12,7 @@ from typing import Any
 import psutil
 from loky.backend import get_context
 
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.execution import programs
 from dfo_core.execution.black_box import BlackBox
@@ -21,7 +22,6 @@ from dfo_core.execution.raised import Raised
 from dfo_core.execution.snapshot import Snapshot
 from dfo_core.execution.threads import Threads
 from dfo_core.execution.worker import serve
-from dfo_core.tools.arrays import Array
 
 LOOK_EVERY = 0.1  # seconds between looks at a worker, whose pipe its programs may hold open after a crash
 TIME_TO_EXIT = 10.0  # seconds for an idle worker to run its exit handlers, which may save a model or close a database
@@ -52,37 +52,37 @@ class Processes:
         stack.callback(self._close)
         self._idle.append(self._started())
 
-    def submit(self, rows: list[Array]) -> Job:
-        return self._watchers.submit(self._outcomes, rows)
+    def submit(self, trials: list[Trial]) -> Job:
+        return self._watchers.submit(self._outcomes, trials)
 
     def wind_down(self, jobs: list[Job], is_interrupt: bool) -> list[Job]:
         """Ctrl-C does not reach the workers, so the run ends them."""
         return [job for job in jobs if job.done() or not is_interrupt]
 
-    def _outcomes(self, rows: list[Array]) -> list[Outcome]:
-        worker = self._begun(rows)
+    def _outcomes(self, trials: list[Trial]) -> list[Outcome]:
+        worker = self._begun(trials)
         try:
             outcomes: list[Outcome] = worker.answer(self._seconds)
         except Overdue:
             self._end(worker)
-            return [timed_out(self._seconds)] * len(rows)
+            return [timed_out(self._seconds)] * len(trials)
         except Died:
             self._end(worker)
-            return [Outcome.failure(f"crash: the process has died with {worker.ending}")] * len(rows)
+            return [Outcome.failure(f"crash: the process has died with {worker.ending}")] * len(trials)
         except BaseException:
             self._idle.append(worker)
             raise
         self._idle.append(worker)
         return outcomes
 
-    def _begun(self, rows: list[Array]) -> Worker:
+    def _begun(self, trials: list[Trial]) -> Worker:
         """A worker that has died while it was idle says nothing about these points."""
         while True:
             with self._lock:
                 idle = self._idle.pop() if self._idle else None
             worker = idle or self._started()
             try:
-                worker.ask(rows)
+                worker.ask(trials)
                 return worker
             except Died:
                 self._end(worker)
@@ -147,8 +147,8 @@ class Worker:
         code = self._process.exitcode
         return f"signal {-code}" if code and code < 0 else f"exit status {code}"
 
-    def ask(self, request: Snapshot | list[Array]) -> None:
-        """Returns once the process has loaded the snapshot, or has begun with the rows."""
+    def ask(self, request: Snapshot | list[Trial]) -> None:
+        """Returns once the process has loaded the snapshot, or has begun with the trials."""
         try:
             self._connection.send(request)
         except OSError:

@@ -28,7 +28,7 @@ class Terminated(BaseException):
 
 
 def serve(connection: Connection, number: int, marks: list[str]) -> None:
-    """Answers a snapshot once it is loaded, and rows twice: when it begins, and with their outcomes."""
+    """Answers a snapshot once it is loaded, and trials twice: when it begins, and with their outcomes."""
     leave_terminal()
     signal.signal(signal.SIGTERM, _terminate)
     if hasattr(os, "register_at_fork"):
@@ -49,9 +49,9 @@ def _converse(connection: Connection, number: int, marks: list[str]) -> None:
     snapshot.enter(marks)
     black_box = _attempt(Importer(snapshot.sources, snapshot.parts, snapshot.entropy, number).load_black_box)
     connection.send(black_box if isinstance(black_box, Raised) else None)
-    for rows in iter(connection.recv, None):
+    for trials in iter(connection.recv, None):
         connection.send(None)
-        connection.send(_attempt(partial(black_box, rows)))
+        connection.send(_attempt(partial(black_box, trials)))
         _flush_files()
 
 

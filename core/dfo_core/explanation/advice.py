@@ -8,11 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from dfo_core.explanation.limits import Limit
-from dfo_core.explanation.surrogate import Surrogate
+from dfo_core.explanation.surrogate import RELIABLE, Surrogate
 from dfo_core.explanation.trials import Trials
 from dfo_core.run.result import is_infeasible
 
-RELIABLE = 0.5  # of the variance: a model that predicts less gets no confident number
 MANY_FAILED = 0.25  # of the evaluations
 LATEST = 0.25  # of the evaluations
 STILL_GAINING = 1e-3  # of the whole gain: what the latest evaluations have made of it
@@ -46,7 +45,7 @@ def advice_on(trials: Trials, surrogate: Surrogate, limits: list[Limit]) -> Iter
     if len(binding) > len(bounds):
         names = _listed([name for name in binding if name not in bounds])
         yield f"A constraint holds the best point back: {names}. Relax it if you can, as that may gain more."
-    is_free = trials.variables.lower < trials.variables.upper
+    is_free = trials.domain.lower < trials.domain.upper
     untried = [name for name, i in trials.columns.items() if is_free[i] and not surrogate.is_tried[i]]
     if untried:
         yield f"The run never varied {_listed(untried)}, so nothing is known of the effect."

@@ -54,13 +54,11 @@ def limits_of(trials: Trials, surrogate: Surrogate, is_reliable: bool) -> list[L
     """Every constraint, and the bounds that are active; the active ones first."""
     x = trials.xs[trials.best]
     steps = _first_steps(trials, x)
-    is_free = np.isin(np.arange(x.size), list(trials.columns.values())) & (
-        trials.variables.lower < trials.variables.upper
-    )
-    is_free &= ~np.isnan(trials.used[trials.best]) & ~trials.variables.categorical
-    is_real = is_free & (trials.variables.step == 0)
+    is_free = np.isin(np.arange(x.size), list(trials.columns.values())) & (trials.domain.lower < trials.domain.upper)
+    is_free &= ~np.isnan(trials.used[trials.best]) & ~trials.domain.categorical
+    is_real = is_free & (trials.domain.step == 0)
     local = _local_slopes(trials) if is_real.any() else None
-    rough = _slopes(surrogate, x, np.maximum(DIFFERENCE * steps, trials.variables.step), trials)
+    rough = _slopes(surrogate, x, np.maximum(DIFFERENCE * steps, trials.domain.step), trials)
     slope = rough if local is None else np.where(is_real, local[0], rough)
     rows = [*_bounds(trials, x, is_free), *_formulas(trials, x, steps), *_outputs(trials, local, steps)]
     reach = ACTIVE if local is not None else ROUGHLY_ACTIVE
@@ -109,7 +107,7 @@ def _local_slopes(trials: Trials) -> Array | None:
     """Of the objective and each constraint in the real variables, if exact points surround the best one."""
     space = trials.record.settings.space
     x = trials.xs[trials.best]
-    is_grid = trials.variables.step > 0
+    is_grid = trials.domain.step > 0
     rows = np.flatnonzero(trials.is_measured & (trials.xs == x)[:, is_grid].all(axis=1))
     moves = np.array([space.coordinates(trials.xs[row]) for row in rows]) - space.coordinates(x)
     is_moved = ~(space.discrete | space.coordinates_of(tuple(np.flatnonzero(np.isnan(trials.used[trials.best])))))
@@ -133,17 +131,15 @@ def _local_slopes(trials: Trials) -> Array | None:
 
 def _slopes(function: Callable[[Array], Array], x: Array, steps: Array, trials: Trials) -> Array:
     """By differences within the bounds. `function` takes rows."""
-    ahead, behind = (
-        np.clip(x + sign * np.diag(steps), trials.variables.lower, trials.variables.upper) for sign in (1, -1)
-    )
+    ahead, behind = (np.clip(x + sign * np.diag(steps), trials.domain.lower, trials.domain.upper) for sign in (1, -1))
     return (function(ahead) - function(behind)).T / (np.diag(ahead - behind) + TINY)
 
 
 def _bounds(trials: Trials, x: Array, is_free: Mask) -> Iterator[_Row]:
-    variables = trials.variables
+    domain = trials.domain
     for name, i in trials.columns.items():
-        for sign, side, relation in ((-1, variables.lower, ">="), (1, variables.upper, "<=")):
-            if is_free[i] and np.isfinite(side[i]) and i not in variables.options:
+        for sign, side, relation in ((-1, domain.lower, ">="), (1, domain.upper, "<=")):
+            if is_free[i] and np.isfinite(side[i]) and i not in domain.options:
                 yield _Row(
                     f"{name} {relation} {side[i]:g}", float(sign * (side - x)[i]), axis(x.size, i, sign), 0.0, True
                 )
@@ -153,7 +149,7 @@ def _formulas(trials: Trials, x: Array, steps: Array) -> Iterator[_Row]:
     """The constraints that always hold. On a grid, one binds if it leaves no room for another place."""
     settings = trials.record.settings
     system = settings.system
-    grid = trials.variables.step
+    grid = trials.domain.step
     names = _numbered(_names(system.labels, trials))
     for name, row, lower, upper in zip(names, system.matrix, system.lower, system.upper, strict=True):
         sign, slack = (1, upper - row @ x) if upper - row @ x <= row @ x - lower else (-1, row @ x - lower)
@@ -183,7 +179,7 @@ def _outputs(trials: Trials, local: Array | None, steps: Array) -> Iterator[_Row
     errors = np.nan_to_num(trials.result.constraints_error) if is_plain else 0 * means
     nearest = np.argsort(-means / (np.nanstd(table, axis=0) + TINY))[:MOST_MODELLED]
     names = list(trials.constraint_names) or [f"constraint {i}" for i in range(table.shape[1])]
-    grid = trials.variables.step
+    grid = trials.domain.step
     for i, name in enumerate(names[: means.size]):
         normal = np.zeros(x.size) if local is None else local[1 + i]
         if local is None and i in nearest:
@@ -212,7 +208,7 @@ def _names(labels: tuple[str, ...], trials: Trials) -> list[str]:
 
 
 def _comparisons(label: str, trials: Trials) -> list[str]:
-    return comparisons(ast.literal_eval(label), trials.variables.symbols) if label[0] in QUOTES else []
+    return comparisons(ast.literal_eval(label), trials.domain.symbols) if label[0] in QUOTES else []
 
 
 def _spaced(comparison: str) -> str:

@@ -16,6 +16,9 @@ BASE_POINTS = 2**9  # of the Sobol sequence, for the indices
 MOST_PREDICTED = 2**15  # points for all indices together, which bounds the time
 SLICE_POINTS = 61  # enough for a smooth curve
 APART = 0.5  # in widths: the distance between two categories
+RELIABLE = 0.5  # of the variance: a model that predicts less gets no confident number
+SCATTERED = 0.02  # of the variance: where nothing was repeated, so much that no model explains is taken for noise
+ENOUGH_TO_TELL = 10  # times n + 1: with fewer evaluations, the model's own misfit looks the same
 UNUSED = 0.25  # in widths: between a number that is not used and its middle
 
 
@@ -24,21 +27,21 @@ class Surrogate:
 
     def __init__(self, trials: Trials, values: Array, noise: float = 0.0) -> None:
         self._trials = trials
-        variables = trials.variables
-        self._variables = trials.variables
+        domain = trials.domain
+        self._domain = trials.domain
         xs = trials.used[trials.is_measured]
         start = self._scaled(trials.xs[trials.best])
         low, high = (pick.reduce(np.vstack([self._scaled(xs), start])) for pick in (np.fmin, np.fmax))
         unit = trials.record.settings.space.unit
         self.is_tried: Mask = (high - low > MOVED * unit) & np.isin(np.arange(low.size), list(trials.columns.values()))
-        lower = self._scaled(variables.lower)
-        upper = self._scaled(variables.upper)
+        lower = self._scaled(domain.lower)
+        upper = self._scaled(domain.upper)
         is_boxed = np.isfinite(upper - lower) & ((high - low >= VISITED * (upper - lower)) | ~self.is_tried)
         self._low = np.where(is_boxed, np.minimum(lower, low), low)
         self._width = np.where(is_boxed, np.maximum(upper, high), high) - self._low
         self._width = np.where(self._width > 0, self._width, unit)
-        self._is_conditional = np.isnan(xs).any(axis=0) & ~variables.categorical
-        self._conditions = Conditions(xs, variables.step > 0, variables.categorical)
+        self._is_conditional = np.isnan(xs).any(axis=0) & ~domain.categorical
+        self._conditions = Conditions(xs, domain.step > 0, domain.categorical)
         blocks = self._blocks(xs)
         groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
         first = int(np.count_nonzero(trials.is_measured[: trials.best]))
@@ -65,13 +68,11 @@ class Surrogate:
 
     def at(self, shares: Array) -> Array:
         """The points at these shares of the domain. Each place of a grid gets an equal one."""
-        variables = self._variables
-        margin = np.where(variables.log, 0.0, variables.step / 2)
+        domain = self._domain
+        margin = np.where(domain.log, 0.0, domain.step / 2)
         xs = self._low - margin + shares * (self._width + 2 * margin)
-        xs[:, variables.log] = np.exp(xs[:, variables.log])
-        origin = np.where(np.isfinite(variables.lower), variables.lower, 0.0)
-        places = np.round((xs - origin) / np.where(variables.step, variables.step, 1.0))
-        return np.clip(np.where(variables.step, origin + variables.step * places, xs), variables.lower, variables.upper)
+        xs[:, domain.log] = np.exp(xs[:, domain.log])
+        return domain.snap(xs)
 
     def along(self, i: int, count: int = SLICE_POINTS) -> Array:
         """Points in rising order that differ from the best one in this variable alone. It is among them."""
@@ -80,7 +81,7 @@ class Surrogate:
         return np.where(np.arange(best.size) == i, np.unique(np.append(places, best[i]))[:, None], best)
 
     def _scaled(self, xs: Array) -> Array:
-        return np.where(self._variables.log, np.log(np.maximum(xs, SMALLEST)), xs)
+        return np.where(self._domain.log, np.log(np.maximum(xs, SMALLEST)), xs)
 
     def _features(self, xs: Array) -> Array:
         return np.hstack(self._blocks(self._conditions.blanked(xs)))
@@ -89,9 +90,17 @@ class Surrogate:
         """The features of each variable."""
         blocks = []
         for i, share in enumerate(((self._scaled(xs) - self._low) / self._width).T):
-            if self._variables.categorical[i]:
-                blocks.append(APART / np.sqrt(2) * (xs[:, i, None] == np.arange(self._variables.upper[i] + 1)))
+            if self._domain.categorical[i]:
+                blocks.append(APART / np.sqrt(2) * (xs[:, i, None] == np.arange(self._domain.upper[i] + 1)))
             else:
                 columns = [np.nan_to_num(share, nan=0.5), *[UNUSED * np.isnan(share)] * int(self._is_conditional[i])]
                 blocks.append(np.column_stack(columns))
         return blocks
+
+
+def has_unseen_noise(trials: Trials) -> bool:
+    """Of a run that has repeated no evaluation: whether much of its variance is beyond a model that fits the rest."""
+    if not np.isnan(trials.answer.noise) or trials.is_measured.sum() < ENOUGH_TO_TELL * (len(trials.columns) + 1):
+        return False
+    overview = Surrogate(trials, trials.values).overview
+    return overview.scatter_share > SCATTERED and overview.fit > RELIABLE / 2

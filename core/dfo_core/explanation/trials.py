@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.run.record import Record
 from dfo_core.run.result import Result
 from dfo_core.tools.arrays import Array, Mask, as_point
@@ -44,8 +43,8 @@ class Trials:
             raise ValueError(f"objective must be below {self.outputs.shape[1]}, the number of objectives")
 
     @property
-    def variables(self) -> Variables:
-        return self.record.settings.variables
+    def domain(self) -> Domain:
+        return self.record.settings.domain
 
     @property
     def sign(self) -> float:
@@ -55,12 +54,12 @@ class Trials:
     def columns(self) -> dict[str, int]:
         """The variable behind each name. A seed is no parameter."""
         seeds = self.record.settings.seeds
-        indices = (i for i in range(len(self.variables)) if not (seeds and i == seeds.column))
-        return {self.variables.name(i): i for i in indices}
+        indices = (i for i in range(len(self.domain)) if not (seeds and i == seeds.column))
+        return {self.domain.names[i]: i for i in indices}
 
     @cached_property
     def xs(self) -> Array:
-        return np.array([np.frombuffer(tell.x)[: len(self.variables)] for tell in self.record.tells])
+        return np.array([self.record.settings.point_of(tell.trial) for tell in self.record.tells])
 
     @cached_property
     def used(self) -> Array:
@@ -80,7 +79,7 @@ class Trials:
 
     @cached_property
     def is_feasible(self) -> Mask:
-        admitted = [self.record.settings.admits(np.frombuffer(tell.x)) for tell in self.record.tells]
+        admitted = [self.record.settings.space.admits(tell.trial.x) for tell in self.record.tells]
         return self.is_measured & admitted & ~(self.constraints > 0).any(axis=1)
 
     @cached_property
@@ -124,22 +123,15 @@ class Trials:
         return self.answer.row
 
     def named(self, x: Array) -> dict[str, Any]:
-        return {name: self.variables.value(i, x) for name, i in self.columns.items() if not np.isnan(x[i])}
+        return {name: self.domain.value(i, x) for name, i in self.columns.items() if not np.isnan(x[i])}
 
     def point(self, params: Any) -> Array:
         """From a vector, or from a dict that leaves out what is as at the best point."""
         if not isinstance(params, Mapping):
-            return as_point(params, "params", len(self.variables))
-        x = self.xs[self.best].copy()
-        for name, value in params.items():
+            return as_point(params, "params", len(self.domain))
+        for name in params:
             check_choice("parameter", name, self.columns)
-            options = self.variables.options.get(self.columns[name])
-            if options:
-                check_choice(f"value of {name}", value, options)
-            elif not (isinstance(value, Real) and np.isfinite(float(value))):
-                raise ValueError(f"{name} must be a finite number, not {value!r}")
-            x[self.columns[name]] = options.index(value) if options else value
-        return x
+        return self.domain.from_dict(params, "params", self.xs[self.best])
 
     def _table(self, read: Any) -> Array:
         rows = [read(tell.outcome) for tell, has in zip(self.record.tells, self.is_measured, strict=True) if has]

@@ -113,7 +113,7 @@ class Status:
     """What the solver tells the methods."""
 
     evaluations: int = 0
-    known: int = 0  # how many of them are earlier results, which the budget includes too
+    free: int = 0  # how many of them are earlier results or twins, which the budget includes too
     budget: float = math.inf  # a hint, which asks may pass and the user may raise
     workers: int = 1  # as many as were declared, or have been seen at work
 

@@ -9,15 +9,15 @@ import numpy as np
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.front import Front
+from dfo_core.evaluations.log import Told
 from dfo_core.evidence.answer import Estimate
-from dfo_core.run.log import Event
 from dfo_core.tools.arrays import Array
 
 STALE = 1.05  # while a run lasts, the evidence is asked again once there are this many times more evaluations
 
 
 class Answer:
-    def __init__(self, engine: Engine, tells: list[Event]) -> None:
+    def __init__(self, engine: Engine, tells: list[Told]) -> None:
         self._engine = engine
         self._tells = tells
         self._forget()

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.run.settings import Settings
+from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import Array
 
 COARSE_BUDGET = 100  # times n + 1: the most evaluations of a coarse model in one search of it
@@ -23,11 +23,11 @@ def coarse_minimum(
     run = make_run(replace(settings, x0=start, initial_step=settings.space.unit, coarse=None, seeds=None, **own))
     budget = COARSE_BUDGET * (run.settings.space.n + 1)
     run.expect(budget)
-    while run.evaluations < budget and not (run.check_converged() or run.report.exhausted):
-        x = run.ask()
-        outcome = function(x)
+    while run.evaluations < budget and not run.check_over():
+        trial = run.ask()
+        outcome = function(trial.x)
         try:
-            run.tell(x, outcome)
+            run.tell(trial, outcome)
         except ValueError as error:
             raise ValueError(f"coarse must return what the objective does, but {error}") from None
     return run.report.best().x

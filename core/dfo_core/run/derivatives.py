@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.losses import Loss
@@ -21,7 +21,7 @@ NAMED = 5  # variables, in a warning
 
 def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> dict[str, Any]:
     if centre is None:
-        return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space.variables, loss)
+        return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space.domain, loss)
     checked = engine.standing.jacobian
     with one_blas_thread(), np.errstate(all="ignore"):
         if checked and checked.serves(centre.x):
@@ -31,18 +31,21 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
             matrix = jacobian_at(centre, engine.archive)
             cause = "the noise hides it" if engine.evidence.is_noisy else TOO_FEW
         jacobian = engine.space.slopes_to_user(matrix, x)
-    unknown = [engine.space.variables.name(i) for i in np.flatnonzero(np.isnan(jacobian).any(axis=0))]
+    domain = engine.space.domain
+    unknown = [domain.names[i] for i in np.flatnonzero(np.isnan(jacobian).any(axis=0)) if i not in domain.choices]
+    jacobian[:, list(domain.choices)] = np.nan  # A choice has no slope.
     if unknown:
         names = ", ".join(unknown[:NAMED]) + (", ..." if len(unknown) > NAMED else "")
         warnings.warn(f"result.jac is NaN for {names}: {cause}", RuntimeWarning, stacklevel=2)
-    return from_jacobian(jacobian, centre.outputs, x, engine.space.variables, loss)
+    return from_jacobian(jacobian, centre.outputs, x, engine.space.domain, loss)
 
 
-def from_jacobian(jacobian: Array, residuals: Array, x: Array, variables: Variables, loss: Loss) -> dict[str, Any]:
+def from_jacobian(jacobian: Array, residuals: Array, x: Array, domain: Domain, loss: Loss) -> dict[str, Any]:
     """Under a robust loss, the rows are weighted so that jacᵀ jac is the Gauss-Newton matrix."""
     with np.errstate(all="ignore"):
         gradient = loss.gradient(residuals) @ jacobian
         jacobian = jacobian * np.sqrt(loss.curvatures(residuals))[:, None]
-    active = (x >= variables.upper).astype(int) - (x <= variables.lower)
-    optimality = float(np.abs(np.where(active * gradient < 0, 0.0, gradient)).max())
+    active = (x >= domain.upper).astype(int) - (x <= domain.lower)
+    has_slope = ~(domain.categorical | domain.ordered)
+    optimality = float(np.abs(np.where(active * gradient < 0, 0.0, gradient))[has_slope].max(initial=0.0))
     return {"jac": jacobian, "grad": gradient, "optimality": optimality, "active_mask": active, "njev": None}

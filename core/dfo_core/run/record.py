@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dfo_core.auto.names import name_of
+from dfo_core.evaluations.log import Told
 from dfo_core.methods.protocol import Handover
-from dfo_core.run.log import Event
-from dfo_core.run.settings import Settings
+from dfo_core.setup.settings import Settings
+from dfo_core.store.migrations import upgrade_run
+from dfo_core.store.schema import FORMAT, dump_event, dump_settings, load_event, load_settings
 
 
 @dataclass(eq=False)
 class Record:
     settings: Settings
-    tells: list[Event]  # the known rows among them
+    tells: list[Told]  # the known rows among them
     labels: list[str]  # who proposed each
     handovers: list[Handover]
     limits: list[Any] | None = None  # of the nonlinear constraints, as a checkpoint has them
@@ -37,16 +39,18 @@ class Record:
             goal=goal,
         )
         return {
-            "settings": plain.to_data(),
-            "tells": [event.to_data() for event in self.tells],
+            "format": FORMAT,
+            "settings": dump_settings(plain),
+            "tells": list(map(dump_event, self.tells)),
             "labels": self.labels,
             "handovers": [tuple(each[:3]) for each in self.handovers],
             "limits": self.limits,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.settings = Settings.from_data(state["settings"])
-        self.tells = [Event.from_data(*event) for event in state["tells"]]
+        settings, tells = upgrade_run(state.get("format", 4), state["settings"], state["tells"])
+        self.settings = load_settings(settings)
+        self.tells = [event for event in map(load_event, tells) if isinstance(event, Told)]
         self.labels = state["labels"]
         self.handovers = [Handover(count, rule, reason, {}) for count, rule, reason in state["handovers"]]
         self.limits = state["limits"]

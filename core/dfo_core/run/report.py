@@ -7,37 +7,36 @@ from collections import Counter
 
 import numpy as np
 
+from dfo_core.domain.trial import Trial
 from dfo_core.engine.book import KNOWN
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.front import hypervolume
-from dfo_core.evaluations.goal import Goal
-from dfo_core.evaluations.seeds import Seeds
+from dfo_core.evaluations.log import Told
+from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.methods.draws import NOISE_TEST
-from dfo_core.methods.protocol import HORIZON, T
+from dfo_core.methods.protocol import T
 from dfo_core.run import verdict
 from dfo_core.run.answer import Answer
+from dfo_core.run.convergence import Convergence
 from dfo_core.run.derivatives import derivatives
-from dfo_core.run.log import TELL, Event
 from dfo_core.run.result import Result
+from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import Array
 
-NO_VALUE = "no value: the objective or a constraint was NaN or infinite"
 BEYOND = 0.1  # of their spread: how far the corner of the hypervolume lies behind the first points
 
 
 class Report:
-    def __init__(self, engine: Engine, goal: Goal, seeds: Seeds | None) -> None:
+    def __init__(self, engine: Engine, settings: Settings) -> None:
         self.engine = engine
-        self.goal = goal
-        self._has_seeds_apart = seeds is not None and seeds.column is None
-        self.tells: list[Event] = []
+        self.goal = settings.goal
+        self.tells: list[Told] = []
         self.answer = Answer(engine, self.tells)
+        self.convergence = Convergence(engine)
+        self._settings = settings
         self._corner: Array | None = None
-
-    @property
-    def known(self) -> int:
-        """How many of the tells are earlier results."""
-        return self.engine.status.known
+        self._by_used: dict[Trial, Outcome] = {}  # the outcome of each trial, by the part of it that was used
+        self._indexed = 0  # how many of the tells that has
 
     @property
     def contradicted(self) -> set[int]:
@@ -47,53 +46,26 @@ class Report:
     @property
     def spent(self) -> int:
         """The evaluations that this run has paid for."""
-        return len(self.tells) - self.known
+        return len(self.tells) - self.engine.status.free
 
     @property
     def step(self) -> float:
         return self.engine.standing.step
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether the space is a finite grid, and no further evaluation on it could teach anything."""
-        repeats = self.engine.evidence.repeats
-        may_test = self.engine.spares.repeats < 2
-        is_known = not (repeats.is_noisy or (repeats.is_untested and may_test))
-        is_used_up = self.engine.spares.repeats > 0 and self.engine.checks.rows.is_settled
-        return is_used_up and (is_known or not self.engine.space.n)
-
-    @property
-    def has_converged(self) -> bool:
-        engine = self.engine
-        return engine.standing.has_converged(engine.evidence) and engine.checks.are_done(engine.evidence)
-
-    def is_second_draw(self, x: Array) -> bool:
-        """Whether this open point is to be evaluated even by a host that knows its value."""
+    def is_second_draw(self, trial: Trial) -> bool:
+        """Whether this open trial is to be evaluated even by a host that knows its value."""
         book = self.engine.book
-        ask = book.awaited.get(x.tobytes())
-        is_repeat = ask is not None and (ask.label in (NOISE_TEST, KNOWN) or ask.key in book.answers)
-        return self.is_noisy or (is_repeat and not self.exhausted)
+        ask = book.awaited.get(trial)
+        is_repeat = ask is not None and (ask.label in (NOISE_TEST, KNOWN) or trial in book.answers)
+        return self.is_noisy or (is_repeat and not self.convergence.is_exhausted)
 
-    @property
-    def has_settled(self) -> bool:
-        """Whether `minimize` would stop here, if it had no budget to use up on noise."""
-        standing = self.engine.standing
-        if self.exhausted:
-            return not self._awaits_news(math.inf)
-        if self.has_converged:
-            return not self._awaits_news(standing.proven_at)
-        return standing.has_stalled
-
-    @property
-    def likely_gain(self) -> float:
-        return verdict.likely_gain(self.engine)
-
-    def _awaits_news(self, asked_by: float) -> bool:
-        """Whether a point that was asked by then is still being evaluated, and its worker may be alive."""
-        book = self.engine.book
-        oldest = len(self.tells) - HORIZON * (self.engine.space.n + 1)
-        asks = *book.awaited.values(), *book.overdue.values()
-        return any(oldest < ask.asked_at <= asked_by and ask.key not in book.answers for ask in asks)
+    def outcome_like(self, trial: Trial, unused: tuple[int, ...]) -> Outcome | None:
+        """Of an evaluation that differs from this trial only in variables that neither uses."""
+        for tell in self.tells[self._indexed :]:
+            if tell.outcome.origin is Origin.EVALUATED:
+                self._by_used.setdefault(_blanked(tell.trial, tell.outcome.unused), tell.outcome)
+        self._indexed = len(self.tells)
+        return self._by_used.get(_blanked(trial, unused))
 
     @property
     def warning(self) -> str:
@@ -104,13 +76,8 @@ class Report:
         return verdict.infeasibility(self.engine.evidence, self.answer)
 
     @property
-    def is_flat(self) -> bool:
-        """Whether the run began on a constant stretch, and has found nothing lower."""
-        return self.engine.evidence.is_flat
-
-    @property
-    def open_points(self) -> list[Array]:
-        return [np.frombuffer(key).copy() for key in self.engine.book.open_keys]
+    def open_trials(self) -> list[Trial]:
+        return self.engine.book.open_trials
 
     def best_numbers(self) -> list[int]:
         """Where the history has the best point or the front; if none is feasible, the least infeasible."""
@@ -211,9 +178,8 @@ class Report:
         best = self.engine.archive.best
         return self.engine.space.start if best.failed else self._x(self.tells[best.number])
 
-    def _x(self, tell: Event) -> Array:
-        """Where the seed is one of the host's variables, it stays in its place."""
-        return np.frombuffer(tell.x)[: self.engine.space.start.size]
+    def _x(self, tell: Told) -> Array:
+        return self._settings.point_of(tell.trial)
 
     @property
     def _width(self) -> int:
@@ -223,9 +189,10 @@ class Report:
         tells = self._own_tells()
         shape = (self._width,) if self.goal.is_front else ()
         fields = [("x", float, (self.engine.space.start.size,)), ("fun", float, shape), ("maxcv", float)]
-        history = np.recarray(len(tells), [*fields, ("method", object), *[("seed", np.int64)] * self._has_seeds_apart])
-        if self._has_seeds_apart:
-            history.seed = [np.frombuffer(tell.x)[-1] for tell in tells]
+        has_seeds = self._settings.seeds is not None and self._settings.seeds.column is None
+        history = np.recarray(len(tells), [*fields, ("method", object), *[("seed", np.int64)] * has_seeds])
+        if has_seeds:
+            history["seed"] = [tell.trial.conditions.seed for tell in tells]
         xs = history.x
         values = history.fun
         for row, tell in enumerate(tells):
@@ -235,17 +202,16 @@ class Report:
             else:
                 values[row] = tell.outcome.values if tell.outcome.values.shape == shape else np.nan
         history.maxcv = [tell.outcome.violation for tell in tells]
-        history.method = [
-            label for label, tell in zip(self.engine.labels, self.tells, strict=True) if tell.kind == TELL
-        ]
+        labels = zip(self.engine.labels, self.tells, strict=True)
+        history.method = [label for label, tell in labels if tell.outcome.origin is Origin.EVALUATED]
         return history
 
-    def _own_tells(self) -> list[Event]:
-        return [tell for tell in self.tells if tell.kind == TELL] if self.known else self.tells
+    def _own_tells(self) -> list[Told]:
+        return [tell for tell in self.tells if tell.outcome.origin is Origin.EVALUATED]
 
     def _failures(self) -> list[tuple[int, str]]:
-        outcomes = enumerate(tell.outcome for tell in self._own_tells())
-        return [(row, each.cause or NO_VALUE) for row, each in outcomes if each.failed and not each.pruned]
+        causes = enumerate(tell.outcome.failure_cause for tell in self._own_tells())
+        return [(row, cause) for row, cause in causes if cause]
 
     def _shares_of_progress(self) -> dict[str, float]:
         """Each method's share of the decrease in the best feasible value, or of the front, largest first."""
@@ -261,3 +227,9 @@ class Report:
                 lowest = point.value
         shares = {label: part / parts.total() for label, part in parts.most_common()}
         return shares or dict.fromkeys(labels[:1], 0.0)  # SciPy cannot print a result that holds an empty dict.
+
+
+def _blanked(trial: Trial, unused: tuple[int, ...]) -> Trial:
+    x = trial.x
+    x[list(unused)] = np.nan
+    return trial._replace(design=x.tobytes())

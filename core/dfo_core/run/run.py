@@ -6,7 +6,7 @@ import copy
 import logging
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -16,32 +16,32 @@ import numpy as np
 
 from dfo_core.auto.plan import plan
 from dfo_core.constraints.space import Space
+from dfo_core.domain.trial import Trial
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.coarse import CoarseModel
-from dfo_core.evaluations.outcome import Outcome
+from dfo_core.evaluations.log import Asked, Budget, Event, Log, Looked, Told
+from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.evaluations.source import Source
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.methods.protocol import Context, Steps
 from dfo_core.run.coarse import coarse_minimum
 from dfo_core.run.intake import check_alike, new_among
-from dfo_core.run.log import ASK, BUDGET, KNOWN, LOOK, TELL, Event, Log
 from dfo_core.run.record import Record
 from dfo_core.run.report import Report
 from dfo_core.run.result import Result
-from dfo_core.run.settings import Settings
+from dfo_core.setup.settings import Settings
+from dfo_core.store.migrations import upgrade_run
+from dfo_core.store.schema import FORMAT, dump_event, dump_settings, load_event, load_settings
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.threads import one_blas_thread
 
-FORMAT = 5  # of pickles
+MOST_TWINS = 50  # in a row, after which the space is likely to be used up
 
 logger = logging.getLogger("dfo_plugins")
 
 
 class Run:
-    """All that `Solver`, the loops and the adapters see of the core. It takes clean float arrays.
-
-    With `settings.seeds`, each array that it gives or takes is a row of a point and its seed.
-    """
+    """All that `Solver`, the loops and the adapters see of the core."""
 
     def __init__(self, settings: Settings, log: Log | None = None) -> None:
         self.settings = settings
@@ -52,75 +52,91 @@ class Run:
         )
         self._logged = 0  # hand-overs; those of a replay were logged when they were made
 
-    def ask(self, recorded: Array | None = None) -> Array:
-        """Opens the next point, or the one that a record of this run says was handed out here."""
+    def ask(self, recorded: Trial | None = None) -> Trial:
+        """Opens the next trial, or the one that a record of this run says was handed out here."""
         with one_blas_thread(), self._changing() as engine:
-            key = engine.open(None if recorded is None else _key(recorded))
-            self.log.append(Event(ASK, key))
-        return np.frombuffer(key).copy()
+            trial = engine.open(recorded)
+            self.log.append(Asked(trial))
+        return trial
 
-    def tell(self, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
-        """`asked` is the open point that this answers, if the host may have altered it."""
+    def ask_past_twins(self, outcome_of_twin: Callable[[Trial], Outcome | None]) -> Trial:
+        """The next trial that needs an evaluation. Those that the host would turn into an earlier one are free."""
+        trial = self.ask()
+        for _ in range(MOST_TWINS):
+            is_wanted = self.report.is_second_draw(trial) or self.report.convergence.is_exhausted
+            outcome = None if is_wanted else outcome_of_twin(trial)
+            if outcome is None:
+                break
+            self.tell_twin(trial, outcome)
+            trial = self.ask()
+        return trial
+
+    def tell_twin(self, trial: Trial, outcome: Outcome) -> None:
+        self.tell(trial, self.padded(replace(outcome, origin=Origin.TWIN)))
+
+    def tell(self, trial: Trial, outcome: Outcome, asked: Trial | None = None) -> None:
+        """`asked` is the open trial that this answers, if the host may have altered it."""
         engine = self.report.engine
-        key = _key(x)
         self.settings.goal.check(outcome, engine.reader.size)
         count = outcome.constraints.size
         expected = engine.reader.constraint_count
         if count != expected and not (engine.archive.best.failed or outcome.failed or outcome.pruned):
             raise ValueError(f"constraints has {count} values, but earlier points had {expected}")
-        event = Event(TELL, key, outcome, b"" if asked is None or _key(asked) == key else _key(asked))
-        with self._changing():
-            self.log.append(event)
-            _apply(self.report, event)
-        logger.debug("evaluation %d: %s at %s", self.evaluations, outcome.values, x)
+        self._take(Told(trial, outcome, None if asked == trial else asked))
+        logger.debug("evaluation %d: %s at %s", self.evaluations, outcome.values, trial.x)
 
-    def admitted(self, x: Array) -> Array:
-        """The point itself if it may be evaluated, or else one near it that may."""
-        gate = self.report.engine.gate
-        if self.settings.admits(x):
-            return x
-        ask = gate.admit(gate.space.coordinates(gate.point(_key(x))), "")
-        return np.frombuffer(ask.key if ask else gate.key(gate.space.start)).copy()
-
-    def learn(self, rows: list[tuple[Array, Outcome]]) -> list[int]:
-        """Takes earlier results for free, but for those that it has. Returns the indices of the others, as taken."""
-        reader = self.report.engine.reader
-        check_alike([outcome for _, outcome in rows], self.settings.goal, reader.size, reader.constraint_count)
-        events = [Event(KNOWN, _key(x), outcome) for x, outcome in rows]
-        new = new_among(events, self.report.tells, self.settings)
-        with one_blas_thread(), self._changing():
-            for index in new:
-                self.log.append(events[index])
-                _apply(self.report, events[index])
-        return new
-
-    def expect(self, budget: float | None) -> None:
-        """Says how many evaluations to plan for in all. Asks may go beyond that, and it may be changed."""
-        event = Event.of_budget(math.inf if budget is None else budget)
-        if event.budget + self.report.known != self.report.engine.status.budget:
-            self.log.append(event)
-            _apply(self.report, event)
-
-    def tell_any_constraints(self, x: Array, outcome: Outcome, asked: Array | None = None) -> None:
+    def padded(self, outcome: Outcome) -> Outcome:
         """For a host that may give any number of constraints. One that a point does not have counts as met."""
         engine = self.report.engine
         count = max(outcome.constraints.size, engine.reader.constraint_count)
         if count > engine.reader.constraint_count and not engine.archive.best.failed:
-            events = (e._replace(outcome=_padded(e.outcome, count)) if e.kind in (TELL, KNOWN) else e for e in self.log)
-            self.log = Log(events)
+            self.log = Log(
+                e._replace(outcome=_padded(e.outcome, count)) if isinstance(e, Told) else e for e in self.log
+            )
             self._live = None
-        self.tell(x, _padded(outcome, count), asked)
+        return outcome if outcome.pruned else _padded(outcome, count)
+
+    def admitted(self, x: Array) -> Array:
+        """The design itself if it may be evaluated, or else one near it that may."""
+        gate = self.report.engine.gate
+        if gate.space.admits(x):
+            return x
+        ask = gate.admit(gate.space.coordinates(x), "")
+        return ask.trial.x if ask else gate.space.start.copy()
+
+    def learn(self, rows: list[Told]) -> list[int]:
+        """Takes earlier results for free, but for those that it has. Returns the indices of the others, as taken."""
+        reader = self.report.engine.reader
+        check_alike([row.outcome for row in rows], self.settings.goal, reader.size, reader.constraint_count)
+        new = new_among(rows, self.report.tells, self.settings)
+        with one_blas_thread():
+            for index in new:
+                self._take(Told(rows[index].trial, replace(rows[index].outcome, origin=Origin.KNOWN)))
+        return new
+
+    def expect(self, budget: float | None) -> None:
+        """Says how many evaluations to plan for in all. Asks may go beyond that, and it may be changed."""
+        event = Budget(math.inf if budget is None else float(budget))
+        status = self.report.engine.status
+        if event.evaluations + status.free != status.budget:
+            self._take(event)
 
     def check_converged(self) -> bool:
         """Lets the method go on as far as it can without an evaluation, which may end in a proof."""
         with one_blas_thread(), self._changing() as engine:
             if engine.advance():
-                self.log.append(Event(LOOK))
-            return self.report.has_converged
+                self.log.append(Looked())
+            return self.report.convergence.is_proven
+
+    def check_over(self) -> bool:
+        """Whether it has converged, or has used up its grid."""
+        return self.check_converged() or self.report.convergence.is_exhausted
 
     def check_settled(self) -> bool:
-        is_over = self.report.exhausted or self.check_converged() or self.report.engine.standing.has_stalled
-        return is_over and self.report.has_settled
+        convergence = self.report.convergence
+        return (
+            convergence.is_exhausted or self.check_converged() or convergence.has_stalled
+        ) and convergence.is_settled
 
     @property
     def report(self) -> Report:
@@ -139,7 +155,7 @@ class Run:
                 settings.seeds,
                 settings.test_by,
             )
-            report = Report(engine, settings.goal, settings.seeds)
+            report = Report(engine, settings)
             with one_blas_thread(), np.errstate(all="ignore"):
                 for event in self.log:
                     _apply(report, event)
@@ -160,7 +176,7 @@ class Run:
 
     def standing(self) -> Result:
         """The result as it stands. Unlike `result`, this does not let the method go on."""
-        return self.report.summary(self.report.has_converged)
+        return self.report.summary(self.report.convergence.is_proven)
 
     def record(self) -> Record:
         """Without the known rows that evaluations have contradicted."""
@@ -197,6 +213,11 @@ class Run:
         )
         return plan(settings.method, context)
 
+    def _take(self, event: Event) -> None:
+        with self._changing():
+            self.log.append(event)
+            _apply(self.report, event)
+
     @contextmanager
     def _changing(self) -> Iterator[Engine]:
         engine = self.report.engine
@@ -218,31 +239,25 @@ class Run:
         return Run(self.settings, self.log.copy())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT, "settings": self.settings.to_data(), "log": [event.to_data() for event in self.log]}
+        return {"format": FORMAT, "settings": dump_settings(self.settings), "log": list(map(dump_event, self.log))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > FORMAT:
-            raise ValueError(f"this pickle has format {state['format']}; upgrade dfo-plugins to open it")
-        read = Event.from_format_1 if state["format"] == 1 else Event.from_data
-        Run.__init__(self, Settings.from_data(state["settings"]), Log(read(*event) for event in state["log"]))
+        settings, events = upgrade_run(state["format"], state["settings"], state["log"])
+        Run.__init__(self, load_settings(settings), Log(map(load_event, events)))
 
 
 def _apply(report: Report, event: Event) -> None:
-    if event.kind == ASK:
-        report.engine.open(event.x)
-    elif event.kind == BUDGET:
-        report.engine.status.budget = event.budget + report.known
-    elif event.kind == LOOK:
-        report.engine.advance()
-    else:
-        is_known = event.kind == KNOWN
-        report.tells.append(event)
-        report.engine.status.budget += is_known
-        report.engine.close(event.x, event.outcome, event.asked, is_known=is_known)
-
-
-def _key(x: Array) -> bytes:
-    return (x + 0.0).tobytes()
+    engine = report.engine
+    match event:
+        case Asked(trial):
+            engine.open(trial)
+        case Told():
+            report.tells.append(event)
+            engine.close(*event)
+        case Budget(evaluations):
+            engine.status.budget = evaluations + engine.status.free
+        case Looked():
+            engine.advance()
 
 
 def _padded(outcome: Outcome, count: int) -> Outcome:
@@ -254,6 +269,6 @@ def _in_coordinates(source: Source, space: Space) -> Source:
     rows = []
     for x in source.points:
         missing = np.isnan(x)
-        u = space.coordinates(np.clip(np.where(missing, space.start, x), space.variables.lower, space.variables.upper))
+        u = space.coordinates(np.clip(np.where(missing, space.start, x), space.domain.lower, space.domain.upper))
         rows.append(np.where(space.coordinates_of(tuple(np.flatnonzero(missing))), np.nan, u))
     return Source(np.array(rows), source.values)

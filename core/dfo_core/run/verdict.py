@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from dfo_core.engine.engine import Engine
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.run.answer import Answer
+from dfo_core.run.convergence import Convergence
 from dfo_core.run.result import MESSAGES, Ending, Result
 
 FLAT = "Converged on a flat stretch: the objective is constant around x, and a lower value may lie elsewhere."
@@ -35,7 +34,7 @@ Verdict = tuple[Ending, str]  # without a message, the ending's usual one serves
 
 def of_unconverged(engine: Engine, answer: Answer, converged: bool) -> Verdict | None:
     """None if the run has converged at a feasible point."""
-    if engine.status.evaluations > engine.status.known and answer.best.failed:
+    if engine.status.evaluations > engine.status.free and answer.best.failed:
         return Ending.ALL_FAILED, ""
     if not answer.is_feasible:
         return Ending.INFEASIBLE, infeasibility(engine.evidence, answer)
@@ -48,7 +47,7 @@ def of_converged(engine: Engine, result: Result, value: float) -> Verdict:
     """It is a success only if no noise hides a further gain. `value` is the answer's."""
     evidence = engine.evidence
     goal = evidence.goal
-    if goal.min_gain and (not evidence.is_noisy or likely_gain(engine) < goal.min_gain):
+    if goal.min_gain and (not evidence.is_noisy or Convergence(engine).likely_gain < goal.min_gain):
         return Ending.CONVERGED, ENOUGH.format(goal.min_gain)
     if goal.is_front and evidence.is_noisy:
         return Ending.NOISE, NOISY_FRONT
@@ -60,11 +59,6 @@ def of_converged(engine: Engine, result: Result, value: float) -> Verdict:
     if is_binding.any() and evidence.noise_at_limits > NEGLIGIBLE_NOISE:
         return Ending.NOISE, NOISY_LIMIT
     return Ending.CONVERGED, FLAT if evidence.plateau.is_wide else ""
-
-
-def likely_gain(engine: Engine) -> float:
-    """Of further evaluations. Nothing is known of it while the values may yet turn out to be noisy."""
-    return math.inf if engine.evidence.repeats.is_untested else engine.standing.likely_gain(engine.evidence)
 
 
 def warning(evidence: Evidence) -> str:

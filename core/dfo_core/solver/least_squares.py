@@ -12,14 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from dfo_core.constraints.linear import listed
-from dfo_core.constraints.variables import read_variables
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.methods.protocol import Method
 from dfo_core.run.derivatives import from_jacobian
 from dfo_core.run.result import Result
+from dfo_core.setup.options import Statement
+from dfo_core.solver.call import Call, solve, with_names
 from dfo_core.solver.fit_status import with_scipys_status
-from dfo_core.solver.loop import solve
+from dfo_core.solver.known import read_start
 from dfo_core.solver.minimize import check_options
 from dfo_core.solver.scipy_arguments import (
     SCIPY_METHODS,
@@ -32,13 +33,12 @@ from dfo_core.solver.scipy_arguments import (
     read_tolerance,
     read_workers,
 )
-from dfo_core.tools.arrays import as_point
 from dfo_core.tools.checks import check_count
 
 
 def least_squares(
     fun: Callable[..., Any],
-    x0: Any,
+    x0: Any = None,
     jac: Any = "2-point",
     bounds: Any = None,
     method: str | Method = "auto",
@@ -115,33 +115,41 @@ def least_squares(
         raise ValueError(f"fun must be callable, not {fun!r}")
     _rename(options, "tol", "xtol", None if xtol is None else read_tolerance("xtol", xtol))
     _rename(options, "max_evals", "max_nfev", None if max_nfev is None else check_count("max_nfev", max_nfev))
-    _rename(options, "initial_step", "x_scale", read_steps(x_scale, x0))
     options = {"progress": bool(verbose)} | read_workers(workers) | options
     options["method"] = "auto" if method in SCIPY_METHODS else method
     options["bounds"] = read_bounds(bounds)
     args = _read_args(args, fun)
     kwargs = kwargs or {}
 
-    variables = read_variables(x0, options["bounds"])
-    is_strict = method in SCIPY_METHODS
-    if is_strict:
-        check_as_scipy(x0, bounds, variables, (ftol, xtol, gtol))
-    matrices = {} if jac_sparsity is None else {"jac_sparsity": dense(jac_sparsity, "jac_sparsity")}
-    tries_jac = callable(jac) and x0 is not None and not listed(constraints)  # so that a wrong one costs no evaluation
-    if tries_jac:
-        start = np.clip(as_point(x0, "x0"), variables.lower, variables.upper)
-        matrices["jac"] = dense(jac(start, *args, **kwargs), "jac")
-    for name, matrix in matrices.items():
-        if matrix.shape[1] != len(variables):
-            raise ValueError(f"{name} has {matrix.shape[1]} columns, but there are {len(variables)} variables")
-
     goal = Goal(
         loss=Loss(loss, f_scale),
         ftol=read_tolerance("ftol", ftol),
         gtol=read_tolerance("gtol", gtol),
         derivatives=not callable(jac),
-        sparsity=None if jac_sparsity is None else matrices["jac_sparsity"] != 0,
     )
+    domain, start, _ = read_start(
+        Statement(x0, options["bounds"], options.get("integrality"), options.get("variables")),
+        options.get("known"),
+        goal,
+    )
+    _rename(
+        options,
+        "initial_step",
+        "x_scale",
+        x_scale if hasattr(x_scale, "items") and domain.gives_dicts else read_steps(x_scale, start),
+    )
+    is_strict = method in SCIPY_METHODS
+    if is_strict and start is not None:
+        check_as_scipy(start, bounds, domain, (ftol, xtol, gtol))
+    matrices = {} if jac_sparsity is None else {"jac_sparsity": dense(jac_sparsity, "jac_sparsity")}
+    tries_jac = callable(jac) and x0 is not None and not listed(constraints)  # so that a wrong one costs no evaluation
+    if tries_jac and start is not None:
+        matrices["jac"] = dense(jac(domain.decode(domain.snap(start)), *args, **kwargs), "jac")
+    for name, matrix in matrices.items():
+        if matrix.shape[1] != len(domain):
+            raise ValueError(f"{name} has {matrix.shape[1]} columns, but there are {len(domain)} variables")
+
+    sparsity = None if jac_sparsity is None else matrices["jac_sparsity"] != 0
     rows = {name: len(matrix) for name, matrix in matrices.items()}
     if options.get("seeded") and "seed" in kwargs:
         raise ValueError("with seeded=True the search chooses each seed, so kwargs must not hold one")
@@ -150,14 +158,15 @@ def least_squares(
     )
     if callable(options.get("coarse")):
         options["coarse"] = replace(residuals, func=options["coarse"])
-    result = solve(goal, residuals, x0, constraints=constraints, args=args, callback=callback, **options)
+    options |= {"fun": residuals, "x0": x0, "constraints": constraints, "args": args, "callback": callback}
+    result = solve(Call.of(options), replace(goal, sparsity=sparsity))
     if callable(jac):
         assert goal.loss
-        given = jac(result.x.copy(), *args, **kwargs)
-        matrix = dense(given, "jac") if np.isfinite(result.cost) else np.full((1, len(variables)), np.nan)
-        result.update(from_jacobian(matrix, result.fun, result.x, variables, goal.loss), njev=1 + tries_jac)
+        given = jac(domain.decode(result.x), *args, **kwargs)
+        matrix = dense(given, "jac") if np.isfinite(result.cost) else np.full((1, len(domain)), np.nan)
+        result.update(from_jacobian(matrix, result.fun, result.x, domain, goal.loss), njev=1 + tries_jac)
         result.jac = type(given)(result.jac) if sparse.issparse(given) else result.jac
-    return with_scipys_status(result)
+    return with_names(with_scipys_status(result))
 
 
 def _rename(options: dict[str, Any], ours: str, theirs: str, value: Any) -> None:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from inspect import signature
 from typing import Any
 
 from dfo_core.evaluations.goal import CONFIDENCE, Goal
+from dfo_core.execution.options import Execution
 from dfo_core.methods.protocol import Method
 from dfo_core.run.result import Result
-from dfo_core.solver.loop import solve
+from dfo_core.setup.options import Randomness, Search, Statement
+from dfo_core.solver.call import Call, Earlier, Functions, solve, with_names
+from dfo_core.solver.monitor import Watch
+from dfo_core.solver.stops import Stops
 from dfo_core.tools.checks import unknown
 
 
@@ -20,6 +24,7 @@ def minimize(
     x0: Any = None,
     *,
     method: str | Method = "auto",
+    variables: Mapping[str, Any] | None = None,
     bounds: Any = None,
     constraints: Any = (),
     args: Any = (),
@@ -59,6 +64,9 @@ def minimize(
         The start, which is moved inside if it is infeasible. The default is the middle of a finite box.
     method : str or method object
         A key of `METHODS`, or an object such as `NelderMead(safeguard="restart")`.
+    variables : dict, optional
+        In place of `bounds` and `integrality`: for each name, `(lower, upper)`, a list of options, or a `Real`,
+        `Integer` or `Choice`. Every point is then a dict: that of `fun`, `x0`, `initial_step` and the result.
     bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
         A pair for each variable. None or inf leaves a side open.
     constraints : constraint or sequence of them
@@ -109,9 +117,10 @@ def minimize(
         the answer is for the mean over all of them. With `vectorized`, k is an array with a seed for each row.
     min_gain : float, optional
         The run has converged once no gain of this size, in the objective's units, is likely.
-    known : tuple, result or path, optional
-        Earlier results: (xs, values), (xs, values, constraints), a result, or a checkpoint. They guide the search,
-        and may lie outside the bounds. The best is evaluated again, as a check. Constraints are feasible at 0 or below.
+    known : data frame, tuple, result or path, optional
+        Earlier results: a frame like that of `result.to_frame()`, (xs, values), (xs, values, constraints), a result,
+        or a checkpoint. They guide the search, and may lie outside the bounds. The best is evaluated again, as a
+        check. Constraints are feasible at 0 or below.
     timeout : float, optional
         In seconds. An evaluation that takes longer has failed. The programs that it has started are ended, and the run
         goes on without it. `fun` stays in this process, on a thread for each worker, or on `executor`.
@@ -134,7 +143,17 @@ def minimize(
         holds the nonlinear constraints at `x`, or their estimated means, with standard errors in `constraints_error`.
         `nfail` counts the failed evaluations, and `failures` has the row in `history` and the cause of each.
     """
-    return solve(Goal(), **locals())
+    call = Call(
+        Functions(fun, args, constraints, returns_constraints, coarse),
+        Statement(x0, bounds, integrality, variables),
+        Search(method, seed, workers, tol, initial_step, min_gain),
+        Randomness(noisy, seeded, confidence),
+        Stops(max_evals, target, max_time, patience, restart),
+        Execution(executor, timeout, isolate, vectorized, catch),
+        Earlier(known, checkpoint),
+        Watch(callback, progress),
+    )
+    return with_names(solve(call, Goal()))
 
 
 def check_options(function: str, options: Iterable[str]) -> None:

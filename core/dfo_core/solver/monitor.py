@@ -4,39 +4,52 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 from tqdm import tqdm
 
 from dfo_core.run.report import Report
+from dfo_core.run.run import Run
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The arguments of `minimize` of the same names."""
+
+    callback: Callable[..., Any] | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.callback is not None and not callable(self.callback):
+            raise ValueError(f"callback must be callable, not {self.callback!r}")
 
 
 class Monitor:
-    def __init__(self, callback: Callable[..., Any] | None, progress: bool) -> None:
-        if callback is not None and not callable(callback):
-            raise ValueError(f"callback must be callable, not {callback!r}")
+    def __init__(self, watch: Watch, run: Run, total: int | None) -> None:
         self.stopped = False
-        self._callback = callback
-        self._progress = progress
-        self._takes_result = callback is not None and _takes_result(callback)
-        self._bar: Any = None
+        self._run = run
+        self._callback = watch.callback
+        self._takes_result = watch.callback is not None and _takes_result(watch.callback)
+        # A bar that is merely disabled would still start tqdm's thread.
+        self._bar = tqdm(initial=run.report.spent, total=total, unit=" evals") if watch.progress else None
 
-    def begin(self, done: int, total: int | None) -> None:
-        if self._progress:  # A bar that is merely disabled would still start tqdm's thread.
-            self._bar = tqdm(initial=done, total=total, unit=" evals")
-
-    def update(self, report: Report) -> None:
+    def update(self) -> None:
+        report = self._run.report
         if self._bar is not None:
             self._bar.set_postfix_str(_standing(report), refresh=False)
             self._bar.update()
         if self._callback is not None and not self.stopped:
             try:
-                best = report.best()
+                best = report.best().named(self._run.settings.domain)
                 self._callback(intermediate_result=best) if self._takes_result else self._callback(best.x)
             except StopIteration:
                 self.stopped = True
 
-    def end(self) -> None:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
         if self._bar is not None:
             self._bar.close()
 

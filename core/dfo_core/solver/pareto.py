@@ -8,7 +8,7 @@ from typing import Any
 from dfo_core.evaluations.goal import SEVERAL, Goal, read_ref_point
 from dfo_core.methods.protocol import Method
 from dfo_core.run.result import Result
-from dfo_core.solver.loop import solve
+from dfo_core.solver.call import Call, solve, with_names
 from dfo_core.solver.minimize import check_options
 
 
@@ -31,8 +31,9 @@ def pareto_front(
     -------
     scipy.optimize.OptimizeResult
         That of `minimize`, but `x` and `fun` have a row for each feasible nondominated point, in the order of the
-        first objective, and `history.fun` has a column for each objective.
+        first objective, and `history.fun` has a column for each objective. With `variables`, `x` is a list of dicts.
     """
     check_options("pareto_front", options)
     corner = read_ref_point(ref_point)
-    return solve(Goal(len(corner) or SEVERAL, ref_point=corner), fun, x0, method=method, **options)
+    call = Call.of({"fun": fun, "x0": x0, "method": method} | options)
+    return with_names(solve(call, Goal(len(corner) or SEVERAL, ref_point=corner)))

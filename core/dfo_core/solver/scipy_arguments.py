@@ -13,7 +13,7 @@ from scipy.optimize import Bounds
 from scipy.sparse.linalg import LinearOperator
 
 from dfo_core.constraints.scaling import START_SHARE
-from dfo_core.constraints.variables import Variables
+from dfo_core.domain.domain import Domain
 from dfo_core.execution.black_box import Wrapper, split_constraints
 from dfo_core.tools.arrays import Array, as_floats, as_point, as_vector, broadcast
 from dfo_core.tools.checks import check_choice, check_range
@@ -32,10 +32,10 @@ def check_unused(jac: Any, diff_step: Any, tr_solver: Any, tr_options: Any) -> N
         raise ValueError(f"tr_options must be a dict, not {tr_options!r}")
 
 
-def check_as_scipy(x0: Any, bounds: Any, variables: Variables, tolerances: tuple[Any, ...]) -> None:
+def check_as_scipy(x0: Any, bounds: Any, domain: Domain, tolerances: tuple[Any, ...]) -> None:
     """What SciPy refuses, and we would otherwise mend. Code that names one of its methods may rely on the error."""
     start = as_point(x0, "x0")
-    if (start < variables.lower).any() or (start > variables.upper).any():
+    if (start < domain.lower).any() or (start > domain.upper).any():
         raise ValueError("x0 is outside the bounds; move it inside, or leave method out to have it moved")
     if not (bounds is None or isinstance(bounds, Bounds)) and any(
         np.shape(side) not in ((), start.shape) for side in bounds

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from dfo_core.constraints.nonlinear import split
+from dfo_core.evaluations.goal import Goal
 from dfo_core.methods.protocol import Method
 from dfo_core.run.result import Ending, Result
-from dfo_core.run.settings import TOLERANCE, Settings
+from dfo_core.setup.options import Search, Statement
+from dfo_core.setup.settings import TOLERANCE, Settings
+from dfo_core.solver.known import read_start
 from dfo_core.solver.minimize import minimize
 from dfo_core.solver.stops import DEFAULT_BUDGET
 from dfo_core.tools.arrays import Array, as_floats
@@ -40,7 +43,8 @@ def smoothing_search(
     """
     check_range("mu", mu, 0)
     check_range("final_mu", final_mu, 0)
-    settings = Settings.read(x0, method=method, bounds=bounds, constraints=split(constraints)[0], seed=seed)
+    domain, start, _ = read_start(Statement(x0, bounds), None, Goal())
+    settings = Settings.read(domain, start, split(constraints)[0], search=Search(method, seed))
     x = settings.space.start
     unit = settings.space.unit
     step = 1.0

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.methods.protocol import Method
 from dfo_core.run.result import Result
 from dfo_core.run.run import Run
-from dfo_core.run.settings import Settings
-from dfo_core.solver.known import Known
-from dfo_core.tools.arrays import as_point
+from dfo_core.setup.options import Randomness, Search, Statement
+from dfo_core.setup.settings import Settings
+from dfo_core.solver.known import read_start
 from dfo_core.tools.checks import check_count, check_flag
 
 LARGEST_SEED = 2**53  # that a double holds exactly
@@ -37,6 +37,7 @@ class Solver:
         x0: Any = None,
         *,
         method: str | Method = "auto",
+        variables: Mapping[str, Any] | None = None,
         bounds: Any = None,
         constraints: Any = (),
         seed: Any = None,
@@ -58,26 +59,11 @@ class Solver:
         fit = None if loss is None else Loss(loss, f_scale)
         count = check_count("objectives", objectives)
         goal = Goal(count, fit, derivatives=fit is not None, ref_point=read_ref_point(ref_point))
-        earlier = Known.read(known, x0)
-        self._run = Run(
-            Settings.read(
-                earlier.start(x0, bounds, goal),
-                method=method,
-                bounds=bounds,
-                constraints=constraints,
-                seed=seed,
-                tol=tol,
-                workers=workers,
-                integrality=integrality,
-                initial_step=initial_step,
-                goal=goal,
-                noisy=noisy,
-                seeded=check_flag("seeded", seeded),
-                confidence=confidence,
-                min_gain=min_gain,
-            )
-        )
-        self._run.learn(earlier.rows(self._run.settings))
+        domain, start, earlier = read_start(Statement(x0, bounds, integrality, variables), known, goal)
+        search = Search(method, seed, workers, tol, initial_step, min_gain)
+        randomness = Randomness(noisy, check_flag("seeded", seeded), confidence)
+        self._run = Run(Settings.read(domain, start, constraints, goal, search, randomness))
+        self._run.learn(earlier.tells(seeded))
         if max_evals is not None:
             self._run.expect(check_count("max_evals", max_evals))
 
@@ -86,8 +72,9 @@ class Solver:
 
         With `seeded`, it is a pair of the point and its seed, and only the pair differs from every open one.
         """
-        row = self._run.ask()
-        return (row[:-1], int(row[-1])) if self._run.settings.seeds else row
+        trial = self._run.ask()
+        x = self._run.settings.domain.decode(trial.x)
+        return x if trial.conditions.seed is None else (x, trial.conditions.seed)
 
     def tell(self, x: Any, value: Any, constraints: Any = None, *, seed: int | None = None) -> None:
         """Records an evaluation, of an asked point or of any other. NaN and ±inf mean that it failed.
@@ -96,14 +83,14 @@ class Solver:
         `seed` is the one that the evaluation used.
         """
         settings = self._run.settings
-        row = as_point(x, "x", len(settings.variables))
+        design = settings.domain.encode(x, "x")
         if settings.seeds:
             if seed is None:
                 raise ValueError("a seeded Solver must be told each seed: call tell(x, value, seed=seed)")
-            row = np.append(row, check_count("seed", seed, least=0) % LARGEST_SEED)
+            seed = check_count("seed", seed, least=0) % LARGEST_SEED
         elif seed is not None:
             raise ValueError("tell got a seed, but the Solver was made without seeded=True")
-        self._run.tell(row, Outcome.read(value, constraints))
+        self._run.tell(Trial.of(design, seed), Outcome.read(value, constraints))
 
     @property
     def converged(self) -> bool:
@@ -112,7 +99,7 @@ class Solver:
 
     def result(self) -> Result:
         """The best point so far, with the fields that `minimize` returns."""
-        return self._run.result()
+        return self._run.result().named(self._run.settings.domain)
 
     def __copy__(self) -> Solver:
         return copy.deepcopy(self)

@@ -11,8 +11,8 @@ from scipy.optimize import NonlinearConstraint
 
 from dfo_core.constraints.cheap import separate
 from dfo_core.constraints.nearby import nearby
-from dfo_core.constraints.variables import Variable, Variables
-from dfo_core.run.settings import Settings
+from dfo_core.domain.domain import Variable, Variables
+from dfo_core.setup.settings import Settings
 from dfo_plugins import Solver, minimize
 from tests.problems import Recorded
 

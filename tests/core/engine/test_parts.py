@@ -13,7 +13,7 @@ from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.methods.protocol import ANY_NEW_POINT, Request, Standing, Status
-from dfo_core.run.settings import Settings
+from dfo_core.setup.settings import Settings
 
 
 def gate_of(bounds=((0, 10), (0, 10)), constraints=(), **options):

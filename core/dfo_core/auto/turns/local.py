@@ -19,17 +19,12 @@ from dfo_core.methods.global_searches.scatter import Scatter
 from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.local_helpers.blocks import BlockDescent
 from dfo_core.methods.local_helpers.bundle import Bundle
-from dfo_core.methods.local_helpers.subspace import SubspaceDescent
 from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, labelled, relay
 from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun, from_best
 from dfo_core.methods.surface.method import ResponseSurface
-from dfo_core.methods.trust_region.elements import Elements, usable_pattern
-from dfo_core.methods.trust_region.tuned import TrustRegion
-from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
 from dfo_core.methods.wrappers.mixed import Mixed, on_grid
 from dfo_core.tools.arrays import Mask, length
 
-FULL_MODEL_UP_TO = 200  # variables
 MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
 LEAST_NEW_STEP = 0.03  # in first steps: a new descent's step is the distance to the last one's end, or this
 MOST_NEW_STEP = 0.25  # in first steps: the longest step of a new descent, as it begins at a good point
@@ -57,7 +52,7 @@ def descend(course: Course) -> Steps[None]:
     if _has_gained_by_error(course):
         return course.claim(has_met_tolerance=True)
     if descent.run is None or descent.run.finished or _has_moved(descent, context, facts):
-        descent.run = from_best(_method(context, facts), context, _first_step(descent, context, facts))
+        descent.run = from_best(_method(course, facts), context, _first_step(descent, context, facts))
     steps = course.drive(descent.run)
     if facts.may_krige and not switching_leads(facts):
         steps = relay(steps, partial(_shared_with, course.kept("proposer", partial(Proposer, context))))
@@ -70,7 +65,7 @@ def descend(course: Course) -> Steps[None]:
 def begin_at(course: Course, point: Point) -> None:
     """Makes the next descent begin near its end, with short steps. It sees earlier points only if this is the best."""
     context = course.context
-    method = _method(context, course.facts())
+    method = _method(course, course.facts())
     run = Subrun(method, context, warm=point is context.best, origin=point.x, initial_step=STEP_AFTER_COARSE)
     descent = course.kept("descent", _Descent)
     descent.run = run
@@ -83,17 +78,16 @@ def begin_again(course: Course) -> None:
     course.forget("descent")
 
 
-def local_search(context: Context) -> Steps[Turn | None]:
-    """The trust region, in the form that suits the problem."""
+def local_search(course: Course) -> Method:
+    """The search of a descent, as the options of that rule choose it."""
+    return Script(partial(_chosen_descent, course))
+
+
+def _chosen_descent(course: Course, context: Context) -> Steps[Turn | None]:
     yield from context.start()
     context = replace(context, origin=None)
-    if usable_pattern(context, context.goal.sparsity) is not None:
-        steps = labelled("elements", Elements(context.goal.sparsity).run(context))
-        return (yield from steps)
-    if context.n > FULL_MODEL_UP_TO:
-        return (yield from labelled("subspace", AugmentedLagrangian(SubspaceDescent()).run(context)))
-    may_repeat = context.evidence.is_noisy or not context.region.discrete.all()
-    return (yield from labelled("trust-region", TrustRegion(detect_noise=may_repeat).run(context)))
+    option = course.rule("descend").option(context, course.problem)
+    return (yield from labelled(option.name, option.method(context).run(context)))
 
 
 def _has_gained_by_error(course: Course) -> bool:
@@ -118,19 +112,20 @@ def _first_step(descent: _Descent, context: Context, facts: Facts) -> float:
     return float(np.clip(length(context.best.x - descent.left_at.x), LEAST_NEW_STEP, MOST_NEW_STEP))
 
 
-def _method(context: Context, facts: Facts) -> Method:
+def _method(course: Course, facts: Facts) -> Method:
     """Beside an explorer, it leaves alone what is not used, and the choices if their own search is the better.
 
     Under noise it tries the categories first, as a descent among the other variables may never end.
     """
+    context = course.context
     if not (facts.has_explorers and context.space):
-        return on_grid(Script(local_search), context)
+        return on_grid(local_search(course), context)
     held: Mask = np.zeros(context.n, bool) if context.best.unused is None else context.best.unused
     if switching_leads(facts):
         held = held | has_levels(context.space)
     if facts.discrete or held.any():
-        return Mixed(Script(local_search), held, late_categories=not facts.is_noisy)
-    return Script(local_search)
+        return Mixed(local_search(course), held, late_categories=not facts.is_noisy)
+    return local_search(course)
 
 
 def _shared_with(propose: Proposer, request: Request) -> Request:

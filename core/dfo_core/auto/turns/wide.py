@@ -52,7 +52,7 @@ def evolve(course: Course) -> Steps[None]:
     def steps(own: Context) -> Steps[None]:
         run = Subrun(strategy, own, warm=True)
         yield from run.advance(lambda: run.step < EVOLVED, at_most=share, heed={Turn.STALLED})
-        finish = on_grid(Script(local_search), own)
+        finish = on_grid(local_search(course), own)
         yield from from_best(finish, replace(own, restarts=0), min(run.step, MOST_NEW_STEP)).advance()
 
     origin = context.best.x if count % 2 else far_point(context, 1.0)
@@ -64,7 +64,7 @@ def evolve(course: Course) -> Steps[None]:
 def descend_elsewhere(course: Course) -> Steps[None]:
     context = course.context
     count = course.record("restart").turns
-    return start_afresh(course, on_grid(Script(local_search), context), restart_point(context, count), count)
+    return start_afresh(course, on_grid(local_search(course), context), restart_point(context, count), count)
 
 
 def try_other_signs(course: Course) -> Steps[None]:
@@ -72,7 +72,7 @@ def try_other_signs(course: Course) -> Steps[None]:
     before = context.best
     for origin in (yield from mirrored_starts(context)):
         if not context.evidence.has_gained_on(before):
-            yield from start_afresh(course, Script(local_search), origin, 0)
+            yield from start_afresh(course, local_search(course), origin, 0)
 
 
 def start_afresh(course: Course, method: Method, origin: Array, restarts: int) -> Steps[None]:

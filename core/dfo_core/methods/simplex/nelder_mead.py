@@ -51,7 +51,7 @@ class NelderMead:
         if self.initial_simplex is None:
             return
         vertices = np.array(self.initial_simplex, float)
-        size = len(space.variables)
+        size = len(space.domain)
         if vertices.shape[1] != size or not space.n < len(vertices) <= size + 1:
             raise ValueError(f"initial_simplex has the shape {vertices.shape}, but needs {(space.n + 1, size)}")
         xs = np.array([space.coordinates(vertex) for vertex in vertices])

@@ -23,8 +23,8 @@ STEP_AFTER_TRADE = 0.3  # of the first step, for the real variables
 def search_lattice(method: Method, context: Context, space: Space) -> Steps[None]:
     """The method on rounded points while its steps are long; then trades, and the method on the real variables."""
     run = Subrun(method, context, warm=True, origin=None)
-    grid = space.variables.step > 0
-    too_short = 0.5 * (space.variables.step / space.unit)[grid].min()
+    grid = space.domain.step > 0
+    too_short = 0.5 * (space.domain.step / space.unit)[grid].min()
     yield from run.advance(lambda: run.step < too_short, at_most=ROUNDED_SHARE * (context.n + 1))
     yield from _trade(context, space)
     while True:
@@ -40,23 +40,23 @@ def search_lattice(method: Method, context: Context, space: Space) -> Steps[None
 
 def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Array]:
     """The nearest feasible points with one integer moved, or two that share a constraint; steepest first."""
-    variables = space.variables
+    domain = space.domain
     x = space.point(u)
     named = space.system.matrix != 0
-    free = np.flatnonzero((variables.step > 0) & (variables.lower < variables.upper)).tolist()
+    free = np.flatnonzero((domain.step > 0) & (domain.lower < domain.upper)).tolist()
     moves: list[dict[int, int]] = []
     for i in free:
-        places = range(-int(x[i]), int(variables.upper[i] - x[i]) + 1) if variables.categorical[i] else (1, -1)
+        places = range(-int(x[i]), int(domain.upper[i] - x[i]) + 1) if domain.categorical[i] else (1, -1)
         moves += [{i: count} for count in places if count]
     for (i, j), sign in product(permutations(free, 2), (1, -1)):
-        for row in space.system.matrix[named[:, [i, j]].all(axis=1)][:1] * variables.step:
+        for row in space.system.matrix[named[:, [i, j]].all(axis=1)][:1] * domain.step:
             # j gives way by one place, or by as many as one place of i is worth.
             turn = -sign * int(np.sign(row[i] * row[j]))
-            room = (variables.upper[j] - x[j] if turn > 0 else x[j] - variables.lower[j]) / variables.step[j]
+            room = (domain.upper[j] - x[j] if turn > 0 else x[j] - domain.lower[j]) / domain.step[j]
             worth = int(min(abs(row[i] / row[j]), room) + 1e-9)
             moves += [{i: sign, j: turn * count} for count in [1] * (i < j) + [worth] * (worth > 1)]
     if gradient is not None:
-        slopes = space.slopes_to_user(gradient[None], x)[0] * variables.step
+        slopes = space.slopes_to_user(gradient[None], x)[0] * domain.step
         moves.sort(key=lambda move: sum(slopes[i] * count for i, count in move.items()))
     points = (_moved(space, x, move) for move in moves)
     return (space.coordinates(point) for point in points if point is not None)
@@ -65,13 +65,13 @@ def trades(space: Space, u: Array, gradient: Array | None = None) -> Iterator[Ar
 def single_moves(space: Space, u: Array) -> Iterator[Array]:
     """The nearest feasible points with one integer a place up or down, and the others as they are."""
     assert space.lattice
-    variables = space.variables
-    is_grid = variables.step > 0
-    for i, sign in product(np.flatnonzero(is_grid & ~variables.categorical).tolist(), (1, -1)):
+    domain = space.domain
+    is_grid = domain.step > 0
+    for i, sign in product(np.flatnonzero(is_grid & ~domain.categorical).tolist(), (1, -1)):
         x = space.point(u)
-        x[i] += sign * variables.step[i]
-        if variables.lower[i] <= x[i] <= variables.upper[i]:
-            bounds = np.where(is_grid, x, variables.lower), np.where(is_grid, x, variables.upper)
+        x[i] += sign * domain.step[i]
+        if domain.lower[i] <= x[i] <= domain.upper[i]:
+            bounds = np.where(is_grid, x, domain.lower), np.where(is_grid, x, domain.upper)
             found = x if space.lattice.holds(x) else space.lattice.nearest(x, x, bounds)
             if found is not None:
                 yield space.coordinates(found)
@@ -81,12 +81,12 @@ def _moved(space: Space, x: Array, move: dict[int, int]) -> Array | None:
     """Each variable goes at least so many places in its direction."""
     assert space.lattice
     x = x.copy()
-    lower = space.variables.lower.copy()
-    upper = space.variables.upper.copy()
+    lower = space.domain.lower.copy()
+    upper = space.domain.upper.copy()
     for i, count in move.items():
-        x[i] += count * space.variables.step[i]
+        x[i] += count * space.domain.step[i]
         (lower if count > 0 else upper)[i] = x[i]
-    if (lower > upper + 1e-9 * space.variables.step).any():
+    if (lower > upper + 1e-9 * space.domain.step).any():
         return None
     return x if space.lattice.holds(x) else space.lattice.nearest(x, x, (np.minimum(lower, upper), upper))
 
@@ -109,12 +109,12 @@ class Reals(View):
     """The problem in the real variables, with the others as they are at a point."""
 
     def __init__(self, space: Space, u: Array) -> None:
-        variables = space.variables
+        domain = space.domain
         self._space = space
         self._x = space.point(u)
-        self._grid = variables.step > 0
-        lower, upper = (np.where(self._grid, self._x, side) for side in (variables.lower, variables.upper))
-        self.inner = Space(replace(variables, lower=lower, upper=upper), space.system, self._x, space.unit)
+        self._grid = domain.step > 0
+        held = domain.holding({int(i): self._x[i] for i in np.flatnonzero(self._grid)})
+        self.inner = Space(held, space.system, self._x, space.unit)
 
     def region(self, outer: Region) -> Region:
         return self.inner.region

@@ -11,9 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from filelock import Timeout
-
-from dfo_core.run.lock import locked
+from dfo_core.store.lock import lock
 
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)  # as on many network file systems
@@ -79,14 +77,12 @@ class Journal:
     def _lock(self, stack: ExitStack) -> bool:
         """Says whether this run may write."""
         try:
-            stack.enter_context(locked(f"{self.path.resolve()}.lock"))
-        except Timeout:
-            raise self.refusal("is in use by another run") from None
-        except (OSError, NotImplementedError) as error:
-            code = error.errno if isinstance(error, OSError) else errno.ENOSYS
-            if code in _READ_ONLY:
+            if not lock(f"{self.path.resolve()}.lock", stack):
+                raise self.refusal("is in use by another run")
+        except OSError as error:
+            if error.errno in _READ_ONLY:
                 return False
-            if code not in _NO_LOCKS:
+            if error.errno not in _NO_LOCKS:
                 raise self.refusal(f"cannot be locked ({error})") from None
             message = f"checkpoint {str(self.path)!r} is on a file system without locks; let only one run use it"
             warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""What is searched: typed variables with names, and the trials that are made of them."""

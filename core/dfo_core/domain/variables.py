@@ -1,0 +1,207 @@
+"""The kinds of variable. The search sees each as one number, which the variable `encode`s and `decode`s."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dfo_core.domain.cells import as_number, is_blank, label_of, spellings
+from dfo_core.tools.checks import check_flag, check_range, unknown
+
+FEWEST_ORDERED = 4  # options. Among fewer, trying each costs no more than following their order
+ON_GRID = 1e-6  # in places: a value that is nearer to its grid lies on it
+ON_BOUND = 1e-14  # of a bound: a value that a text file has moved so little beyond it lies on it
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real variable between two bounds, of which either may be None.
+
+    Parameters
+    ----------
+    log : bool
+        Search its logarithm, as suits a range of several powers of ten.
+    step : float, optional
+        It takes only the values `lower`, `lower + step`, and so on.
+    """
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    _: KW_ONLY
+    log: bool = False
+    step: float = 0.0
+    default: float = field(default=math.nan, repr=False)  # a host's own start
+    spread: float = field(default=math.nan, repr=False)  # and its size of a natural move, in logarithms if `log`
+
+    is_categorical: ClassVar[bool] = False
+    is_ordered_choice: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        lower, upper = self._ends(_bound(self.lower, -math.inf), _bound(self.upper, math.inf))
+        step = self._checked_step()
+        if check_flag("log", self.log) and not lower > 0:
+            raise ValueError(f"a log scale needs a lower bound above 0, not {lower:g}")
+        places = (upper - lower) / step if step else math.inf
+        if math.isfinite(places) and abs(places - round(places)) > ON_GRID:
+            upper = lower + step * math.floor(places)
+        vars(self).update(lower=lower, upper=upper, step=step)
+
+    def nearest(self, number: float) -> float:
+        """The nearest number that the variable can take."""
+        if self.step:
+            origin = self.lower if math.isfinite(self.lower) else 0.0
+            number = origin + self.step * round((number - origin) / self.step)
+        return float(min(max(number, self.lower), self.upper))
+
+    def encode(self, value: Any) -> float:
+        """A value that only rounding keeps from the grid or a bound is moved there. Any other stays as it is."""
+        number = as_number(value)
+        if not math.isfinite(number):
+            raise ValueError(f"{value!r} is no finite number")
+        nearest = self.nearest(number)
+        return nearest if abs(nearest - number) <= max(ON_GRID * self.step, ON_BOUND * abs(nearest)) else number
+
+    def decode(self, number: float) -> Any:
+        return float(number)
+
+    def _ends(self, lower: float, upper: float) -> tuple[float, float]:
+        if lower > upper:
+            raise ValueError(f"lower {lower} is above upper {upper}")
+        if not (lower <= upper and lower < math.inf and upper > -math.inf):
+            raise ValueError(f"({lower}, {upper}) holds no number; use None or inf for an open side, not NaN")
+        return lower, upper
+
+    def _checked_step(self) -> float:
+        check_range("step", self.step or 0.0, 0, closed=True)
+        return float(self.step or 0.0)
+
+
+@dataclass(frozen=True)
+class Integer(Real):
+    """An integer variable between two bounds, both of which it can take. `log` and `step` are as in `Real`."""
+
+    _: KW_ONLY
+    step: float = 1.0
+
+    def decode(self, number: float) -> Any:
+        return int(number) if float(number).is_integer() else float(number)
+
+    def _ends(self, lower: float, upper: float) -> tuple[float, float]:
+        low, high = super()._ends(lower, upper)
+        if np.ceil(low) > np.floor(high):
+            raise ValueError(f"({lower}, {upper}) holds no integer")
+        return float(np.ceil(low)), float(np.floor(high))
+
+    def _checked_step(self) -> float:
+        step = super()._checked_step() or 1.0
+        if not step.is_integer():
+            raise ValueError(f"the step of an integer must be a whole number, not {self.step!r}")
+        return step
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A variable that takes one of some options, such as words, numbers or any objects.
+
+    Parameters
+    ----------
+    ordered : bool, optional
+        Whether neighbours in the list are alike. By default, four or more numbers are searched by their size, and
+        anything else as a category with no order. So are 0, 1, 2 and so on, which are more often codes than sizes.
+    """
+
+    options: Sequence[Any]
+    _: KW_ONLY
+    ordered: bool | None = None
+    first: int | None = field(default=None, repr=False)  # the index of the option at which a host starts
+
+    lower: ClassVar[float] = 0.0
+    step: ClassVar[float] = 1.0
+    log: ClassVar[bool] = False
+    spread: ClassVar[float] = math.nan
+
+    def __post_init__(self) -> None:
+        if isinstance(self.options, str | set | frozenset | Mapping) or not isinstance(self.options, Iterable):
+            raise ValueError(f"the options of a choice must be a list, not {self.options!r}")
+        vars(self)["options"] = tuple(self.options)
+        if not self.options:
+            raise ValueError("a choice needs at least one option")
+
+    @property
+    def upper(self) -> float:
+        return len(self.options) - 1.0
+
+    @property
+    def default(self) -> float:
+        return math.nan if self.first is None else float(self.indices.index(self.first))
+
+    @cached_property
+    def has_sizes(self) -> bool:
+        """Whether all options are numbers."""
+        return all(isinstance(each, numbers.Real | np.bool_) and math.isfinite(each) for each in self.options)
+
+    @cached_property
+    def is_ordered_choice(self) -> bool:
+        if self.ordered is not None:
+            return self.ordered
+        count = len(self.options)
+        return count >= FEWEST_ORDERED and self.has_sizes and list(self.options) != list(range(count))
+
+    @property
+    def is_categorical(self) -> bool:
+        return not self.is_ordered_choice
+
+    @cached_property
+    def indices(self) -> tuple[int, ...]:
+        """Of the options, in the order in which they are searched. A number of the search is a place in this."""
+        indices = range(len(self.options))
+        is_by_size = self.is_ordered_choice and self.ordered is None
+        return tuple(sorted(indices, key=self.options.__getitem__) if is_by_size else indices)
+
+    def nearest(self, number: float) -> float:
+        return float(min(max(round(number), 0), self.upper))
+
+    def index(self, number: float) -> int:
+        """Of the option that a number of the search stands for."""
+        return self.indices[int(self.nearest(number))]
+
+    def encode(self, value: Any) -> float:
+        """From an option, or from what a text file makes of it. A closer spelling goes first."""
+        same = next((i for i, option in enumerate(self.options) if option is value), None)
+        if same is not None:
+            return float(self.indices.index(same))
+        tests = zip(spellings(value), self._spellings, strict=True)
+        found = [[i for i, each in enumerate(ours) if each == theirs] for theirs, ours in tests]
+        with suppress(TypeError, ValueError):  # Arrays and missing values have no truth.
+            found.insert(1, [i for i, option in enumerate(self.options) if option == value])
+        for matches in sorted(filter(None, found), key=lambda matches: len(matches) > 1):
+            if len(matches) > 1:
+                raise ValueError(f"{value!r} could be {' or '.join(repr(self.options[i]) for i in matches)}")
+            return float(self.indices.index(matches[0]))
+        raise unknown("choice", "" if is_blank(value) else value, map(label_of, self.options))
+
+    @cached_property
+    def _spellings(self) -> list[tuple[Any, ...]]:
+        return list(zip(*map(spellings, self.options), strict=True))
+
+    def decode(self, number: float) -> Any:
+        return self.options[self.index(number)]
+
+
+Variable = Real | Choice
+
+
+def _bound(bound: Any, open_side: float) -> float:
+    """As a float. An integer beyond 2^53 that has none is rounded inwards."""
+    if bound is None:
+        return open_side
+    number = as_number(bound)
+    is_outside = isinstance(bound, numbers.Integral) and (number > int(bound) if open_side > 0 else number < int(bound))
+    return math.nextafter(number, -open_side) if is_outside else number

@@ -1,0 +1,1 @@
+"""Where pickles of format 1 look for three methods."""

@@ -1,0 +1,58 @@
+"""What an explanation has found, as the plain data that its text, its page and its pictures show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from dfo_core.explanation.limits import Limit
+from dfo_core.explanation.searches import Search
+from dfo_core.tools.arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class Findings:
+    best: dict[str, Any]
+    value: float
+    value_error: float
+    noise: float
+    evaluations: int
+    fit: float
+    importances: dict[str, float]  # NaN where the run cannot tell
+    limits: list[Limit]
+    searches: list[Search]
+    advice: list[str]
+
+
+@dataclass(frozen=True)
+class History:
+    """An entry for each evaluation."""
+
+    values: Array  # to be minimized; NaN where there is none
+    sign: float  # times which they are the user's
+    searches: list[str]
+    is_feasible: Mask
+    is_pruned: Mask
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The model along one parameter, through the best point."""
+
+    name: str
+    places: Array
+    values: Array
+    errors: Array
+    best: tuple[float, float]  # its place and its value
+    options: list[Any] | None  # of a choice, at each place
+    is_log: bool
+
+
+@dataclass(frozen=True)
+class Charts:
+    """A model that does not predict gives no importances and no slices."""
+
+    history: History
+    front: Array  # with no rows, if there is none
+    importances: dict[str, float]
+    slices: list[Slice]
