@@ -15,6 +15,10 @@ def diagram():
     for place, rule in enumerate(RULES, 1):
         node = f'(["{rule.name}"])' if isinstance(rule, Probe) else f'["{rule.name}"]'
         lines.append(f'    when{place}>"({place}) {rule.reason}"] --> rule{place}{node}')
+        lines += [
+            f'    rule{place} -- "{each.reason}" --> option{place}_{i}["{each.name}"]'
+            for i, each in enumerate(rule.among)
+        ]
     return "\n".join([*lines, "```"])
 
 

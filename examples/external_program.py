@@ -1,51 +1,62 @@
-"""Drives a program that reads and writes files, with a folder for each run. It may hang or crash."""
+"""Designs a beam with a program that reads and writes files, and may hang or crash. Old runs come from a table."""
 
+import json
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from dfo_plugins import minimize
+import pandas as pd
+
+from dfo_plugins import Real, minimize
 
 PROGRAM = """
-import time
-width, height = map(float, open("input.txt").read().split())
-if height > 9 * width:
+import json, time
+beam = json.load(open("input.json"))
+if beam["height"] > 12 * beam["width"]:
     time.sleep(3600)  # its solver never converges
-if height < 25:
+if beam["height"] < 20:
     raise SystemExit("the mesh has failed")
-open("output.txt", "w").write(f"{width * height} {3e5 / (width * height**2)}")
+density, strength = {"steel": (7.8, 100), "aluminium": (2.7, 40)}[beam["alloy"]]
+stress = 3e5 / (beam["width"] * beam["height"] ** 2)
+json.dump({"mass": density * beam["width"] * beam["height"], "load": stress / strength}, open("output.json", "w"))
 """
-STRESS_LIMIT = 100
+VARIABLES = {"width": Real(1, 10, step=0.5), "height": (10, 50), "alloy": ["steel", "aluminium"]}
 
 
-def simulate(x, runs):
-    """The area of a beam's section, and by how much its stress is too high."""
+def simulate(beam, runs):
+    """Its mass, and by how much its stress is too high."""
     folder = Path(tempfile.mkdtemp(dir=runs))
-    (folder / "input.txt").write_text(f"{x[0]} {x[1]}")
+    (folder / "input.json").write_text(json.dumps(beam))
     with (folder / "log.txt").open("w") as log:
         subprocess.run([sys.executable, "-c", PROGRAM], cwd=folder, stdout=log, stderr=log, check=True)
-    area, stress = map(float, (folder / "output.txt").read_text().split())
-    return area, [stress / STRESS_LIMIT - 1, x[1] / (8 * x[0]) - 1]
+    output = json.loads((folder / "output.json").read_text())
+    return output["mass"], [output["load"] - 1]
+
+
+def study(runs, budget, known=None):
+    return minimize(
+        simulate,
+        variables=VARIABLES,
+        constraints="height <= 14 * width",
+        args=(runs,),
+        returns_constraints=True,
+        known=known,
+        timeout=2,
+        catch=subprocess.CalledProcessError,
+        workers=2,
+        max_evals=budget,
+        seed=0,
+    )
 
 
 def main(budget=40):
     with tempfile.TemporaryDirectory() as runs:
-        result = minimize(
-            simulate,
-            bounds=[(1, 10), (10, 50)],
-            args=(runs,),
-            returns_constraints=True,
-            timeout=2,
-            catch=subprocess.CalledProcessError,
-            workers=2,
-            checkpoint=Path(runs) / "study.jsonl",
-            max_evals=budget,
-            seed=0,
-        )
+        table = Path(runs) / "last week.csv"
+        study(runs, budget // 2).to_frame().to_csv(table)
+        result = study(runs, budget // 2, known=pd.read_csv(table))
     print(result)
-    for row, cause in result.failures:
-        print(f"{result.history.x[row].round(2)}: {cause[:40]}")
+    print(result.to_frame().tail())
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@
 import moocore
 import numpy as np
 
+from dfo_plugins import Integer, Real
+
 SHARE_WEIGHTS = np.array([1.0, 2.0, 4.0, 8.0])  # Σ wᵢxᵢ² with Σ xᵢ = 1 is least at 1 / Σ (1 / wᵢ) = 8/15
 MCKINNON_SIMPLEX = [[0, 0], [1, 1], [(1 + 33**0.5) / 8, (1 - 33**0.5) / 8]]
 
@@ -117,3 +119,21 @@ def turned(fun, n):
 def simulation(x, seed):
     """A value and a limit, each with an error that its seed decides."""
     return rosenbrock(x) + np.sin(seed), x[0] + 0.1 * np.cos(seed)
+
+
+PART = {
+    "width": (1, 10),
+    "rate": Real(1e-5, 1, log=True),
+    "bolts": Integer(2, 12, step=2),
+    "wall": Real(0.5, 1.6, step=0.25),
+    "alloy": ["steel", "titanium", None],
+}
+BEST_PART = {"width": 3.0, "rate": 1e-3, "bolts": 4, "wall": 1.25, "alloy": "titanium"}
+
+
+def cost_of_part(x):
+    """It is 0 at `BEST_PART`."""
+    numbers = (
+        (x["width"] - 3) ** 2 + (np.log10(x["rate"]) + 3) ** 2 + (x["bolts"] - 4) ** 2 + 9 * (x["wall"] - 1.25) ** 2
+    )
+    return numbers + 2 * (x["alloy"] != "titanium")

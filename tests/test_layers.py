@@ -1,12 +1,14 @@
 """Imports point one way, as docs/architecture.md says."""
 
 import ast
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 CORE = Path(__file__).parents[1] / "core" / "dfo_core"
 LAYERS = [
     "tools",
+    "domain",
     "constraints",
     "evaluations",
     "geometry",
@@ -15,6 +17,8 @@ LAYERS = [
     "methods",
     "auto",
     "engine",
+    "setup",
+    "store",
     "run",
     "explanation",
     "execution",
@@ -57,3 +61,21 @@ def test_the_folders_are_the_layers():
 def test_the_adapters_and_the_loops_do_not_reach_into_the_engine():
     paths = [*(CORE.parents[1] / "dfo_plugins").rglob("*.py"), *(CORE / "solver").glob("*.py")]
     assert [path.name for path in paths if "engine" in path.read_text()] == []
+
+
+def test_the_adapters_and_the_pages_import_in_no_circle():
+    """Also counting the imports within functions, and those for the type checker."""
+    root = CORE.parents[1]
+    modules = {
+        ".".join(path.relative_to(root).with_suffix("").parts): path for path in root.glob("dfo_plugins/**/*.py")
+    }
+    graph = {}
+    for module, path in modules.items():
+        nodes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        names = {name for node in nodes for each in node.names for name in (node.module, f"{node.module}.{each.name}")}
+        graph[module] = names & modules.keys()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_importing_the_package_installs_no_hook():
+    assert [finder for finder in sys.meta_path if type(finder).__module__.startswith("dfo_")] == []

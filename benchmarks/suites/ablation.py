@@ -221,14 +221,19 @@ class Turns(logging.Handler):
     @property
     def rules(self):
         ends = [*(each.evaluations for each in self._handovers[1:]), np.inf]
-        return {each.rule for each, end in zip(self._handovers, ends, strict=False) if end > each.evaluations}
+        names = {each.rule for each, end in zip(self._handovers, ends, strict=False) if end > each.evaluations}
+        return names | {option.name for rule in RULES if rule.name in names for option in rule.among}
 
 
 def measure(kind, without, index):
     """Without `verify`, a claim of convergence holds untested."""
     stand_ins = [replace(rule, search=checks.conclude) for rule in RULES if rule.name == "verify"]
     kept = ([rule] if rule.name != without else stand_ins * (without == "verify") for rule in RULES)
-    rules.RULES = tuple(itertools.chain(*kept))
+    others = (
+        replace(rule, among=tuple(each for each in rule.among if each.name != without))
+        for rule in itertools.chain(*kept)
+    )
+    rules.RULES = tuple(others)
     turns = Turns()
     logger = logging.getLogger("dfo_plugins")
     logger.setLevel(logging.INFO)
@@ -264,8 +269,9 @@ def signed(gain):
 
 def main():
     names = [rule.name for rule in RULES if rule.name not in NEEDED]
+    options = [option.name for rule in RULES for option in rule.among[:-1]]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rule", nargs="+", default=names, choices=names)
+    parser.add_argument("--rule", nargs="+", default=names, choices=names + options)
     parser.add_argument("--kind", nargs="+", default=list(KINDS), choices=list(KINDS))
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()

@@ -9,11 +9,11 @@ import moocore
 import numpy as np
 
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.evidence.repeats import differ_beyond_rounding
 from dfo_core.tools.arrays import Array
 
 DRAWS = 20  # on which a noisy answer is judged: their mean has less than a quarter of the noise
 DRAWS_ON_FRONT = 3  # for each of its points, of which there are many
-ROUNDING = 1e-9  # of a value: a second draw that differs by less shows no noise
 CLEARLY = 2.0  # standard errors, by which the mean of a noisy limit must be above 0 to count as broken
 
 
@@ -37,7 +37,7 @@ def best_of(rows: Array) -> list[int]:
 def agree(first: Outcome, second: Outcome) -> bool:
     """Whether two evaluations of one design show no noise."""
     ours, theirs = (np.append(each.values, each.constraints) for each in (first, second))
-    return ours.shape == theirs.shape and bool(np.allclose(ours, theirs, rtol=ROUNDING, atol=0))
+    return ours.shape == theirs.shape and not (np.isnan(theirs).any() or differ_beyond_rounding(ours, theirs).any())
 
 
 def on_fresh_draws(evaluate: Callable[[Any], Outcome], designs: list[Any], *, is_front: bool) -> Array:

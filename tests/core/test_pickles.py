@@ -17,7 +17,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 NEEDS_NUMPY_2 = pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot open the hosts' NumPy 2 generators")
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_stored_solvers_open_whole(version):
     """A solver with a method's name, and one for each kind of method object, each with 12 results and an open ask."""
     for solver in pickle.loads((FIXTURES / f"solvers-{version}.pickle").read_bytes()):
@@ -27,7 +27,7 @@ def test_stored_solvers_open_whole(version):
 
 
 @NEEDS_NUMPY_2
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_the_hosts_stored_pickles_open_whole_and_go_on(version):
     stored = pickle.loads((FIXTURES / f"hosts-{version}.pickle").read_bytes())
     for again in (stored, pickle.loads(pickle.dumps(stored))):
@@ -59,3 +59,32 @@ def test_a_stored_solver_with_seeds_opens_whole():
 def test_a_pickle_from_a_later_release_says_so():
     with pytest.raises(ValueError, match="upgrade"):
         restore("Solver", 99)
+
+
+@NEEDS_NUMPY_2
+@pytest.mark.parametrize("version", [4, 5])
+def test_stored_choices_seeds_and_results_open_whole(version):
+    """The choices are ["b", "a"], [16, 4, 8, 32] and three ordered levels, under the constraint size * rate <= 8."""
+    stored = pickle.loads((FIXTURES / f"hosts-{version}.pickle").read_bytes())
+    optimizer = stored["mixed nevergrad"]
+
+    def loss(x):
+        return (x["kind"] == "b") + (x["size"] - 8) ** 2 + np.log10(x["rate"] / 0.1) ** 2 + (x["level"] != "high")
+
+    best = optimizer.recommend()
+    assert best.loss == pytest.approx(loss(best.value))
+    assert optimizer.minimize(loss).loss < 1e-3
+    assert stored["mixed optuna"].sampler.recommend(stored["mixed optuna"])["size"] == 8
+    assert stored["callback"].min_gain == 0.1
+    frame = stored["result"].to_frame()
+    assert frame["seed"].tolist() == stored["result"].history.seed.tolist()
+    assert frame["constraint[0]"].tolist() == (frame["x[0]"] - 2).tolist()
+
+
+def test_a_stored_solver_with_named_variables_opens_whole():
+    solver = pickle.loads((FIXTURES / "solver-named-5.pickle").read_bytes())
+    assert solver.result().nfev == 12
+    x, seed = solver.ask()
+    assert x["alloy"] in ("steel", "titanium")
+    assert isinstance(x["bolts"], int)
+    assert isinstance(seed, int)

@@ -32,9 +32,9 @@ def with_new_numbers(seed):
 @given(st.integers(1, 500), st.integers(-5, 5), st.integers(1, 3))
 def test_each_number_stands_for_its_own_seed_within_the_range(count, lowest, step):
     seeds = Seeds(0, lowest, step, count)
-    rows = [seeds.row(np.zeros(2), number) for number in range(count)]
-    assert sorted(row[0] for row in rows) == list(range(lowest, lowest + step * count, step))
-    assert [seeds.number(row) for row in rows] == list(range(count))
+    drawn = list(map(seeds.seed, range(count)))
+    assert sorted(drawn) == list(range(lowest, lowest + step * count, step))
+    assert list(map(seeds.number, drawn)) == list(range(count))
 
 
 @pytest.mark.parametrize("method", ["auto", "storm", "astro-df"])

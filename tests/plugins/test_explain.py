@@ -13,9 +13,7 @@ import pymoo.optimize
 import pytest
 from matplotlib import pyplot
 from pymoo.problems import get_problem
-from scipy.optimize import approx_fprime
 
-from dfo_core.models.additive import AdditiveKernel
 from dfo_plugins import Solver, explain, least_squares, minimize, pareto_front
 from dfo_plugins.nevergrad import ConfiguredDFO
 from dfo_plugins.optuna import DFOSampler, ImportanceEvaluator
@@ -44,17 +42,6 @@ def study_of(objective, count, sampler, **options):
 
 def said(e):
     return " ".join(e.advice)
-
-
-def test_the_gradient_of_the_likelihood_is_right():
-    rng = np.random.default_rng(0)
-    points, values, counts = rng.random((12, 3)), rng.normal(size=12), np.arange(1.0, 13)
-    logs = rng.normal(size=10)
-
-    def deviance(logs):
-        return AdditiveKernel(np.array([0, 1, 1]), logs).deviance(points, values, counts)
-
-    assert deviance(logs)[1] == pytest.approx(approx_fprime(logs, lambda each: deviance(each)[0], 1e-6), abs=1e-3)
 
 
 def test_a_bowl_is_explained_without_an_evaluation():

@@ -267,7 +267,7 @@ def test_a_problem_with_names_may_take_a_matrix():
         def _evaluate(self, x, out):
             out["F"] = x[0] + x[1]
 
-    assert least(in_pymoo(Rows(vars={name: Real(bounds=(0, 1)) for name in "ab"}), ["auto"])) < 1
+    assert least(in_pymoo(Rows(vars={name: Real(bounds=(0, 1)) for name in "ab"}), [DFO(as_matrix=True)])) < 1
 
 
 # Ends

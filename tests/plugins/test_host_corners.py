@@ -176,7 +176,7 @@ def test_pymoo_the_default_termination_allows_the_evaluations_that_it_is_given()
     assert result.algorithm.evaluator.n_eval == 1200
 
 
-# filelock and moocore
+# The lock, and moocore
 
 
 @pytest.mark.parametrize("code", ["ENOLCK", "EOPNOTSUPP"])
@@ -184,7 +184,7 @@ def test_a_checkpoint_on_a_file_system_without_locks(code, monkeypatch, tmp_path
     def refuse(*_):
         raise OSError(getattr(errno, code), code)
 
-    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "lockf", refuse)
     with pytest.warns(RuntimeWarning, match="without locks"):
         assert minimize(lambda x: x @ x, [1, 1], max_evals=5, checkpoint=tmp_path / "run.jsonl").nfev == 5
 

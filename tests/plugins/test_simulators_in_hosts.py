@@ -111,7 +111,7 @@ def test_a_coarse_problem_leads_and_is_pickled_along():
 
 
 def test_a_problem_with_vars_may_evaluate_a_matrix():
-    result = minimize(Matrix(), DFO(initial_step={"b": 1}), ("n_eval", 80), seed=0)
+    result = minimize(Matrix(), DFO(initial_step={"b": 1}, as_matrix=True), ("n_eval", 80), seed=0)
     assert result.X.round(3).tolist() == [0.5, 3, 8]
 
 

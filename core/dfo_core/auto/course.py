@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -17,7 +16,6 @@ from dfo_core.methods.protocol import ANY_NEW_POINT, Context, Handover, Method, 
 from dfo_core.methods.subrun import Subrun
 from dfo_core.tools.arrays import TINY
 
-PAYS = 0.03  # of the decrease: what the latest third of the evaluations must have made of it
 MOST_IDLE_TURNS = 10  # in a row without an evaluation, after which the solver chooses a point
 IDLE_TURNS_WHEN_DRY = 2  # before the solver chooses another: searches that have run dry seldom recover
 SIGNS = frozenset(Turn)
@@ -104,7 +102,6 @@ class Course:
         self._best = context.best
         self._distance = magnitude(context.best.x)
         self._counted = context.status.evaluations
-        self._lows: list[tuple[int, float]] = []  # each feasible best value, with the evaluations by then
 
     def follow(self) -> Steps[None]:
         """Gives one turn after another, without end."""
@@ -202,7 +199,7 @@ class Course:
             last=self._last,
             sign=self.sign,
             step=self.step,
-            is_paying=self._is_paying(),
+            is_paying=not self.problem.is_front and evidence.progress.is_paying(),
             is_at_minimum=self.minimum is not None and not evidence.has_gained_on(self.minimum),
             has_converged=context.has_converged,
             records=self._records,
@@ -269,8 +266,6 @@ class Course:
         if gain:
             self._distance = magnitude(best.x)
         self._best = best
-        if (gain or not self._lows) and best.rank[0] == 0:
-            self._lows.append((evaluations, best.value))
         record = self.record(self._rule.name)
         self._note(
             record._replace(
@@ -285,13 +280,6 @@ class Course:
 
     def _note(self, record: Record) -> None:
         self._records = self._records | {self._rule.name: record}
-
-    def _is_paying(self) -> bool:
-        earlier = bisect_left(self._lows, (2 * self._counted // 3, np.inf))
-        if not earlier:
-            return bool(self._lows)
-        lowest = self._lows[-1][1]
-        return self._lows[earlier - 1][1] - lowest > PAYS * (self._lows[0][1] - lowest)
 
 
 def _handover(rule: Rule, facts: Facts) -> Handover:

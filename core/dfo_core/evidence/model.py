@@ -8,7 +8,8 @@ import numpy as np
 
 from dfo_core.evidence.sample import NARROWEST, Sample
 from dfo_core.models.errors import Independent
-from dfo_core.models.kriging import Kernel, KrigingModel, Prior
+from dfo_core.models.kernels import Matern52, Prior
+from dfo_core.models.kriging import KrigingModel, Process
 from dfo_core.models.ridge import RidgeFit
 from dfo_core.models.warps import TAIL, compressed, expanded
 from dfo_core.tools.arrays import Array, Indices
@@ -77,9 +78,10 @@ class Model:
         signal = max(float(np.mean(residuals**2 - variance / weights)), least * variance)
         signal_prior = Prior(math.log(signal), SIGNAL_DOUBT)
         noise_prior = Prior(math.log(variance), 2 * doubt, NOISE_RANGE)
-        kernel = Kernel.most_probable(self._features[kriged], residuals, groups, signal_prior, noise_prior, weights)
-        self._kriging = KrigingModel(kernel, self._features[kriged], residuals, groups, counts=weights)
-        self._noise = trend.unit * math.sqrt(kernel.noise / trend.freedom)  # as the residuals have refined it
+        data = self._features[kriged], residuals
+        process = Process.most_probable(Matern52(groups, signal_prior), *data, noise_prior, weights)
+        self._kriging = KrigingModel(process, *data, weights)
+        self._noise = trend.unit * math.sqrt(process.noise / trend.freedom)  # as the residuals have refined it
 
     def predict(self, rows: Indices) -> tuple[Array, Array, Array]:
         """At these places of the sample: the mean, its standard error, and the deviation of one draw."""

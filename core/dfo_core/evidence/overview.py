@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from dfo_core.models.additive import AdditiveKernel, AdditiveModel
+from dfo_core.models.kernels import Additive, Matern52, Prior
+from dfo_core.models.kriging import THOROUGH, KrigingModel, Process
 from dfo_core.tools.arrays import Array, Indices, row_lengths
 
 MOST_FOR_KERNEL = 250  # points; each step of its search costs their cube
@@ -17,6 +18,8 @@ FEWEST_TO_VALIDATE = 6  # points, which are taken from nearer by if too few are 
 KNEES = math.inf, 0.3  # in median heights above the lowest value: beyond one of these, values count as logarithms
 HANDICAP = 10.0  # in log likelihood: a logarithm must fit clearly better than none
 IMPERFECTION = 1.5  # on the errors: cross-validation sees only where the run has been
+SIGNAL = Prior(-1.0, 2.0)  # of the logarithm of the variance that the polynomials leave
+NOISE = Prior(-8.0, 4.0, (-3.0, 2.2))  # and of that of the noise, which may be none or nearly all
 LARGEST_LEVEL = 50.0  # in knees, as a logarithm: it keeps a wild guess finite
 
 
@@ -38,23 +41,24 @@ class Overview:
         height = float(np.median(means[: max(apart, 2)]) - self._lowest) or float(np.ptp(means)) or 1.0
 
         few = slice(MOST_FOR_KERNEL)
+        kernel = Matern52(groups, SIGNAL) + Additive(groups)
         fits = []
         for knee in KNEES:
             self._standardize(knee * height, means)
             levels = self._levels(means[few])
-            kernel, deviance = AdditiveKernel.most_probable(points[few], levels, groups, counts[few])
+            process = Process.most_probable(kernel, points[few], levels, NOISE, counts[few], THOROUGH)
             log_slopes = -np.log1p((means[few] - self._lowest) / self._knee) - math.log(self._spread)
-            deviance -= log_slopes.sum()
-            fits.append((deviance + HANDICAP * math.isfinite(knee), knee, kernel))
-        _, knee, kernel = min(fits, key=lambda fit: fit[0])
+            deviance = process.deviance - log_slopes.sum()
+            fits.append((deviance + HANDICAP * math.isfinite(knee), knee, process))
+        _, knee, process = min(fits, key=lambda fit: fit[0])
         self._standardize(knee * height, means)
         levels = self._levels(means)
-        self._kriging = AdditiveModel(kernel, points, levels, counts)
-        self.scatter_share = kernel.noise  # of the variance, which is noise or too rough to follow
+        self._kriging = KrigingModel(process, points, levels, counts)
+        self.scatter_share = process.noise  # of the variance, which is noise or too rough to follow
         self.fit = 0.0  # the share of the variance that it predicts, of points that are left out
         self._inflation = IMPERFECTION
         if apart >= FEWEST_TO_VALIDATE and levels[:apart].std():
-            spread_out = AdditiveModel(kernel, points[:apart], levels[:apart], counts[:apart])
+            spread_out = KrigingModel(process, points[:apart], levels[:apart], counts[:apart])
             misses, deviations = spread_out.left_out()
             self.fit = max(0.0, 1 - float(np.mean(misses**2) / levels[:apart].var()))
             self._inflation *= max(1.0, math.sqrt(np.mean((misses / deviations) ** 2)))
@@ -64,7 +68,7 @@ class Overview:
 
     def predict(self, features: Array) -> tuple[Array, Array]:
         """The values, and errors of which twice make a band on either side."""
-        levels, deviations = self._kriging.predict(features - self._origin)
+        levels, deviations, _ = self._kriging.predict(features - self._origin)
         values = self._values(levels)
         return values, (self._values(levels + 2 * self._inflation * deviations) - values) / 2
 

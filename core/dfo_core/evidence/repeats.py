@@ -43,6 +43,11 @@ def wanted_degrees(evaluations: int) -> int:
     return min(FEWEST_DEGREES + evaluations // EVALUATIONS_PER_DEGREE, MOST_DEGREES)
 
 
+def differ_beyond_rounding(first: Array, second: Array, share: float = ROUNDING) -> Mask:
+    """For each output of two draws at one point. No smaller difference is ever taken for noise."""
+    return np.abs(second - first) > share * np.abs(first)
+
+
 def is_round(value: float) -> bool:
     """Whether it is a simple fraction, in double or single precision, as counts, shares and rounded numbers are."""
     fraction = Fraction(value).limit_denominator(MOST_PARTS)
@@ -73,6 +78,7 @@ class Repeats:
         self.cheap = cheap
         self._archive = archive
         self._goal = goal
+        self._rounding = FRONT_ROUNDING if goal.is_front else ROUNDING
         self.flags = Flags()
         self._differed: set[int] = set()  # outputs
         self._usual = 0, np.empty(0)  # the latest usual change, and of how many points
@@ -185,7 +191,8 @@ class Repeats:
         """Whether two draws differ in any output, by more than rounding and this share of the usual change."""
         first, second = (self._archive.numbered(each.number) for each in (first, second))  # A search may have images.
         gaps = np.abs(self.outputs(second) - self.outputs(first))
-        return bool((gaps > self._rounding(first)).any() and (gaps > self.tolerances(first, share)).any())
+        may_differ = differ_beyond_rounding(self.outputs(first), self.outputs(second), self._rounding).any()
+        return bool(may_differ and (gaps > self.tolerances(first, share)).any())
 
     def usual_change(self, point: Point) -> Array:
         """Of each output, over about a first step from the point."""
@@ -241,7 +248,7 @@ class Repeats:
         draws = draws[: MOST_COMPARED - 1] + draws[MOST_COMPARED - 1 :][-1:]
         values = np.array([self.outputs(draw) for draw in draws])
         gaps = np.abs(values[:, None] - values)
-        differ = gaps > self._rounding(draws[0])
+        differ = differ_beyond_rounding(values[:, None], values, self._rounding)
         if differ.any():
             differ &= gaps > self.tolerances(draws[0])
         if not differ.any():
@@ -256,9 +263,6 @@ class Repeats:
             )
         self._differed.update(np.flatnonzero(shown).tolist())
 
-    def _rounding(self, point: Point) -> Array:
-        return (FRONT_ROUNDING if self._goal.is_front else ROUNDING) * np.abs(self.outputs(point))
-
     def tolerances(self, point: Point, share: float | None = None) -> Array:
         """By which each output may differ: rounding, and a share of the usual change.
 
@@ -267,7 +271,7 @@ class Repeats:
         usual = self.usual_change(point)
         slopes = np.sqrt(usual * np.clip(np.abs(self.outputs(point)), DEEPEST * usual, usual))
         slopes[self.objective_count :] = usual[self.objective_count :]
-        return self._rounding(point) + (HARMLESS * slopes if share is None else share * usual)
+        return self._rounding * np.abs(self.outputs(point)) + (HARMLESS * slopes if share is None else share * usual)
 
     def _scatter(self, draws: Place, output: int) -> Scatter:
         return Scatter.of(

@@ -16,15 +16,13 @@ from dfo_core.constraints.formula import Formula
 from dfo_core.constraints.spelling import comparisons
 from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.explanation.trials import Trials
-from dfo_core.methods.trust_region.frame import neighbour_count
-from dfo_core.models.taylor import TaylorFit, TaylorSample
+from dfo_core.models.local import fitted_slopes, nearest_rows, neighbour_count
 from dfo_core.tools.arrays import TINY, Array, Mask, axis, length, row_lengths
 from dfo_core.tools.linalg import nonnegative_fit
 
 LEAST_DISTANCE = 1e-5  # in first steps: the difference to a nearer point is too much rounding
 NEAR = 0.3  # in first steps: with n points within this, the slopes come from them and not from the overview
 MOST_NEIGHBOURS = 300  # in the local fit, whose cost grows with their cube
-ORDER_RATIO = 0.01  # of the local fit, whose points are so close that it is nearly a quadratic
 ACTIVE = 1e-3  # in first steps: a nearer limit binds
 ROUGHLY_ACTIVE = 0.05  # in first steps: a nearer limit binds, where the run has not closed in on its answer
 ACTIVE_UNDER_NOISE = 5.0  # in standard errors
@@ -114,18 +112,14 @@ def _local_slopes(trials: Trials) -> Array | None:
     moves = moves[:, is_moved]
     n = moves.shape[1]
     distances = row_lengths(moves)
-    nearest = [i for i in np.argsort(distances) if distances[i] > LEAST_DISTANCE][: neighbour_count(n, MOST_NEIGHBOURS)]
-    near = [i for i in nearest if distances[i] < NEAR]
+    nearest = nearest_rows(moves, neighbour_count(n, MOST_NEIGHBOURS), LEAST_DISTANCE)
+    near = nearest[distances[nearest] < NEAR]
     is_noisy = trials.answer.noise > 0 or np.any(trials.result.constraints_error > 0)
     if is_noisy or not n or len(near) < n or np.linalg.matrix_rank(moves[near] / distances[near, None], ACTIVE) < n:
         return None
     outputs = np.column_stack([trials.values, trials.constraints])
-    radius = float(distances[near].max())
-    fit = TaylorFit(
-        TaylorSample(moves[nearest] / radius, np.eye(n)), outputs[rows[nearest]] - outputs[trials.best], ORDER_RATIO
-    )
     slopes = np.zeros((outputs.shape[1], space.n))
-    slopes[:, is_moved] = fit.vector(slice(None), outputs[trials.best]).gradients / radius
+    slopes[:, is_moved] = fitted_slopes(moves[nearest], outputs[rows[nearest]] - outputs[trials.best])
     return space.slopes_to_user(slopes, x)
 
 

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from dfo_core.models.kriging import SLIGHT_NOISE, Kernel, KrigingModel
+from dfo_core.models.kernels import Matern52
+from dfo_core.models.kriging import SLIGHT_NOISE, KrigingModel, Process
 from dfo_core.tools.arrays import Array
 
 LOG_NOISE = -12.0  # the prior median of the noise variance: next to none
@@ -28,6 +29,7 @@ def kriging(points: Array, values: Array) -> Surrogate:
     level = values.mean()
     spread = values.std() or 1.0
     width = np.ptp(points, axis=0).max() or 1.0
-    data = points / width, (values - level) / spread, np.arange(points.shape[1])
-    model = KrigingModel(Kernel.most_probable(*data, noise=SLIGHT_NOISE._replace(mean=LOG_NOISE)), *data)
+    data = points / width, (values - level) / spread
+    kernel = Matern52(np.arange(points.shape[1]))
+    model = KrigingModel(Process.most_probable(kernel, *data, SLIGHT_NOISE._replace(mean=LOG_NOISE)), *data)
     return lambda xs: level + spread * model(xs / width)

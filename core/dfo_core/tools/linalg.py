@@ -18,16 +18,16 @@ def eigen(symmetric: Array) -> tuple[Array, Array]:
 
 
 def correlation_factor(matrix: Array, least_jitter: float = 1e-12, diagonal: Array | float = 1.0) -> Array:
-    """The lower Cholesky factor of the matrix, with this diagonal plus the least jitter that works."""
+    """The lower Cholesky factor of the matrix, with this diagonal raised by the least share that works."""
     jitter = least_jitter
     n = len(matrix)
     while jitter < 1:
-        matrix.flat[:: n + 1] = diagonal + jitter
+        matrix.flat[:: n + 1] = diagonal * (1 + jitter)
         factor, failure = lapack.dpotrf(matrix.T, lower=1, clean=0)
         if not failure:
             return factor
         jitter *= 1000
-    return np.eye(n)
+    return np.sqrt(diagonal) * np.eye(n)
 
 
 def solve_lower(factor: Array, right: Array, *, transposed: bool = False) -> Array:

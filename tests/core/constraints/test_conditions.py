@@ -11,16 +11,22 @@ from scipy.optimize import NonlinearConstraint
 
 from dfo_core.constraints.cheap import separate
 from dfo_core.constraints.nearby import nearby
-from dfo_core.domain.domain import Variable, Variables
+from dfo_core.domain.domain import Domain
+from dfo_core.domain.variables import Choice, Integer
 from dfo_core.setup.settings import Settings
 from dfo_plugins import Solver, minimize
 from tests.problems import Recorded
 
 NORMS = "layer", "rms", None
 SIZES = 64, 16, 128, 32
-VARIABLES = Variables.of(
-    [Variable.integer(1, 6), Variable.integer(1, 4), *map(Variable.choice, (NORMS, SIZES, (True, False)))],
-    {name: i for i, name in enumerate(("a", "b", "norm", "size", "bias"))},
+VARIABLES = Domain.named(
+    {
+        "a": Integer(1, 6),
+        "b": Integer(1, 4),
+        "norm": Choice(NORMS),
+        "size": Choice(SIZES),
+        "bias": Choice([True, False]),
+    }
 )
 GRID = [np.array(x, float) for x in itertools.product(range(1, 7), range(1, 5), range(3), range(4), range(2))]
 
@@ -68,7 +74,7 @@ def test_text_holds_where_the_same_words_in_python_do(text, meaning):
 )
 def test_a_wrong_condition_is_refused_with_its_cause(constraint, cause):
     with pytest.raises(ValueError, match=cause):
-        Settings.read(None, method="auto", bounds=VARIABLES, constraints=constraint, seed=0)
+        Settings.read(VARIABLES, constraints=constraint)
 
 
 def test_a_number_before_a_percent_sign_and_a_real_variable_is_refused():
@@ -83,7 +89,7 @@ def test_a_remainder_of_real_numbers_cannot_be_kept():
 
 @given(st.sampled_from(GRID))
 def test_the_places_nearby_are_all_the_others_once(x):
-    space = Settings.read(None, method="auto", bounds=VARIABLES, constraints=(), seed=0).space
+    space = Settings.read(VARIABLES).space
     places = [tuple(each[:3]) for each in nearby(space, x, [0, 1, 2])]
     assert len(places) == len({*places} - {tuple(x[:3])}) == 6 * 4 * 3 - 1
 

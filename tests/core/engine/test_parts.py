@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dfo_core.domain.reading import read_domain
 from dfo_core.engine.book import Ask, Book
 from dfo_core.engine.driver import Driver
 from dfo_core.engine.gate import Gate
@@ -16,9 +17,8 @@ from dfo_core.methods.protocol import ANY_NEW_POINT, Request, Standing, Status
 from dfo_core.setup.settings import Settings
 
 
-def gate_of(bounds=((0, 10), (0, 10)), constraints=(), **options):
-    settings = Settings.read(None, method="auto", bounds=bounds, constraints=constraints, seed=0, **options)
-    return Gate(settings.space, None, 0)
+def gate_of(bounds=((0, 10), (0, 10)), constraints=(), integrality=None):
+    return Gate(Settings.read(read_domain(None, bounds, integrality), constraints=constraints).space, None, 0)
 
 
 def test_the_book_stops_waiting_after_twice_as_many_results_as_workers():
@@ -35,12 +35,12 @@ def test_the_book_finds_the_open_point_that_was_altered():
     book = Book(1)
     for key, u in {b"a": 0.0, b"b": 1.0}.items():
         book.open(Ask(key, np.array([u])), 0)
-    assert (book.near(np.array([0.95]), 0.1), book.near(np.array([0.5]), 0.1)) == (b"b", b"")
+    assert (book.near(np.array([0.95]), 0.1), book.near(np.array([0.5]), 0.1)) == (b"b", None)
 
 
 def test_the_gate_projects_rounds_and_refuses():
-    assert np.frombuffer(gate_of(constraints="sum(x) <= 12").admit(np.full(2, 9.0), "").key) == pytest.approx([6, 6])
-    assert np.frombuffer(gate_of(integrality=True).admit(np.array([0.4, -9]), "").key).tolist() == [6, 0]
+    assert gate_of(constraints="sum(x) <= 12").admit(np.full(2, 9.0), "").trial.x == pytest.approx([6, 6])
+    assert np.frombuffer(gate_of(integrality=True).admit(np.array([0.4, -9]), "").trial).tolist() == [6, 0]
     assert gate_of().admit(np.array([np.nan, 0]), "") is None
 
 
@@ -50,12 +50,12 @@ def test_spares_use_a_grid_up_before_they_repeat_a_point():
     for _ in range(9):
         book.open(spares.scattered(np.zeros(2), ""), 0)
     assert len(book.awaited) == 9 and not spares.repeats and spares.first_new([np.zeros(2)], "") is None
-    assert not book.is_new(spares.scattered(np.zeros(2), "").key) and spares.repeats
+    assert not book.is_new(spares.scattered(np.zeros(2), "").trial) and spares.repeats
 
 
 def test_the_driver_answers_from_memory_and_waits_for_a_repeat_or_any_result():
     gate, book, archive, status, got = gate_of(), Book(1), Archive(2), Status(evaluations=1), []
-    key = gate.admit(np.zeros(2), "").key
+    key = gate.admit(np.zeros(2), "").trial
     book.answers[key] = Point(np.zeros(2), 7.0, number=0)
 
     def steps():

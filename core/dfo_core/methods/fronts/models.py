@@ -11,11 +11,12 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.fitting import tamed_columns
 from dfo_core.methods.fronts.aims import CORNER, TILT, Aim
 from dfo_core.methods.protocol import Context
-from dfo_core.methods.trust_region.frame import Frame, neighbour_count
+from dfo_core.methods.trust_region.frame import Frame
+from dfo_core.models.local import likeliest, neighbour_count
 from dfo_core.models.minimax import Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import composite_step
-from dfo_core.models.taylor import TaylorFit, TaylorSample
+from dfo_core.models.taylor import TaylorFit
 from dfo_core.models.vector import Quadratics
 from dfo_core.tools.arrays import TINY, Array, unit_rows
 
@@ -43,10 +44,10 @@ class Models:
         if self.is_empty:
             return
         outputs = np.hstack([archive.outputs(rows) - centre.outputs, archive.constraints[rows] - centre.constraints])
-        sample = TaylorSample(points, unit_rows(frame.metric))
+        sample = frame.sample(points)
         outputs = tamed_columns(outputs)
         ratios = np.unique(np.clip(ORDER_RATIOS * frame.radius**2, *ORDER_RATIO_LIMITS))
-        self._fit = min((TaylorFit(sample, outputs, ratio) for ratio in ratios), key=TaylorFit.deviance)
+        self._fit = likeliest(TaylorFit(sample, outputs, ratio) for ratio in ratios)
         count = centre.outputs.size
         self.objectives = self._fit.vector(slice(count), centre.outputs).dense()
         self.constraints = self._fit.vector(slice(count, None), centre.constraints).dense()

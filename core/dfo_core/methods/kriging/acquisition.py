@@ -11,7 +11,8 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.kriging.encoding import Encoding, Features
 from dfo_core.methods.kriging.sample import blanked, evened
 from dfo_core.methods.kriging.transfer import Transfer
-from dfo_core.models.kriging import Kernel, KrigingModel, log_improvement
+from dfo_core.models.kernels import Matern52
+from dfo_core.models.kriging import KrigingModel, Process, log_improvement
 from dfo_core.tools.arrays import Array, Mask
 
 Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values
@@ -35,7 +36,7 @@ class Acquisition:
         self._features = Features(encoding, self.xs)
         self._table = self._features(self.xs)
         self._feasible = np.array([point.is_measured and not point.violation for point in sample])
-        self._models: dict[str, KrigingModel] = {}
+        self._models: dict[str, KrigingModel[Matern52]] = {}
         self._targets = self.objectives() if self._feasible.any() else {}
         self._edges: dict[str, float] = {}  # of each model of a limit: the value above which it is broken
         self._transfer = transfer if "value" in self._targets else None
@@ -58,20 +59,20 @@ class Acquisition:
         """The points around which candidates are drawn."""
         return np.vstack([self.xs[:PARENTS], *(self._transfer.leads if self._transfer else ())])
 
-    def kernel(self, name: str) -> Kernel | None:
+    def kernel(self, name: str) -> Process[Matern52] | None:
         if name not in self._targets:
             return None
         rows, values = self._targets[name]
-        return Kernel.most_probable(self._table[rows], values, self._features.groups)
+        return Process.most_probable(Matern52(self._features.groups), self._table[rows], values)
 
-    def fit(self, kernel: Callable[[str], Kernel | None], pending: Array) -> None:
+    def fit(self, kernel: Callable[[str], Process[Matern52] | None], pending: Array) -> None:
         """`kernel` may have one from fewer points. Pending points count as evaluated, with their predicted values."""
         self._pending = pending
         for name, (rows, values) in self._targets.items():
             chosen = kernel(name) or self.kernel(name)
             others = np.vstack([self._table[~rows], self._features(pending)])
             assert chosen
-            self._models[name] = KrigingModel(chosen, self._table[rows], values, self._features.groups, others)
+            self._models[name] = KrigingModel(chosen, self._table[rows], values, pending=others)
 
     def __call__(self, points: Array) -> Array:
         table = self._features(points)
@@ -79,7 +80,8 @@ class Acquisition:
         if self._transfer:
             mean, *others = predictions["value"]
             predictions["value"] = mean + self._trend(points), others[0], others[1]
-        nearest = np.max([each[2] for each in predictions.values()], axis=0, initial=0.0) if predictions else 1.0
+        gaps = [model.kernel.distances(table - predictions[name][2]) for name, model in self._models.items()]
+        nearest = np.max(gaps, axis=0) if gaps else 1.0
         scores = np.zeros(len(points))
         scores -= NEAR_PENALTY * (nearest < self.least_distance)
         scores -= TWIN_PENALTY * (nearest < TWIN)

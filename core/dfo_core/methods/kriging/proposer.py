@@ -20,7 +20,8 @@ from dfo_core.methods.kriging.sample import Sampler, blanked
 from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.methods.kriging.volume import HypervolumeAcquisition
 from dfo_core.methods.protocol import Context
-from dfo_core.models.kriging import Kernel
+from dfo_core.models.kernels import Matern52
+from dfo_core.models.kriging import Process
 from dfo_core.tools.arrays import SEEDS, Array
 
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
@@ -46,7 +47,7 @@ class Proposer:
         self._start = context.best.x
         self._now = Sampler(context.archive, self._encoding, context.goal.is_front)
         self._then = Sampler(context.archive, self._encoding, context.goal.is_front)  # as of the last fit of a kernel
-        self._kernels: tuple[int, Callable[[str], Kernel | None]] = 0, lambda name: None
+        self._kernels: tuple[int, Callable[[str], Process[Matern52] | None]] = 0, lambda name: None
 
     def __call__(self, pending: list[Array]) -> Iterator[Array]:
         archive = self._context.archive
@@ -98,7 +99,7 @@ class Proposer:
             scores = np.append(scores, theirs)
         return points[np.argsort(-scores)]
 
-    def _recent_kernels(self) -> Callable[[str], Kernel | None]:
+    def _recent_kernels(self) -> Callable[[str], Process[Matern52] | None]:
         count = len(self._context.archive)
         count -= count % min(2 ** max((count // REFIT).bit_length() - 1, 0), LONGEST_REFIT)
         if self._kernels[0] != count:

@@ -11,7 +11,8 @@ from scipy.stats import rankdata
 from dfo_core.evaluations.source import LEADS, Source
 from dfo_core.methods.kriging.encoding import Encoding, Features
 from dfo_core.methods.kriging.sample import MOST, evened
-from dfo_core.models.kriging import Kernel, KrigingModel
+from dfo_core.models.kernels import Matern52
+from dfo_core.models.kriging import KrigingModel, Process
 from dfo_core.tools.arrays import Array
 
 APART = 0.05  # in widths: a point that is nearer to an earlier lead adds nothing
@@ -30,8 +31,8 @@ class Transfer:
         table = self._features(self.points)
         values = evened(source.values[kept])
         self._is_shared = ~np.isnan(self.points).all(axis=0)
-        kernel = Kernel.most_probable(table, values, self._features.groups)
-        self._model = KrigingModel(kernel, table, values, self._features.groups)
+        process = Process.most_probable(Matern52(self._features.groups), table, values)
+        self._model = KrigingModel(process, table, values)
         self.leads: list[Array] = []
         rows: list[int] = []
         for row in range(len(table)):

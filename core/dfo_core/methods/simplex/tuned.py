@@ -10,6 +10,7 @@ from dfo_core.methods.fitting import local_sample
 from dfo_core.methods.protocol import Steps, evaluate
 from dfo_core.methods.simplex.safeguards import Coefficients, Safeguard
 from dfo_core.methods.simplex.simplex import Simplex, by_value
+from dfo_core.models.local import nearest_rows, neighbour_count
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.tools.arrays import Array, length, unit_rows
@@ -20,6 +21,7 @@ THINNEST = 1e-3  # a leap's region is at least this share as wide as it is long
 REACHES = 0.5, 4.0  # of a leap, in widths of the simplex
 MOST_FITTED = 150  # points; the cost of a fit grows with the cube
 ORDER_RATIO = 0.01  # nearly a quadratic
+LEAST_DISTANCE = 1e-6  # in widths of the simplex: the difference to a nearer point is mostly rounding
 SHORTEST_LEAP = 0.01  # in sizes of the simplex
 
 
@@ -89,12 +91,11 @@ class Adaptive(Safeguard):
         if not widths[0] > 0:
             return None
         widths = self._reach * np.maximum(widths, THINNEST * widths[0])
-        count = min((n + 1) * (n + 2) * 3 // 4, MOST_FITTED)
+        count = neighbour_count(n, MOST_FITTED)
         offsets, values = local_sample(best, self.context.archive.points[-2 * count :], 1.0)
         sample = offsets @ axes.T / widths
         frame = axes.T * widths
-        squares = (sample**2).sum(axis=1)
-        nearest = [i for i in np.argsort(squares)[: count + 1] if 1e-12 < squares[i] < 1e12]
+        nearest = nearest_rows(sample, count, LEAST_DISTANCE)
         if len(nearest) <= n:
             return None
         model = TaylorFit(TaylorSample(sample[nearest], unit_rows(frame)), values[nearest, None], ORDER_RATIO).model

@@ -8,7 +8,6 @@ from collections import deque
 from dfo_core.methods.protocol import Context
 
 FIRST_WAIT = 30  # times n + 1: the least evaluations without a gain that count as a stall. The wait then doubles
-CLEARLY = 2.0  # in standard errors: by which a later answer must be better, to count as a gain
 FITS_COMPARED = 3  # the latest ones, of whose likely gains the largest counts
 SAFETY = 2.0  # on that gain: a quadratic does not see around the bends of a valley
 
@@ -19,7 +18,7 @@ class Stall:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._due = 0
-        self._level = True, math.inf  # whether the answer was infeasible, and what it must then be surely below
+        context.evidence.progress.forget_answers()
         self._gains = deque([math.inf], FITS_COMPARED)
 
     def has_come(self, gain: float) -> bool:
@@ -31,19 +30,7 @@ class Stall:
         standing.gain = SAFETY * max(self._gains)
         if status.evaluations >= self._due:
             self._due = status.evaluations + max(FIRST_WAIT * (context.n + 1), status.evaluations)
-            standing.has_stalled = not self._has_gained()
+            answers = context.evidence.answer(standing.lead)
+            standing.has_stalled = not all(map(context.evidence.progress.has_clearly_gained, answers))
         has_budget = status.evaluations < status.budget < math.inf
         return context.has_gained_enough or (standing.has_stalled and not has_budget)
-
-    def _has_gained(self) -> bool:
-        """An answer that is not likely to be feasible is judged by its violation."""
-        context = self._context
-        for estimate in context.evidence.answer(context.standing.lead):
-            is_infeasible = estimate.chance < context.goal.confidence
-            worst = estimate.constraints.argmax() if is_infeasible else 0
-            mean = estimate.constraints[worst] if is_infeasible else estimate.means[0]
-            error = estimate.constraint_errors[worst] if is_infeasible else estimate.errors[0]
-            if (is_infeasible, mean + CLEARLY * error) >= self._level:
-                return False
-            self._level = is_infeasible, mean - error
-        return True

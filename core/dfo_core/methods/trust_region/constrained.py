@@ -22,8 +22,9 @@ from dfo_core.methods.trust_region.descent import (
     Model,
     Proposal,
 )
-from dfo_core.methods.trust_region.frame import Frame, neighbour_count
+from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.grid import has_grid
+from dfo_core.models.local import neighbour_count
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.sqp import composite_step
 from dfo_core.models.taming import Taming
@@ -73,7 +74,7 @@ class ConstrainedDescent(Descent):
             self._penalty = 0.0
         elif rows.size > self.context.n + 2 and self.shares_fit:
             archive = self.context.archive
-            sample = self.sample_of(points)
+            sample = self.frame.sample(points)
             values = archive.constraints[rows]
             seen = np.vstack([archive.constraints[-RECENT:][archive.values[-RECENT:] < math.inf], values, -slack])
             self._taming = Taming.likeliest(sample, values, -slack, seen, self.order_ratio)
@@ -203,7 +204,7 @@ class ConstrainedDescent(Descent):
             return fit.vector(slice(self.width, None), levels).dense()
         count = neighbour_count(self.context.n, MOST_NEIGHBOURS)
         points, rows = self.frame.nearest(self.context.archive, self.centre.x, count, LEAST_DISTANCE)
-        sample = self.sample_of(points)
+        sample = self.frame.sample(points)
         own = TaylorFit(sample, self._constraint_changes(rows), FIRST_ORDER_RATIO)
         return own.vector(slice(None), levels).dense()
 

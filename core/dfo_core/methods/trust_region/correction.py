@@ -12,7 +12,8 @@ import numpy as np
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.coarse import CoarseModel
 from dfo_core.methods.protocol import Context
-from dfo_core.methods.trust_region.frame import Frame, neighbour_count
+from dfo_core.methods.trust_region.frame import Frame
+from dfo_core.models.local import neighbour_count
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.vector import VectorModel
 from dfo_core.tools.arrays import TINY, Array, Indices, row_lengths, unit_rows
@@ -53,7 +54,7 @@ class Correction:
         if rows.size <= self._context.n:
             return None
         outputs = factors * (np.array([self._levels(self._archive.points[row]) for row in rows]) - level)
-        fit = TaylorFit(TaylorSample(nearby, unit_rows(self._frame.metric)), outputs, ORDER_RATIO)
+        fit = TaylorFit(self._frame.sample(nearby), outputs, ORDER_RATIO)
         return factors * theirs, fit.vector(slice(None), np.zeros(level.size))
 
     def _around(self, centre: Array) -> tuple[Array, Indices]:

@@ -16,18 +16,19 @@ from dfo_core.geometry.spanning import random_rotation
 from dfo_core.methods.fitting import tamed, tamed_rows
 from dfo_core.methods.protocol import Context, Steps, evaluate
 from dfo_core.methods.trust_region.correction import Correction
-from dfo_core.methods.trust_region.frame import Frame, neighbour_count
+from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.grid import has_grid, steps_on_grid
 from dfo_core.methods.trust_region.radius import RadiusRule
 from dfo_core.methods.trust_region.ratios import RatioTrials
 from dfo_core.methods.trust_region.wall import MEMORY, MEMORY_ROUNDS, Wall
+from dfo_core.models.local import neighbour_count
 from dfo_core.models.loss import LossModel
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.models.vector import Quadratics
 from dfo_core.models.warps import POWERS, warp, warped
-from dfo_core.tools.arrays import EMPTY, LOST_IN_ROUNDING, TINY, Array, Indices, Mask, length, unit_rows
+from dfo_core.tools.arrays import EMPTY, LOST_IN_ROUNDING, TINY, Array, Indices, Mask, length
 
 MOST_VARIABLES = 300  # beyond, one fit takes longer than many a simulation
 MOST_NEIGHBOURS = 400  # in one fit, whose cost grows with their cube
@@ -126,7 +127,7 @@ class Descent:
             self.resize(SHRINK_AFTER_FAILURES)
             return (yield from self.span())
         self.survey(points, rows)
-        fit = self.fit(self.sample_of(points), rows)
+        fit = self.fit(self.frame.sample(points), rows)
         self.wall = self.find_wall()
         model = yield from self.move(fit)
         is_curved = not self.wall or np.abs(model.spectrum[0]).max() > CURVED_AT_A_WALL * length(model.gradient)
@@ -283,9 +284,6 @@ class Descent:
 
     def neighbours(self) -> tuple[Array, Indices]:
         return self.frame.nearest(self.context.archive, self.centre.x, self.neighbour_count, self.least_distance)
-
-    def sample_of(self, points: Array) -> TaylorSample:
-        return TaylorSample(points, unit_rows(self.frame.metric))
 
     def outputs(self, rows: Indices) -> Array:
         """The functions to model, as columns of differences from the centre."""

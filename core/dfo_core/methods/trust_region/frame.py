@@ -7,19 +7,15 @@ import math
 import numpy as np
 
 from dfo_core.evaluations.archive import Archive
+from dfo_core.models.local import nearest_rows
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import SMALLEST, Array, Indices
+from dfo_core.models.taylor import TaylorSample
+from dfo_core.tools.arrays import SMALLEST, Array, Indices, unit_rows
 
 LEARNING_RATE = 0.2  # the power of the curvature ratios that the metric takes up in one iteration
 LOG_CLIP = math.log(10)  # one poor Hessian must not ruin the metric
 WORST_CONDITION = 1e8  # of the metric: beyond, half of a step's digits would be lost
-FARTHEST = 1e40  # as a square, in radii: its fifth power must not overflow in the fit
 FLATTEST = 1e-12  # of the largest curvature: a smaller one is rounding
-
-
-def neighbour_count(n: int, most: int) -> int:
-    """One and a half times as many points as determine a quadratic. The cost of a fit grows with the cube."""
-    return max(4 * n, min(3 * (n + 1) * (n + 2) // 4, most))
 
 
 class Frame:
@@ -49,11 +45,12 @@ class Frame:
         """The nearest points that did not fail, in z, and their rows in the archive."""
         first = archive.recent(count)
         sample = self.to_local(archive.xs[first:] - centre)
-        squares = np.einsum("ij,ij->i", sample, sample)
-        is_in_reach = (squares >= least_distance**2) & (squares < FARTHEST)
-        usable = np.flatnonzero(is_in_reach & (archive.values[first:] < math.inf))
-        nearest = usable[squares[usable].argsort()[:count]]
-        return sample[nearest], first + nearest
+        rows = nearest_rows(sample, count, least_distance, archive.values[first:] < math.inf)
+        return sample[rows], first + rows
+
+    def sample(self, points: Array) -> TaylorSample:
+        """Of points in z, for a fit."""
+        return TaylorSample(points, unit_rows(self.metric))
 
     def adapt(self, model: Quadratic) -> None:
         """Moves the metric a little towards the one in which the model's Hessian is round."""

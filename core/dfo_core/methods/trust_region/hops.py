@@ -54,7 +54,7 @@ class _Hops(Descent):
         if rows.size <= self.context.n:
             return False
         self.survey(points, rows)
-        proposal = self.propose(self.fit(self.sample_of(points), rows))
+        proposal = self.propose(self.fit(self.frame.sample(points), rows))
         is_hop = np.abs(self.frame.matrix @ proposal.step)[self.context.region.discrete].max() > NEW
         is_restoring = self.centre.violation > 0 and proposal.step.any()
         if not (proposal.predicted > TELLING_GAIN * abs(self.centre.value) and (is_hop or is_restoring)):

@@ -1,0 +1,167 @@
+"""Covariance functions that add up, such as `Matern52(groups) + Additive(groups)`.
+
+Points are rows of features, in a cube of side about 1, and values have a spread of about 1. `groups` gives the variable
+of each feature, as the indicators of one category share a length. Each kernel has `logs`, the logarithms of its
+parameters, with a prior for each (Rasmussen and Williams, 2006, chapters 4 and 5).
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dfo_core.tools.arrays import Array, Indices
+
+LENGTH = 0.3  # times √n: the prior median, which keeps two random points equally correlated in any dimension
+DEGREES = 4  # of the polynomials in a sum
+LEVEL = 10.0  # the variance of their constant
+
+
+class Prior(NamedTuple):
+    """A normal distribution of a logarithm, cut off at so many deviations below and above its mean."""
+
+    mean: float
+    deviation: float
+    limits: tuple[float, float] = (-4.0, 3.0)
+
+
+# Of the logarithms of variances:
+UNIT_SIGNAL = Prior(0.0, 1.0)
+OF_DEGREE = Prior(3.0, 1.5)  # the polynomials' coefficients of one degree
+OF_VARIABLE = Prior(0.0, 2.0)  # the factor on those of one variable
+
+Gradient = Callable[[Array], Array]  # from a function's derivative in the covariance, (m, m), to that in the logs
+
+
+class Kernel(ABC):
+    def __init__(self, priors: list[Prior]) -> None:
+        self.priors = priors
+        self.logs = np.array([prior.mean for prior in priors])
+
+    def at(self, logs: Array) -> Self:
+        """The same kernel with other parameters."""
+        other = copy.copy(self)
+        other.logs = logs
+        return other
+
+    def __add__(self, other: Kernel) -> Sum:
+        return Sum(self, other)
+
+    @abstractmethod
+    def __call__(self, first: Array, second: Array) -> Array:
+        """The covariances, (k, m), between k points and m points."""
+
+    @abstractmethod
+    def variances(self, points: Array) -> Array | float: ...
+
+    @abstractmethod
+    def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
+        """The covariances among the points, and the chain rule through them."""
+
+
+class Matern52(Kernel):
+    """σ² (1 + r + r²/3) exp(−r), at √5 times the distance in lengths. Its logs are of each length, and then of σ²."""
+
+    def __init__(self, groups: Indices, signal: Prior = UNIT_SIGNAL) -> None:
+        n = int(groups.max()) + 1
+        super().__init__([*[Prior(math.log(LENGTH * math.sqrt(n)), 1.0)] * n, signal])
+        self._groups = groups
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        centre = second.mean(axis=0)
+        return self._of(_radii(self._scaled(first, centre), self._scaled(second, centre)))[0]
+
+    def variances(self, points: Array) -> float:
+        return math.exp(self.logs[-1])
+
+    def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
+        scaled = self._scaled(points, points.mean(axis=0))
+        covariance, falloff = self._of(_radii(scaled, scaled))
+
+        def gradient(derivative: Array) -> Array:
+            weights = derivative * falloff
+            squares = 2 * (weights.sum(axis=1) @ scaled**2 - (scaled * (weights @ scaled)).sum(axis=0))
+            return np.append(np.bincount(self._groups, squares) / 3, np.vdot(derivative, covariance))
+
+        return covariance, gradient
+
+    def _scaled(self, points: Array, centre: Array) -> Array:
+        """Distances are differences of squares, which lose digits far from the centre."""
+        return (points - centre) * (math.sqrt(5) * np.exp(-self.logs[self._groups]))
+
+    def _of(self, r: Array) -> tuple[Array, Array]:
+        """The covariance, and −3/r times its derivative in r."""
+        decay = np.exp(self.logs[-1] - r)
+        falloff = (1 + r) * decay
+        return falloff + r * r / 3 * decay, falloff
+
+    def distances(self, moves: Array) -> Array:
+        """The lengths of rows, in which a variable counts less the less it matters."""
+        lengths = self.logs[:-1]
+        return np.linalg.norm(moves * np.exp(lengths.min() - lengths[self._groups]), axis=1)
+
+
+class Additive(Kernel):
+    """A sum of polynomials in one variable each, about the origin, with normal coefficients.
+
+    Far from its points, a model without it falls back to their mean, which is far too low beside a valley. Its logs are
+    of each variable's factor, and then of each degree's variance.
+    """
+
+    def __init__(self, groups: Indices) -> None:
+        super().__init__([*[OF_VARIABLE] * (int(groups.max()) + 1), *[OF_DEGREE] * DEGREES])
+        self._groups = groups
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        return self._terms(first) @ self._terms(second).T + LEVEL
+
+    def variances(self, points: Array) -> Array:
+        return (self._terms(points) ** 2).sum(axis=1) + LEVEL
+
+    def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
+        terms = self._terms(points)
+
+        def gradient(derivative: Array) -> Array:
+            by_term = (terms * (derivative @ terms)).sum(axis=0).reshape(DEGREES, -1)
+            return np.append(np.bincount(self._groups, by_term.sum(axis=0)), by_term.sum(axis=1))
+
+        return terms @ terms.T + LEVEL, gradient
+
+    def _terms(self, points: Array) -> Array:
+        """The powers of each feature, (m, DEGREES × features), times the deviations of their coefficients."""
+        sizes = np.exp((self.logs[-DEGREES:, None] + self.logs[self._groups]) / 2)
+        return np.hstack(list(np.cumprod([points] * DEGREES, axis=0) * sizes[:, None]))
+
+
+class Sum(Kernel):
+    def __init__(self, first: Kernel, second: Kernel) -> None:
+        super().__init__(first.priors + second.priors)
+        self._first = first
+        self._second = second
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        return sum(part(first, second) for part in self._parts)  # type: ignore[return-value]
+
+    def variances(self, points: Array) -> Array | float:
+        return sum(part.variances(points) for part in self._parts)
+
+    def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
+        (one, of_one), (other, of_other) = (part.with_gradient(points) for part in self._parts)
+        return one + other, lambda derivative: np.append(of_one(derivative), of_other(derivative))
+
+    @property
+    def _parts(self) -> tuple[Kernel, Kernel]:
+        count = len(self._first.priors)
+        return self._first.at(self.logs[:count]), self._second.at(self.logs[count:])
+
+
+def _radii(first: Array, second: Array) -> Array:
+    squares = first @ (-2 * second.T)
+    squares += np.einsum("ij,ij->i", first, first)[:, None]
+    squares += np.einsum("ij,ij->i", second, second)
+    return np.sqrt(np.maximum(squares, 0.0, out=squares), out=squares)
