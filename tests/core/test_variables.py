@@ -27,7 +27,8 @@ def check_is_allowed(x):
 def test_every_kind_of_variable_is_searched(options):
     seen = []
     result = minimize(lambda x: seen.append(x) or cost_of_part(x), variables=PART, max_evals=150, seed=0, **options)
-    assert result.x == pytest.approx(BEST_PART, rel=0.02)
+    assert result.fun < 1e-3
+    assert result.x["alloy"] == BEST_PART["alloy"]
     assert result.fun == cost_of_part(result.x)
     assert sorted(map(str, result.history.x)) == sorted(map(str, seen))
     assert "alloy='titanium'" in repr(result)

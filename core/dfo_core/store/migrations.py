@@ -97,7 +97,7 @@ def _to_format_5(settings: Data, events: Events) -> tuple[Data, Events]:
     }
     kept = {key: value for key, value in settings.items() if key != "variables"}
     events = [event(before, *each) for before, each in zip([(), *events], events, strict=False)]
-    return kept | {"domain": domain, "test_by": None}, events
+    return {"coarse": None} | kept | {"domain": domain, "test_by": None}, events
 
 
 def _typed(columns: Data, i: int) -> tuple[str, Data]:

@@ -76,12 +76,11 @@ class Acquisition:
 
     def __call__(self, points: Array) -> Array:
         table = self._features(points)
-        predictions = {name: model.predict(table) for name, model in self._models.items()}
+        predictions = {name: _predicted(model, table) for name, model in self._models.items()}
         if self._transfer:
             mean, *others = predictions["value"]
             predictions["value"] = mean + self._trend(points), others[0], others[1]
-        gaps = [model.kernel.distances(table - predictions[name][2]) for name, model in self._models.items()]
-        nearest = np.max(gaps, axis=0) if gaps else 1.0
+        nearest = np.max([each[2] for each in predictions.values()], axis=0) if predictions else 1.0
         scores = np.zeros(len(points))
         scores -= NEAR_PENALTY * (nearest < self.least_distance)
         scores -= TWIN_PENALTY * (nearest < TWIN)
@@ -136,3 +135,9 @@ def _in_typical_sizes(constraints: Array) -> Array:
     sizes = np.median(np.abs(constraints), axis=0)
     sizes = np.where(sizes > 0, sizes, np.abs(constraints).max(axis=0))
     return np.arcsinh(np.where(constraints == 0, -1.0, constraints / np.where(sizes > 0, sizes, 1.0)))
+
+
+def _predicted(model: KrigingModel[Matern52], table: Array) -> tuple[Array, Array, Array]:
+    """The mean, its deviation, and the distance to the nearest of the model's points."""
+    mean, deviation, nearest = model.predict(table)
+    return mean, deviation, model.kernel.distances(table - nearest)
