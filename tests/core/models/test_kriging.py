@@ -101,7 +101,7 @@ def test_the_nearest_rows_leave_out_the_centre_and_what_is_not_usable():
 @pytest.mark.parametrize(("power", "ratio"), [(2, 1e-3), (4, 10.0)])
 def test_the_likeliest_order_is_that_of_the_function(power, ratio):
     points = np.random.default_rng(0).uniform(-1, 1, (20, 2))
-    values = (points**power).sum(axis=1, keepdims=True)
+    values = points**power @ [[1.0], [3.0]]
     assert (
         likeliest(TaylorFit(TaylorSample(points, np.eye(2)), values, each) for each in (1e-3, 10.0)).order_ratio
         == ratio
