@@ -136,7 +136,7 @@ def test_thousands_of_rows_lead_to_the_optimum():
         (([[0, 0]], [1, 2]), {}, "1 rows in xs"),
         (([[0, np.nan]], [1]), {}, "row 0"),
         (([[0, 0]], [[1, 2]]), {}, "do not fit"),
-        (([[0, 0]], ["low"]), {}, "real numbers"),
+        (([[0, 0]], ["low"]), {}, "'low' is no number"),
         (([[0, 0]], [1], [[0]]), {}, "has none"),
         (([[0, 0]], [1]), {"constraints": NonlinearConstraint(bowl, 0, 1)}, "no values of the nonlinear"),
         ("missing.jsonl", {}, "no such file"),

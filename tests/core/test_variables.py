@@ -204,3 +204,17 @@ def test_the_nearest_value_is_on_the_grid_and_comes_back_from_text(lower, step, 
     assert lower <= nearest <= lower + width
     assert places == pytest.approx(round(places), abs=2e-6)
     assert variable.encode(f"{nearest:.12g}") == nearest
+
+
+def test_a_step_gives_the_numbers_that_a_user_would_write():
+    variables = {"p": Real(-0.3, 1.5, step=0.1)}
+    result = minimize(lambda v: (-v["p"], [v["p"] - 0.3]), variables=variables, seed=0)
+    assert result.x == {"p": 0.3}
+    assert set(result.to_frame()["p"]) <= {k / 10 for k in range(-3, 16)}
+
+
+def test_a_number_does_not_choose_between_texts_that_both_mean_it():
+    versions = Choice(["1.1", "1.10", "1.2"])
+    assert (versions.encode("1.10"), versions.encode(1.2)) == (1, 2)
+    with pytest.raises(ValueError, match="could be"):
+        versions.encode(1.1)

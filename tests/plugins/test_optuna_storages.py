@@ -121,7 +121,7 @@ def test_a_worker_that_dies_does_not_stall_the_others(journal):
     assert study.trials[4].state == optuna.trial.TrialState.RUNNING and study.best_value < 1e-4
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_a_stored_study_opens_whole(tmp_path, version):
     study = open_study(shutil.copy(Path(__file__).parents[1] / "fixtures" / f"optuna-journal-{version}.log", tmp_path))
     study.optimize(objective, 80)

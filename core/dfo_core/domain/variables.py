@@ -16,6 +16,7 @@ from dfo_core.domain.cells import as_number, is_blank, label_of, spellings
 from dfo_core.tools.checks import check_flag, check_range, unknown
 
 FEWEST_ORDERED = 4  # options. Among fewer, trying each costs no more than following their order
+STEP_DIGITS = 6  # that a step or a bound may be written with, after the step's first
 ON_GRID = 1e-6  # in places: a value that is nearer to its grid lies on it
 ON_BOUND = 1e-14  # of a bound: a value that a text file has moved so little beyond it lies on it
 
@@ -69,7 +70,13 @@ class Real:
         return nearest if abs(nearest - number) <= max(ON_GRID * self.step, ON_BOUND * abs(nearest)) else number
 
     def decode(self, number: float) -> Any:
-        return float(number)
+        """Three steps of 0.1 are 0.3, as the user would write it, and not the 0.30000000000000004 of their sum."""
+        if not self.step:
+            return float(number)
+        written = round(float(number), STEP_DIGITS - math.floor(math.log10(self.step)))
+        rounding = 4 * math.ulp(max(abs(number), abs(self.lower) if math.isfinite(self.lower) else 0.0))
+        is_same = abs(written - number) <= rounding and self.lower <= written <= self.upper
+        return written + 0.0 if is_same else float(number)
 
     def _ends(self, lower: float, upper: float) -> tuple[float, float]:
         if lower > upper:
@@ -179,6 +186,8 @@ class Choice:
             return float(self.indices.index(same))
         tests = zip(spellings(value), self._spellings, strict=True)
         found = [[i for i, each in enumerate(ours) if each == theirs] for theirs, ours in tests]
+        if isinstance(value, numbers.Real):  # A number has lost its spelling: 1.1 may have been "1.10".
+            found[0] = [i for i in found[0] if not isinstance(self.options[i], str)]
         with suppress(TypeError, ValueError):  # Arrays and missing values have no truth.
             found.insert(1, [i for i, option in enumerate(self.options) if option == value])
         for matches in sorted(filter(None, found), key=lambda matches: len(matches) > 1):

@@ -90,6 +90,10 @@ class Matern52(Kernel):
 
         return covariance, gradient
 
+    def over(self, groups: Indices) -> Matern52:
+        """With the same lengths, for other features of the same variables."""
+        return Matern52(groups, self.priors[-1]).at(self.logs)
+
     def _scaled(self, points: Array, centre: Array) -> Array:
         """Distances are differences of squares, which lose digits far from the centre."""
         return (points - centre) * (math.sqrt(5) * np.exp(-self.logs[self._groups]))

@@ -86,7 +86,8 @@ def _to_format_5(settings: Data, events: Events) -> tuple[Data, Events]:
     def event(before: tuple[Any, ...], kind: str, x: bytes, outcome: Any = (), asked: bytes = b"") -> tuple[Any, ...]:
         if kind in ("tell", "known"):
             origin = "evaluated" if kind == "tell" else "twin" if before == ("ask", x) else "known"
-            return "tell", trial(x), (*outcome, origin), trial(asked) if asked else None
+            with_cause = (*outcome, "")[:5]  # the first pickles of format 4 have none
+            return "tell", trial(x), (*with_cause, origin), trial(asked) if asked else None
         return (kind, trial(x)) if kind == "ask" else (kind, *np.frombuffer(x).tolist())
 
     count = len(columns["lower"])

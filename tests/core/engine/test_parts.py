@@ -40,7 +40,7 @@ def test_the_book_finds_the_open_point_that_was_altered():
 
 def test_the_gate_projects_rounds_and_refuses():
     assert gate_of(constraints="sum(x) <= 12").admit(np.full(2, 9.0), "").trial.x == pytest.approx([6, 6])
-    assert np.frombuffer(gate_of(integrality=True).admit(np.array([0.4, -9]), "").trial).tolist() == [6, 0]
+    assert gate_of(integrality=True).admit(np.array([0.4, -9]), "").trial.x.tolist() == [6, 0]
     assert gate_of().admit(np.array([np.nan, 0]), "") is None
 
 

@@ -72,7 +72,8 @@ class Acquisition:
             chosen = kernel(name) or self.kernel(name)
             others = np.vstack([self._table[~rows], self._features(pending)])
             assert chosen
-            self._models[name] = KrigingModel(chosen, self._table[rows], values, pending=others)
+            process = Process(chosen.kernel.over(self._features.groups), chosen.noise)  # a category may be new since
+            self._models[name] = KrigingModel(process, self._table[rows], values, pending=others)
 
     def __call__(self, points: Array) -> Array:
         table = self._features(points)
