@@ -208,7 +208,8 @@ def test_the_nearest_value_is_on_the_grid_and_comes_back_from_text(lower, step, 
 
 def test_a_step_gives_the_numbers_that_a_user_would_write():
     variables = {"p": Real(-0.3, 1.5, step=0.1)}
-    result = minimize(lambda v: (-v["p"], [v["p"] - 0.3]), variables=variables, seed=0)
+    limit = NonlinearConstraint(lambda v: v["p"], -np.inf, 0.3)
+    result = minimize(lambda v: -v["p"], variables=variables, constraints=limit, seed=0)
     assert result.x == {"p": 0.3}
     assert set(result.to_frame()["p"]) <= {k / 10 for k in range(-3, 16)}
 

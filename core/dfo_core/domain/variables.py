@@ -186,8 +186,8 @@ class Choice:
             return float(self.indices.index(same))
         tests = zip(spellings(value), self._spellings, strict=True)
         found = [[i for i, each in enumerate(ours) if each == theirs] for theirs, ours in tests]
-        if isinstance(value, numbers.Real):  # A number has lost its spelling: 1.1 may have been "1.10".
-            found[0] = [i for i in found[0] if not isinstance(self.options[i], str)]
+        if isinstance(value, numbers.Real) and found[1]:  # A number has lost its spelling: 1.1 may have been "1.10".
+            found = [[i for i in found[0] if not isinstance(self.options[i], str)], found[1]]
         with suppress(TypeError, ValueError):  # Arrays and missing values have no truth.
             found.insert(1, [i for i, option in enumerate(self.options) if option == value])
         for matches in sorted(filter(None, found), key=lambda matches: len(matches) > 1):
