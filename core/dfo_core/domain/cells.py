@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from dfo_core.tools.names import folded
+
 BLANK = {"", "nan", "none", "null", "na", "n/a", "<na>", "#n/a", "nat"}  # pandas reads any of these as missing
 
 
 def is_blank(cell: Any) -> bool:
-    return str(cell).strip().casefold() in BLANK
+    return folded(cell) in BLANK
 
 
 def as_number(cell: Any) -> float:
@@ -38,4 +40,4 @@ def spellings(cell: Any) -> tuple[Any, Any, Any]:
     number: Any = text.strip()
     with suppress(ValueError):
         number = number if is_blank(cell) else f"{as_number(cell) + 0.0:.13e}"
-    return text, number, "" if is_blank(text) else text.strip().casefold()
+    return text, number, "" if is_blank(text) else folded(text)

@@ -140,8 +140,9 @@ class Domain:
         x = np.full(len(self), np.nan) if otherwise is None else otherwise.copy()
         for name, value in values.items():
             check_choice(f"variable in {where}", name, self.names)
+            index = self.names.index(name)
             try:
-                x[self.names.index(name)] = self.variables[self.names.index(name)].encode(value)
+                x[index] = self.variables[index].encode(value)
             except ValueError as error:
                 raise ValueError(f"{where}[{name!r}]: {error}") from None
         for i in np.flatnonzero(np.isnan(x)):

@@ -13,7 +13,7 @@ from dfo_core.domain.cells import as_number, is_blank
 from dfo_core.domain.domain import Domain
 from dfo_core.domain.variables import Choice
 from dfo_core.tools.arrays import Array, Mask
-from dfo_core.tools.names import labels_of, positions
+from dfo_core.tools.names import folded, labels_of, positions
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Table:
         return Table([self.columns[i] for i in found], list(names), self.index, self.where)
 
     def has(self, name: str) -> bool:
-        return any(str(label).strip().casefold() == name.casefold() for label in self.labels)
+        return folded(name) in map(folded, self.labels)
 
     def numbered(self, stem: str) -> list[Any]:
         """The labels stem[0], stem[1] and so on, in that order. They may also be spelled stem0 or stem_1."""

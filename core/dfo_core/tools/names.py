@@ -19,7 +19,7 @@ def positions(names: Iterable[Any], labels: Sequence[Any], where: str) -> list[i
     found: list[int] = []
     for name in names:
         exact = [i for i, label in enumerate(labels) if str(label).strip() == str(name).strip()]
-        alike = [i for i, label in enumerate(labels) if _folded(label) == _folded(name) and label not in names]
+        alike = [i for i, label in enumerate(labels) if folded(label) == folded(name) and label not in names]
         matches = exact or alike
         if not matches:
             raise ValueError(f"{where} lacks {name!r}; it has {', '.join(map(repr, labels[:50]))}")
@@ -38,9 +38,10 @@ def in_order_of(names: Sequence[Any], entries: Any, where: str) -> Any:
 
 def same_names(first: Sequence[str], second: Sequence[str]) -> bool:
     """Whether they mean the same variables in the same order."""
-    is_distinct = len(set(map(_folded, first))) == len(first)
-    return list(first) == list(second) or (is_distinct and list(map(_folded, first)) == list(map(_folded, second)))
+    is_distinct = len(set(map(folded, first))) == len(first)
+    return list(first) == list(second) or (is_distinct and list(map(folded, first)) == list(map(folded, second)))
 
 
-def _folded(label: Any) -> str:
+def folded(label: Any) -> str:
+    """Its text, without its letter case and the spaces around it."""
     return str(label).strip().casefold()
