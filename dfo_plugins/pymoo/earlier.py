@@ -43,10 +43,13 @@ def individuals_in(
     domain = settings.domain
     table = Table.of(frame, "sampling")
     stem = column_name("residual" if residuals else "value", domain)
-    if not (table.has(stem) or table.numbered(stem)):
+    limits = column_name("constraint", domain)
+    if not (table.has(stem) or table.numbered(stem) or table.numbered(limits)):
         designs = table.of_variables(domain)
         xs = designs.rows(~designs.is_empty()).designs(domain)
         return [Individual(X=to_design(x, problem, domain, as_matrix)) for x in xs]
+    if problem.n_constr and not table.numbered(limits):
+        raise ValueError(f"sampling lacks '{limits}[0]', but the problem has constraints")
     individuals = []
     for trial, outcome, _ in read_table(domain, settings.goal, table).rows:
         values = np.array([settings.goal.value(outcome)]) if residuals else outcome.values

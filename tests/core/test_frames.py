@@ -77,6 +77,8 @@ def test_the_last_digit_that_pandas_reads_wrongly_changes_no_verdict(first):
     ("spoil", "message"),
     [
         (lambda frame: frame.drop(columns="bolts"), "lacks 'bolts'"),
+        (lambda frame: (frame.drop(columns="bolts"), "value"), "^known lacks 'bolts'"),
+        (lambda frame: frame.assign(bolts=2.5), "row 0, column 'bolts': 2.5 is no whole number"),
         (lambda frame: frame.drop(columns="value"), "lacks 'value'"),
         (lambda frame: frame.filter(regex="^(?!constraint)"), "no values of the nonlinear constraints"),
         (lambda frame: frame.replace("steel", "stele"), "column 'alloy': unknown choice 'stele'; did you mean 'steel'"),
@@ -102,6 +104,45 @@ def test_options_come_back_from_a_file_that_has_changed_their_type(options):
     first = minimize(lambda x: x["a"] + (x["option"] != options[0]), variables=variables, max_evals=12, seed=0)
     best = Solver(variables=variables, known=pd.read_csv(io.StringIO(first.to_frame().to_csv()))).result().x
     assert best["option"] is options[0]
+
+
+def test_a_rounded_table_keeps_its_rows_on_bounds_equalities_and_options():
+    variables = {"a": (1 / 3, 1), "b": (0, 1), "c": (0, 1), "share": [1 / 3, 2 / 3]}
+    exact = {"a": 1 / 3, "b": 1 / 3, "c": 1 / 3, "share": 2 / 3}
+    table = pd.DataFrame([exact | {"value": 1.0}]).round(4)
+    asked = Solver(variables=variables, constraints="a + b + c == 1", known=table).ask()
+    assert asked == pytest.approx(exact, abs=1e-4)
+    assert asked["share"] == 2 / 3
+
+
+def test_a_row_that_is_clearly_out_of_bounds_is_not_moved():
+    table = pd.DataFrame({"a": [0.52, 0.1], "value": [0.0, 1.0]})
+    assert Solver(variables={"a": (0, 0.5)}, known=table).ask() == {"a": 0.1}
+
+
+class Alloy:
+    def __init__(self, density, **others):
+        vars(self).update(others, density=density)
+
+
+@pytest.mark.parametrize("is_named", [True, False])
+def test_plain_objects_come_back_in_a_process_that_has_made_them_anew(is_named, tmp_path):
+    def run(**options):
+        alloys = [Alloy(density, **{"name": f"no. {density}"} if is_named else {}) for density in (7.8, 2.7, 4.5)]
+        variables = {"alloy": alloys, "a": (0, 1)}
+        return minimize(lambda x: x["alloy"].density + x["a"], variables=variables, seed=0, **options)
+
+    first = run(max_evals=12, checkpoint=tmp_path / "run")
+    assert ("no. 2.7" if is_named else "Alloy(density=2.7)") in set(first.to_frame()["alloy"])
+    assert run(max_evals=12, checkpoint=tmp_path / "run").fun == first.fun
+    for known in (tmp_path / "run", through_csv(first.to_frame()), first):
+        assert run(max_evals=1, known=known).fun == first.fun
+
+
+def test_an_earlier_run_of_which_no_row_fits_is_refused():
+    first = minimize(lambda x: x @ x, [1, 1], max_evals=4)
+    with pytest.raises(ValueError, match="no value of 'alloy' that it can take"):
+        Solver(variables={"a": (0, 1), "alloy": ["steel", "titanium"]}, known=first)
 
 
 def test_a_variable_may_have_the_name_of_a_column():
@@ -145,3 +186,10 @@ def test_pymoo_takes_a_frame_of_results_or_of_designs(first):
     designs = frame.dropna(subset="value")[list(PART)].head(1)
     result = pymoo_minimize(Part(), DFO(sampling=designs), ("n_eval", 1), return_least_infeasible=True)
     assert result.X["width"] == designs["width"].item()
+
+
+@pytest.mark.parametrize(("dropped", "missing"), [("value", "value"), ("constraint", r"constraint\[0\]")])
+def test_pymoo_names_a_missing_column(dropped, missing, first):
+    frame = first.to_frame().filter(regex=f"^(?!{dropped})")
+    with pytest.raises(ValueError, match=f"sampling lacks '{missing}'"):
+        pymoo_minimize(Part(), DFO(sampling=frame), ("n_eval", 1))

@@ -79,6 +79,22 @@ def test_a_fit_has_a_column_of_its_jacobian_for_each_variable():
     assert fit.jac == pytest.approx(np.column_stack([-7 * times, np.ones(5)]) * np.exp(-0.3 * times)[:, None], abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_with_a_choice_has_the_slopes_of_its_real_variables(seed):
+    times = np.arange(8.0)
+    variables = {"rate": Real(1e-3, 10, log=True), "size": (0, 20), "offset": ["none", "some"]}
+
+    def residuals(x):
+        data = 7 * np.exp(-0.3 * times) + 0.1 * np.sin(5 * times)
+        return x["size"] * np.exp(-x["rate"] * times) + 9 * (x["offset"] == "some") - data
+
+    fit = least_squares(residuals, variables=variables, seed=seed)
+    slopes = np.column_stack([-fit.x["size"] * times, np.ones(8)]) * np.exp(-fit.x["rate"] * times)[:, None]
+    assert fit.jac[:, :2] == pytest.approx(slopes, abs=1e-5)
+    assert np.isnan(fit.jac[:, 2]).all()
+    assert not fit.active_mask.any()
+
+
 def test_a_front_is_a_list_of_dicts():
     def both(x):
         return [x["a"] + (x["kind"] == "poor"), 1 - x["a"]]

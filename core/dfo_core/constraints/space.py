@@ -99,6 +99,10 @@ class Space:
         move = (self._warp(x) - self._origin) / self.unit
         return np.append(move[self._plain], move[self._tied] @ self._cobasis)
 
+    def in_first_steps(self, x: Array, to: Array) -> Array:
+        """The move of each variable between two of the user's points."""
+        return (self._warp(to) - self._warp(x)) / np.where(self._fixed, np.abs(to) + SMALLEST, self.unit)
+
     def stretched(self, factors: Array) -> Space:
         """The same space, with each coordinate's unit multiplied by a factor."""
         space = copy.copy(self)

@@ -132,6 +132,10 @@ class Domain:
         """Of one variable, as the user's objective gets it."""
         return self.variables[index].decode(x[index])
 
+    def label(self, index: int, x: Array) -> Any:
+        """Of one variable, as a table has it."""
+        return self.choices[index].label(x[index]) if index in self.choices else self.value(index, x)
+
     def to_dict(self, x: Array) -> dict[str, Any]:
         return {name: self.value(i, x) for i, name in enumerate(self.names)}
 

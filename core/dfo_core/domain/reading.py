@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from dfo_core.domain.cells import as_number, spellings
+from dfo_core.domain.cells import as_number
 from dfo_core.domain.domain import Domain
 from dfo_core.domain.variables import Choice, Integer, Real, Variable
 from dfo_core.tools.arrays import as_point, broadcast
@@ -95,7 +95,7 @@ def _number(key: str, given: Any, is_whole: bool) -> float:
 
 def _distinct(variable: Variable) -> Variable:
     """Options that a table could not tell apart would not come back from one."""
-    texts = [spellings(option)[0] for option in variable.options] if isinstance(variable, Choice) else []
+    texts = list(map(str, variable.labels)) if isinstance(variable, Choice) else []
     for text in [text for i, text in enumerate(texts) if text in texts[:i]]:
         raise ValueError(f"two options are called {text!r}; list each once, or list words and look the objects up")
     return variable

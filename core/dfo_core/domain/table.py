@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dfo_core.domain.cells import as_number, is_blank
 from dfo_core.domain.domain import Domain
-from dfo_core.domain.variables import Choice
+from dfo_core.domain.variables import Choice, Integer, Variable
 from dfo_core.tools.arrays import Array, Mask
 from dfo_core.tools.names import folded, labels_of, positions
 
@@ -86,8 +87,10 @@ class Table:
         return np.array([all(is_blank(column[row]) for column in self.columns) for row in range(len(self))], bool)
 
     def designs(self, domain: Domain) -> Array:
-        """From a table `of_variables`."""
-        return self._read([each.encode for each in domain.variables])
+        """From a table `of_variables`. A plain vector may come from a run in which its integers were relaxed."""
+        are_whole = [domain.gives_dicts and isinstance(each, Integer) for each in domain.variables]
+        pairs = zip(domain.variables, are_whole, strict=True)
+        return self._read([partial(_whole, each) if is_whole else each.encode for each, is_whole in pairs])
 
     def numbers(self) -> Array:
         """A blank cell is NaN."""
@@ -105,6 +108,13 @@ class Table:
         return numbers
 
 
+def _whole(variable: Variable, cell: Any) -> float:
+    number = variable.encode(cell)
+    if not number.is_integer():
+        raise ValueError(f"{cell!r} is no whole number")
+    return number
+
+
 def converted(xs: Array, theirs: Domain, ours: Domain, where: str) -> Array:
     """Designs of another run, by their names if both have any. An option that is no longer offered gives NaN."""
     order = positions(ours.names, theirs.names, where) if theirs.has_names and ours.has_names else range(len(theirs))
@@ -114,12 +124,20 @@ def converted(xs: Array, theirs: Domain, ours: Domain, where: str) -> Array:
         raise ValueError(f"{where} has {len(theirs)} columns, but there are {len(ours)} variables")
     xs = xs[:, order]
     for i, (old, new) in enumerate(zip((theirs.variables[k] for k in order), ours.variables, strict=True)):
-        for row in range(len(xs)) if isinstance(old, Choice) or isinstance(new, Choice) else ():
-            try:
-                xs[row, i] = new.encode(old.decode(xs[row, i]))
-            except ValueError:
-                xs[row, i] = np.nan
+        if not (len(xs) and (isinstance(old, Choice) or isinstance(new, Choice))):
+            continue
+        values = [old.decode(number) for number in xs[:, i]]
+        xs[:, i] = [_offered(value, new) for value in values]
+        if np.isnan(xs[:, i]).all():
+            raise ValueError(f"{where} has no value of {ours.names[i]!r} that it can take here; one is {values[0]!r}")
     return xs
+
+
+def _offered(value: Any, variable: Variable) -> float:
+    try:
+        return variable.encode(value)
+    except ValueError:
+        return np.nan
 
 
 def column_name(stem: str, domain: Domain) -> str:

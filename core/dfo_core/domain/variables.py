@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -12,13 +12,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dfo_core.domain.cells import as_number, is_blank, label_of, spellings
+from dfo_core.domain.cells import Spelling, as_number, is_blank, is_rounding_of, label_of
 from dfo_core.tools.checks import check_flag, check_range, unknown
 
 FEWEST_ORDERED = 4  # options. Among fewer, trying each costs no more than following their order
 STEP_DIGITS = 6  # that a step or a bound may be written with, after the step's first
 ON_GRID = 1e-6  # in places: a value that is nearer to its grid lies on it
-ON_BOUND = 1e-14  # of a bound: a value that a text file has moved so little beyond it lies on it
+AS_TEXT = 1e-14  # of a number: how far writing it to a text file and reading it back may move it
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Real:
         if not math.isfinite(number):
             raise ValueError(f"{value!r} is no finite number")
         nearest = self.nearest(number)
-        return nearest if abs(nearest - number) <= max(ON_GRID * self.step, ON_BOUND * abs(nearest)) else number
+        return nearest if abs(nearest - number) <= max(ON_GRID * self.step, AS_TEXT * abs(nearest)) else number
 
     def decode(self, number: float) -> Any:
         """Three steps of 0.1 are 0.3, as the user would write it, and not the 0.30000000000000004 of their sum."""
@@ -179,26 +179,40 @@ class Choice:
         """Of the option that a number of the search stands for."""
         return self.indices[int(self.nearest(number))]
 
+    @cached_property
+    def labels(self) -> tuple[Any, ...]:
+        """Of the options, as they were when first asked for."""
+        return tuple(map(label_of, self.options))
+
+    def label(self, number: float) -> Any:
+        return self.labels[self.index(number)]
+
     def encode(self, value: Any) -> float:
-        """From an option, or from what a text file makes of it. A closer spelling goes first."""
-        same = next((i for i, option in enumerate(self.options) if option is value), None)
-        if same is not None:
-            return float(self.indices.index(same))
-        tests = zip(spellings(value), self._spellings, strict=True)
-        found = [[i for i, each in enumerate(ours) if each == theirs] for theirs, ours in tests]
-        if isinstance(value, numbers.Real) and found[1]:  # A number has lost its spelling: 1.1 may have been "1.10".
-            found = [[i for i in found[0] if not isinstance(self.options[i], str)], found[1]]
+        """From an option, or from what a text file makes of it."""
+        matches = next((np.flatnonzero(each).tolist() for each in self._matches(value) if any(each)), None)
+        if matches is None:
+            raise unknown("choice", "" if is_blank(value) else value, self.labels)
+        if len(matches) > 1 and self.options[matches[0]] is not value:
+            raise ValueError(f"{value!r} could be {' or '.join(repr(self.options[i]) for i in matches)}")
+        return float(self.indices.index(matches[0]))
+
+    def _matches(self, value: Any) -> Iterator[list[bool]]:
+        """Which options it stands for, under ever looser readings."""
+        yield [option is value for option in self.options]
+        label = label_of(value)
+        yield [type(each) is type(label) and each == label for each in self.labels]
         with suppress(TypeError, ValueError):  # Arrays and missing values have no truth.
-            found.insert(1, [i for i, option in enumerate(self.options) if option == value])
-        for matches in sorted(filter(None, found), key=lambda matches: len(matches) > 1):
-            if len(matches) > 1:
-                raise ValueError(f"{value!r} could be {' or '.join(repr(self.options[i]) for i in matches)}")
-            return float(self.indices.index(matches[0]))
-        raise unknown("choice", "" if is_blank(value) else value, map(label_of, self.options))
+            yield [bool(option == value) for option in self.options]
+        given = Spelling.of(label)
+        if isinstance(label, str | bool):  # A number has lost its spelling: 1.1 may have been "1.10".
+            yield [each.text == given.text for each in self._spellings]
+        yield [math.isclose(each.number, given.number, rel_tol=AS_TEXT) for each in self._spellings]
+        yield [each.word == given.word for each in self._spellings]
+        yield [is_rounding_of(given.number, each) if isinstance(each, float) else False for each in self.labels]
 
     @cached_property
-    def _spellings(self) -> list[tuple[Any, ...]]:
-        return list(zip(*map(spellings, self.options), strict=True))
+    def _spellings(self) -> list[Spelling]:
+        return list(map(Spelling.of, self.labels))
 
     def decode(self, number: float) -> Any:
         return self.options[self.index(number)]

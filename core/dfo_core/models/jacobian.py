@@ -6,20 +6,27 @@ import numpy as np
 
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.models.local import fitted_slopes, nearest_rows
-from dfo_core.tools.arrays import Array, row_lengths
+from dfo_core.tools.arrays import Array, Mask, row_lengths
 
 NEAREST = 1e-6  # in first steps: differences over shorter distances are mostly rounding
 MOST_POINTS = 150  # in one fit, whose cost grows with their cube
 AGREEMENT = 0.1  # of a column, between the halves. The fit to all of the points is several times better
 
 
-def jacobian_at(centre: Point, archive: Archive) -> Array:
-    """In the archive's coordinates. A column is NaN unless two halves of the points agree on it."""
-    n = centre.x.size
+def jacobian_at(centre: Point, archive: Archive, categorical: Mask) -> Array:
+    """In the archive's coordinates, from the points with the centre's categories.
+
+    A column is NaN unless two halves of the points agree on it.
+    """
+    n = int((~categorical).sum())
     count = max(4 * n, min(2 * (n + 1) * (n + 2), MOST_POINTS))
-    rows = nearest_rows(archive.xs - centre.x, count, NEAREST, np.isfinite(archive.values))
-    offsets = archive.xs[rows] - centre.x
+    moves = archive.xs - centre.x
+    is_alike = (np.abs(moves[:, categorical]) < NEAREST).all(axis=1)
+    rows = nearest_rows(moves, count, NEAREST, np.isfinite(archive.values) & is_alike)
+    offsets = moves[rows][:, ~categorical]
     changes = archive.outputs(rows).reshape(-1, centre.outputs.size) - centre.outputs
     whole, one, other = (fitted_slopes(offsets[part], changes[part]) for part in np.s_[:, ::2, 1::2])
     is_settled = row_lengths((one - other).T) <= AGREEMENT * row_lengths(whole.T)
-    return np.where(is_settled, whole, np.nan)
+    jacobian = np.full((centre.outputs.size, centre.x.size), np.nan)
+    jacobian[:, ~categorical] = np.where(is_settled, whole, np.nan)
+    return jacobian

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,21 +24,23 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     if centre is None:
         return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space.domain, loss)
     checked = engine.standing.jacobian
+    space = engine.space
+    fitted = partial(jacobian_at, centre, engine.archive, space.categorical)
     with one_blas_thread(), np.errstate(all="ignore"):
         if checked and checked.serves(centre.x):
-            matrix = checked.matrix
+            matrix = np.where(space.discrete, fitted(), checked.matrix) if space.has_grid else checked.matrix
             cause = "the residuals fail, jump or bend too sharply there for a difference at any step"
         else:
-            matrix = jacobian_at(centre, engine.archive)
+            matrix = fitted()
             cause = "the noise hides it" if engine.evidence.is_noisy else TOO_FEW
-        jacobian = engine.space.slopes_to_user(matrix, x)
-    domain = engine.space.domain
+        jacobian = space.slopes_to_user(matrix, x)
+    domain = space.domain
     unknown = [domain.names[i] for i in np.flatnonzero(np.isnan(jacobian).any(axis=0)) if i not in domain.choices]
     jacobian[:, list(domain.choices)] = np.nan  # A choice has no slope.
     if unknown:
         names = ", ".join(unknown[:NAMED]) + (", ..." if len(unknown) > NAMED else "")
         warnings.warn(f"result.jac is NaN for {names}: {cause}", RuntimeWarning, stacklevel=2)
-    return from_jacobian(jacobian, centre.outputs, x, engine.space.domain, loss)
+    return from_jacobian(jacobian, centre.outputs, x, domain, loss)
 
 
 def from_jacobian(jacobian: Array, residuals: Array, x: Array, domain: Domain, loss: Loss) -> dict[str, Any]:
@@ -45,7 +48,7 @@ def from_jacobian(jacobian: Array, residuals: Array, x: Array, domain: Domain, l
     with np.errstate(all="ignore"):
         gradient = loss.gradient(residuals) @ jacobian
         jacobian = jacobian * np.sqrt(loss.curvatures(residuals))[:, None]
-    active = (x >= domain.upper).astype(int) - (x <= domain.lower)
     has_slope = ~(domain.categorical | domain.ordered)
+    active = has_slope * ((x >= domain.upper).astype(int) - (x <= domain.lower))
     optimality = float(np.abs(np.where(active * gradient < 0, 0.0, gradient))[has_slope].max(initial=0.0))
     return {"jac": jacobian, "grad": gradient, "optimality": optimality, "active_mask": active, "njev": None}

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.domain.cells import label_of
 from dfo_core.domain.table import column_name
 from dfo_core.evaluations.outcome import Origin
 from dfo_core.run.record import Record
@@ -21,8 +20,9 @@ def frame_of(record: Record) -> Any:
     own = [row for row, tell in enumerate(record.tells) if tell.outcome.origin is Origin.EVALUATED]
     trials = [record.tells[row].trial for row in own]
     outcomes = [record.tells[row].outcome for row in own]
-    designs = [domain.to_dict(trial.x) for trial in trials]
-    columns: dict[str, Any] = {name: [label_of(design[name]) for design in designs] for name in domain.names}
+    columns: dict[str, Any] = {
+        name: [domain.label(i, trial.x) for trial in trials] for i, name in enumerate(domain.names)
+    }
     outputs: dict[str, Any] = {}
     if not goal.is_front:
         outputs["cost" if goal.loss else "value"] = np.array([goal.value(outcome) for outcome in outcomes])

@@ -4,12 +4,31 @@ from __future__ import annotations
 
 from collections import Counter
 
+import numpy as np
+
+from dfo_core.constraints.space import Space
+from dfo_core.domain.cells import MOST_DIGITS, digits_of
 from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.log import Told
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import length
+
+ROUNDING = 5e-3  # in first steps, a thousandth of a range: the most that three or four digits move a variable
+
+
+def unrounded(row: Told, space: Space) -> Told:
+    """The row, moved onto the bounds, grids and equalities if only the rounding of a table keeps it from them."""
+    x = row.trial.x
+    if space.admits(x) or max(map(digits_of, x)) > MOST_DIGITS:
+        return row
+    with np.errstate(all="ignore"):
+        moved = space.point(space.region.project(space.coordinates(x)))
+        shift = np.abs(space.in_first_steps(x, moved)).max()
+    if shift <= ROUNDING and space.admits(moved):
+        return row._replace(trial=Trial.of(moved, *row.trial.conditions))
+    return row
 
 
 def new_among(rows: list[Told], tells: list[Told], settings: Settings) -> list[int]:

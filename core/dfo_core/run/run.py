@@ -25,7 +25,7 @@ from dfo_core.evaluations.source import Source
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.methods.protocol import Context, Steps
 from dfo_core.run.coarse import coarse_minimum
-from dfo_core.run.intake import check_alike, new_among
+from dfo_core.run.intake import check_alike, new_among, unrounded
 from dfo_core.run.record import Record
 from dfo_core.run.report import Report
 from dfo_core.run.result import Result
@@ -108,6 +108,7 @@ class Run:
         """Takes earlier results for free, but for those that it has. Returns the indices of the others, as taken."""
         reader = self.report.engine.reader
         check_alike([row.outcome for row in rows], self.settings.goal, reader.size, reader.constraint_count)
+        rows = [unrounded(row, self.settings.space) for row in rows]
         new = new_among(rows, self.report.tells, self.settings)
         with one_blas_thread():
             for index in new:

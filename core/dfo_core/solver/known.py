@@ -91,7 +91,8 @@ def _source(known: Any) -> tuple[Any, ...] | None:
     indices = [list(part.index) for part in known if hasattr(part, "iloc")]
     if any(index != indices[0] and set(index) == set(indices[0]) for index in indices):  # Either pairing may be meant.
         raise ValueError("the parts of known have the same rows in different orders; take them from one table")
-    xs = Table.of(known[0], "xs in known")
+    is_whole = isinstance(known[1], str)  # The results are among its columns.
+    xs = Table.of(known[0], "known" if is_whole else "xs in known")
     if len(xs) and not xs.labels and np.ndim(np.asarray(known[0], object)) != 2:
         raise ValueError(f"xs in known must have a row for each point, but its shape is ({len(xs)},)")
     return (xs, *known[1:]) if len(xs) or np.size(known[1]) else None

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from dfo_core.constraints.nonlinear import Nonlinear
-from dfo_core.domain.cells import label_of
 from dfo_core.domain.domain import Domain
 from dfo_core.domain.trial import Trial
 from dfo_core.domain.variables import Choice, Real
@@ -178,10 +177,10 @@ def _problem(settings: Settings) -> Data:
     domain = settings.domain
     system = settings.system
     goal = settings.goal
-    labels = [list(map(label_of, domain.options.get(i, ()))) for i in range(len(domain))]
+    labels = {i: [each.labels[k] for k in each.indices] for i, each in domain.choices.items()}
     return {
         "names": domain.names if domain.has_names else None,
-        "choices": labels if domain.options else None,
+        "choices": [labels.get(i, []) for i in range(len(domain))] if labels else None,
         "log scales": np.flatnonzero(domain.log).tolist() or None,
         "x0": None if settings.x0 is None else _numbers(settings.x0),
         "bounds": [_numbers(domain.lower), _numbers(domain.upper)],

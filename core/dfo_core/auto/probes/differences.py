@@ -43,10 +43,10 @@ class _Column:
 
 
 def take_jacobian(context: Context) -> Steps[Jacobian | None]:
-    """At the best point. Differences cannot serve on a grid or under noise."""
+    """At the best point. Differences cannot serve under noise, and the columns of variables on a grid are NaN."""
     standing = context.standing
     centre = context.best
-    if context.evidence.is_noisy or context.region.discrete.any() or not (centre.outputs.size and context.n):
+    if context.evidence.is_noisy or context.region.discrete.all() or not centre.outputs.size:
         return None
     if standing.jacobian and standing.jacobian.serves(centre.x):
         return standing.jacobian
@@ -54,11 +54,24 @@ def take_jacobian(context: Context) -> Steps[Jacobian | None]:
     return standing.jacobian
 
 
-def _differences(context: Context, centre: Point) -> Steps[Jacobian]:
+def _differences(context: Context, centre: Point) -> Steps[Jacobian | None]:
     edges = np.array([move / (length(move) or 1.0) for move in context.region.edges(centre.x, FIRST_STEP)])
+    discrete = context.region.discrete
+    if discrete.any():
+        return (yield from _beside_grids(context, centre, edges[~edges[:, discrete].any(axis=1)]))
     pattern = usable_pattern(context, context.goal.sparsity)
     jacobian = None if pattern is None else (yield from _by_groups(context, centre, edges, pattern))
     return jacobian or (yield from _along(context, centre, edges, None))
+
+
+def _beside_grids(context: Context, centre: Point, edges: Array) -> Steps[Jacobian | None]:
+    """None if a constraint lets some real variable move only with an integer."""
+    discrete = context.region.discrete
+    if len(edges) < (~discrete).sum():
+        return None
+    jacobian = yield from _along(context, centre, edges, None)
+    jacobian.matrix[:, discrete] = np.nan
+    return jacobian
 
 
 def _by_groups(context: Context, centre: Point, edges: Array, pattern: Mask) -> Steps[Jacobian | None]:
