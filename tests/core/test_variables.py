@@ -95,6 +95,16 @@ def test_a_fit_with_a_choice_has_the_slopes_of_its_real_variables(seed):
     assert not fit.active_mask.any()
 
 
+@pytest.mark.parametrize("truth", ["exponential", "hyperbola", "bell"])
+def test_a_fit_tries_each_model_with_parameters_of_its_own(truth):
+    times = np.linspace(0, 5, 20)
+    models = {"exponential": lambda t: np.exp(-t), "hyperbola": lambda t: 1 / (1 + t), "bell": lambda t: np.exp(-t * t)}
+    data = 2 * models[truth](0.7 * times)
+    variables = {"size": (0, 5), "rate": (0.01, 10), "model": list(models)}
+    fit = least_squares(lambda x: x["size"] * models[x["model"]](x["rate"] * times) - data, variables=variables, seed=0)
+    assert fit.x == pytest.approx({"size": 2, "rate": 0.7, "model": truth})
+
+
 def test_a_front_is_a_list_of_dicts():
     def both(x):
         return [x["a"] + (x["kind"] == "poor"), 1 - x["a"]]

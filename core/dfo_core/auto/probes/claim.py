@@ -129,7 +129,10 @@ def _trades(context: Context) -> Steps[None]:
 
 
 def _sections_beside(context: Context, centre: Point) -> Iterator[tuple[View, Array]]:
-    """The problem in the real variables, for each integer one place up or down, with the point to begin at."""
+    """The problem in the real variables, for each integer one place up or down, with the point to begin at.
+
+    A fit has no kriging to find what suits another category, so it gets a section for each of those too.
+    """
     space = context.space
     region = context.region
     if space and space.lattice:
@@ -143,6 +146,12 @@ def _sections_beside(context: Context, centre: Point) -> Iterator[tuple[View, Ar
             x = space.shifted(centre.x, i, places)
             if x[i] != centre.x[i]:
                 yield Held(is_real, x), x
+    if space and is_real.any() and context.goal.loss:
+        for i in np.flatnonzero(is_used & region.categorical).tolist():
+            for place in space.places(np.array([i]))[0]:
+                x = np.where(np.arange(context.n) == i, place, centre.x)
+                if place != centre.x[i]:
+                    yield Held(is_real, x), x
 
 
 def _has_followed(run: Subrun) -> bool:
