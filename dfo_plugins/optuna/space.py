@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -12,6 +13,8 @@ from dfo_core.domain.variables import Choice, Integer, Real, Variable
 from dfo_core.tools.arrays import Array, as_point
 
 SearchSpace = dict[str, BaseDistribution]
+
+CACHED = 4096  # variables. Each trial needs all of its own several times, and checking one takes longer than using it
 
 
 def domain_of(space: SearchSpace) -> Domain:
@@ -24,7 +27,12 @@ def variable_of(distribution: BaseDistribution) -> Variable:
     if not isinstance(distribution, FloatDistribution | IntDistribution):
         raise ValueError(f"{distribution!r} is none of Optuna's own distributions")
     kind = Integer if isinstance(distribution, IntDistribution) else Real
-    return kind(distribution.low, distribution.high, log=distribution.log, step=distribution.step or 0.0)
+    return _number(kind, distribution.low, distribution.high, distribution.log, distribution.step or 0.0)
+
+
+@lru_cache(maxsize=CACHED)
+def _number(kind: type[Real], lower: float, upper: float, log: bool, step: float) -> Real:
+    return kind(lower, upper, log=log, step=step)
 
 
 def numbers_of(params: Mapping[str, Any], space: SearchSpace) -> dict[int, float]:

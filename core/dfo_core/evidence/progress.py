@@ -7,7 +7,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from dfo_core.evaluations.archive import Archive
+from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.front import Front
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.answer import Estimate
@@ -27,8 +27,9 @@ class Progress:
         self.units: Array | float = 1.0  # of the archive's objectives
         self._archive = archive
         self._goal = goal
-        self._front = Front()  # of one objective, it is the best point
-        self._rows: list[int] = []  # of the points that the front took
+        self._front = Front()
+        self._lowest = math.inf  # of one objective
+        self._rows: list[int] = []  # of the points that have gained
         self._gains: list[float] = []  # of each: infinite for the first
         self._read = 0
         self._level = True, math.inf  # whether the noisy answer was infeasible, and what the next must be surely below
@@ -38,7 +39,7 @@ class Progress:
         count = len(self._archive)
         first = count - max(LEAST_WINDOW * (self._archive.best.x.size + 1), WINDOW * count)
         latest = self._since(first)
-        if first < 0 or not self._front:
+        if first < 0 or not self._rows:
             return math.inf
         return max(latest, default=0.0) if self._goal.is_front else SAFETY * sum(latest)
 
@@ -65,14 +66,20 @@ class Progress:
         self._level = True, math.inf
 
     def _since(self, first: float) -> list[float]:
-        """The gains from this row on, each the additive ε-indicator (Zitzler and others, 2003)."""
+        """The gains from this row on."""
         for row, point in enumerate(self._archive.points[self._read :], self._read):
-            is_beaten = self._rows and not self._goal.is_front and point.value >= self._front.objectives[0, 0]
+            is_beaten = not self._goal.is_front and point.value >= self._lowest
             if point.is_measured and not (point.violation or is_beaten):
-                objectives = point.outputs * self.units if self._goal.is_front else np.array([point.value])
-                gain = float((self._front.objectives - objectives).max(axis=1).min()) if self._front else math.inf
-                if self._front.add(row, objectives):
+                gain = self._add_to_front(row, point) if self._goal.is_front else self._lowest - point.value
+                if gain is not None:
+                    self._lowest = point.value
                     self._rows.append(row)
                     self._gains.append(gain)
         self._read = len(self._archive)
         return self._gains[bisect_left(self._rows, first) :]
+
+    def _add_to_front(self, row: int, point: Point) -> float | None:
+        """Its gain, as the additive ε-indicator (Zitzler and others, 2003), or None if it is dominated."""
+        objectives = point.outputs * self.units
+        gain = float((self._front.objectives - objectives).max(axis=1).min()) if self._front else math.inf
+        return gain if self._front.add(row, objectives) else None

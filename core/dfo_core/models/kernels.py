@@ -101,8 +101,12 @@ class Matern52(Kernel):
     def _of(self, r: Array) -> tuple[Array, Array]:
         """The covariance, and −3/r times its derivative in r."""
         decay = np.exp(self.logs[-1] - r)
-        falloff = (1 + r) * decay
-        return falloff + r * r / 3 * decay, falloff
+        covariance = r * decay  # In place from here on, as most of the time goes to making arrays.
+        falloff = np.add(covariance, decay, out=decay)
+        covariance *= r
+        covariance *= 1 / 3
+        covariance += falloff
+        return covariance, falloff
 
     def distances(self, moves: Array) -> Array:
         """The lengths of rows, in which a variable counts less the less it matters."""
