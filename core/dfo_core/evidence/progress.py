@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 
-import numpy as np
-
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.front import Front
 from dfo_core.evaluations.goal import Goal
