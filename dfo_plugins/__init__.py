@@ -8,6 +8,7 @@ from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.solver.least_squares import least_squares
 from dfo_core.solver.minimize import minimize
 from dfo_core.solver.pareto import pareto_front
+from dfo_core.solver.screen import screen
 from dfo_core.solver.smoothing import smoothed_l1, smoothing_search
 from dfo_core.solver.solver import Solver
 from dfo_plugins import _stored  # noqa: F401 (it registers how our classes are pickled)
@@ -31,6 +32,7 @@ __all__ = [
     "least_squares",
     "minimize",
     "pareto_front",
+    "screen",
     "smoothed_l1",
     "smoothing_search",
 ]

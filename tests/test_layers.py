@@ -20,6 +20,7 @@ LAYERS = [
     "setup",
     "store",
     "run",
+    "screening",
     "explanation",
     "execution",
     "solver",

@@ -12,7 +12,7 @@ import numpy as np
 from dfo_plugins import plotting
 from dfo_plugins._labels import add_legend, name_axis, name_line, name_ticks
 from dfo_plugins.explanation.findings import Charts
-from dfo_plugins.explanation.text import shown
+from dfo_plugins.explanation.text import percent, shown
 
 from matplotlib import pyplot, rc_context  # isort: skip (`plotting` names the extra if it is missing)
 from matplotlib.figure import Figure  # isort: skip
@@ -61,7 +61,7 @@ def _panels(charts: Charts) -> dict[str, Panel]:
     if len(charts.front):
         panels["Front"] = _front, 4.0
     if charts.importances:
-        panels["Importances"] = _importances, 0.9 + 0.25 * min(len(charts.importances), MOST_BARS)
+        panels["Importances"] = _importances, 1.1 + 0.25 * min(len(charts.importances), MOST_BARS)
     if charts.slices:
         panels["Each parameter alone, through the best point"] = _slices, 2.3 * math.ceil(len(charts.slices) / COLUMNS)
     return panels
@@ -99,11 +99,16 @@ def _front(charts: Charts, figure: Any) -> None:
 def _importances(charts: Charts, figure: Any) -> None:
     names = list(charts.importances)[:MOST_BARS]
     ax = figure.add_subplot()
-    bars = ax.barh(range(len(names)), [charts.importances[name] for name in names])
+    for place, name in enumerate(names):
+        share, low, high = charts.importances[name]
+        ax.barh(place, np.nan_to_num(share), color="C0", alpha=0.6)
+        ax.plot([low, high], [place, place], "k|-", linewidth=1)
+        ax.annotate(percent(share), (high, place), (5, 0), textcoords="offset points", va="center")
     name_ticks(ax, "y", range(len(names)), list(map(_short, names)))
-    ax.bar_label(bars, fmt="{:.0%}", padding=3)
     ax.invert_yaxis()
-    ax.set(xticks=[], xlabel="share of the effect over the whole space")
+    ax.xaxis.set_major_formatter("{x:.0%}")
+    ax.set(xlim=(0, 1.1), xticks=np.linspace(0, 1, 5))
+    ax.set_xlabel("share of the effect over the whole space, with its interval")
 
 
 def _slices(charts: Charts, figure: Any) -> None:
@@ -111,22 +116,23 @@ def _slices(charts: Charts, figure: Any) -> None:
     for place, each in enumerate(charts.slices, 1):
         ax = figure.add_subplot(math.ceil(count / COLUMNS), min(count, COLUMNS), place)
         if each.options:
-            ax.errorbar(each.places, each.values, 2 * each.errors, fmt="o", ms=4, capsize=3)
+            ax.errorbar(
+                each.places, each.values, np.abs([each.lows, each.highs] - each.values), fmt="o", ms=4, capsize=3
+            )
             name_ticks(ax, "x", each.places, [_short(shown(one)) for one in each.options], rotation=30, ha="right")
         else:
             ax.plot(each.places, each.values)
-            band = 2 * each.errors
-            ax.fill_between(each.places, each.values - band, each.values + band, alpha=0.2, linewidth=0)
+            ax.fill_between(each.places, each.lows, each.highs, alpha=0.2, linewidth=0)
         if each.is_log:
             ax.set_xscale("log")
             ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter("")
         ax.plot(*each.best, "k*", ms=9)
-        margin = np.ptp(np.append(each.values, each.best[1])) + 2 * each.errors.min()
+        margin = np.ptp(np.append(each.values, each.best[1])) + (each.highs - each.lows).min() / 2
         if margin > 0:  # A band that is far wider than the curve leaves the picture, or it would flatten the curve.
             ax.set_ylim(np.clip(ax.get_ylim(), each.values.min() - margin, each.values.max() + margin))
         name_axis(ax.xaxis, _short(each.name))
-        ax.set_ylabel("value, ± 2 errors" if place % COLUMNS == 1 else "")
+        ax.set_ylabel("value, with its band" if place % COLUMNS == 1 else "")
 
 
 def _short(label: str) -> str:

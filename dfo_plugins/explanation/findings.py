@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from dfo_core.explanation.limits import Limit
 from dfo_core.explanation.searches import Search
 from dfo_core.tools.arrays import Array, Mask
+
+
+class Share(NamedTuple):
+    """A parameter's importance, and its interval."""
+
+    value: float  # NaN where the run cannot tell
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -18,7 +26,7 @@ class Findings:
     noise: float
     evaluations: int
     fit: float
-    importances: dict[str, float]  # NaN where the run cannot tell
+    importances: dict[str, Share]
     limits: list[Limit]
     searches: list[Search]
     advice: list[str]
@@ -42,7 +50,8 @@ class Slice:
     name: str
     places: Array
     values: Array
-    errors: Array
+    lows: Array
+    highs: Array
     best: tuple[float, float]  # its place and its value
     options: list[Any] | None  # of a choice, at each place
     is_log: bool
@@ -54,5 +63,5 @@ class Charts:
 
     history: History
     front: Array  # with no rows, if there is none
-    importances: dict[str, float]
+    importances: dict[str, Share]
     slices: list[Slice]

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from dfo_core.explanation.limits import Limit
 from dfo_plugins.explanation.findings import Findings
 
 Table = list[list[str]]  # the first row is the heading
 
 UNKNOWN = "unknown"
+ROUNDING = 0.05  # in percent: an interval is rounded outwards, but not for less than this
 MOST_ROWS = 12  # of a printed table
 
 
@@ -18,7 +20,7 @@ def headline(e: Findings) -> list[str]:
     error = ", not tested for noise" if math.isnan(e.noise) else error
     return [
         f"Best value {e.value:.6g}{error}, after {e.evaluations} evaluations.",
-        f"The model predicts {e.fit:.0%} of the variance in cross-validation.",
+        f"The model predicts {e.fit:.0%} of the variance over the whole space.",
     ]
 
 
@@ -27,16 +29,15 @@ def tables(e: Findings) -> dict[str, Table]:
         [
             name,
             shown(e.best[name]) if name in e.best else "not used",
-            UNKNOWN if math.isnan(share) else f"{share:.0%}",
+            percent(share.value),
+            f"{math.floor(100 * share.low + ROUNDING)}% to {math.ceil(100 * share.high - ROUNDING)}%",
         ]
         for name, share in e.importances.items()
     ]
-    limits = [
-        [each.name, _number(each.slack), "yes" if each.is_active else "no", _number(each.price)] for each in e.limits
-    ]
+    limits = [[each.name, _number(each.slack), "yes" if each.is_active else "no", _price(each)] for each in e.limits]
     searches = [[each.name, str(each.evaluations), _number(each.gain), each.reason] for each in e.searches]
     found = {
-        "Parameters": [["parameter", "best", "importance"], *parameters],
+        "Parameters": [["parameter", "best", "importance", "between"], *parameters],
         "Limits": [["limit", "slack", "active", "gain per unit"], *limits],
         "Searches": [["search", "evaluations", "gain", "chosen because"], *searches],
     }
@@ -50,6 +51,14 @@ def summary(e: Findings) -> str:
 
 def shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def percent(share: float) -> str:
+    return UNKNOWN if math.isnan(share) else f"{share:.0%}"
+
+
+def _price(limit: Limit) -> str:
+    return f"{limit.price:.3g} ± {limit.price_error:.1g}" if limit.price > 0 else _number(limit.price)
 
 
 def _number(value: float) -> str:

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 from optuna.importance import BaseImportanceEvaluator
+from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from dfo_core.engine.book import FOREIGN
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.explanation.searches import FIRST
+from dfo_core.explanation.searches import FIRST, OURS
 from dfo_core.explanation.surrogate import has_unseen_noise
 from dfo_core.explanation.trials import Trials
 from dfo_core.run.result import Result
@@ -34,7 +36,7 @@ Target = Callable[[FrozenTrial], float]
 
 
 class ImportanceEvaluator(BaseImportanceEvaluator):
-    """For `optuna.importance.get_param_importances`: total Sobol indices, which clustered trials do not mislead."""
+    """For `optuna.importance.get_param_importances`: total Sobol indices, or an error if the trials cannot tell."""
 
     def evaluate(
         self, study: Study, params: list[str] | None = None, *, target: Target | None = None
@@ -45,14 +47,28 @@ class ImportanceEvaluator(BaseImportanceEvaluator):
             importances = Explanation(_told(study, 0, target)).importances
         for name in params or ():
             check_choice("parameter", name, importances)
-        return {name: share for name, share in importances.items() if params is None or name in params}
+        shares = {name: share for name, share in importances.items() if params is None or name in params}
+        unknown = ", ".join(repr(name) for name, share in shares.items() if np.isnan(share))
+        if unknown:
+            raise ValueError(
+                f"these trials cannot tell the importance of {unknown}; explain(study).importance_intervals has what "
+                "they do tell, and more trials that are spread over the space, as by RandomSampler, would tell more"
+            )
+        return shares
 
 
 @trials_of.register
 def _(study: Study, objective: int) -> Trials:
     trials = _told(study, objective)
-    is_ours = isinstance(unwrapped(study.sampler)[0], DFOSampler)
+    is_ours = isinstance(_sampler_of(study), DFOSampler)
     return _told(study, objective, noisy=True) if not is_ours and has_unseen_noise(trials) else trials
+
+
+def _sampler_of(study: Study) -> BaseSampler:
+    """A study that was loaded without its sampler has Optuna's default one, but its trials show if they were ours."""
+    sampler = unwrapped(study.sampler)[0]
+    is_ours = not isinstance(sampler, DFOSampler) and any(map(record_of, study.get_trials(deepcopy=False)))
+    return DFOSampler() if is_ours else sampler
 
 
 def _told(study: Study, objective: int, target: Target | None = None, noisy: bool | None = None) -> Trials:
@@ -62,7 +78,7 @@ def _told(study: Study, objective: int, target: Target | None = None, noisy: boo
     space = survey.space
     if not space:
         raise ValueError("there is nothing to explain: the study has no finished trial with parameters")
-    sampler = unwrapped(study.sampler)[0]
+    sampler = _sampler_of(study)
     ledger = sampler._replayed(study) if isinstance(sampler, DFOSampler) and not target else None
     if ledger:
         space = ledger.space | {name: each for name, each in space.items() if name not in ledger.space}
@@ -72,6 +88,8 @@ def _told(study: Study, objective: int, target: Target | None = None, noisy: boo
     result = run.standing()
     if ledger and points:
         record.labels, record.handovers = ledger.searches(list(points))
+        pairs = zip(record.labels, points, strict=True)
+        record.labels = [OURS if each == FOREIGN and record_of(survey.trials[number]) else each for each, number in pairs]
         if 0 in points and not record_of(survey.trials[0]):
             record.labels[0] = FIRST
         result = _as_recommended(result, ledger, points.values())
@@ -90,6 +108,7 @@ def _settings(space: SearchSpace, ledger: Ledger | None, goal: Goal, noisy: bool
 def _tell_all(run: Run, survey: Survey, space: SearchSpace, target: Target | None) -> dict[int, Array]:
     """Returns the point of each trial that was told, by its number."""
     read = Outcomes(list(space), survey, None)
+    read.foresee(survey.trials)
     points = {}
     for trial in (each for each in survey.trials if each.state.is_finished()):
         outcome = read(trial)

@@ -25,6 +25,14 @@ class Outcomes:
         self._residuals = residuals
         self._forecast = Forecast(survey.signs[0])
         self._size = 0
+        self._is_foreseen = False
+
+    def foresee(self, trials: list[FrozenTrial]) -> None:
+        """For a study that has ended, in which later trials can say as much of a pruned one as earlier ones."""
+        for trial in trials:
+            if trial.state == TrialState.COMPLETE and self._survey.signs.size == 1:
+                self._forecast.add(trial)
+        self._is_foreseen = True
 
     def __call__(self, trial: FrozenTrial) -> Outcome | None:
         """None if it says nothing: it has no residuals, or not as many as the others."""
@@ -44,7 +52,8 @@ class Outcomes:
             except ValueError:
                 return None
             self._size = values.size if np.isfinite(values).all() else self._size
-        self._forecast.add(trial)
+        if not self._is_foreseen:
+            self._forecast.add(trial)
         told = [constraints.get(key, 0.0) for key in self._survey.constraint_keys]  # As in Optuna, an unset one is met.
         return Outcome(values, np.array(told), unused=unused)
 

@@ -13,6 +13,7 @@ from dfo_core.auto.probes.differences import EVALUATIONS_PER_COLUMN, take_jacobi
 from dfo_core.auto.turns import checks, local, wide
 from dfo_core.methods.abilities import takes_constraints, takes_discrete
 from dfo_core.methods.fronts.reference import focused
+from dfo_core.methods.planned import Planned
 from dfo_core.methods.protocol import Context, Method, Steps, Turn
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
@@ -25,6 +26,8 @@ AFFORDS_JACOBIAN = 10  # times its cost: the least budget of which the end is ke
 def plan(choice: str | Method, context: Context) -> Steps[None]:
     """It never ends, but may raise `WrongUnits`."""
     method = resolve(choice)
+    if isinstance(method, Planned):
+        return method.run(context)
     if isinstance(method, Auto) and context.n:
         course = method.course(context, name_of(choice))
     else:

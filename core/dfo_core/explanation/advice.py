@@ -7,20 +7,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dfo_core.auto.names import name_of
+from dfo_core.explanation.importances import Importances
 from dfo_core.explanation.limits import Limit
-from dfo_core.explanation.surrogate import RELIABLE, Surrogate
-from dfo_core.explanation.trials import Trials
+from dfo_core.explanation.surrogate import Surrogate
+from dfo_core.methods.planned import Planned
 from dfo_core.run.result import is_infeasible
+from dfo_core.tools.names import listed
 
 MANY_FAILED = 0.25  # of the evaluations
 LATEST = 0.25  # of the evaluations
 STILL_GAINING = 1e-3  # of the whole gain: what the latest evaluations have made of it
 DOMINATES = 0.2  # of the gain over the typical early point: larger noise dominates
 LUCK = 2.0  # in deviations of the noise: a smaller gain may be luck
-NAMED = 5  # parameters or limits in one sentence
 
 
-def advice_on(trials: Trials, surrogate: Surrogate, limits: list[Limit]) -> Iterator[str]:
+def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit]) -> Iterator[str]:
+    trials = surrogate.trials
     count = len(trials.xs)
     noise = trials.answer.noise
     failed = np.count_nonzero(~trials.is_measured & ~trials.is_pruned)
@@ -31,32 +34,35 @@ def advice_on(trials: Trials, surrogate: Surrogate, limits: list[Limit]) -> Iter
         yield "No feasible point was found, so this is the least infeasible one. Relax a constraint, or go on."
     values = trials.values[trials.is_feasible]
     earlier = trials.values[: int((1 - LATEST) * count)][trials.is_feasible[: int((1 - LATEST) * count)]]
-    if values.size and not trials.result.success:
+    is_design = name_of(trials.record.settings.method) == Planned.__name__
+    if values.size and not (trials.result.success or is_design):
         gain = earlier.min(initial=np.inf) - values.min()
         if gain > max(STILL_GAINING * (values[0] - values.min()), LUCK * noise):
             yield "The run was still gaining in its last quarter. More evaluations are likely to improve the result."
     early = values[: max(3, values.size // 4)]
     if noise > DOMINATES * (np.median(early) - trials.answer.value if early.size else 0):
         yield f"Noise dominates: one evaluation varies by {noise:.3g}. Average several runs in each, or share seeds."
-    binding = [limit.name for limit in limits if limit.is_active and limit.price != 0]
+    binding = [limit.name for limit in limits if limit.price > 0]
     bounds = [name for name in binding if re.sub(r" [<>]= [-+.\de]+$", "", name) in trials.columns]
     if bounds:
-        yield f"The best point lies on a bound: {_listed(bounds)}. Widen it if you can, as that may gain more."
+        yield f"The best point lies on a bound: {listed(bounds)}. Widen it if you can, as that may gain more."
     if len(binding) > len(bounds):
-        names = _listed([name for name in binding if name not in bounds])
+        names = listed([name for name in binding if name not in bounds])
         yield f"A constraint holds the best point back: {names}. Relax it if you can, as that may gain more."
     is_free = trials.domain.lower < trials.domain.upper
     untried = [name for name, i in trials.columns.items() if is_free[i] and not surrogate.is_tried[i]]
     if untried:
-        yield f"The run never varied {_listed(untried)}, so nothing is known of the effect."
-    if surrogate.overview.fit < RELIABLE:
+        yield f"The run never varied {listed(untried)}, so nothing is known of the effect."
+    if trials.result.get("undetermined"):
+        yield f"The data do not determine {listed(trials.result.undetermined)}. Fix one of them, or add other data."
+    shares = importances.shares
+    unknown = [name for name, i in trials.columns.items() if np.isnan(shares[i]) and name not in untried]
+    if unknown or untried:
         yield (
-            f"The model predicts only {surrogate.overview.fit:.0%} of the variance, so its importances and slices are "
-            "not reliable. More evaluations, spread over the space, would help."
+            f"The run cannot tell how much {listed(unknown + untried)} matter{'s' * (len(unknown + untried) == 1)} "
+            "over the whole space. dfo_plugins.screen evaluates points that are spread over all of it."
         )
-    if trials.result.success:
+    if is_design:
+        yield "These points were a design, and no search. Give the result to minimize as known= to go on from the best."
+    elif trials.result.success:
         yield "The run has converged. Only a search of other regions could find a better point."
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")

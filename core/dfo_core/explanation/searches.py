@@ -13,14 +13,18 @@ from dfo_core.engine.book import FOREIGN, KNOWN
 from dfo_core.explanation.trials import Trials
 from dfo_core.methods.draws import NOISE_TEST
 from dfo_core.methods.protocol import Handover
+from dfo_core.screening.design import DESIGNS
 
 USUAL = "it is the usual search, and nothing called for another"
 FIRST = "first trial"
+OURS = "DFOSampler"
 GIVEN = {
+    OURS: "it was the study's sampler, with other options or parameters than now",
     FIRST: "it shows which parameters there are",
     KNOWN: "they were known beforehand",
     FOREIGN: "they were given from outside",
     NOISE_TEST: "it shows whether values repeat",
+    **dict.fromkeys(DESIGNS, "they are the points of the design"),
     "differences": "they give the Jacobian at the answer",
 }
 LABELS: dict[str, str] = {rule.name: rule.label for rule in RULES}

@@ -1,106 +1,166 @@
-"""The overview of one output, on the user's own variables: its importances and its slices."""
+"""One output as a function of the user's own variables: the overview, and near the best point the local model."""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.stats import qmc
+from functools import cached_property
+from typing import NamedTuple
 
-from dfo_core.evidence.overview import Overview
+import numpy as np
+
+from dfo_core.constraints.box import Box, scaled
+from dfo_core.explanation.nearby import Nearby, nearby_model
+from dfo_core.explanation.overview import Overview
 from dfo_core.explanation.trials import Trials
 from dfo_core.methods.kriging.conditions import Conditions
-from dfo_core.tools.arrays import SMALLEST, Array, Mask
+from dfo_core.tools.arrays import EMPTY, Array, Mask, row_lengths
 
 VISITED = 0.02  # of a range: where the run has covered less, the bounds are a formality, and only that part counts
 MOVED = 1e-6  # in first steps: a variable that has moved less has not been tried
-BASE_POINTS = 2**9  # of the Sobol sequence, for the indices
-MOST_PREDICTED = 2**15  # points for all indices together, which bounds the time
-SLICE_POINTS = 61  # enough for a smooth curve
 APART = 0.5  # in widths: the distance between two categories
-RELIABLE = 0.5  # of the variance: a model that predicts less gets no confident number
-SCATTERED = 0.02  # of the variance: where nothing was repeated, so much that no model explains is taken for noise
-ENOUGH_TO_TELL = 10  # times n + 1: with fewer evaluations, the model's own misfit looks the same
 UNUSED = 0.25  # in widths: between a number that is not used and its middle
+BAND = 0.023, 0.5, 0.977  # the quantiles that lie two deviations about the mean of a normal distribution
+CLOSE = 0.02  # in widths: so near to the best point, the overview cannot contradict the local model
+SHARP = 0.1  # of a rise: with a smaller error, the local model serves there whatever the overview claims
+IMPLIED = 4  # for each real variable: points that the local model may add to the overview
+IMPLIED_REACH = 0.2  # in widths
+EXACT = 1e-3  # of the rise: the error that it may have there
+SCATTERED = 0.02  # of the variance: where nothing was repeated, so much that no model explains is taken for noise
+FITS_THE_REST = 0.25  # of the variance: what the model must predict for that
+ENOUGH_TO_TELL = 10  # times n + 1: with fewer evaluations, the model's own misfit looks the same
+
+
+class Band(NamedTuple):
+    """An entry for each point. The truth lies between `low` and `high` about 19 times in 20."""
+
+    low: Array
+    middle: Array
+    high: Array
+
+    @property
+    def errors(self) -> Array:
+        """Twice these reach the farther side."""
+        return np.maximum(self.high - self.middle, self.middle - self.low) / 2
 
 
 class Surrogate:
-    """Its domain is the box, on log scales where there are any. Without bounds, it is as far as the run has been."""
+    """`values` has NaN for an evaluation without one. Those of pruned trials are forecasts."""
 
-    def __init__(self, trials: Trials, values: Array, noise: float = 0.0) -> None:
-        self._trials = trials
+    def __init__(self, trials: Trials, values: Array, is_noisy: bool) -> None:
+        self.trials = trials
+        self._values = values
+        self._is_noisy = is_noisy
+        self._has_value = ~np.isnan(values)
         domain = trials.domain
-        self._domain = trials.domain
-        xs = trials.used[trials.is_measured]
-        start = self._scaled(trials.xs[trials.best])
-        low, high = (pick.reduce(np.vstack([self._scaled(xs), start])) for pick in (np.fmin, np.fmax))
-        unit = trials.record.settings.space.unit
-        self.is_tried: Mask = (high - low > MOVED * unit) & np.isin(np.arange(low.size), list(trials.columns.values()))
-        lower = self._scaled(domain.lower)
-        upper = self._scaled(domain.upper)
-        is_boxed = np.isfinite(upper - lower) & ((high - low >= VISITED * (upper - lower)) | ~self.is_tried)
-        self._low = np.where(is_boxed, np.minimum(lower, low), low)
-        self._width = np.where(is_boxed, np.maximum(upper, high), high) - self._low
-        self._width = np.where(self._width > 0, self._width, unit)
+        xs = trials.used[self._has_value]
+        self.box, self.is_tried = _whole_space(trials, xs)
         self._is_conditional = np.isnan(xs).any(axis=0) & ~domain.categorical
         self._conditions = Conditions(xs, domain.step > 0, domain.categorical)
-        blocks = self._blocks(xs)
+
+    @classmethod
+    def of_objective(cls, trials: Trials) -> Surrogate:
+        return cls(trials, np.where(trials.is_measured, trials.values, trials.forecasts), trials.answer.noise > 0)
+
+    @cached_property
+    def overview(self) -> Overview:
+        trials = self.trials
+        rows = self._has_value
+        xs, values = self._implied()
+        blocks = self._blocks(np.vstack([trials.used[rows], self._conditions.blanked(xs)]))
         groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-        first = int(np.count_nonzero(trials.is_measured[: trials.best]))
-        self.overview = Overview(np.hstack(blocks), groups, values[trials.is_measured], first, noise)
+        first = int(np.count_nonzero(rows[: trials.best]))
+        is_forecast = np.append(trials.is_pruned[rows], np.zeros(len(xs), bool))
+        values = np.append(self._values[rows], values)
+        return Overview(np.hstack(blocks), groups, values, is_forecast, first, self._is_noisy)
 
-    def __call__(self, xs: Array) -> Array:
-        return self.overview(self._features(xs))
+    @cached_property
+    def nearby(self) -> Nearby | None:
+        return None if self._is_noisy else nearby_model(self.trials, self._values)
 
-    def predict(self, xs: Array) -> tuple[Array, Array]:
-        return self.overview.predict(self._features(xs))
+    def features(self, xs: Array) -> Array:
+        """For the overview."""
+        return np.hstack(self._blocks(self._conditions.blanked(xs)))
 
-    def total_indices(self) -> Array:
-        """Sobol's, by the estimator of Jansen (1999), scaled to a sum of 1. What was never tried stays as it was."""
-        tried = np.flatnonzero(self.is_tried)
-        n = self.is_tried.size
-        count = min(BASE_POINTS, 2 ** max(int(np.log2(MOST_PREDICTED / (tried.size + 1))), 4))
-        first, second = map(self.at, np.hsplit(qmc.Sobol(2 * n, seed=0).random(count), 2))
-        first = np.where(self.is_tried, first, self._trials.xs[self._trials.best])
-        values = self(first)
-        effects = np.zeros(n)
-        for i in tried:
-            effects[i] = np.mean((self(np.where(np.arange(n) == i, second, first)) - values) ** 2)
-        return effects / effects.sum() if effects.sum() > 0 else effects
+    def predict(self, xs: Array) -> Band:
+        band = Band(*np.quantile(self.overview.values(self.features(xs)), BAND, axis=0))
+        return self._sharpened(band, xs, self._values[self.trials.best])
 
-    def at(self, shares: Array) -> Array:
-        """The points at these shares of the domain. Each place of a grid gets an equal one."""
-        domain = self._domain
-        margin = np.where(domain.log, 0.0, domain.step / 2)
-        xs = self._low - margin + shares * (self._width + 2 * margin)
-        xs[:, domain.log] = np.exp(xs[:, domain.log])
-        return domain.snap(xs)
+    def rises(self, xs: Array) -> Band:
+        """From the best point."""
+        return self._sharpened(Band(*np.quantile(self.overview.rises(self.features(xs)), BAND, axis=0)), xs, 0.0)
 
-    def along(self, i: int, count: int = SLICE_POINTS) -> Array:
+    def along(self, i: int, shares: Array) -> Array:
         """Points in rising order that differ from the best one in this variable alone. It is among them."""
-        best = self._trials.xs[self._trials.best]
-        places = self.at(np.linspace(0, 1, count)[:, None] * np.ones(best.size))[:, i]
+        best = self.trials.xs[self.trials.best]
+        places = self.box.at(shares[:, None] * np.ones(best.size))[:, i]
         return np.where(np.arange(best.size) == i, np.unique(np.append(places, best[i]))[:, None], best)
 
-    def _scaled(self, xs: Array) -> Array:
-        return np.where(self._domain.log, np.log(np.maximum(xs, SMALLEST)), xs)
+    def is_sure_of_options(self, xs: Array) -> Mask:
+        """Whether each point has only categories that have given a value. Nothing else says what one does."""
+        seen = self.trials.used[self._has_value]
+        xs = self._conditions.blanked(xs)
+        columns = np.flatnonzero(self.trials.domain.categorical)
+        return np.all(
+            [np.ones(len(xs)), *(np.isin(xs[:, i], seen[:, i]) | np.isnan(xs[:, i]) for i in columns)], axis=0
+        )
 
-    def _features(self, xs: Array) -> Array:
-        return np.hstack(self._blocks(self._conditions.blanked(xs)))
+    def _sharpened(self, band: Band, xs: Array, level: float) -> Band:
+        """With the local model wherever that is the surer one."""
+        if not self.nearby:
+            return band
+        rises, errors, kinks = self.nearby.rises(xs)
+        local = Band(*level + rises + np.outer([-2, 0, 2], errors))
+        is_close = row_lengths(self.box.shares(xs) - self.box.shares(self.trials.xs[self.trials.best])) < CLOSE
+        agree = (local.low <= band.high) & (band.low <= local.high)
+        is_local = (errors < band.errors) & agree | is_close & (errors < np.maximum(band.errors, SHARP * np.abs(rises)))
+        return Band(*np.where(is_local, local, band) + np.outer([-1, 0, 1], kinks))
+
+    def _implied(self) -> tuple[Array, Array]:
+        """Points about the best one whose values the local model knows all but exactly.
+
+        The overview cannot read the cluster that tells so much of the slope and the curvature, but it can read these.
+        """
+        best = self.trials.xs[self.trials.best]
+        if not self.nearby or self.nearby.kink or self.trials.is_pruned.any():
+            return np.empty((0, best.size)), EMPTY
+        is_real = self.is_tried & (self.trials.domain.step == 0)
+        moves = IMPLIED_REACH * np.random.default_rng(0).uniform(-1, 1, (IMPLIED * int(is_real.sum()), best.size))
+        xs = np.where(is_real, self.box.at(np.clip(self.box.shares(best) + moves, 0, 1)), best)
+        rises, errors, _ = self.nearby.rises(xs)
+        is_exact = errors < EXACT * np.abs(rises)
+        return xs[is_exact], self._values[self.trials.best] + rises[is_exact]
 
     def _blocks(self, xs: Array) -> list[Array]:
         """The features of each variable."""
+        domain = self.trials.domain
         blocks = []
-        for i, share in enumerate(((self._scaled(xs) - self._low) / self._width).T):
-            if self._domain.categorical[i]:
-                blocks.append(APART / np.sqrt(2) * (xs[:, i, None] == np.arange(self._domain.upper[i] + 1)))
+        for i, share in enumerate(self.box.shares(xs).T):
+            if domain.categorical[i]:
+                blocks.append(APART / np.sqrt(2) * (xs[:, i, None] == np.arange(domain.upper[i] + 1)))
             else:
                 columns = [np.nan_to_num(share, nan=0.5), *[UNUSED * np.isnan(share)] * int(self._is_conditional[i])]
                 blocks.append(np.column_stack(columns))
         return blocks
 
 
+def _whole_space(trials: Trials, xs: Array) -> tuple[Box, Mask]:
+    """The bounds, or without those as far as the run has been; and which variables it has tried."""
+    space = trials.record.settings.space
+    domain = trials.domain
+    seen = scaled(domain, np.vstack([xs, trials.xs[trials.best]]))
+    low = np.fmin.reduce(seen)
+    high = np.fmax.reduce(seen)
+    is_tried = (high - low > MOVED * space.unit) & np.isin(np.arange(low.size), list(trials.columns.values()))
+    lower = scaled(domain, domain.lower)
+    upper = scaled(domain, domain.upper)
+    is_boxed = np.isfinite(upper - lower) & ((high - low >= VISITED * (upper - lower)) | ~is_tried)
+    low = np.where(is_boxed, lower, low)
+    width = np.where(is_boxed, upper, high) - low
+    return Box(space, low, np.where((width > 0) | is_boxed, width, space.unit)), is_tried
+
+
 def has_unseen_noise(trials: Trials) -> bool:
     """Of a run that has repeated no evaluation: whether much of its variance is beyond a model that fits the rest."""
     if not np.isnan(trials.answer.noise) or trials.is_measured.sum() < ENOUGH_TO_TELL * (len(trials.columns) + 1):
         return False
-    overview = Surrogate(trials, trials.values).overview
-    return overview.scatter_share > SCATTERED and overview.fit > RELIABLE / 2
+    overview = Surrogate(trials, trials.values, is_noisy=False).overview
+    return overview.scatter_share > SCATTERED and overview.validated > FITS_THE_REST

@@ -97,6 +97,14 @@ class Trials:
         return self.outputs[:, self.objective]
 
     @cached_property
+    def forecasts(self) -> Array:
+        """What each pruned trial would have reached, and NaN for any other. None beats the best point."""
+        tells = zip(self.record.tells, self.is_pruned, strict=True)
+        values = np.array([tell.outcome.values[0] if is_pruned else np.nan for tell, is_pruned in tells])
+        worst = max(np.nanmax(self.values), values[np.isfinite(values)].max(initial=-np.inf))
+        return np.clip(values, self.values[self.best], worst)
+
+    @cached_property
     def answer(self) -> Best:
         """Of a front, it is the end that is best in this one."""
         result = self.result

@@ -11,14 +11,15 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import accumulate
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from dfo_core.tools.arrays import Array, Indices
 
-LENGTH = 0.3  # times √n: the prior median, which keeps two random points equally correlated in any dimension
 DEGREES = 4  # of the polynomials in a sum
+WAVES = 256  # whose sum stands for a random function
 LEVEL = 10.0  # the variance of their constant
 
 
@@ -30,12 +31,14 @@ class Prior(NamedTuple):
     limits: tuple[float, float] = (-4.0, 3.0)
 
 
+USUAL_LENGTH = Prior(math.log(0.3), 1.0)  # times √n, which keeps two random points equally correlated in any dimension
+
 # Of the logarithms of variances:
 UNIT_SIGNAL = Prior(0.0, 1.0)
-OF_DEGREE = Prior(3.0, 1.5)  # the polynomials' coefficients of one degree
-OF_VARIABLE = Prior(0.0, 2.0)  # the factor on those of one variable
+OF_VARIABLE = Prior(0.0, 2.0)  # the factor on the coefficients of one variable's polynomial
 
 Gradient = Callable[[Array], Array]  # from a function's derivative in the covariance, (m, m), to that in the logs
+Function = Callable[[Array], Array]  # from points to their values
 
 
 class Kernel(ABC):
@@ -63,13 +66,17 @@ class Kernel(ABC):
     def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
         """The covariances among the points, and the chain rule through them."""
 
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> Function:
+        """A random function with this covariance."""
+
 
 class Matern52(Kernel):
     """σ² (1 + r + r²/3) exp(−r), at √5 times the distance in lengths. Its logs are of each length, and then of σ²."""
 
-    def __init__(self, groups: Indices, signal: Prior = UNIT_SIGNAL) -> None:
+    def __init__(self, groups: Indices, signal: Prior = UNIT_SIGNAL, length: Prior = USUAL_LENGTH) -> None:
         n = int(groups.max()) + 1
-        super().__init__([*[Prior(math.log(LENGTH * math.sqrt(n)), 1.0)] * n, signal])
+        super().__init__([*[length._replace(mean=length.mean + math.log(n) / 2)] * n, signal])
         self._groups = groups
 
     def __call__(self, first: Array, second: Array) -> Array:
@@ -89,6 +96,14 @@ class Matern52(Kernel):
             return np.append(np.bincount(self._groups, squares) / 3, np.vdot(derivative, covariance))
 
         return covariance, gradient
+
+    def draw(self, rng: np.random.Generator) -> Function:
+        """As a sum of waves, whose frequencies have Student's distribution (Rahimi and Recht, 2007)."""
+        frequencies = rng.standard_normal((self._groups.size, WAVES)) / np.sqrt(rng.chisquare(5, WAVES) / 5)
+        frequencies *= np.exp(-self.logs[self._groups, None])
+        phases = rng.uniform(0, 2 * math.pi, WAVES)
+        heights = rng.standard_normal(WAVES) * math.sqrt(2 * math.exp(self.logs[-1]) / WAVES)
+        return lambda points: np.cos((points @ frequencies + phases).astype(np.float32)) @ heights  # far faster
 
     def over(self, groups: Indices) -> Matern52:
         """With the same lengths, for other features of the same variables."""
@@ -121,8 +136,9 @@ class Additive(Kernel):
     of each variable's factor, and then of each degree's variance.
     """
 
-    def __init__(self, groups: Indices) -> None:
-        super().__init__([*[OF_VARIABLE] * (int(groups.max()) + 1), *[OF_DEGREE] * DEGREES])
+    def __init__(self, groups: Indices, of_degree: Prior = UNIT_SIGNAL) -> None:
+        """`of_degree` is for the variance of the coefficients of one degree."""
+        super().__init__([*[OF_VARIABLE] * (int(groups.max()) + 1), *[of_degree] * DEGREES])
         self._groups = groups
 
     def __call__(self, first: Array, second: Array) -> Array:
@@ -140,10 +156,15 @@ class Additive(Kernel):
 
         return terms @ terms.T + LEVEL, gradient
 
+    def draw(self, rng: np.random.Generator) -> Function:
+        coefficients = rng.standard_normal(DEGREES * self._groups.size)
+        level = math.sqrt(LEVEL) * rng.standard_normal()
+        return lambda points: self._terms(points) @ coefficients + level
+
     def _terms(self, points: Array) -> Array:
         """The powers of each feature, (m, DEGREES × features), times the deviations of their coefficients."""
         sizes = np.exp((self.logs[-DEGREES:, None] + self.logs[self._groups]) / 2)
-        return np.hstack(list(np.cumprod([points] * DEGREES, axis=0) * sizes[:, None]))
+        return np.hstack(list(accumulate([points] * DEGREES, np.multiply))) * sizes.ravel()
 
 
 class Sum(Kernel):
@@ -161,6 +182,10 @@ class Sum(Kernel):
     def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
         (one, of_one), (other, of_other) = (part.with_gradient(points) for part in self._parts)
         return one + other, lambda derivative: np.append(of_one(derivative), of_other(derivative))
+
+    def draw(self, rng: np.random.Generator) -> Function:
+        one, other = (part.draw(rng) for part in self._parts)
+        return lambda points: one(points) + other(points)
 
     @property
     def _parts(self) -> tuple[Kernel, Kernel]:

@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 from scipy.special import erfcx, ndtr
 
-from dfo_core.models.kernels import Kernel, Prior
+from dfo_core.models.kernels import Function, Kernel, Prior
 from dfo_core.tools.arrays import SMALLEST, Array
 from dfo_core.tools.linalg import correlation_factor, inverse_of, solve_lower
 
@@ -26,6 +26,15 @@ class Effort(NamedTuple):
 
     iterations: int
     tolerance: float
+
+
+class Misfit(NamedTuple):
+    """Minus a log likelihood, with its gradients."""
+
+    value: float
+    in_logs: Array  # of the kernel
+    in_variances: Array  # of each value's noise
+    in_values: Array
 
 
 QUICK = Effort(20, 1e-3)  # for a model that is fitted again after a few evaluations
@@ -68,13 +77,17 @@ class Process(Generic[K]):
 
     def misfit(self, points: Array, values: Array, counts: Array | float = 1.0) -> tuple[float, Array]:
         """Minus the log likelihood, and its gradient in the kernel's logs and then in that of the noise."""
+        misfit = self.likelihood(points, values, counts)
+        return misfit.value, np.append(misfit.in_logs, self.noise * (misfit.in_variances / counts).sum())
+
+    def likelihood(self, points: Array, values: Array, counts: Array | float = 1.0) -> Misfit:
         covariance, gradient = self.kernel.with_gradient(points)
         factor = self.factor(covariance, counts)
         inverse = inverse_of(factor)
         duals = inverse @ values
         derivative = (inverse - np.outer(duals, duals)) / 2
         value = float(values @ duals / 2 + np.log(factor.diagonal()).sum())
-        return value, np.append(gradient(derivative), self.noise * (derivative.diagonal() / counts).sum())
+        return Misfit(value, gradient(derivative), derivative.diagonal(), duals)
 
     def factor(self, covariance: Array, counts: Array | float) -> Array:
         """Cholesky's, of the covariance with the noise. Only its lower triangle counts."""
@@ -93,6 +106,7 @@ class KrigingModel(Generic[K]):
         pending: Array | None = None,
     ) -> None:
         self.kernel = process.kernel
+        self._noises = process.noise / counts
         self.points = points if pending is None else np.vstack([points, pending])
         covariance = self.kernel(self.points, self.points)
         self._factor = process.factor(covariance, counts)
@@ -110,6 +124,23 @@ class KrigingModel(Generic[K]):
         whitened = blas.dtrsm(1.0, self._factor, covariance.T, lower=1)
         variances = self._left(points, np.einsum("ij,ij->j", whitened, whitened))
         return covariance @ self._duals, np.sqrt(variances), self.points[covariance.argmax(axis=1)]
+
+    def rises(self, points: Array, origin: Array) -> tuple[Array, Array]:
+        """The mean difference from the origin to each point, and its deviation."""
+        both = np.vstack([origin, points])
+        covariance = self.kernel(both, self.points)
+        covariance = covariance[1:] - covariance[0]
+        whitened = blas.dtrsm(1.0, self._factor, covariance.T, lower=1)
+        shared = self.kernel(both, both[:1])[:, 0]
+        variances = self.kernel.variances(points) + shared[0] - 2 * shared[1:]
+        return covariance @ self._duals, np.sqrt(np.maximum(variances - np.einsum("ij,ij->j", whitened, whitened), 0))
+
+    def draw(self, rng: np.random.Generator) -> Function:
+        """A function from the posterior: one from the prior, corrected by its misses (Wilson and others, 2020)."""
+        prior = self.kernel.draw(rng)
+        theirs = prior(self.points) + np.sqrt(self._noises) * rng.standard_normal(len(self.points))
+        duals = self._duals - lapack.dpotrs(self._factor, theirs, lower=1)[0]
+        return lambda points: prior(points) + self.kernel(points, self.points) @ duals
 
     def weights(self, points: Array) -> tuple[Array, Array]:
         """For each of these points, a row of the weights that the values have in its mean; and their variances."""

@@ -21,6 +21,7 @@ from dfo_core.tools.linalg import correlation_factor, eigen, solve_lower
 # Variables mostly act on the value more strongly by themselves than in pairs. So the curvature along each of the
 # user's own axes has this many times the prior variance of the Hessian's other entries.
 OWN_CURVATURE = 35.0
+ROUNDING = 1e-12  # of a variance: less cannot be left of it by a subtraction
 
 
 class TaylorSample:
@@ -35,20 +36,32 @@ class TaylorSample:
         self.own = self.along @ (0.25 * self.along.T)
 
     def covariance(self, t: float) -> Array:
-        covariance = self.gram * (t * t / 576)
-        covariance += t / 36
-        covariance *= self.gram
-        covariance += 0.25
-        covariance *= self.gram
-        covariance *= self.gram
-        covariance += self.own
-        return covariance
+        return _covariance(self.gram, self.own, t)
+
+    def covariance_with(self, other: TaylorSample, t: float) -> Array:
+        """A row for each of its own points."""
+        return _covariance(self.points @ other.points.T, self.along @ (0.25 * other.along.T), t)
 
     def hessian(self, duals: Array) -> Array:
         return (self.points.T * duals) @ self.points + (self.axes.T * self.own_duals(duals)) @ self.axes
 
     def own_duals(self, duals: Array) -> Array:
         return math.sqrt(OWN_CURVATURE) * (duals @ self.along)
+
+
+def _covariance(gram: Array, own: Array, t: float) -> Array:
+    covariance = gram * (t * t / 576)
+    covariance += t / 36
+    covariance *= gram
+    covariance += 0.25
+    covariance *= gram
+    covariance *= gram
+    covariance += own
+    return covariance
+
+
+def _rest_of_series(squares: Array, t: float) -> Array:
+    return (0.01 * t**3 / 36) * squares**5
 
 
 class TaylorFit:
@@ -68,7 +81,7 @@ class TaylorFit:
         self.prior: VectorModel | None = None  # a known part of the outputs, which was taken off them beforehand
         self.order_ratio = t
         covariance = sample.covariance(t)
-        variances = covariance.diagonal() + (0.01 * t**3 / 36) * sample.squares**5  # and the rest of the series
+        variances = covariance.diagonal() + _rest_of_series(sample.squares, t)
         self._weights = (variances if noise is None else variances + noise) ** -0.5
         covariance *= self._weights
         covariance *= self._weights[:, None]
@@ -76,11 +89,7 @@ class TaylorFit:
 
         self._has_level = noise is not None
         self._has_curvature = m > n + self._has_level
-        basis = [
-            sample.points,
-            *[np.ones((m, 1))] * self._has_level,
-            *[0.5 * sample.squares[:, None]] * self._has_curvature,
-        ]
+        basis = self._basis(sample)
         p = n + self._has_level + self._has_curvature
         whitened = solve_lower(self._factor, np.concatenate([*basis, outputs], axis=1) * self._weights[:, None])
         stacked = np.zeros((m + p, whitened.shape[1]), order="F")
@@ -91,7 +100,8 @@ class TaylorFit:
         self._triangle = triangle[:p]
         self.spare = m - p
         self._coefficients = lapack.dtrtrs(self._triangle, turned[:p])[0]
-        self.misfits = whitened[:, p:] - whitened[:, :p] @ self._coefficients
+        self._whitened_basis = whitened[:, :p]
+        self.misfits = whitened[:, p:] - self._whitened_basis @ self._coefficients
         # The prior variance of each output that makes the data most likely.
         squares = np.einsum("ij,ij->j", self.misfits, self.misfits)
         squares = np.append(squares[:pooled].sum(), squares[pooled:]) if pooled > 1 else squares
@@ -148,6 +158,31 @@ class TaylorFit:
             np.vstack([sample.points, sample.axes]),
         )
         return model.plus(self.prior, columns) if self.prior else model
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The mean of the first output with all terms of the series, and its deviation, by universal kriging."""
+        t = self.order_ratio
+        theirs = TaylorSample(points, self.sample.axes)
+        basis = np.hstack(self._basis(theirs))
+        whitened = solve_lower(self._factor, self.sample.covariance_with(theirs, t) * self._weights[:, None])
+        unexplained = solve_lower(self._triangle.T, basis.T - self._whitened_basis.T @ whitened)
+        before = theirs.covariance(t).diagonal()
+        variances = np.maximum(before - (whitened**2).sum(axis=0), ROUNDING * before)
+        variances += (unexplained**2).sum(axis=0) + _rest_of_series(theirs.squares, t)
+        return basis @ self._coefficients[:, 0] + self.misfits[:, 0] @ whitened, np.sqrt(self.variances[0] * variances)
+
+    def slope_draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Gradients of the first output that the points allow, in rows."""
+        root = self._gradient_root() * math.sqrt(self.variances[0])
+        return self._coefficients[: root.shape[1], 0] + rng.standard_normal((count, len(root))) @ root
+
+    def _basis(self, sample: TaylorSample) -> list[Array]:
+        """The terms that are not penalised."""
+        return [
+            sample.points,
+            *[np.ones((len(sample.points), 1))] * self._has_level,
+            *[0.5 * sample.squares[:, None]] * self._has_curvature,
+        ]
 
     def _duals(self, columns: slice) -> Array:
         residuals = self.misfits[:, columns]

@@ -3,16 +3,44 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import TINY, Array
 
 # A square root makes a quartic quadratic, and a square does so for a cone. The first is the identity.
 POWERS = np.array([1.0, 0.01, 0.25, 0.5, 0.75, 1.5, 2.0])
 DEEPEST = 0.999  # of the value: a model may predict a larger fall than a positive objective can have
 LARGEST_EXPONENT = 700  # that does not overflow
 TAIL = 3.0  # in typical differences from the median: values beyond are compressed
+LARGEST_GROWTH = 3.0  # as a logarithm, beyond the values that were seen: from there a `Bend` goes on straight
+
+
+@dataclass(frozen=True)
+class Bend:
+    """The logarithm of the distance from a floor, or from a ceiling if `strength` is below 0. At 0, it is straight.
+
+    It maps [0, 1] onto itself, and its slope changes by the factor exp(strength) on the way.
+    """
+
+    strength: float
+
+    def __call__(self, shares: Array) -> Array:
+        return np.log1p(shares * math.expm1(self._strength)) / self._strength
+
+    def log_slopes(self, shares: Array) -> Array:
+        return math.log(math.expm1(self._strength) / self._strength) - self._strength * self(shares)
+
+    def inverse(self, levels: Array) -> Array:
+        """Where it would flatten out beyond 0 or 1, it goes on straight: values may well lie beyond those seen."""
+        t = self._strength
+        inner = np.clip(levels, *((0.0, 1 + LARGEST_GROWTH / t) if t > 0 else (LARGEST_GROWTH / t, 1.0)))
+        return (np.expm1(t * inner) + t * np.exp(t * inner) * (levels - inner)) / math.expm1(t)
+
+    @property
+    def _strength(self) -> float:
+        return self.strength or TINY
 
 
 def warped(differences: Array, value: float) -> tuple[Array, Array]:

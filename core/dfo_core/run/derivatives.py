@@ -1,4 +1,4 @@
-"""The derivatives in the result of a least-squares run, as SciPy's has them."""
+"""The derivatives in the result of a least-squares run, as SciPy's has them, and the errors that follow."""
 
 from __future__ import annotations
 
@@ -7,27 +7,32 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.linalg import null_space
 
-from dfo_core.domain.domain import Domain
+from dfo_core.constraints.space import REDUNDANT, Space
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.losses import Loss
+from dfo_core.models.covariance import covariance_of
 from dfo_core.models.jacobian import jacobian_at
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, Mask, unit_rows
+from dfo_core.tools.names import listed
 from dfo_core.tools.threads import one_blas_thread
 
+MOST_FOR_ERRORS = 1000  # variables: beyond, the covariance would take longer than the fit
 TOO_FEW = "the evaluations near x do not settle it; let the fit converge, with a larger budget"
-NAMED = 5  # variables, in a warning
 
 
 def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> dict[str, Any]:
     if centre is None:
-        return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space.domain, loss)
+        return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space, loss)
     checked = engine.standing.jacobian
     space = engine.space
     fitted = partial(jacobian_at, centre, engine.archive, space.categorical)
+    is_rough = True
     with one_blas_thread(), np.errstate(all="ignore"):
         if checked and checked.serves(centre.x):
+            is_rough = engine.evidence.shape.roughness_at(centre) is not None
             matrix = np.where(space.discrete, fitted(), checked.matrix) if space.has_grid else checked.matrix
             cause = "the residuals fail, jump or bend too sharply there for a difference at any step"
         else:
@@ -38,17 +43,48 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     unknown = [domain.names[i] for i in np.flatnonzero(np.isnan(jacobian).any(axis=0)) if i not in domain.choices]
     jacobian[:, list(domain.choices)] = np.nan  # A choice has no slope.
     if unknown:
-        names = ", ".join(unknown[:NAMED]) + (", ..." if len(unknown) > NAMED else "")
-        warnings.warn(f"result.jac is NaN for {names}: {cause}", RuntimeWarning, stacklevel=2)
-    return from_jacobian(jacobian, centre.outputs, x, domain, loss)
+        warnings.warn(f"result.jac is NaN for {listed(unknown)}: {cause}", RuntimeWarning, stacklevel=2)
+    return from_jacobian(jacobian, centre.outputs, x, space, loss, is_rough)
 
 
-def from_jacobian(jacobian: Array, residuals: Array, x: Array, domain: Domain, loss: Loss) -> dict[str, Any]:
+def from_jacobian(
+    jacobian: Array, residuals: Array, x: Array, space: Space, loss: Loss, is_rough: bool = False
+) -> dict[str, Any]:
     """Under a robust loss, the rows are weighted so that jacᵀ jac is the Gauss-Newton matrix."""
     with np.errstate(all="ignore"):
         gradient = loss.gradient(residuals) @ jacobian
         jacobian = jacobian * np.sqrt(loss.curvatures(residuals))[:, None]
+    domain = space.domain
     has_slope = ~(domain.categorical | domain.ordered)
     active = has_slope * ((x >= domain.upper).astype(int) - (x <= domain.lower))
     optimality = float(np.abs(np.where(active * gradient < 0, 0.0, gradient))[has_slope].max(initial=0.0))
-    return {"jac": jacobian, "grad": gradient, "optimality": optimality, "active_mask": active, "njev": None}
+    fields = {"jac": jacobian, "grad": gradient, "optimality": optimality, "active_mask": active, "njev": None}
+    with one_blas_thread(), np.errstate(all="ignore"):
+        return fields | _errors(jacobian, 2 * loss(residuals), space, loss, is_rough)
+
+
+def _errors(jacobian: Array, squares: float, space: Space, loss: Loss, is_rough: bool) -> dict[str, Any]:
+    """Of the real variables, with those on a grid held. The formula does not hold for a loss with kinks."""
+    domain = space.domain
+    is_real = domain.step == 0
+    is_free = is_real & (domain.lower < domain.upper)
+    covariance = np.full((len(domain), len(domain)), np.nan)
+    is_undetermined = np.zeros(len(domain), bool)
+    is_measured = np.isfinite(jacobian[:, is_free]).all() and np.isfinite(squares)
+    if is_measured and len(domain) <= MOST_FOR_ERRORS and not loss.has_kinks:
+        slopes = np.where(is_free, jacobian, 0.0)
+        covariance, is_undetermined = covariance_of(slopes, _moves(space, is_free), squares, is_rough)
+        covariance[~np.outer(is_real, is_real)] = np.nan
+    undetermined = [domain.names[i] for i in np.flatnonzero(is_undetermined)]
+    return {"covariance": covariance, "x_error": np.sqrt(covariance.diagonal()), "undetermined": undetermined}
+
+
+def _moves(space: Space, is_free: Mask) -> Array:
+    """Columns that span the moves of these variables which keep the linear equalities."""
+    system = space.system
+    equalities = system.matrix[system.lower == system.upper] * is_free * space.unit
+    equalities = equalities[equalities.any(axis=1)]
+    is_tied = equalities.any(axis=0)
+    axes = np.diag(space.unit)
+    along = null_space(unit_rows(equalities[:, is_tied]), REDUNDANT) if is_tied.any() else np.empty((0, 0))
+    return np.hstack([axes[:, is_free & ~is_tied], axes[:, is_tied] @ along])

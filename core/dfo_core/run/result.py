@@ -61,6 +61,7 @@ class Result(OptimizeResult):
     """SciPy's result, printed as a short summary. The fields are listed in `minimize`."""
 
     x: Any
+    x_error: Any
     history: Any
 
     def ending(self, ending: Ending, message: str = "") -> Result:
@@ -83,6 +84,8 @@ class Result(OptimizeResult):
         """The same result. If its variables were given by name, a dict takes the place of each point."""
         if domain.gives_dicts:
             self.x = domain.to_dict(self.x) if self.x.ndim == 1 else list(map(domain.to_dict, self.x))
+        if domain.gives_dicts and "x_error" in self:
+            self.x_error = dict(zip(domain.names, self.x_error.tolist(), strict=True))
         if domain.gives_dicts and "history" in self:
             kinds = [(name, object if name == "x" else kind) for name, (kind, _) in self.history.dtype.fields.items()]
             history = np.recarray(len(self.history), kinds)

@@ -96,6 +96,10 @@ class Run:
             self._live = None
         return outcome if outcome.pruned else _padded(outcome, count)
 
+    def trial_at(self, x: Array) -> Trial:
+        """A design that was chosen elsewhere, with a seed of its own if the run has any."""
+        return self.report.engine.gate.trial(x)
+
     def admitted(self, x: Array) -> Array:
         """The design itself if it may be evaluated, or else one near it that may."""
         gate = self.report.engine.gate

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 from dfo_core.constraints.nonlinear import split
+from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.repeats import EARLY_TEST, LATE_TEST
 from dfo_core.execution.black_box import BlackBox, Objective
@@ -71,8 +72,8 @@ class Call:
         return cls(*(each(**{f.name: left.pop(f.name) for f in fields(each) if f.name in left}) for each in groups))
 
 
-def solve(call: Call, goal: Goal) -> Result:
-    """A whole run. The points of its result are still vectors."""
+def solve(call: Call, goal: Goal, plan: Callable[[Run], tuple[list[Trial], int]] | None = None) -> Result:
+    """A whole run. The points of its result are still vectors. A `plan` gives the first trials, and the budget."""
     functions = call.functions
     execution = call.execution
     always, nonlinear = split(functions.constraints, by_component=not is_before_format_4(call.earlier.checkpoint))
@@ -98,11 +99,12 @@ def solve(call: Call, goal: Goal) -> Result:
             file = Checkpoint(call.earlier.checkpoint, settings, described, stack)
             settings = replace(settings, seed=file.seed) if search.seed is None else settings
         run = Run(settings, file.log if file else None)
-        stopping = Stopping(call.stops, run)
         run.learn(known.tells(is_seeded))
-        run.expect(call.stops.max_evals)
-        monitor = stack.enter_context(Monitor(call.watch, run, call.stops.max_evals))
-        loop = Loop(run, black_box, stopping, monitor, file, stack.enter_context(Interrupts()))
+        planned, budget = plan(run) if plan else ([], call.stops.max_evals)
+        stopping = Stopping(replace(call.stops, max_evals=budget), run)
+        run.expect(budget)
+        monitor = stack.enter_context(Monitor(call.watch, run, budget))
+        loop = Loop(run, black_box, stopping, monitor, file, stack.enter_context(Interrupts()), planned)
         evaluator = execution.evaluator(black_box, settings.workers, stack)
         loop.in_series() if evaluator is None else loop.in_parallel(evaluator)
     result = loop.result()

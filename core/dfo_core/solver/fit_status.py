@@ -7,6 +7,7 @@ import numpy as np
 from dfo_core.run.record import Record, record_of
 from dfo_core.run.result import MESSAGES, Ending, FitStatus, Result
 from dfo_core.tools.arrays import length
+from dfo_core.tools.names import listed
 
 PROBES = "noise test", "differences", "final test"  # the labels of evaluations that are no steps of the search
 MODELLED = 10.0  # times gtol: the measured gradient may be so large where the model's has ended the search
@@ -27,6 +28,8 @@ def with_scipys_status(result: Result) -> Result:
     status = _test_met(result, record) if ending is Ending.CONVERGED else FitStatus[ending.name]
     if result.message == MESSAGES[Ending.CONVERGED]:
         result.message = CONVERGED[status]
+    if result.undetermined and np.size(result.fun) >= np.size(result.x):  # Else the user knows.
+        result.message += f" The data do not determine {listed(result.undetermined)}."
     result.status = int(status)
     return result
 

@@ -16,6 +16,7 @@ from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.methods.protocol import Method
 from dfo_core.run.derivatives import from_jacobian
+from dfo_core.run.record import record_of
 from dfo_core.run.result import Result
 from dfo_core.setup.options import Statement
 from dfo_core.solver.call import Call, solve, with_names
@@ -104,6 +105,8 @@ def least_squares(
     scipy.optimize.OptimizeResult
         That of `minimize`, but `fun` holds the residuals and `cost` their loss. `jac`, `grad`, `optimality` and
         `active_mask` are as in SciPy. A column of `jac` that could not be measured is NaN, and a warning says why.
+        `covariance` is as `curve_fit` gives it, and `x_error` has the roots of its diagonal. Those are inf for a
+        parameter that the data do not determine, and `undetermined` and the message name it.
         `status` is SciPy's too: 0 if the budget is spent, 1 for `gtol`, 2 for `ftol`, 3 for `xtol`, 4 for both of
         those, and −2 for the callback. Beyond SciPy's, it is 5 at the `target`, −3 if no point is feasible, −4 if the
         steps grow without limit, −5 if every evaluation fails, −6 for `max_time`, −7 for `patience`, and −9 if noise
@@ -161,10 +164,11 @@ def least_squares(
     options |= {"fun": residuals, "x0": x0, "constraints": constraints, "args": args, "callback": callback}
     result = solve(Call.of(options), replace(goal, sparsity=sparsity))
     if callable(jac):
-        assert goal.loss
+        record = record_of(result)
+        assert goal.loss and record
         given = jac(domain.decode(result.x), *args, **kwargs)
         matrix = dense(given, "jac") if np.isfinite(result.cost) else np.full((1, len(domain)), np.nan)
-        result.update(from_jacobian(matrix, result.fun, result.x, domain, goal.loss), njev=1 + tries_jac)
+        result.update(from_jacobian(matrix, result.fun, result.x, record.settings.space, goal.loss), njev=1 + tries_jac)
         result.jac = type(given)(result.jac) if sparse.issparse(given) else result.jac
     return with_names(with_scipys_status(result))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from concurrent.futures import FIRST_COMPLETED, as_completed, wait
 from contextlib import suppress
 from dataclasses import dataclass
@@ -35,7 +36,10 @@ class Loop:
         monitor: Monitor,
         file: Checkpoint | None,
         interrupts: Interrupts,
+        planned: Iterable[Trial] = (),
     ) -> None:
+        """The `planned` trials go before any that the run chooses."""
+        self._planned = iter(planned)
         self.run = run
         self._black_box = black_box
         self._stopping = stopping
@@ -104,7 +108,7 @@ class Loop:
             return None
         if not self._interrupted and stopping.ends_at_convergence():
             return None
-        trial = self._interrupted.pop(0) if self._interrupted else self.run.ask()
+        trial = self._interrupted.pop(0) if self._interrupted else self.run.ask(next(self._planned, None))
         if not stopping.allows(self._started):  # The method's own work takes time too, and may use up the grid.
             return None
         self._started += 1

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+NAMED = 5  # in one sentence
+
 
 def labels_of(table: Any) -> list[Any]:
     """Of a Series, a dict, or the columns of a data frame or record array. Without any text, they are no names."""
@@ -45,3 +47,8 @@ def same_names(first: Sequence[str], second: Sequence[str]) -> bool:
 def folded(label: Any) -> str:
     """Its text, without its letter case and the spaces around it."""
     return str(label).strip().casefold()
+
+
+def listed(names: Sequence[str]) -> str:
+    """For a sentence."""
+    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")

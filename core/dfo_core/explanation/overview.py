@@ -1,0 +1,128 @@
+"""What a run's points, which a search has crowded together, say of one output over the whole space."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from dfo_core.explanation.posterior import Posterior, Sample
+from dfo_core.models.kernels import Function
+from dfo_core.tools.arrays import Array, Indices, Mask, row_lengths
+
+MOST_FOR_KERNEL = 150  # points; each step of the search for its parameters costs their cube
+MOST_KRIGED = 400  # points
+APART = 0.05  # in widths, times √n: a cluster of nearer points says much of one place, and would outvote the rest
+DISTINCT = 0.003  # in widths, times √n: a nearer point is left to the local model
+FEWEST_TO_VALIDATE = 6  # points, which are taken from nearer by if too few are apart
+MEMBERS = 80  # models, for up to `SMALL` points. More points leave less doubt of the parameters, and cost more time
+FEWEST_MEMBERS = 12
+SMALL = 80
+STRIDE = 4  # among the models, for cross-validation
+SAME_UNDER_NOISE = 0.01  # in widths, times √n: a nearer point counts as another draw
+NORMAL = ndtri((np.arange(40) + 0.5) / 40)  # evenly spaced quantiles, which stand for a normal distribution
+
+
+class Overview:
+    """Many kriging models of features in a unit cube, of which `groups` has the variables.
+
+    The row `first` is the origin. Each method gives the values that the models hold possible, along its first axis.
+    """
+
+    def __init__(
+        self, features: Array, groups: Indices, values: Array, is_forecast: Mask, first: int, is_noisy: bool
+    ) -> None:
+        self._origin = features[first]
+        self._is_noisy = is_noisy
+        features = features - self._origin
+        unit = math.sqrt(groups.max() + 1)
+        least = unit * (SAME_UNDER_NOISE if is_noisy else DISTINCT)
+        order, gaps, owners = _farthest_first(features, first, least)
+        apart = int(np.count_nonzero(gaps >= APART * unit))
+        self.apart = min(max(apart, FEWEST_TO_VALIDATE), len(order), MOST_FOR_KERNEL)
+        is_draw = row_lengths(features - features[order][owners]) <= least * is_noisy
+        is_draw &= is_forecast == is_forecast[order][owners]
+        counts = np.bincount(owners[is_draw]).astype(float)
+        means = np.bincount(owners[is_draw], values[is_draw]) / counts
+        self._lowest = float(means.min())
+        self._height = float(np.ptp(means))
+        self._sample = Sample(
+            features[order], (means - self._lowest) / (self._height or 1.0), counts, is_forecast[order]
+        )
+        self._posterior = Posterior(self._sample.first(self.apart), groups)
+        count = max(round(MEMBERS * min(SMALL / len(order), 1.0)), FEWEST_MEMBERS)
+        self._parameters = self._posterior.draws(count, np.random.default_rng(0))
+        self._members = [self._posterior.member(z, self._sample) for z in self._parameters]
+
+    @property
+    def is_flat(self) -> bool:
+        return not self._height
+
+    @property
+    def scatter_share(self) -> float:
+        """Of the variance, which is noise or too rough to follow."""
+        return float(np.median([member.noise for member in self._members]))
+
+    @cached_property
+    def validated(self) -> float:
+        """The share of the variance that it predicts, of well-spread points that are left out in turn."""
+        sample = self._sample.first(self.apart)
+        if self.apart < FEWEST_TO_VALIDATE or not sample.shares.std():
+            return 0.0
+        members = [self._posterior.member(z, sample) for z in self._parameters[::STRIDE]]
+        return max(0.0, 1 - float(np.median([np.mean(each.model.left_out()[0] ** 2) for each in members])))
+
+    @cached_property
+    def functions(self) -> list[Function]:
+        """Of features: a whole function from each model."""
+        rng = np.random.default_rng(0)
+
+        def of_features(shares: Function) -> Function:
+            return lambda features: self._lowest + self._height * shares(features - self._origin)
+
+        return [of_features(member.draw(rng)) for member in self._members]
+
+    def values(self, features: Array) -> Array:
+        shares = []
+        roughness = self._roughness(features)
+        for scale, model, noise in self._members:
+            means, deviations, _ = model.predict(features - self._origin)
+            deviations = np.sqrt(deviations**2 + noise * roughness)
+            shares.append(scale.shares(means + np.outer(NORMAL, deviations)))
+        return self._lowest + self._height * np.vstack(shares)
+
+    def rises(self, features: Array) -> Array:
+        """From the origin."""
+        origin = np.zeros((1, self._origin.size))
+        rises = []
+        roughness = self._roughness(features)
+        for scale, model, noise in self._members:
+            level = model(origin)
+            means, deviations = model.rises(features - self._origin, origin)
+            deviations = np.sqrt(deviations**2 + 2 * noise * roughness)
+            rises.append(scale.shares(level + means + np.outer(NORMAL, deviations)) - scale.shares(level))
+        return self._height * np.vstack(rises)
+
+    def _roughness(self, features: Array) -> Array:
+        """Without noise, what the models take for it is part of the function. This share of it counts at each point."""
+        return (not self._is_noisy) * np.minimum(row_lengths(features - self._origin) / APART, 1.0) ** 2
+
+
+def _farthest_first(features: Array, first: int, least: float) -> tuple[Indices, Array, Indices]:
+    """Rows of which each is the farthest from those before it, so that any first few are well spread.
+
+    Also returns those distances, and for every row the place of the nearest among them.
+    """
+    order = [first]
+    gaps = [math.inf]
+    distances = row_lengths(features - features[first])
+    owners = np.zeros(len(features), int)
+    while len(order) < MOST_KRIGED and distances.max() > least:
+        gaps.append(float(distances.max()))
+        order.append(int(distances.argmax()))
+        theirs = row_lengths(features - features[order[-1]])
+        owners[theirs < distances] = len(order) - 1
+        distances = np.minimum(distances, theirs)
+    return np.array(order), np.array(gaps), owners
