@@ -26,6 +26,7 @@ nav:
       - scipy.md
       - results.md
       - explaining.md
+      - screening.md
       - variables.md
       - constraints.md
       - simulators.md

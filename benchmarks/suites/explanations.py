@@ -1,14 +1,13 @@
 """Holds `explain` to functions whose indices and multipliers are known.
 
-Each function is a sum of terms in one variable each, with random weights and centres, of which the largest has at
-least twice the variance of the next; one also has a product of two variables. `dominant` is the share of runs that
-name that variable first, and `covered` that of random points whose value lies within two errors of the prediction.
-Prices are those of converged runs on convex quadratics, under a bound, a linear and a nonlinear constraint.
+The manual's page of benchmarks defines the figures. Prices are those of converged runs on convex functions, under a
+bound, a linear and a nonlinear constraint.
 """
 
 import argparse
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -17,54 +16,63 @@ from scipy.optimize import LinearConstraint
 from scipy.stats import qmc
 
 from benchmarks import tables
-from dfo_plugins import explain, minimize
+from benchmarks.problems.sensitivity import CHOOSE, REPORT
+from dfo_plugins import explain, minimize, screen
 from dfo_plugins.optuna import DFOSampler
 
-SHAPES = {
-    "bowl": lambda z: z**2,
-    "cone": np.abs,
-    "wave": lambda z: np.sin(4 * z) + z,
-    "quartic": lambda z: z**4 + 0.1 * z**2,
-    "product": lambda z: z**2,
-}
-SAMPLERS = {"DFOSampler": DFOSampler, "TPESampler": optuna.samplers.TPESampler}
+PARTS = {"report": REPORT, "choose": CHOOSE}
 
 
-def function_of(shape, n, seed):
-    """On the unit cube, with its total Sobol indices."""
-    rng = np.random.default_rng([seed, n])
-    while True:
-        weights = rng.lognormal(0, 1, n)
-        centre = rng.uniform(0.2, 0.8, n)
+def study_of(sampler, fun, bounds, seed, trials=None):
+    def objective(trial):
+        return fun(np.array([trial.suggest_float(f"x[{i}]", *each) for i, each in enumerate(bounds)]))
 
-        def fun(x, weights=weights, centre=centre):
-            z = x - centre
-            return SHAPES[shape](z) @ weights + (shape == "product") * weights[:2].prod() ** 0.5 * z[..., 0] * z[..., 1]
-
-        a, b = np.hsplit(qmc.Sobol(2 * n, seed=seed).random(4096), 2)
-        indices = np.array([np.mean((fun(np.where(np.arange(n) == i, b, a)) - fun(a)) ** 2) for i in range(n)])
-        if indices.max() > 2 * np.sort(indices)[-2]:
-            return fun, indices / indices.sum()
-
-
-def study_of(fun, n, sampler, trials):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=sampler)
-    study.optimize(lambda trial: fun(np.array([trial.suggest_float(f"p{i:02}", 0, 1) for i in range(n)])), trials)
+    study = optuna.create_study(sampler=sampler(seed=seed))
+    study.optimize(objective, trials or 10 * len(bounds))
     return study
 
 
+SOURCES = {
+    "minimize": lambda fun, bounds, seed: minimize(fun, bounds=bounds, seed=seed),
+    "DFOSampler": partial(study_of, DFOSampler),
+    "TPESampler": partial(study_of, optuna.samplers.TPESampler),
+    "screen": lambda fun, bounds, seed: screen(fun, bounds=bounds, max_evals=10 * len(bounds), seed=seed),
+}
+
+
 def judged(case):
-    sampler, noise, shape, n, seed = case
-    fun, indices = function_of(shape, n, seed)
-    rng = np.random.default_rng(seed)
-    xs = rng.random((40, n))
-    deviation = noise * fun(xs).std()
-    e = explain(study_of(lambda x: fun(x) + deviation * rng.normal(), n, SAMPLERS[sampler](seed=seed), 100))
-    means, errors = np.transpose([e.predict({f"p{i:02}": each for i, each in enumerate(x)}) for x in xs])
-    shares = np.array([e.importances[f"p{i:02}"] for i in range(n)])
-    covered = np.mean(np.abs(means - fun(xs)) <= 2 * errors)
-    return shares.argmax() == indices.argmax(), covered, np.abs(shares - indices).max(), e.fit >= 0.5
+    """Each seed trims the box a little, as a run on plain floats hardly depends on its seed."""
+    source, name, seed = case
+    fun, bounds = (CHOOSE | REPORT)[name]
+    low, high = np.transpose(bounds)
+    n = len(low)
+    trims = np.random.default_rng(seed).uniform(0, 0.08, (2, n)) * (high - low)
+    low = low + trims[0]
+    high = high - trims[1]
+    a, b = (low + (high - low) * each for each in np.hsplit(qmc.Sobol(2 * n, seed=0).random(4096), 2))
+    truth = np.array([np.mean((fun(a.T) - fun(np.where(np.arange(n) == i, b, a).T)) ** 2) for i in range(n)])
+    truth /= truth.sum()
+
+    e = explain(SOURCES[source](fun, list(zip(low.tolist(), high.tolist(), strict=True)), seed))
+    names = [f"x[{i}]" for i in range(n)]
+    shares = np.array([e.importances[name] for name in names])
+    lows, highs = np.transpose([e.importance_intervals[name] for name in names])
+    outside = np.maximum(lows - truth, truth - highs)
+    first = np.nan_to_num(shares).argmax()
+    means, errors = np.transpose([e.predict(dict(zip(names, x, strict=True))) for x in a[:50]])
+    best = np.array([e.best[name] for name in names])
+    loss = 0.05 * fun(a.T).std()
+    ranges = e.ranges(loss)
+    ends = np.array([fun(np.where(np.arange(n) == i, end, best)) for i in range(n) for end in ranges[names[i]]])
+    return {
+        "Misled": [(outside[np.isfinite(shares)] > 0.1).any()],
+        "Told": [np.isfinite(shares[first]) and truth[first] > truth.max() - 0.1],
+        "Intervals": outside < 0.005,  # as the table rounds them
+        "Bands": np.abs(means - fun(a[:50].T)) <= 2 * errors,
+        "Ends": np.isfinite(ends),
+        "Unsafe": ends[np.isfinite(ends)] - fun(best) > 1.5 * loss,
+    }
 
 
 def price_errors(seed):
@@ -89,8 +97,9 @@ def price_errors(seed):
 
 
 def show_time():
+    weights = np.random.default_rng(0).lognormal(0, 1, 30)
     for sampler in (DFOSampler, optuna.samplers.RandomSampler):
-        study = study_of(function_of("quartic", 30, 0)[0], 30, sampler(seed=0), 1000)
+        study = study_of(sampler, lambda x: weights @ ((x - 0.3) ** 4 + 0.1 * (x - 0.3) ** 2), [(0, 1)] * 30, 0, 1000)
         began = time.perf_counter()
         repr(explain(study))
         seconds = f"{time.perf_counter() - began:.1f} s"
@@ -100,19 +109,17 @@ def show_time():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2, 3])
+    parser.add_argument("--part", choices=list(PARTS), default="report")
     parser.add_argument("--time", action="store_true", help="also time 1,000 trials of 30 parameters")
     args = parser.parse_args()
-    print("sampler     noise  runs  dominant  covered  largest error of an index  said to be reliable")
     with ProcessPoolExecutor() as pool:
-        for sampler, noise in product(SAMPLERS, (0, 0.1)):
-            rows = np.array(list(pool.map(judged, product([sampler], [noise], SHAPES, (3, 6, 12), args.seeds))))
-            dominant, covered, error, reliable = rows.mean(axis=0)
-            print(f"{sampler}{noise:7.0%}{len(rows):6}", end="")
-            print(f"{dominant:10.0%}{covered:9.0%}{error:27.2f}{reliable:21.0%}", flush=True)
-            cells = {"Dominant parameter right": f"{dominant:.0%}", "Bands cover": f"{covered:.0%}"}
-            tables.fill("explanations", (sampler, f"{noise:.0%}"), cells | {"Error of an index": f"{error:.2f}"})
-        errors = np.ravel(list(pool.map(price_errors, [10 * seed + i for seed in args.seeds for i in range(10)])))
+        for source in SOURCES:
+            runs = list(pool.map(judged, product([source], PARTS[args.part], args.seeds)))
+            cells = {key: f"{np.mean(np.concatenate([run[key] for run in runs])):.0%}" for key in runs[0]}
+            print(f"{source:12}", *(f"{key.lower()} {share:>4} " for key, share in cells.items()), flush=True)
+            tables.fill("explanations", source, cells)
+        errors = np.ravel(list(pool.map(price_errors, [10 * seed + i for seed in args.seeds[:3] for i in range(10)])))
     print(f"{errors.size} prices: {np.mean(errors <= 0.05):.0%} within 5% and in the median {np.median(errors):.1e}")
     tables.fill("prices", "Prices within 5%", {"Figure": f"{np.sum(errors <= 0.05)} of {errors.size}"})
     if args.time:

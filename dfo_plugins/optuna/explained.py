@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ from dfo_core.setup.options import Randomness, Search
 from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice
+from dfo_core.tools.names import listed
 from dfo_plugins.explanation.explanation import Explanation, quietly
 from dfo_plugins.explanation.sources import trials_of
 from dfo_plugins.optuna.ledger import Ledger, record_of
@@ -36,7 +38,7 @@ Target = Callable[[FrozenTrial], float]
 
 
 class ImportanceEvaluator(BaseImportanceEvaluator):
-    """For `optuna.importance.get_param_importances`: total Sobol indices, or an error if the trials cannot tell."""
+    """For `optuna.importance.get_param_importances`: total Sobol indices, or NaN and a warning."""
 
     def evaluate(
         self, study: Study, params: list[str] | None = None, *, target: Target | None = None
@@ -48,11 +50,13 @@ class ImportanceEvaluator(BaseImportanceEvaluator):
         for name in params or ():
             check_choice("parameter", name, importances)
         shares = {name: share for name, share in importances.items() if params is None or name in params}
-        unknown = ", ".join(repr(name) for name, share in shares.items() if np.isnan(share))
+        unknown = [name for name, share in shares.items() if np.isnan(share)]
         if unknown:
-            raise ValueError(
-                f"these trials cannot tell the importance of {unknown}; explain(study).importance_intervals has what "
-                "they do tell, and more trials that are spread over the space, as by RandomSampler, would tell more"
+            warnings.warn(
+                f"these trials cannot tell the importance of {listed(unknown)}, so it is NaN. "
+                "explain(study).importance_intervals has what they do tell; RandomSampler would tell more",
+                RuntimeWarning,
+                stacklevel=3,
             )
         return shares
 
@@ -89,7 +93,9 @@ def _told(study: Study, objective: int, target: Target | None = None, noisy: boo
     if ledger and points:
         record.labels, record.handovers = ledger.searches(list(points))
         pairs = zip(record.labels, points, strict=True)
-        record.labels = [OURS if each == FOREIGN and record_of(survey.trials[number]) else each for each, number in pairs]
+        record.labels = [
+            OURS if each == FOREIGN and record_of(survey.trials[number]) else each for each, number in pairs
+        ]
         if 0 in points and not record_of(survey.trials[0]):
             record.labels[0] = FIRST
         result = _as_recommended(result, ledger, points.values())

@@ -111,7 +111,8 @@ def test_pure_noise_gets_no_confident_number():
     result = minimize(lambda x: rng.normal(), bounds=[(0, 1)] * 2, max_evals=80, seed=0)
     e = explain(result)
     assert (e.value, e.value_error, e.noise) == (result.fun, result.fun_error, result.noise)
-    assert "Noise dominates" in said(e) and "not reliable" in said(e) and "unknown" in repr(e)
+    assert "Noise dominates" in said(e) and "screen" in said(e) and "unknown" in repr(e)
+    assert np.isnan(list(e.importances.values())).all()
     assert "Importances" not in e._repr_html_()
 
 
@@ -187,4 +188,4 @@ def test_what_cannot_be_explained_is_a_clear_error():
         explain(result, objective=1)
     with pytest.raises(ValueError, match="unknown parameter"):
         explain(result).predict({"x[2]": 0})
-    assert "not reliable" in explain(result)._repr_html_()
+    assert "cannot tell" in explain(result)._repr_html_()

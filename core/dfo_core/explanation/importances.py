@@ -12,7 +12,7 @@ from dfo_core.tools.arrays import Array
 MOST_BASE_POINTS = 2**8  # for one function
 MOST_PREDICTED = 2**11  # points for all its indices together, which bounds the time
 BLOCKS = 4  # of base points. The functions take turns, so that their spread includes the estimator's own error
-INTERVAL = 0.025, 0.975
+INTERVAL = 0.94  # of the functions
 TELLS = 0.5  # the width of an interval from which its middle says too little to be shown
 ANY_SIGNAL = 0.2  # of the variance: a model that predicts less in cross-validation may have found its pattern in noise
 CAN_MOVE = 0.05  # of the points: if a variable moves at fewer, the constraints tie it to others
@@ -55,11 +55,20 @@ def importances_of(surrogate: Surrogate) -> Importances:
     effects[:, tried] = np.mean((values[:, 1:] - values[:, :1]) ** 2, axis=2)
     shares = effects / np.maximum(effects.sum(axis=1, keepdims=True), np.finfo(float).tiny)
     estimates = shares.mean(axis=0)
-    lows, highs = np.quantile(shares, INTERVAL, axis=0, method="weibull")
+    lows, highs = _shortest_intervals(shares)
     is_told = ~is_free
     is_told[tried] = (xs[1:] != xs[0]).any(axis=2).mean(axis=1) >= CAN_MOVE
     fit = min(overview.validated, _agreement(values[:, 0]))
     return Importances(estimates, np.minimum(lows, estimates), np.where(is_told, np.maximum(highs, estimates), 1), fit)
+
+
+def _shortest_intervals(draws: Array) -> tuple[Array, Array]:
+    """Of each column. Between draws that are k places apart lie k / (count + 1) of the distribution."""
+    draws = np.sort(draws, axis=0)
+    places = min(round(INTERVAL * (len(draws) + 1)), len(draws) - 1)
+    firsts = (draws[places:] - draws[:-places]).argmin(axis=0)
+    columns = np.arange(draws.shape[1])
+    return draws[firsts, columns], draws[firsts + places, columns]
 
 
 def _pairs(surrogate: Surrogate, count: int) -> Array:

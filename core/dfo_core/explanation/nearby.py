@@ -9,7 +9,7 @@ import numpy as np
 
 from dfo_core.constraints.box import scaled
 from dfo_core.explanation.trials import Trials
-from dfo_core.models.local import fitted_slopes, likeliest, nearest_rows, neighbour_count
+from dfo_core.models.local import PROBES, fitted_slopes, likeliest, nearest_rows, neighbour_count
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.tools.arrays import TINY, Array, Indices, Mask, row_lengths, unit_rows
 
@@ -39,6 +39,7 @@ class Nearby:
     moves: Array  # to them
     units: Array  # of the fit
     fit: TaylorFit
+    residuals: TaylorFit | None  # of a fit, which are far nearer to a plane than their loss is to a quadratic
     kink: float  # the steepest departure from a plane at the best point, or 0 if the output is smooth there
 
     def rises(self, xs: Array) -> tuple[Array, Array, Array]:
@@ -46,15 +47,16 @@ class Nearby:
         space = self.trials.record.settings.space
         domain = self.trials.domain
         best = self.trials.xs[self.trials.best]
-        us = np.array([space.coordinates(x) for x in xs])
+        us = np.reshape([space.coordinates(x) for x in xs], (-1, space.n))
         moves = us - space.coordinates(best)
-        back = np.array([space.unrounded(u) for u in us])
+        back = np.reshape([space.unrounded(u) for u in us], xs.shape)
         is_known = (np.abs(scaled(domain, back) - scaled(domain, xs)) <= ON_PLANE * space.unit).all(axis=1)
         is_known &= ~moves[:, ~self.is_moved].any(axis=1)
         points = moves[:, self.is_moved] / self.units
         along = points @ self.fit.sample.points.T
         is_known &= row_lengths(points) ** 2 <= np.maximum(BEYOND * along, -MIRRORED * along).max(axis=1)
-        rises, errors = self.fit.predict(points)
+        rises, errors = self._of_residuals(self.residuals, points) if self.residuals else self.fit.predict(points)
+        rises = rises.ravel()
         errors = IMPERFECTION * errors
         kinks = self.kink * np.minimum(row_lengths(moves[:, self.is_moved]), NEAR)
         return rises, np.where(is_known & np.isfinite(rises + errors), errors, np.inf), kinks
@@ -70,6 +72,14 @@ class Nearby:
         count = neighbour_count(self.units.size, MOST_POINTS)
         changes = outputs[self.rows[:count]] - outputs[self.trials.best]
         return self._to_user(fitted_slopes(self.moves[:count], changes))
+
+    def _of_residuals(self, residuals: TaylorFit, points: Array) -> tuple[Array, Array]:
+        loss = self.trials.record.settings.goal.loss
+        assert loss
+        centre = self.trials.record.tells[self.trials.best].outcome.values
+        changes, errors = residuals.predict(points)
+        slopes = row_lengths(np.array([loss.gradient(each) for each in centre + changes]))
+        return np.array([loss(each) for each in centre + changes]) - loss(centre), errors * (slopes + errors)
 
     def _to_user(self, slopes: Array) -> Array:
         whole = np.zeros((len(slopes), self.is_moved.size))
@@ -94,11 +104,22 @@ def nearby_model(trials: Trials, values: Array) -> Nearby | None:
     units = np.sqrt(np.mean(unit_rows(moves[chosen]) ** 2, axis=0)) + TINY
     units *= row_lengths(moves[chosen] / units).max()
     sample = TaylorSample(np.vstack([np.zeros(n), moves[chosen] / units]), np.eye(n))
-    rises = np.append(0.0, values[chosen] - values[trials.best])[:, None]
-    choices = product(ORDER_RATIOS, NOISES)
-    fit = likeliest(TaylorFit(sample, rises, ratio, np.full(len(rises), noise)) for ratio, noise in choices)
+    fit = _likeliest(sample, values[chosen, None] - values[trials.best])
+    residuals = None
+    if trials.record.settings.goal.loss:
+        table = np.array([trials.record.tells[row].outcome.values for row in [trials.best, *chosen]])
+        residuals = _likeliest(sample, table[1:] - table[0])
     kink = _kink(moves[rows], values[rows] - values[trials.best])
-    return Nearby(trials, is_moved, rows, moves[rows], units, fit, kink)
+    return Nearby(trials, is_moved, rows, moves[rows], units, fit, residuals, kink)
+
+
+def _likeliest(sample: TaylorSample, changes: Array) -> TaylorFit:
+    """The sample begins with the best point. The columns count as one, and their principal parts choose as well."""
+    outputs = np.vstack([np.zeros(changes.shape[1]), changes])
+    parts = outputs @ np.linalg.svd(outputs, full_matrices=False)[2][:PROBES].T
+    choices = [(ratio, np.full(len(outputs), noise)) for ratio, noise in product(ORDER_RATIOS, NOISES)]
+    fits = [TaylorFit(sample, parts, *choice, parts.shape[1]) for choice in choices]
+    return TaylorFit(sample, outputs, *choices[fits.index(likeliest(fits))], outputs.shape[1])
 
 
 def _before_cliff(distances: Array, rises: Array) -> int:

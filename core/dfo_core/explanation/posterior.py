@@ -24,7 +24,7 @@ OF_DEGREE = Prior(-5.0, 3.3)  # a sum of polynomials extrapolates boldly, so the
 NOISE = Prior(-11.0, 4.5, (-3.0, 2.6))  # its variance, which may be none or nearly all
 FORECAST = Prior(-2.5, 2.0)  # the variance of what a pruned trial would have reached, about its forecast
 LEAST_NOISE = 1e-8  # a variance, for what no smooth model follows
-BENDS = 1.1, 30.0  # the least and the most deviation of the bend's strength, which is larger where values are skewed
+BENDS = 0.8, 30.0  # the least and the most deviation of the bend's strength, which is larger where values are skewed
 FARTHEST = 6.0  # in deviations of the prior: a parameter beyond would overflow sooner than be drawn
 DIFFERENCE = 1e-5  # in the strength of the bend
 
@@ -79,7 +79,7 @@ class Posterior:
     def __init__(self, sample: Sample, groups: Indices) -> None:
         self._sample = sample
         self._kernel = Matern52(groups, SIGNAL, LENGTH) + Additive(groups, OF_DEGREE)
-        bend = Prior(0.0, float(np.clip(abs(logit(np.median(sample.shares))) / 2, *BENDS)), (-4.0, 4.0))
+        bend = Prior(0.0, float(np.clip(abs(logit(np.median(sample.shares))) / 3, *BENDS)), (-4.0, 4.0))
         self._priors = [*self._kernel.priors, NOISE, FORECAST, bend]
         self._means, self._deviations = np.transpose([prior[:2] for prior in self._priors])
 

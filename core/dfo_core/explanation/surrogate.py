@@ -120,9 +120,9 @@ class Surrogate:
         The overview cannot read the cluster that tells so much of the slope and the curvature, but it can read these.
         """
         best = self.trials.xs[self.trials.best]
-        if not self.nearby or self.nearby.kink or self.trials.is_pruned.any():
-            return np.empty((0, best.size)), EMPTY
         is_real = self.is_tried & (self.trials.domain.step == 0)
+        if not (self.nearby and is_real.any()) or self.nearby.kink or self.trials.is_pruned.any():
+            return np.empty((0, best.size)), EMPTY
         moves = IMPLIED_REACH * np.random.default_rng(0).uniform(-1, 1, (IMPLIED * int(is_real.sum()), best.size))
         xs = np.where(is_real, self.box.at(np.clip(self.box.shares(best) + moves, 0, 1)), best)
         rises, errors, _ = self.nearby.rises(xs)

@@ -160,7 +160,10 @@ class TaylorFit:
         return model.plus(self.prior, columns) if self.prior else model
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        """The mean of the first output with all terms of the series, and its deviation, by universal kriging."""
+        """By universal kriging, with all terms of the series: a row of means for each point, and their deviation.
+
+        That is of the first output, or the root of the summed variances of the pooled ones.
+        """
         t = self.order_ratio
         theirs = TaylorSample(points, self.sample.axes)
         basis = np.hstack(self._basis(theirs))
@@ -169,7 +172,7 @@ class TaylorFit:
         before = theirs.covariance(t).diagonal()
         variances = np.maximum(before - (whitened**2).sum(axis=0), ROUNDING * before)
         variances += (unexplained**2).sum(axis=0) + _rest_of_series(theirs.squares, t)
-        return basis @ self._coefficients[:, 0] + self.misfits[:, 0] @ whitened, np.sqrt(self.variances[0] * variances)
+        return basis @ self._coefficients + whitened.T @ self.misfits, np.sqrt(self.variances[0] * variances)
 
     def slope_draws(self, count: int, rng: np.random.Generator) -> Array:
         """Gradients of the first output that the points allow, in rows."""

@@ -1,0 +1,44 @@
+"""The standard errors of a fit, beside SciPy's and beside the formulas of regression."""
+
+import numpy as np
+import pytest
+from scipy.optimize import curve_fit
+
+from dfo_plugins import explain, least_squares
+
+TIMES = np.linspace(0, 4, 25)
+DATA = 3e5 * np.exp(-0.8 * TIMES) + 2e3 * np.random.default_rng(0).normal(size=25)
+
+
+def decay(times, size, rate):
+    return size * np.exp(-rate * times)
+
+
+@pytest.mark.parametrize("options", [{}, {"loss": "soft_l1", "f_scale": 2e3}])
+def test_the_covariance_is_that_of_curve_fit(options):
+    fit = least_squares(lambda p: decay(TIMES, *p) - DATA, [1e5, 1], **options)
+    theirs = curve_fit(decay, TIMES, DATA, [1e5, 1], method="trf", x_scale=[1e5, 1], **options)[1]
+    assert fit.covariance == pytest.approx(theirs, rel=5e-3)
+    assert fit.x_error == pytest.approx(np.sqrt(theirs.diagonal()), rel=5e-3)
+    assert fit.undetermined == []
+
+
+def test_a_product_and_an_idle_parameter_are_not_determined_and_spoil_no_other():
+    variables = {"a": (1, 1e3), "b": (1, 1e4), "idle": (0, 1), "rate": (0, 3)}
+    fit = least_squares(lambda p: decay(TIMES, p["a"] * p["b"], p["rate"]) - DATA, variables=variables, seed=0)
+    theirs = curve_fit(decay, TIMES, DATA, [1e5, 1])[1][1, 1] ** 0.5
+    assert fit.x_error == pytest.approx({"a": np.inf, "b": np.inf, "idle": np.inf, "rate": theirs}, rel=1e-2)
+    assert "do not determine a, b, idle" in fit.message
+    assert "do not determine a, b, idle" in " ".join(explain(fit).advice)
+
+
+def test_an_equality_leaves_one_error_for_two_parameters():
+    data = 0.3 * TIMES + 0.7 + 0.1 * np.sin(9 * TIMES)
+    fit = least_squares(lambda p: p[0] * TIMES + p[1] - data, [0.5, 0.5], constraints="sum(x) == 1")
+    error = np.sqrt(2 * fit.cost / 24 / np.sum((TIMES - 1) ** 2))
+    assert fit.covariance == pytest.approx(error**2 * np.array([[1, -1], [-1, 1]]), rel=1e-4)
+
+
+def test_errors_that_cannot_be_known_are_no_numbers():
+    assert np.isinf(least_squares(lambda p: p**2 - 2, [1, 1]).x_error).all()
+    assert np.isnan(least_squares(lambda p: p[0] - TIMES, [1], loss="absolute").x_error).all()
