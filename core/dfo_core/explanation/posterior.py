@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from dfo_core.models.hamiltonian import hamiltonian_draws
 from dfo_core.models.kernels import Additive, Function, Matern52, Prior, Sum
@@ -21,10 +21,12 @@ from dfo_core.tools.arrays import Array, Indices, Mask
 LENGTH = Prior(0.4, 1.3)
 SIGNAL = Prior(3.0, 1.5)  # the variance that the polynomials leave
 OF_DEGREE = Prior(-5.0, 3.3)  # a sum of polynomials extrapolates boldly, so the points must call for it
+OF_RIPPLES = Prior(-11.0, 4.5)  # and more so for ripples
 NOISE = Prior(-11.0, 4.5, (-3.0, 2.6))  # its variance, which may be none or nearly all
 FORECAST = Prior(-2.5, 2.0)  # the variance of what a pruned trial would have reached, about its forecast
 LEAST_NOISE = 1e-8  # a variance, for what no smooth model follows
 BENDS = 0.8, 30.0  # the least and the most deviation of the bend's strength, which is larger where values are skewed
+TEMPERED = 0.5  # on the log odds of two modes, whose heights say only roughly how much lies about each
 FARTHEST = 6.0  # in deviations of the prior: a parameter beyond would overflow sooner than be drawn
 DIFFERENCE = 1e-5  # in the strength of the bend
 
@@ -36,7 +38,7 @@ class Sample(NamedTuple):
     is_forecast: Mask
 
     def first(self, count: int) -> Sample:
-        return self._make(each[:count] for each in self)
+        return Sample(self.points[:count], self.shares[:count], self.counts[:count], self.is_forecast[:count])
 
 
 @dataclass(frozen=True)
@@ -78,16 +80,21 @@ class Posterior:
 
     def __init__(self, sample: Sample, groups: Indices) -> None:
         self._sample = sample
-        self._kernel = Matern52(groups, SIGNAL, LENGTH) + Additive(groups, OF_DEGREE)
+        self._kernel = Matern52(groups, SIGNAL, LENGTH) + Additive(groups, OF_DEGREE, OF_RIPPLES)
         bend = Prior(0.0, float(np.clip(abs(logit(np.median(sample.shares))) / 3, *BENDS)), (-4.0, 4.0))
         self._priors = [*self._kernel.priors, NOISE, FORECAST, bend]
         self._means, self._deviations = np.transpose([prior[:2] for prior in self._priors])
 
     def draws(self, count: int, rng: np.random.Generator) -> list[Array]:
+        """About the modes that two starts lead to: one as is likely beforehand, and one that is mostly a sum."""
         options = {"maxiter": THOROUGH.iterations, "ftol": THOROUGH.tolerance}
         bounds = [prior.limits for prior in self._priors]
-        found = minimize(self.deviance, 0 * self._means, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return hamiltonian_draws(self.deviance, found.x, count, rng)
+        summed = np.array([prior is OF_DEGREE or prior is OF_RIPPLES for prior in self._priors])
+        starts = 0 * self._means, -self._means / self._deviations * summed
+        modes = [minimize(self.deviance, z, jac=True, method="L-BFGS-B", bounds=bounds, options=options) for z in starts]
+        first = round(count * float(expit(TEMPERED * (modes[1].fun - modes[0].fun))))
+        pairs = zip(modes, (first, count - first), strict=True)
+        return [z for mode, share in pairs if share for z in hamiltonian_draws(self.deviance, mode.x, share, rng)]
 
     def member(self, z: Array, sample: Sample) -> Member:
         """With these parameters, on a sample that may have more points."""

@@ -19,6 +19,8 @@ import numpy as np
 from dfo_core.tools.arrays import Array, Indices
 
 DEGREES = 4  # of the polynomials in a sum
+RIPPLES = 2, 3, 4, 5  # half periods in a width, of the sines and cosines in a sum
+SHAPES = np.array([*range(DEGREES), *[DEGREES] * 2 * len(RIPPLES)])  # which variance each term of a variable has
 WAVES = 256  # whose sum stands for a random function
 LEVEL = 10.0  # the variance of their constant
 
@@ -130,15 +132,14 @@ class Matern52(Kernel):
 
 
 class Additive(Kernel):
-    """A sum of polynomials in one variable each, about the origin, with normal coefficients.
+    """A sum of functions of one variable each: polynomials about the origin, and ripples, with normal coefficients.
 
     Far from its points, a model without it falls back to their mean, which is far too low beside a valley. Its logs are
-    of each variable's factor, and then of each degree's variance.
+    of each variable's factor, then of each degree's variance, and last of that of the ripples.
     """
 
-    def __init__(self, groups: Indices, of_degree: Prior = UNIT_SIGNAL) -> None:
-        """`of_degree` is for the variance of the coefficients of one degree."""
-        super().__init__([*[OF_VARIABLE] * (int(groups.max()) + 1), *[of_degree] * DEGREES])
+    def __init__(self, groups: Indices, of_degree: Prior = UNIT_SIGNAL, of_ripples: Prior = UNIT_SIGNAL) -> None:
+        super().__init__([*[OF_VARIABLE] * (int(groups.max()) + 1), *[of_degree] * DEGREES, of_ripples])
         self._groups = groups
 
     def __call__(self, first: Array, second: Array) -> Array:
@@ -151,20 +152,22 @@ class Additive(Kernel):
         terms = self._terms(points)
 
         def gradient(derivative: Array) -> Array:
-            by_term = (terms * (derivative @ terms)).sum(axis=0).reshape(DEGREES, -1)
-            return np.append(np.bincount(self._groups, by_term.sum(axis=0)), by_term.sum(axis=1))
+            by_term = (terms * (derivative @ terms)).sum(axis=0).reshape(SHAPES.size, -1)
+            return np.append(np.bincount(self._groups, by_term.sum(axis=0)), np.bincount(SHAPES, by_term.sum(axis=1)))
 
         return terms @ terms.T + LEVEL, gradient
 
     def draw(self, rng: np.random.Generator) -> Function:
-        coefficients = rng.standard_normal(DEGREES * self._groups.size)
+        coefficients = rng.standard_normal(SHAPES.size * self._groups.size)
         level = math.sqrt(LEVEL) * rng.standard_normal()
         return lambda points: self._terms(points) @ coefficients + level
 
     def _terms(self, points: Array) -> Array:
-        """The powers of each feature, (m, DEGREES × features), times the deviations of their coefficients."""
-        sizes = np.exp((self.logs[-DEGREES:, None] + self.logs[self._groups]) / 2)
-        return np.hstack(list(accumulate([points] * DEGREES, np.multiply))) * sizes.ravel()
+        """The shapes of each feature, (m, shapes × features), times the deviations of their coefficients."""
+        sizes = np.exp((self.logs[SHAPES - DEGREES - 1, None] + self.logs[self._groups]) / 2)
+        angles = (points * math.pi).astype(np.float32)  # whose sines are far faster
+        ripples = [wave(k * angles) / k for k in RIPPLES for wave in (np.sin, np.cos)]
+        return np.hstack([*accumulate([points] * DEGREES, np.multiply), *ripples]) * sizes.ravel()
 
 
 class Sum(Kernel):
