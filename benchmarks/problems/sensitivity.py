@@ -165,6 +165,20 @@ def reactor(x):
     return -purity * first / (second - first) * (np.exp(-first * time) - np.exp(-second * time))
 
 
+def wall(x):
+    """A search may never meet it."""
+    return (x[0] - 0.3) ** 2 + 0.5 * (x[1] - 0.6) ** 2 + 0.1 * (x[2] - 0.5) ** 2 + 30 * np.maximum(x[3] - 0.8, 0) ** 2
+
+
+def hidden_partner(x):
+    """At its minimum, one factor of each product hides the other."""
+    return np.exp(2 * x[0] * x[1]) + 3 * x[2] * (1 - x[3]) + 2 * (x[4] - 0.4) ** 2
+
+
+def steep_sides(x):
+    return (x[0] - 0.45) ** 2 + 0.3 * (x[1] - 0.55) ** 2 + 60 * (x[2] - 0.5) ** 6
+
+
 def unit(n):
     return [(0, 1)] * n
 
@@ -204,6 +218,9 @@ CHOOSE = {
     "worst case": (worst_case, [(-1, 1)] * 5),
     "levy": (levy, [(-10, 10)] * 4),
     "zakharov": (zakharov, [(-1, 2)] * 4),
+    "wall": (wall, unit(4)),
+    "hidden partner": (hidden_partner, unit(5)),
+    "steep sides": (steep_sides, unit(3)),
 }
 REPORT = {
     "borehole": (borehole, WELL),

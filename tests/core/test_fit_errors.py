@@ -42,3 +42,10 @@ def test_an_equality_leaves_one_error_for_two_parameters():
 def test_errors_that_cannot_be_known_are_no_numbers():
     assert np.isinf(least_squares(lambda p: p**2 - 2, [1, 1]).x_error).all()
     assert np.isnan(least_squares(lambda p: p[0] - TIMES, [1], loss="absolute").x_error).all()
+
+
+def test_a_parabola_in_calendar_years_has_the_errors_of_its_regression():
+    years = np.linspace(2000, 2020, 30)
+    data = -4000 + 2 * years + 1e-3 * years**2 + 0.05 * np.random.default_rng(0).normal(size=30)
+    fit = least_squares(lambda p: np.polyval(p[::-1], years) - data, [0, 1, 0], seed=0)
+    assert fit.x_error[::-1] == pytest.approx(np.sqrt(np.polyfit(years, data, 2, cov=True)[1].diagonal()), rel=0.05)

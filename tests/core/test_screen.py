@@ -135,3 +135,14 @@ def test_the_start_comes_first_and_a_search_goes_on_from_the_result():
 def test_a_wrong_call_names_its_fault(options, message):
     with pytest.raises(ValueError, match=message):
         screen(np.sum, **{"bounds": [(0, 1)] * 2} | options)
+
+
+def test_a_d_optimal_design_keeps_its_quadratic_rather_than_the_test_for_noise():
+    assert np.linalg.matrix_rank(quadratic_terms(points("d-optimal", 3, 10, noisy=None))) == 10
+
+
+@pytest.mark.parametrize("constraints", [(), "a + b <= 1"])
+def test_a_latin_design_has_every_option(constraints):
+    variables = {"a": (0, 1), "b": (0, 1), "kind": list("abcdefghijkl")}
+    result = screen(lambda x: x["a"], variables=variables, constraints=constraints, max_evals=12, seed=0)
+    assert len({x["kind"] for x in result.history.x}) == 12

@@ -136,3 +136,26 @@ def test_no_range_reaches_too_far_from_a_kink():
     e = explain(minimize(lambda x: abs(x[0] - 0.3) + 5 * abs(x[1] - 0.6), bounds=[(0, 1)] * 2, seed=0))
     losses = np.abs(np.array(list(e.ranges(0.02).values())) - [[0.3], [0.6]]) * [[1], [5]]
     assert not (losses > 0.03).any()
+
+
+def test_a_variable_that_was_never_varied_leaves_no_other_sure():
+    e = explain(minimize(lambda x: (x[0] - 1) ** 2 + 9 * (x[1] - 2) ** 2, bounds=[(-2, 2)] * 2, max_evals=3, seed=0))
+    assert all(low == 0 for low, _ in e.importance_intervals.values())
+
+
+def test_a_design_of_two_levels_says_that_it_has_seen_no_curvature():
+    e = explain(screen(lambda x: x[0] + 0.3 * x[1], bounds=[(0, 1)] * 3, design="factorial", max_evals=9))
+    assert "Only two values of x[0], x[1], x[2]" in " ".join(e.advice)
+    assert e.predict({"x[0]": 0.5})[1] > 0.05
+
+
+@pytest.mark.parametrize(
+    ("fails", "constraints"), [(lambda x: x[0] + x[1] > 1.5, ()), (lambda x: False, "2 * x[1] <= 3")]
+)
+def test_a_bound_that_does_not_hold_the_point_alone_has_no_price(fails, constraints):
+    def cost(x):
+        return math.nan if fails(x) else (x[0] - 1) ** 2 + 9 * (x[1] - 2) ** 2
+
+    e = explain(minimize(cost, bounds=[(-2, 2), (-2, 1.5)], constraints=constraints, seed=0))
+    assert np.isnan([limit.price for limit in e.limits if limit.is_active]).all()
+    assert "Widen" not in " ".join(e.advice)

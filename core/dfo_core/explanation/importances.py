@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dfo_core.explanation.surrogate import Surrogate
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import SMALLEST, Array
 
 MOST_BASE_POINTS = 2**8  # for one function
 MOST_PREDICTED = 2**11  # points for all its indices together, which bounds the time
-BLOCKS = 4  # of base points. The functions take turns, so that their spread includes the estimator's own error
+BLOCKS = 4  # of base points. The functions take turns, so that the estimator's errors partly cancel
 INTERVAL = 0.94  # of the functions
+ESTIMATOR = 0.8  # times the deviation of a share among so many points: the least half-width of an interval
+RANGE = 3.5  # in deviations: of some dozens of values. A function that varies more than those seen may surprise more
 TELLS = 0.5  # the width of an interval from which its middle says too little to be shown
+SLIGHT = 0.15  # the high end of the interval of a variable that matters little, whatever the others do
+WRONG_MODEL = 0.1  # of the way to 0 and to 1: how far an interval widens where the models predict nothing
 ANY_SIGNAL = 0.2  # of the variance: a model that predicts less in cross-validation may have found its pattern in noise
 CAN_MOVE = 0.05  # of the points: if a variable moves at fewer, the constraints tie it to others
 
@@ -28,8 +32,11 @@ class Importances(NamedTuple):
 
     @property
     def shares(self) -> Array:
-        """NaN where the run cannot tell."""
-        return np.where(self.highs - self.lows < TELLS, self.estimates, np.nan)
+        """NaN where the run cannot tell. If that is so of the first, the others' shares depend on it, unless slight."""
+        is_narrow = self.highs - self.lows < TELLS
+        return np.where(
+            is_narrow & (is_narrow[self.estimates.argmax()] | (self.highs < SLIGHT)), self.estimates, np.nan
+        )
 
     @property
     def tells_anything(self) -> bool:
@@ -37,29 +44,47 @@ class Importances(NamedTuple):
 
 
 def importances_of(surrogate: Surrogate) -> Importances:
-    """Over the points that meet the constraints which always hold. What was never tried stays as it was."""
+    """Over the points that meet the constraints which always hold."""
     overview = surrogate.overview
     domain = surrogate.trials.domain
     tried = np.flatnonzero(surrogate.is_tried)
     is_free = domain.lower < domain.upper
     may_be_noise = surrogate.trials.answer.noise != 0 and overview.validated < ANY_SIGNAL
-    if may_be_noise or overview.is_flat or overview.apart < tried.size + 2:
+    if may_be_noise or not overview.height or overview.apart < tried.size + 2:
         return Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), 0.0)
     count = min(MOST_BASE_POINTS, 2 ** max(int(np.log2(MOST_PREDICTED / (tried.size + 1))), 5))
     xs = _pairs(surrogate, BLOCKS * count)
     blocks = [surrogate.features(each.reshape(-1, len(domain))) for each in np.split(xs, BLOCKS, axis=1)]
-    values = np.array([each(blocks[k % BLOCKS]) for k, each in enumerate(overview.functions)])
-    values = values.reshape(len(values), tried.size + 1, count)
-    values /= np.abs(values - values.mean()).max() or 1.0
-    effects = np.zeros((len(values), len(domain)))
-    effects[:, tried] = np.mean((values[:, 1:] - values[:, :1]) ** 2, axis=2)
-    shares = effects / np.maximum(effects.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    estimates = shares.mean(axis=0)
-    lows, highs = _shortest_intervals(shares)
-    is_told = ~is_free
-    is_told[tried] = (xs[1:] != xs[0]).any(axis=2).mean(axis=1) >= CAN_MOVE
+    values, surprises = (
+        np.reshape([each(blocks[k % BLOCKS]) for k, each in enumerate(functions)], (-1, tried.size + 1, count))
+        for functions in (overview.functions, overview.surprises)
+    )
+    unit = np.abs(values - values.mean()).max() or 1.0
+    estimates, lows, highs = np.zeros((3, len(domain)))
+    estimates[tried] = np.median(_shares(values / unit), axis=0)
+    estimates /= max(estimates.sum(), SMALLEST)
+    spreads = values[:, :1].std(axis=2, keepdims=True)
+    values = (values + surprises * np.maximum(RANGE * spreads / overview.height, 1)) / unit
+    lows[tried], highs[tried] = _shortest_intervals(_shares(values))
+    error = ESTIMATOR * np.sqrt(estimates * (1 - estimates) / count)
+    lows = np.maximum(np.minimum(lows, estimates - error), 0)
+    highs = np.minimum(np.maximum(highs, estimates + error), 1)
+    is_untried = (
+        is_free & ~surrogate.is_tried & np.isin(np.arange(len(domain)), list(surrogate.trials.columns.values()))
+    )
+    highs[is_untried] = 1
+    highs[tried[(xs[1:] != xs[0]).any(axis=2).mean(axis=1) < CAN_MOVE]] = 1
+    if is_untried.any():  # It may matter far more than all the others.
+        return Importances(estimates, 0 * lows, highs, 0.0)
     fit = min(overview.validated, _agreement(values[:, 0]))
-    return Importances(estimates, np.minimum(lows, estimates), np.where(is_told, np.maximum(highs, estimates), 1), fit)
+    doubt = WRONG_MODEL * (1 - fit) * surrogate.is_tried
+    return Importances(estimates, lows * (1 - doubt), highs + (1 - highs) * doubt, fit)
+
+
+def _shares(values: Array) -> Array:
+    """From (functions, 1 + variables, points) to (functions, variables)."""
+    effects = np.mean((values[:, 1:] - values[:, :1]) ** 2, axis=2)
+    return effects / np.maximum(effects.sum(axis=1, keepdims=True), SMALLEST)
 
 
 def _shortest_intervals(draws: Array) -> tuple[Array, Array]:

@@ -14,9 +14,10 @@ import numpy as np
 from dfo_core.constraints.formula import Formula
 from dfo_core.constraints.spelling import comparisons
 from dfo_core.explanation.nearby import Nearby
-from dfo_core.explanation.prices import Row, prices_of
+from dfo_core.explanation.prices import UNKNOWN, Row, prices_of
 from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.explanation.trials import Trials
+from dfo_core.run.result import is_infeasible
 from dfo_core.tools.arrays import TINY, Array, Mask, axis, length, row_lengths
 
 ACTIVE = 1e-3  # in first steps: a nearer limit binds
@@ -24,6 +25,7 @@ ROUGHLY_ACTIVE = 0.05  # in first steps: a nearer limit binds, where the run has
 ACTIVE_UNDER_NOISE = 5.0  # in standard errors
 DIFFERENCE = 1e-4  # in first steps: on a formula
 ROUGH_DIFFERENCE = 0.02  # in first steps: on the overview
+SHOW_AN_EDGE = 2  # failures beside the best point. One may be chance
 MOST_MODELLED = 8  # constraints that get an overview of their own, as each takes about a second
 QUOTES = "'\""  # around the label of a constraint that was given as text
 
@@ -49,8 +51,8 @@ def limits_of(surrogate: Surrogate) -> list[Limit]:
     rows = [*_bounds(trials, x, is_free), *_formulas(trials, x, steps), *_outputs(trials, nearby, steps)]
     reach = ACTIVE if nearby else ROUGHLY_ACTIVE
     active = [row for row in rows if row.slack <= max(row.tolerance, reach * length(row.normal * steps * is_real))]
-    prices = {}
-    if active:
+    prices = dict.fromkeys((row.name for row in active), UNKNOWN)
+    if active and not (is_infeasible(trials.result) or _is_beside_failure(trials, steps)):
         slopes = np.where(surrogate.is_tried, _slope_draws(surrogate, steps), np.nan)
         slopes = np.where(is_real, nearby.slope_draws(len(slopes)), slopes) if nearby else slopes
         scales = steps * (is_real if is_real.any() else is_free)
@@ -58,6 +60,12 @@ def limits_of(surrogate: Surrogate) -> list[Limit]:
     listed = [row for row in rows if row.name in prices or not row.is_bound]
     limits = [Limit(row.name, row.slack + 0.0, row.name in prices, *prices.get(row.name, (0.0, 0.0))) for row in listed]
     return sorted(limits, key=lambda limit: not limit.is_active)
+
+
+def _is_beside_failure(trials: Trials, steps: Array) -> bool:
+    """The edge of a region that fails is a limit too, and its slope is unknown."""
+    distances = row_lengths((trials.xs - trials.xs[trials.best]) / steps)
+    return bool((distances[~trials.is_measured & ~trials.is_pruned] < ROUGHLY_ACTIVE).sum() >= SHOW_AN_EDGE)
 
 
 def _slope_draws(surrogate: Surrogate, steps: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dfo_core.explanation.posterior import Posterior, Sample
+from dfo_core.explanation.unseen import surprises
 from dfo_core.models.kernels import Function
 from dfo_core.tools.arrays import Array, Indices, Mask, row_lengths
 
@@ -23,6 +24,7 @@ SMALL = 80
 STRIDE = 4  # among the models, for cross-validation
 SAME_UNDER_NOISE = 0.01  # in widths, times √n: a nearer point counts as another draw
 NORMAL = ndtri((np.arange(40) + 0.5) / 40)  # evenly spaced quantiles, which stand for a normal distribution
+SHUFFLED = NORMAL[17 * np.arange(40) % 40]  # and for another, which is independent of that
 
 
 class Overview:
@@ -47,18 +49,15 @@ class Overview:
         counts = np.bincount(owners[is_draw]).astype(float)
         means = np.bincount(owners[is_draw], values[is_draw]) / counts
         self._lowest = float(means.min())
-        self._height = float(np.ptp(means))
+        self.height = float(np.ptp(means))  # the range of the values
         self._sample = Sample(
-            features[order], (means - self._lowest) / (self._height or 1.0), counts, is_forecast[order]
+            features[order], (means - self._lowest) / (self.height or 1.0), counts, is_forecast[order]
         )
         self._posterior = Posterior(self._sample.first(self.apart), groups)
         count = max(round(MEMBERS * min(SMALL / len(order), 1.0)), FEWEST_MEMBERS)
         self._parameters = self._posterior.draws(count, np.random.default_rng(0))
         self._members = [self._posterior.member(z, self._sample) for z in self._parameters]
-
-    @property
-    def is_flat(self) -> bool:
-        return not self._height
+        self._surprises = surprises(self._sample.points, groups, count, np.random.default_rng(0))
 
     @property
     def scatter_share(self) -> float:
@@ -78,36 +77,43 @@ class Overview:
     def functions(self) -> list[Function]:
         """Of features: a whole function from each model."""
         rng = np.random.default_rng(0)
+        return [self._of_features(member.draw(rng), self._lowest) for member in self._members]
 
-        def of_features(shares: Function) -> Function:
-            return lambda features: self._lowest + self._height * shares(features - self._origin)
-
-        return [of_features(member.draw(rng)) for member in self._members]
+    @cached_property
+    def surprises(self) -> list[Function]:
+        """Of features: what may have to be added to each of those."""
+        rng = np.random.default_rng(1)
+        return [self._of_features(each.draw(rng), 0.0) for each in self._surprises]
 
     def values(self, features: Array) -> Array:
+        points = features - self._origin
+        roughness = self._roughness(points)
         shares = []
-        roughness = self._roughness(features)
-        for scale, model, noise in self._members:
-            means, deviations, _ = model.predict(features - self._origin)
-            deviations = np.sqrt(deviations**2 + noise * roughness)
-            shares.append(scale.shares(means + np.outer(NORMAL, deviations)))
-        return self._lowest + self._height * np.vstack(shares)
+        for (scale, model, noise), surprise in zip(self._members, self._surprises, strict=True):
+            means, deviations, _ = model.predict(points)
+            levels = means + np.outer(NORMAL, np.sqrt(deviations**2 + noise * roughness))
+            shares.append(scale.shares(levels) + np.outer(SHUFFLED, surprise.deviations(points)))
+        return self._lowest + self.height * np.vstack(shares)
 
     def rises(self, features: Array) -> Array:
         """From the origin."""
+        points = features - self._origin
         origin = np.zeros((1, self._origin.size))
+        roughness = self._roughness(points)
         rises = []
-        roughness = self._roughness(features)
-        for scale, model, noise in self._members:
+        for (scale, model, noise), surprise in zip(self._members, self._surprises, strict=True):
             level = model(origin)
-            means, deviations = model.rises(features - self._origin, origin)
-            deviations = np.sqrt(deviations**2 + 2 * noise * roughness)
-            rises.append(scale.shares(level + means + np.outer(NORMAL, deviations)) - scale.shares(level))
-        return self._height * np.vstack(rises)
+            means, deviations = model.rises(points, origin)
+            levels = level + means + np.outer(NORMAL, np.sqrt(deviations**2 + 2 * noise * roughness))
+            rises.append(scale.shares(levels) - scale.shares(level) + np.outer(SHUFFLED, surprise.deviations(points)))
+        return self.height * np.vstack(rises)
 
-    def _roughness(self, features: Array) -> Array:
+    def _of_features(self, shares: Function, lowest: float) -> Function:
+        return lambda features: lowest + self.height * shares(features - self._origin)
+
+    def _roughness(self, points: Array) -> Array:
         """Without noise, what the models take for it is part of the function. This share of it counts at each point."""
-        return (not self._is_noisy) * np.minimum(row_lengths(features - self._origin) / APART, 1.0) ** 2
+        return (not self._is_noisy) * np.minimum(row_lengths(points) / APART, 1.0) ** 2
 
 
 def _farthest_first(features: Array, first: int, least: float) -> tuple[Indices, Array, Indices]:

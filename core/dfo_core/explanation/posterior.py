@@ -81,7 +81,7 @@ class Posterior:
     def __init__(self, sample: Sample, groups: Indices) -> None:
         self._sample = sample
         self._kernel = Matern52(groups, SIGNAL, LENGTH) + Additive(groups, OF_DEGREE, OF_RIPPLES)
-        bend = Prior(0.0, float(np.clip(abs(logit(np.median(sample.shares))) / 3, *BENDS)), (-4.0, 4.0))
+        bend = Prior(0.0, float(np.clip(_skew(sample.shares) / 3, *BENDS)), (-4.0, 4.0))
         self._priors = [*self._kernel.priors, NOISE, FORECAST, bend]
         self._means, self._deviations = np.transpose([prior[:2] for prior in self._priors])
 
@@ -91,7 +91,9 @@ class Posterior:
         bounds = [prior.limits for prior in self._priors]
         summed = np.array([prior is OF_DEGREE or prior is OF_RIPPLES for prior in self._priors])
         starts = 0 * self._means, -self._means / self._deviations * summed
-        modes = [minimize(self.deviance, z, jac=True, method="L-BFGS-B", bounds=bounds, options=options) for z in starts]
+        modes = [
+            minimize(self.deviance, z, jac=True, method="L-BFGS-B", bounds=bounds, options=options) for z in starts
+        ]
         first = round(count * float(expit(TEMPERED * (modes[1].fun - modes[0].fun))))
         pairs = zip(modes, (first, count - first), strict=True)
         return [z for mode, share in pairs if share for z in hamiltonian_draws(self.deviance, mode.x, share, rng)]
@@ -121,6 +123,12 @@ class Posterior:
         change = misfit.in_values @ (other.levels(shares) - levels) - (other.log_slope(shares) - log_slope)
         gradient = np.concatenate([misfit.in_logs, parts @ misfit.in_variances, [change / DIFFERENCE]])
         return misfit.value - log_slope + float(z @ z) / 2, self._deviations * gradient + z
+
+
+def _skew(shares: Array) -> float:
+    """By how many powers of e three quarters of them keep to one end. Fewer may be the ties of a flat valley."""
+    low, high = logit(np.quantile(shares, [0.25, 0.75]))
+    return float(max(low, -high, 0.0))
 
 
 def _parts(sample: Sample) -> Array:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_core.tools.arrays import TINY, Array, length, row_lengths
+from dfo_core.tools.arrays import TINY, Array, length, row_lengths, unit_rows
 from dfo_core.tools.linalg import nonnegative_fit
 
 BALANCED = 0.3  # of the slope: if the active limits leave more of it, the point is no optimum, and they have no price
 NEGLIGIBLE = 1e-3  # of the usual slope
 CLEARLY = 3.0  # in errors: by which a price must exceed 0. Many limits are looked at, and the model may be off
+PARALLEL = 1e-4  # of a unit normal
 MOST_UNBALANCED = 0.5  # of the gradients
 
 
@@ -51,6 +52,8 @@ def prices_of(rows: list[Row], slopes: Array, scales: Array, steps: Array, usual
         negligible = NEGLIGIBLE * usual / (length(row.normal * steps) + TINY)
         if row.is_bound and not (row.normal * is_tied).any():  # It is alone on its variable, and needs no balance.
             prices[row.name] = _summary(-slopes[:, row.normal != 0] @ row.normal[row.normal != 0], negligible)
+        elif _is_implied(row, felt, scales):
+            continue
         elif len(balanced) > (1 - MOST_UNBALANCED) * len(slopes) and row.name in balanced[0] and not row.is_equality:
             prices[row.name] = _summary(np.array([weights[row.name] for weights, _ in draws]), negligible)
     return prices
@@ -66,6 +69,13 @@ def _multipliers(
     left = length(weights @ normals + slope * scales)
     is_balanced = left <= max(BALANCED * length(slope * scales), NEGLIGIBLE * usual)
     return {row.name: float(weight) for row, weight in zip(rows, weights, strict=False)}, is_balanced
+
+
+def _is_implied(row: Row, rows: list[Row], scales: Array) -> bool:
+    """Whether the others forbid all that it does. Then they would hold the point if it were relaxed."""
+    others = [each.normal for each in rows if each is not row] + [-each.normal for each in rows if each.is_equality]
+    normals = unit_rows(np.array([row.normal, *others]) * scales)
+    return length(nonnegative_fit(normals[1:].T, normals[0]) @ normals[1:] - normals[0]) < PARALLEL
 
 
 def _summary(draws: Array, negligible: float) -> Price:

@@ -7,15 +7,14 @@ import numpy as np
 from dfo_core.tools.arrays import SMALLEST, Array, Mask, row_lengths
 
 RESOLVED = 1e-7  # of the largest singular value: differences do not give a Jacobian more exactly
-ROUGHLY_RESOLVED = 0.02  # and one that is fitted to nearby points, or measured over rough residuals
 INVOLVED = 1e-3  # of a direction that changes no residual: a parameter with a larger part in it is not determined
 
 
-def covariance_of(jacobian: Array, moves: Array, squares: float, is_rough: bool) -> tuple[Array, Mask]:
+def covariance_of(jacobian: Array, moves: Array, squares: float, accuracy: float) -> tuple[Array, Mask]:
     """s² (JᵀJ)⁻¹ along the columns of `moves`, and the parameters that can move without changing a residual.
 
-    Those get inf, as all do if the data are too few to show their scatter. Those that a rough Jacobian cannot tell from
-    such get NaN. `squares` is twice the cost. Each column is scaled first, so that units do not matter.
+    Those get inf, as all do if the data are too few to show their scatter. Those that a Jacobian of this relative
+    `accuracy` cannot tell from such get NaN. `squares` is twice the cost. Columns are scaled, so units do not matter.
     """
     slopes = jacobian @ moves
     count, n = slopes.shape
@@ -31,7 +30,7 @@ def covariance_of(jacobian: Array, moves: Array, squares: float, is_rough: bool)
     degrees = count - int(is_resolved.sum())
     covariance = squares / max(degrees, 1) * root @ root.T
     is_free = row_lengths(parts[:, ~is_resolved]) > INVOLVED
-    is_blurred = is_rough & (row_lengths(parts[:, singular < ROUGHLY_RESOLVED * singular.max(initial=0.0)]) > INVOLVED)
+    is_blurred = row_lengths(parts[:, singular < accuracy * singular.max(initial=0.0)]) > INVOLVED
     for rows, entry in ((is_blurred, np.nan), (is_free if degrees > 0 else moves.any(axis=1), np.inf)):
         covariance[rows] = entry
         covariance[:, rows] = entry

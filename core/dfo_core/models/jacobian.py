@@ -6,17 +6,18 @@ import numpy as np
 
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.models.local import fitted_slopes, nearest_rows
-from dfo_core.tools.arrays import Array, Mask, row_lengths
+from dfo_core.tools.arrays import SMALLEST, Array, Mask, row_lengths
 
 NEAREST = 1e-6  # in first steps: differences over shorter distances are mostly rounding
 MOST_POINTS = 150  # in one fit, whose cost grows with their cube
 AGREEMENT = 0.1  # of a column, between the halves. The fit to all of the points is several times better
 
 
-def jacobian_at(centre: Point, archive: Archive, categorical: Mask) -> Array:
+def jacobian_at(centre: Point, archive: Archive, categorical: Mask) -> tuple[Array, float]:
     """In the archive's coordinates, from the points with the centre's categories.
 
-    A column is NaN unless two halves of the points agree on it.
+    A column is NaN unless two halves of the points agree on it. Also returns the largest share by which they
+    differ on another.
     """
     n = int((~categorical).sum())
     count = max(4 * n, min(2 * (n + 1) * (n + 2), MOST_POINTS))
@@ -26,7 +27,8 @@ def jacobian_at(centre: Point, archive: Archive, categorical: Mask) -> Array:
     offsets = moves[rows][:, ~categorical]
     changes = archive.outputs(rows).reshape(-1, centre.outputs.size) - centre.outputs
     whole, one, other = (fitted_slopes(offsets[part], changes[part]) for part in np.s_[:, ::2, 1::2])
-    is_settled = row_lengths((one - other).T) <= AGREEMENT * row_lengths(whole.T)
+    gaps = row_lengths((one - other).T) / (row_lengths(whole.T) + SMALLEST)
+    is_settled = gaps <= AGREEMENT
     jacobian = np.full((centre.outputs.size, centre.x.size), np.nan)
     jacobian[:, ~categorical] = np.where(is_settled, whole, np.nan)
-    return jacobian
+    return jacobian, float(gaps[is_settled].max(initial=0.0))

@@ -20,6 +20,7 @@ from dfo_core.tools.names import listed
 from dfo_core.tools.threads import one_blas_thread
 
 MOST_FOR_ERRORS = 1000  # variables: beyond, the covariance would take longer than the fit
+ROUGH = 0.02  # of a column: the error of differences over rough residuals
 TOO_FEW = "the evaluations near x do not settle it; let the fit converge, with a larger budget"
 
 
@@ -29,14 +30,13 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     checked = engine.standing.jacobian
     space = engine.space
     fitted = partial(jacobian_at, centre, engine.archive, space.categorical)
-    is_rough = True
     with one_blas_thread(), np.errstate(all="ignore"):
         if checked and checked.serves(centre.x):
-            is_rough = engine.evidence.shape.roughness_at(centre) is not None
-            matrix = np.where(space.discrete, fitted(), checked.matrix) if space.has_grid else checked.matrix
+            accuracy = ROUGH if engine.evidence.shape.roughness_at(centre) else 0.0
+            matrix = np.where(space.discrete, fitted()[0], checked.matrix) if space.has_grid else checked.matrix
             cause = "the residuals fail, jump or bend too sharply there for a difference at any step"
         else:
-            matrix = fitted()
+            matrix, accuracy = fitted()
             cause = "the noise hides it" if engine.evidence.is_noisy else TOO_FEW
         jacobian = space.slopes_to_user(matrix, x)
     domain = space.domain
@@ -44,11 +44,11 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     jacobian[:, list(domain.choices)] = np.nan  # A choice has no slope.
     if unknown:
         warnings.warn(f"result.jac is NaN for {listed(unknown)}: {cause}", RuntimeWarning, stacklevel=2)
-    return from_jacobian(jacobian, centre.outputs, x, space, loss, is_rough)
+    return from_jacobian(jacobian, centre.outputs, x, space, loss, accuracy)
 
 
 def from_jacobian(
-    jacobian: Array, residuals: Array, x: Array, space: Space, loss: Loss, is_rough: bool = False
+    jacobian: Array, residuals: Array, x: Array, space: Space, loss: Loss, accuracy: float = 0.0
 ) -> dict[str, Any]:
     """Under a robust loss, the rows are weighted so that jacᵀ jac is the Gauss-Newton matrix."""
     with np.errstate(all="ignore"):
@@ -60,10 +60,10 @@ def from_jacobian(
     optimality = float(np.abs(np.where(active * gradient < 0, 0.0, gradient))[has_slope].max(initial=0.0))
     fields = {"jac": jacobian, "grad": gradient, "optimality": optimality, "active_mask": active, "njev": None}
     with one_blas_thread(), np.errstate(all="ignore"):
-        return fields | _errors(jacobian, 2 * loss(residuals), space, loss, is_rough)
+        return fields | _errors(jacobian, 2 * loss(residuals), space, loss, accuracy)
 
 
-def _errors(jacobian: Array, squares: float, space: Space, loss: Loss, is_rough: bool) -> dict[str, Any]:
+def _errors(jacobian: Array, squares: float, space: Space, loss: Loss, accuracy: float) -> dict[str, Any]:
     """Of the real variables, with those on a grid held. The formula does not hold for a loss with kinks."""
     domain = space.domain
     is_real = domain.step == 0
@@ -73,7 +73,7 @@ def _errors(jacobian: Array, squares: float, space: Space, loss: Loss, is_rough:
     is_measured = np.isfinite(jacobian[:, is_free]).all() and np.isfinite(squares)
     if is_measured and len(domain) <= MOST_FOR_ERRORS and not loss.has_kinks:
         slopes = np.where(is_free, jacobian, 0.0)
-        covariance, is_undetermined = covariance_of(slopes, _moves(space, is_free), squares, is_rough)
+        covariance, is_undetermined = covariance_of(slopes, _moves(space, is_free), squares, accuracy)
         covariance[~np.outer(is_real, is_real)] = np.nan
     undetermined = [domain.names[i] for i in np.flatnonzero(is_undetermined)]
     return {"covariance": covariance, "x_error": np.sqrt(covariance.diagonal()), "undetermined": undetermined}

@@ -92,7 +92,7 @@ def orthogonal(factors: list[Factor], budget: int) -> Array:
     fitting = [p for p, power in powers.items() if p**power <= budget]
     if not fitting:
         raise TooSmall(min(p**power for p, power in powers.items()))
-    p = max(fitting)
+    p = max(fitting, key=lambda p: (all(each.levels(p).size == p for each in factors), p))  # If it can, it is balanced.
     power = max(k for k in range(powers[p], max(n, powers[p]) + 1) if p**k <= budget)
     rows = np.array(list(product(range(p), repeat=power)))
     # No two columns are multiples of each other. Sums of many basic ones coincide with the fewest interactions.

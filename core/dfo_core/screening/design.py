@@ -41,30 +41,36 @@ class Designer:
         )
         self.factors = [Factor(places[i], domain.categorical[i]) for i in np.flatnonzero(self._is_free)]
 
-    def points(self, design: str, budget: int) -> Points:
-        """No more than the budget, and none twice. Raises `TooSmall`."""
+    def points(self, design: str, budget: int, spare: int) -> Points:
+        """None twice. A design of any size leaves `spare` of the budget, if it can. Raises `TooSmall`."""
         if design == "latin":
-            return Points(self._latin(budget))
+            return Points(self._latin(budget, spare))
         if design == "d-optimal":
             candidates = self._candidates(max(CANDIDATES, 3 * budget))
             shares = self._box.shares(candidates)[:, self._is_free]
-            return Points(candidates[self._rng.permutation(d_optimal(self.factors, shares, budget))])
+            return Points(candidates[self._rng.permutation(d_optimal(self.factors, shares, budget, spare))])
         xs = self._at_levels(self._rng.permutation(ARRAYS[design](self.factors, budget)))
         return Points(self._distinct(self._feasible(xs)), int((~self._box.admits(xs)).sum()))
 
-    def _latin(self, count: int) -> Array:
+    def _latin(self, budget: int, spare: int) -> Array:
         """Where the constraints cut into the box, uniform points of what is left take the hypercube's place."""
         n = len(self.factors)
-        if count <= n:
-            raise TooSmall(n + 1)
+        least = int(max(n + 1, *(each.places for each in self.factors if each.is_category), 0))
+        if budget < least:
+            raise TooSmall(least)
+        count = max(budget - spare, least)
         polish = "random-cd" if count <= MOST_POLISHED else None
-        xs = self._box.at(self._whole(qmc.LatinHypercube(n, optimization=polish, seed=self._rng).random(count)))
+        shares = qmc.LatinHypercube(n, optimization=polish, seed=self._rng).random(count)
+        has_places = np.isfinite([each.places for each in self.factors])  # The middles of the parts share them evenly.
+        xs = self._box.at(self._whole(np.where(has_places, (np.floor(shares * count) + 0.5) / count, shares)))
         kept = self._distinct(xs) if self._box.admits(xs).all() else xs[:0]
         if len(kept) < count:
             kept = self._distinct(np.vstack([kept, self._uniform(4 * count)]))
         if len(kept) < count:  # A walk cannot move along a curved equality, or one of integers.
             kept = self._distinct(np.vstack([kept, self._feasible(xs)]))
-        return kept[:count]
+        firsts = [np.unique(column, return_index=True)[1] for column in kept[:, self._box.space.domain.categorical].T]
+        is_later = ~np.isin(np.arange(len(kept)), np.concatenate([[], *firsts]))  # than the first with each option
+        return kept[np.sort(np.argsort(is_later, kind="stable")[:count])]
 
     def _candidates(self, count: int) -> Array:
         """A quadratic is known best from three levels, and under constraints from points on their edge."""

@@ -16,14 +16,14 @@ MOST_SWEEPS = 10  # of exchanges over the whole design. Few gain anything after 
 GAINS = 1e-6  # of the determinant: the least for which two points are exchanged
 
 
-def d_optimal(factors: list[Factor], candidates: Array, budget: int) -> Indices:
-    """Rows of the candidates, for the richest model that the budget can determine."""
+def d_optimal(factors: list[Factor], candidates: Array, budget: int, spare: int) -> Indices:
+    """Rows of the candidates, for the richest model that the budget can determine. `spare` is left if it allows."""
     least = 0
     for terms in _models(factors, candidates):
         basis = orth(terms, DEPENDENT)
         least = basis.shape[1]
         if least <= budget:
-            return _exchanged(basis, min(budget, len(candidates)))
+            return _exchanged(basis, min(max(budget - spare, least), len(candidates)))
     raise TooSmall(least)
 
 

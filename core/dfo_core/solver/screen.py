@@ -15,7 +15,7 @@ from dfo_core.methods.planned import Planned
 from dfo_core.run.result import Ending, Result
 from dfo_core.run.run import Run
 from dfo_core.screening.arrays import TooSmall
-from dfo_core.screening.design import ARRAYS, DESIGNS, Designer, Points
+from dfo_core.screening.design import DESIGNS, Designer, Points
 from dfo_core.solver.call import Call, solve, with_names
 from dfo_core.solver.minimize import check_options
 from dfo_core.tools.checks import check_choice
@@ -93,7 +93,7 @@ class _Experiment:
         return lacking, min(budget, max(self.size, len(own.intersection(trials)) + unpaid + has_test))
 
     def _points(self, run: Run, others: int) -> Points:
-        """An array is worth more than the `others`: the start and the test. Any other design leaves room for them."""
+        """A whole design is worth more than the `others`: the start and the test."""
         space = run.settings.space
         box = Box.of_bounds(space)
         for i in np.flatnonzero(~np.isfinite(box.width)):
@@ -104,7 +104,7 @@ class _Experiment:
         n = len(designer.factors)
         budget = USUAL_SIZE * n + others if self._max_evals is None else int(self._max_evals)
         try:
-            return designer.points(self._design, budget - others * (self._design not in ARRAYS))
+            return designer.points(self._design, budget, others)
         except TooSmall as error:
             least = error.least
         if least > (LARGEST_UNASKED * (n + 1) if self._max_evals is None else budget):
@@ -114,4 +114,4 @@ class _Experiment:
                 f"the design {self._design!r} needs at least {least} evaluations for these {n} variables, which is "
                 f"more than {limit}; raise max_evals{ways}"
             )
-        return designer.points(self._design, least)
+        return designer.points(self._design, least, 0)

@@ -1,0 +1,47 @@
+"""What the objective may do where a run has not looked, whatever its points suggest.
+
+A model that is fitted to a search's path takes a variable for idle if it was so along that path. Cross-validation on
+the path agrees. So each model is given a surprise: an effect of two variables that is 0 wherever they have been seen
+together. Points that are spread over the space leave it no room.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dfo_core.models.kernels import Function, Matern52
+from dfo_core.models.kriging import KrigingModel, Process
+from dfo_core.tools.arrays import Array, Indices
+
+LENGTH = 0.5  # in widths
+SIZE = 0.2  # of the range of the values: its deviation where nothing has been seen
+COARSE = 25  # places in a width. Nearer points count as one, as a cluster rules out no surprise beyond itself
+NOISE = 1e-4  # of its variance
+
+
+class Surprise:
+    """Of points whose origin is the best one, and in shares of the range of the values."""
+
+    def __init__(self, points: Array, groups: Indices, variables: Indices) -> None:
+        self._columns = np.isin(groups, variables)
+        kernel = Matern52(np.zeros(self._columns.sum(), int)).at(np.array([math.log(LENGTH), 2 * math.log(SIZE)]))
+        seen = points[:, self._columns]
+        seen = seen[np.unique((COARSE * seen).round() + 0.0, axis=0, return_index=True)[1]]
+        self._model = KrigingModel(Process(kernel, NOISE * SIZE**2), seen, np.zeros(len(seen)))
+
+    def deviations(self, points: Array) -> Array:
+        """Of its change from the origin."""
+        return self._model.rises(points[:, self._columns], np.zeros((1, self._columns.sum())))[1]
+
+    def draw(self, rng: np.random.Generator) -> Function:
+        function = self._model.draw(rng)
+        return lambda points: function(points[:, self._columns])
+
+
+def surprises(points: Array, groups: Indices, count: int, rng: np.random.Generator) -> list[Surprise]:
+    """Each variable that has been varied takes its turn."""
+    varied = np.unique(groups[np.ptp(points, axis=0) > 0]) if len(points) > 1 else groups[:1]
+    turns = np.concatenate([rng.permutation(varied) for _ in range(math.ceil(2 * count / varied.size))])
+    return [Surprise(points, groups, pair) for pair in turns[: 2 * count].reshape(count, 2)]
