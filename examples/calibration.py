@@ -34,10 +34,8 @@ def residuals(parameters):
 def main(budget=200):
     x0 = np.array(list(START.values()))
     fit = least_squares(residuals, x0, bounds=(x0 / 10, 10 * x0), x_scale=0.1 * x0, xtol=1e-4, max_nfev=budget, seed=0)
-    variance = 2 * fit.cost / (fit.fun.size - fit.x.size)
-    errors = np.sqrt(variance * np.linalg.inv(fit.jac.T @ fit.jac).diagonal())
     print(f"least_squares: hares and lynxes, after {fit.nfev} simulations")
-    for name, value, error in zip(START, fit.x, errors, strict=True):
+    for name, value, error in zip(START, fit.x, fit.x_error, strict=True):
         print(f"  {name:15} {value:8.4g} ± {error:.2g}")
 
     figure, ax = pyplot.subplots(figsize=(7, 3.2), layout="constrained")

@@ -14,7 +14,7 @@ import numpy as np
 from dfo_core.explanation.advice import advice_on
 from dfo_core.explanation.importances import Importances, importances_of
 from dfo_core.explanation.limits import Limit, limits_of
-from dfo_core.explanation.ranges import range_of
+from dfo_core.explanation.ranges import ranges_of
 from dfo_core.explanation.searches import Search, searches_of
 from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.explanation.trials import Trials
@@ -113,7 +113,8 @@ class Explanation:
         """
         check_range("loss", loss, 0)
         with quietly():
-            return {name: range_of(self._surrogate, self._trials.columns[name], loss) for name in self.best}
+            variables = [self._trials.columns[name] for name in self.best]
+            return dict(zip(self.best, ranges_of(self._surrogate, variables, loss), strict=True))
 
     def plot(self) -> Any:
         """A matplotlib figure of the progress, the importances, the slices, and the front if there is one."""

@@ -20,6 +20,7 @@ from matplotlib.figure import Figure  # isort: skip
 WIDTH = 9.0  # in inches
 MOST_BARS = 12  # more would not be legible
 COLUMNS = 4  # of slices
+LOG_TICKS = 4  # more would overlap
 LONGEST_LABEL = 28  # characters
 SHOWN = 0.9  # the quantile of the values up to which the progress is drawn, as a few huge ones would flatten the rest
 HOLLOW: Any = {"ms": 3, "mfc": "none", "mew": 0.5}  # the marker of an infeasible point
@@ -125,6 +126,7 @@ def _slices(charts: Charts, figure: Any) -> None:
             ax.fill_between(each.places, each.lows, each.highs, alpha=0.2, linewidth=0)
         if each.is_log:
             ax.set_xscale("log")
+            ax.locator_params("x", numticks=LOG_TICKS)
             ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter("")
         ax.plot(*each.best, "k*", ms=9)

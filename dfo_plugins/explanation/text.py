@@ -58,7 +58,7 @@ def percent(share: float) -> str:
 
 
 def _price(limit: Limit) -> str:
-    return f"{limit.price:.3g} ± {limit.price_error:.1g}" if limit.price > 0 else _number(limit.price)
+    return f"{limit.price:.4g} ± {float(f'{limit.price_error:.1g}'):g}" if limit.price > 0 else _number(limit.price)
 
 
 def _number(value: float) -> str:

@@ -19,6 +19,7 @@ MANY_FAILED = 0.25  # of the evaluations
 LATEST = 0.25  # of the evaluations
 STILL_GAINING = 1e-3  # of the whole gain: what the latest evaluations have made of it
 DOMINATES = 0.2  # of the gain over the typical early point: larger noise dominates
+WHOLE_RANGE = 0.85  # of a range: a run that spans so much has seen it
 LUCK = 2.0  # in deviations of the noise: a smaller gain may be luck
 
 
@@ -65,6 +66,13 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
         yield (
             f"The run cannot tell how much {listed(unknown + untried)} matter{'s' * (len(unknown + untried) == 1)} "
             "over the whole space. dfo_plugins.screen evaluates points that are spread over all of it."
+        )
+    spans = np.ptp(surrogate.box.shares(trials.xs), axis=0)
+    partly = [name for name, i in trials.columns.items() if surrogate.is_tried[i] and spans[i] < WHOLE_RANGE]
+    if partly and not (unknown or untried or is_design):
+        yield (
+            f"The run has seen only part of the range of {listed(partly)}. The importances assume that there is no "
+            "cliff in the rest, which dfo_plugins.screen would find."
         )
     if is_design:
         yield "These points were a design, and no search. Give the result to minimize as known= to go on from the best."

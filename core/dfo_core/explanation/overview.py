@@ -16,6 +16,7 @@ from dfo_core.tools.arrays import Array, Indices, Mask, row_lengths
 MOST_FOR_KERNEL = 150  # points; each step of the search for its parameters costs their cube
 MOST_KRIGED = 400  # points
 APART = 0.05  # in widths, times √n: a cluster of nearer points says much of one place, and would outvote the rest
+FAR_APART = 0.15  # in widths: enough among any number of variables, so that the first steps of a search count
 DISTINCT = 0.003  # in widths, times √n: a nearer point is left to the local model
 FEWEST_TO_VALIDATE = 6  # points, which are taken from nearer by if too few are apart
 MEMBERS = 80  # models, for up to `SMALL` points. More points leave less doubt of the parameters, and cost more time
@@ -42,7 +43,7 @@ class Overview:
         unit = math.sqrt(groups.max() + 1)
         least = unit * (SAME_UNDER_NOISE if is_noisy else DISTINCT)
         order, gaps, owners = _farthest_first(features, first, least)
-        apart = int(np.count_nonzero(gaps >= APART * unit))
+        apart = int(np.count_nonzero(gaps >= min(APART * unit, FAR_APART)))
         self.apart = min(max(apart, FEWEST_TO_VALIDATE), len(order), MOST_FOR_KERNEL)
         is_draw = row_lengths(features - features[order][owners]) <= least * is_noisy
         is_draw &= is_forecast == is_forecast[order][owners]

@@ -13,6 +13,7 @@ from dfo_core.tools.linalg import nonnegative_fit
 BALANCED = 0.3  # of the slope: if the active limits leave more of it, the point is no optimum, and they have no price
 NEGLIGIBLE = 1e-3  # of the usual slope
 CLEARLY = 3.0  # in errors: by which a price must exceed 0. Many limits are looked at, and the model may be off
+LEAST_ERROR = 1e-3  # of a price: the point lies only nearly at its limits, and their normals have errors too
 PARALLEL = 1e-4  # of a unit normal
 MOST_UNBALANCED = 0.5  # of the gradients
 
@@ -83,5 +84,5 @@ def _summary(draws: Array, negligible: float) -> Price:
     price = float(np.median(draws))
     error = float(np.std(draws))
     if price > CLEARLY * error and price > NEGLIGIBLE * negligible:
-        return Price(price, error)
+        return Price(price, max(error, LEAST_ERROR * price))
     return Price(0.0, 0.0) if price + CLEARLY * error <= negligible else UNKNOWN

@@ -3,28 +3,42 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from dfo_core.explanation.surrogate import Surrogate
+from dfo_core.explanation.surrogate import Band, Surrogate
 from dfo_core.tools.arrays import TINY, Array, axis
 
-EVEN = np.linspace(0, 1, 41)  # shares of the range
-CLOSE = np.geomspace(1e-8, 0.3, 28)  # and those beside the best point, for a small loss
+TOGETHER = 16  # variables in one prediction, which shares much of the work and bounds the memory
+EVEN = np.linspace(0, 1, 31)  # shares of the range
+CLOSE = np.geomspace(1e-8, 0.1, 15)  # and those beside the best point, for a small loss
 SAFE = 1.1  # times the loss: the most that the band may reach within a range
 MOST_CUT = 2 / 3  # of the way to the likeliest end: if safety takes more, the end is not known
 
 
-def range_of(surrogate: Surrogate, i: int, loss: float) -> Any:
-    """Its two ends, with NaN for an unknown one. A category has a list of the options that are surely within."""
+def ranges_of(surrogate: Surrogate, variables: list[int], loss: float) -> Iterator[Any]:
+    """For each, its two ends, with NaN for an unknown one. A category has a list of the options that surely serve."""
+    for first in range(0, len(variables), TOGETHER):
+        lines = {i: _line(surrogate, i) for i in variables[first : first + TOGETHER]}
+        bands = np.array(surrogate.rises(np.vstack(list(lines.values()))))
+        parts = np.hsplit(bands, np.cumsum(list(map(len, lines.values()))))
+        yield from (_range(surrogate, i, lines[i], Band(*part), loss) for i, part in zip(lines, parts, strict=False))
+
+
+def _line(surrogate: Surrogate, i: int) -> Array:
+    trials = surrogate.trials
+    own = surrogate.box.shares(trials.xs[trials.best])[i]
+    every = np.linspace(0, 1, len(trials.domain.options.get(i, ())))
+    return surrogate.along(i, np.clip(np.concatenate([EVEN, every, own - CLOSE, own + CLOSE]), 0, 1))
+
+
+def _range(surrogate: Surrogate, i: int, xs: Array, band: Band, loss: float) -> Any:
     trials = surrogate.trials
     domain = trials.domain
     best = trials.xs[trials.best]
     own = surrogate.box.shares(best)[i]
-    every = np.linspace(0, 1, len(domain.options.get(i, ())))
-    xs = surrogate.along(i, np.clip(np.concatenate([EVEN, every, own - CLOSE, own + CLOSE]), 0, 1))
-    band = surrogate.rises(xs)
     likely = band.middle / loss
     safe = np.maximum(likely, band.high / (SAFE * loss))
     is_known = surrogate.is_tried[i] and surrogate.overview.apart > 1
