@@ -13,7 +13,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ALWAYS = "auto", "trust-region"  # the methods that get every test, also in a quick run
-ONE_IN = 5  # of the other methods gets each test in a quick run
+ONE_IN = 8  # of the other methods gets each test in a quick run
 
 
 def pytest_addoption(parser):

@@ -12,10 +12,9 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from dfo_core.engine.book import FOREIGN
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.explanation.searches import FIRST, OURS
+from dfo_core.explanation.searches import FIRST, FOREIGN, OURS
 from dfo_core.explanation.surrogate import has_unseen_noise
 from dfo_core.explanation.trials import Trials
 from dfo_core.run.result import Result

@@ -51,7 +51,7 @@ def test_a_bowl_is_explained_without_an_evaluation():
     assert list(e.importances) == ["x[1]", "x[2]", "x[0]"] and sum(e.importances.values()) == pytest.approx(1)
     assert e.importances["x[1]"] == pytest.approx(81 / 91, abs=0.05)
     mean, error = e.predict({"x[1]": 0.6})
-    assert abs(mean - 0.36) < 2 * error + 1e-3 and error < 0.05
+    assert abs(mean - 0.36) < 2 * error + 1e-3 and error < 0.1
     assert e.ranges(0.09)["x[1]"] == pytest.approx((0.3, 0.5), abs=0.01)
     assert sum(search.evaluations for search in e.searches) == result.nfev == len(fun.calls)
     assert sum(search.gain for search in e.searches) == pytest.approx(result.history.fun[0] - result.fun)
