@@ -7,9 +7,10 @@ require("optuna", extra="optuna")
 
 from dfo_plugins.optuna.comparison import compare  # noqa: E402
 from dfo_plugins.optuna.explained import ImportanceEvaluator  # noqa: E402
+from dfo_plugins.optuna.pruner import DFOPruner  # noqa: E402
 from dfo_plugins.optuna.sampler import DFOSampler  # noqa: E402
 from dfo_plugins.optuna.stopping import StopWhenConverged  # noqa: E402
 
-register(DFOSampler, StopWhenConverged, host="optuna")
+register(DFOPruner, DFOSampler, StopWhenConverged, host="optuna")
 
-__all__ = ["DFOSampler", "ImportanceEvaluator", "StopWhenConverged", "compare"]
+__all__ = ["DFOPruner", "DFOSampler", "ImportanceEvaluator", "StopWhenConverged", "compare"]

@@ -31,6 +31,8 @@ from dfo_core.setup.settings import Settings, read_seed
 from dfo_core.store.migrations import upgrade_host
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name, unknown
+from dfo_plugins.optuna.curves import Reports
+from dfo_plugins.optuna.foreign import refuse_foreign
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
 from dfo_plugins.optuna.listed import widened
 from dfo_plugins.optuna.outcomes import ResidualCheck
@@ -108,7 +110,9 @@ class DFOSampler(BaseSampler):
         confidence: float = CONFIDENCE,
         seeded: str | None = None,
         ref_point: Any = None,
+        **others: Any,
     ) -> None:
+        refuse_foreign(others, DFOSampler)
         resolve(method)
         self._confidence = Goal(confidence=confidence).confidence
         self._seeded = check_seed_name(seeded)
@@ -309,6 +313,8 @@ class DFOSampler(BaseSampler):
         settings = self._settings(space, self._goal(study), held)
         if self._source:
             settings = replace(settings, source=source_in(space, self._source, self._survey.signs[0]))
+        if settings.goal.is_plain:
+            settings = replace(settings, curves=Reports(self._survey, space).curves)
         epoch = _epoch(self._problem_of(space, held), settings)
         return Ledger(epoch, space, self._shares_in(space, held), settings, self._survey, self._residuals)
 

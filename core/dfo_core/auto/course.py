@@ -187,6 +187,7 @@ class Course:
             limit_noise=evidence.noise_at_limits if is_noisy else 0.0,
             flag_breaks=evidence.flag_breaks().size,
             has_two_values=evidence.has_two_values,
+            pruned=context.archive.pruned if context.curves else 0,
             fails_often=evidence.failures.are_common,
             may_krige=self.problem.may_krige or (self.problem.can_krige and is_in_pieces),
             is_failing=evidence.failures.is_suspect,

@@ -215,6 +215,15 @@ class Space:
                 x[which] = side[which]
         return x
 
+    def unrounded_rows(self, points: Array) -> Array:
+        """The user's points for many rows of coordinates, nearly enough for a model."""
+        moves = np.zeros((len(points), self.start.size))
+        moves[:, self._plain] = points[:, : self._plain.size]
+        moves[:, self._tied] = points[:, self._plain.size :] @ self._basis.T
+        xs = self._origin + self.unit * moves
+        xs[:, self._log] = np.exp(xs[:, self._log])
+        return xs
+
     def _warp(self, x: Array) -> Array:
         if not self._log.size:
             return x

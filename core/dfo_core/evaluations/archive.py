@@ -55,6 +55,7 @@ class Archive:
         self.own_best = self.best  # of the points that are no known rows
         self.start = self.best  # of the points that have a value, the one nearest to the origin
         self.constraint_count = 0
+        self.pruned = 0  # how many points were stopped early, after a report
         self._start_order = math.inf, math.inf
         self._by_number: dict[int, Point] = {}
         self._table = np.empty((0, n + 1))
@@ -68,6 +69,7 @@ class Archive:
             return
         self._by_number[point.number] = point
         self.points.append(point)
+        self.pruned += point.pruned and not point.violation
         self.constraint_count = max(self.constraint_count, point.constraints.size)
         if point.rank < self.best.rank and not point.pruned:
             self.best = point

@@ -17,6 +17,7 @@ from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.coarse import CoarseModel
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.source import Source
+from dfo_core.evidence.curves import Curves
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.tools.arrays import Array
 
@@ -172,6 +173,7 @@ class Context:
     goal: Goal = Goal()
     space: Space | None = None  # for a method that takes integers and categories; None in other coordinates
     source: Source | None = None  # the evaluations of a similar problem
+    curves: Callable[[], Curves] | None = None  # of trainings. A replay sees later ones, so only `propose` may ask
     is_seeded: bool = False  # whether two points can be evaluated on the same random numbers
     spacing: Callable[[Array], Array] | None = None  # of the grids at a point, unless linear constraints tie them
     valued: Callable[[Point], Point | None] | None = None  # makes this run's value of an evaluation, as with a penalty

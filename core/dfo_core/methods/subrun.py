@@ -148,6 +148,7 @@ class Subrun:
             "region": view.region(outer.region),
             "space": None,
             "source": None,
+            "curves": None,
             "spacing": outer.spacing and view.spacing(outer.spacing),
             "to_user": lambda x: outer.to_user(view.outward(x)),
             "from_user": lambda x: view.coordinates(outer.from_user(x)),

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from dfo_core.tools.arrays import TINY, Array
 
@@ -70,3 +71,16 @@ def expanded(levels: Array, tail: float = TAIL) -> Array:
     """The inverse of `compressed`."""
     beyond = np.maximum(np.abs(levels) - tail, 0)
     return np.sign(levels) * (np.abs(levels) - beyond + np.sinh(beyond))
+
+
+def evened(values: Array) -> Array:
+    """The better half as it is and the worse half by its ranks, with mean 0 and variance 1."""
+    ordered = np.sort(values)
+    middle = ordered[values.size // 2] / 2 + ordered[(values.size - 1) // 2] / 2
+    scale = np.sqrt(np.mean((ordered[ordered <= middle] - middle) ** 2)) or 1.0
+    ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * values.size)
+    return standardized(np.where(values > middle, np.maximum(ndtri(ranks), 0), (values - middle) / scale))
+
+
+def standardized(values: Array) -> Array:
+    return (values - values.mean()) / (values.std() or 1.0)

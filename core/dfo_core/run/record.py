@@ -36,6 +36,7 @@ class Record:
             cheap=settings.cheap.of_text(),
             coarse=None,
             source=None,
+            curves=None,
             goal=goal,
         )
         return {

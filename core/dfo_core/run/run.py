@@ -212,6 +212,7 @@ class Run:
             goal=settings.goal,
             space=space,
             source=settings.source and _in_coordinates(settings.source, space),
+            curves=settings.curves,
             is_seeded=settings.seeds is not None and settings.seeds.count > 1,
             spacing=space.spacing if space.has_grid and not space.lattice else None,
             coarse=self._coarse,

@@ -21,6 +21,7 @@ from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.evaluations.source import Source
+from dfo_core.evidence.curves import Curves
 from dfo_core.methods.protocol import Method
 from dfo_core.setup.options import Randomness, Search
 from dfo_core.tools.arrays import Array, broadcast
@@ -48,6 +49,7 @@ class Settings:
     test_by: int | None
     coarse: Callable[[Array], Outcome] | None
     source: Source | None = None  # Only a sampler has one, and it stores the trials itself.
+    curves: Callable[[], Curves] | None = None  # The same: what its trials have reported by now.
 
     @classmethod
     def read(

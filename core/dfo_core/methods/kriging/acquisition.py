@@ -9,10 +9,11 @@ from scipy.special import log_ndtr
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.kriging.encoding import Encoding, Features
-from dfo_core.methods.kriging.sample import blanked, evened
+from dfo_core.methods.kriging.sample import blanked
 from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.models.kernels import Matern52
 from dfo_core.models.kriging import KrigingModel, Process, log_improvement
+from dfo_core.models.warps import evened
 from dfo_core.tools.arrays import Array, Mask
 
 Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values

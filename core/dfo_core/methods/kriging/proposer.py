@@ -13,10 +13,12 @@ from itertools import chain, islice
 import numpy as np
 from scipy.stats import qmc
 
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.kriging.acquisition import Acquisition
 from dfo_core.methods.kriging.conditions import Conditions
 from dfo_core.methods.kriging.encoding import Encoding
 from dfo_core.methods.kriging.sample import Sampler, blanked
+from dfo_core.methods.kriging.trainings import TrainingAcquisition
 from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.methods.kriging.volume import HypervolumeAcquisition
 from dfo_core.methods.protocol import Context
@@ -63,8 +65,16 @@ class Proposer:
             if len(sample) < 2 or len(tried) < DESIGN * (2 if self._has_untried(tried) and not self._transfer else 1):
                 yield self._design(tried, rng)
         if len(sample) >= 2:
-            ranked = self._ranked(self._acquisition(encoding, sample, self._transfer), waiting, rng)
+            ranked = self._ranked(self._acquisition_for(sample), waiting, rng)
             yield from islice(chain(ranked[:REPAIRED], filter(self._needs_no_repair, ranked[REPAIRED:])), OFFERED)
+
+    def _acquisition_for(self, sample: list[Point]) -> Acquisition:
+        context = self._context
+        has_stopped = context.archive.pruned and not self._transfer
+        outlook = context.curves().outlook() if context.curves and has_stopped else None
+        if outlook and context.space:
+            return TrainingAcquisition(self._encoding, sample, context.space, outlook)
+        return self._acquisition(self._encoding, sample, self._transfer)
 
     def _needs_no_repair(self, u: Array) -> bool:
         space = self._context.space

@@ -1,4 +1,4 @@
-"""The points to which kriging is fitted, and their values on a scale that a few bad ones cannot spoil."""
+"""The points to which kriging is fitted."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from bisect import bisect_left
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import ndtri
 
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.front import Front
@@ -78,16 +77,3 @@ def standing(point: Point) -> tuple[float, ...]:
 
 def blanked(point: Point) -> Array:
     return point.x if point.unused is None else np.where(point.unused, np.nan, point.x)
-
-
-def evened(values: Array) -> Array:
-    """The better half as it is and the worse half by its ranks, with mean 0 and variance 1."""
-    ordered = np.sort(values)
-    middle = ordered[values.size // 2] / 2 + ordered[(values.size - 1) // 2] / 2
-    scale = np.sqrt(np.mean((ordered[ordered <= middle] - middle) ** 2)) or 1.0
-    ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * values.size)
-    return standardized(np.where(values > middle, np.maximum(ndtri(ranks), 0), (values - middle) / scale))
-
-
-def standardized(values: Array) -> Array:
-    return (values - values.mean()) / (values.std() or 1.0)

@@ -10,9 +10,10 @@ from scipy.stats import rankdata
 
 from dfo_core.evaluations.source import LEADS, Source
 from dfo_core.methods.kriging.encoding import Encoding, Features
-from dfo_core.methods.kriging.sample import MOST, evened
+from dfo_core.methods.kriging.sample import MOST
 from dfo_core.models.kernels import Matern52
 from dfo_core.models.kriging import KrigingModel, Process
+from dfo_core.models.warps import evened
 from dfo_core.tools.arrays import Array
 
 APART = 0.05  # in widths: a point that is nearer to an earlier lead adds nothing

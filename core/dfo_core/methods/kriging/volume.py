@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 
 from dfo_core.methods.fronts.aims import CORNER, Scaled, random_rays
 from dfo_core.methods.kriging.acquisition import Acquisition, Target
-from dfo_core.methods.kriging.sample import standardized
 from dfo_core.models.kriging import log_improvement
+from dfo_core.models.warps import standardized
 from dfo_core.tools.arrays import Array
 
 FAR = 2.5  # where the front spans 0 to 1: how far out the boxes at its ends reach, so that it can grow in leaps
