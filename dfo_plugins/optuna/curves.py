@@ -36,8 +36,8 @@ class Reports:
             curve = self.curve_of(trial) if trial.state in (TrialState.COMPLETE, TrialState.PRUNED) else None
             if curve:
                 self._curves.add(curve)
-            if curve and curve.is_complete and np.isfinite([trial.value, curve.losses[-1]]).all():
-                self._ends.append((self._sign * curve.losses[-1], self.survey.signs[0] * trial.value))
+            if curve and curve.is_complete and np.isfinite([*trial.values, curve.losses[-1]]).all():
+                self._ends.append((self._sign * curve.losses[-1], self.survey.signs[0] * trial.values[0]))
         if self._ends and self._waiting != numbers and self._sign * _concordance(np.array(self._ends)) < 0:
             self._sign = -self._sign
             self._begin()
