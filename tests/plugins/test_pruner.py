@@ -100,7 +100,7 @@ def test_an_argument_of_another_sampler_is_told_what_to_write(name, advice):
 
 def test_a_study_with_a_pruner_still_converges():
     def objective(trial):
-        size = trial.suggest_float("size", -1, 2)
+        size = math.log10(trial.suggest_float("size", 0.1, 100, log=True))
         trial.report(size**2 + 1, 0)
         if trial.should_prune():
             raise optuna.TrialPruned

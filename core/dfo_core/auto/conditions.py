@@ -37,7 +37,7 @@ TRUSTED = 50  # times n + 1: what a descent without a box gets in any case, as a
 MOST_TRUSTED = 0.5  # of the budget: the most that a descent without a box is trusted with
 DRIFT = 60  # times n + 1: a descent that has run off, and has not ended by then, may never end
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
-TRAINING_PATIENCE = 50  # times n + 1: trainings without a gain, most of them short, before the run may converge
+TRAINING_PATIENCE = 15  # times n + 1: trainings without a gain, most of them short, before the run may converge
 SOME_PRUNED = 0.1  # of the evaluations: with fewer that were stopped, the study is as good as one without a pruner
 
 # Several objectives.
@@ -78,9 +78,9 @@ def has_coarse_model(facts: Facts) -> bool:
 
 
 def is_pruning(facts: Facts) -> bool:
-    """A descent learns little from a trial that is stopped, and nearly all of its own would be completed."""
+    """A descent's trials are nearly all completed, and so dear. Among plain real numbers it pays all the same."""
     is_paying = facts.of("train").idle < TRAINING_PATIENCE * (facts.n + 1)
-    return facts.can_krige and facts.best >= 0 and facts.pruned > SOME_PRUNED * facts.evaluations and is_paying
+    return facts.may_krige and facts.best >= 0 and facts.pruned > SOME_PRUNED * facts.evaluations and is_paying
 
 
 def has_no_point(facts: Facts) -> bool:
