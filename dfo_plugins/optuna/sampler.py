@@ -38,6 +38,7 @@ from dfo_plugins.optuna.listed import widened
 from dfo_plugins.optuna.outcomes import ResidualCheck
 from dfo_plugins.optuna.plain import read_distribution
 from dfo_plugins.optuna.private import store, unwrapped
+from dfo_plugins.optuna.pruner import DFOPruner
 from dfo_plugins.optuna.shares import Shares, value_at
 from dfo_plugins.optuna.source import leading, read_source, source_in
 from dfo_plugins.optuna.space import SearchSpace, domain_of, numbers_of, read_start, to_param, to_value
@@ -313,7 +314,7 @@ class DFOSampler(BaseSampler):
         settings = self._settings(space, self._goal(study), held)
         if self._source:
             settings = replace(settings, source=source_in(space, self._source, self._survey.signs[0]))
-        if settings.goal.is_plain:
+        if settings.goal.is_plain and isinstance(study.pruner, DFOPruner):
             settings = replace(settings, curves=Reports(self._survey, space).curves)
         epoch = _epoch(self._problem_of(space, held), settings)
         return Ledger(epoch, space, self._shares_in(space, held), settings, self._survey, self._residuals)

@@ -107,6 +107,6 @@ def test_a_study_with_a_pruner_still_converges():
         trial.report(size**2, 1)
         return size**2
 
-    study = optuna.create_study(sampler=DFOSampler(seed=0), pruner=optuna.pruners.MedianPruner())
+    study = optuna.create_study(sampler=DFOSampler(seed=0), pruner=DFOPruner())
     study.optimize(objective, 400, callbacks=[StopWhenConverged()])
     assert len(study.trials) < 400
