@@ -143,10 +143,23 @@ def test_a_variable_that_was_never_varied_leaves_no_other_sure():
     assert all(low == 0 for low, _ in e.importance_intervals.values())
 
 
-def test_a_design_of_two_levels_says_that_it_has_seen_no_curvature():
-    e = explain(screen(lambda x: x[0] + 0.3 * x[1], bounds=[(0, 1)] * 3, design="factorial", max_evals=9))
-    assert "Only two values of x[0], x[1], x[2]" in " ".join(e.advice)
-    assert e.predict({"x[0]": 0.5})[1] > 0.05
+@pytest.mark.parametrize("design", ["factorial", "orthogonal"])
+def test_a_design_of_two_levels_claims_nothing_of_what_lies_between(design):
+    def cost(x):
+        return 10 * (x[0] - 0.5) ** 2 + 0.3 * x[1] + 0.1 * x[2]
+
+    e = explain(screen(cost, bounds=[(0, 1)] * 3, design=design, max_evals=8, noisy=False))
+    assert "Only the ends of the range of x[0], x[1], x[2]" in " ".join(e.advice)
+    assert np.isnan(list(e.importances.values())).all()
+    assert np.isnan([limit.price for limit in e.limits]).all()
+    assert math.isnan(e.predict({"x[0]": 0.5})[1])
+    assert e.predict({"x[1]": 1})[0] == pytest.approx(2.8, abs=0.01)
+
+
+def test_a_design_of_two_levels_tells_all_of_variables_that_have_only_two():
+    options = {"bounds": [(0, 1)] * 4, "integrality": True, "design": "factorial"}
+    e = explain(screen(lambda x: 3 * x[0] + x[1], **options))
+    assert e.importances["x[0]"] == pytest.approx(0.9, abs=0.03)
 
 
 @pytest.mark.parametrize(

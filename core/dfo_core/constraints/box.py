@@ -7,23 +7,33 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.stats import qmc
 
 from dfo_core.constraints.lattice import LEAST_SIZE
-from dfo_core.constraints.space import REDUNDANT, Space
+from dfo_core.constraints.space import Space
 from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import SMALLEST, Array, Mask
 
 OVERSAMPLING = 8  # times the points that are wanted: so many are drawn, before a walk makes up for the infeasible ones
 SWEEPS = 6  # of that walk over all variables, by when it has forgotten its start
 SHRINKS = 12  # of the stretch that a move is drawn from. A feasible set is seldom narrower than 2⁻¹² of the box
+APART = 0.5  # in widths: the distance between two categories
 PINNED = 1e-9  # of a move along a variable: if the equalities leave less of it, they fix that variable
 
 
 def scaled(domain: Domain, xs: Array) -> Array:
     """With logarithms on the log scales."""
     return np.where(domain.log, np.log(np.maximum(xs, SMALLEST)), xs)
+
+
+def feature_blocks(domain: Domain, xs: Array, shares: Array) -> list[Array]:
+    """For kriging, the columns of each variable: its share, which is a half where it is not used, or indicators."""
+    return [
+        APART / math.sqrt(2) * (xs[:, i, None].round() == np.arange(domain.upper[i] + 1))
+        if domain.categorical[i]
+        else np.nan_to_num(shares[:, i, None], nan=0.5)
+        for i in range(len(domain))
+    ]
 
 
 @dataclass(frozen=True)
@@ -108,14 +118,7 @@ class Box:
     @cached_property
     def _directions(self) -> Array:
         """For each variable, the shortest move that keeps the linear equalities and changes it by 1."""
-        system = self.space.system
-        equalities = system.matrix[system.lower == system.upper] * self.width
-        equalities = equalities[equalities.any(axis=1)]
-        directions = np.eye(self.low.size)
-        tied = np.flatnonzero(equalities.any(axis=0))
-        if tied.size:
-            basis = null_space(equalities[:, tied] / np.abs(equalities).max(axis=1, keepdims=True), rcond=REDUNDANT)
-            projection = basis @ basis.T
-            own = np.where(projection.diagonal() > PINNED, projection.diagonal(), np.inf) * self.width[tied]
-            directions[np.ix_(tied, tied)] = projection * self.width[tied] / own[:, None]
-        return directions
+        moves = self.space.moves(self.width) / np.where(self.width > 0, self.width, 1.0)[:, None]
+        projection = moves @ moves.T
+        own = np.where(projection.diagonal() > PINNED, projection.diagonal() * self.width, np.inf)
+        return projection * self.width / own[:, None]

@@ -15,7 +15,7 @@ from dfo_core.constraints.region import Region
 from dfo_core.constraints.scaling import BOX_SHARE, NO_BOUND, first_steps, least_steps
 from dfo_core.domain.domain import Domain
 from dfo_core.domain.variables import ON_GRID
-from dfo_core.tools.arrays import EMPTY, SMALLEST, UNDERFLOW, Array, Indices, Mask, row_lengths
+from dfo_core.tools.arrays import EMPTY, SMALLEST, UNDERFLOW, Array, Indices, Mask, row_lengths, unit_rows
 
 WIDEST_LOG = 1e290  # a bound of a log scale beyond this, or its reciprocal, stands for none
 NO_WIDTH = 1e-15  # of a bound: a box that is narrower holds a single double
@@ -126,6 +126,16 @@ class Space:
         user[:, self._log] /= x[self._log]
         return user
 
+    def moves(self, units: Array) -> Array:
+        """Columns, orthonormal in these units, that span the moves which keep the equalities. A unit of 0 holds."""
+        system = self.system
+        equalities = system.matrix[system.lower == system.upper] * units
+        equalities = equalities[equalities.any(axis=1)]
+        is_tied = equalities.any(axis=0)
+        axes = np.diag(units)
+        along = null_space(unit_rows(equalities[:, is_tied]), REDUNDANT) if is_tied.any() else np.empty((0, 0))
+        return np.hstack([axes[:, (units > 0) & ~is_tied], axes[:, is_tied] @ along])
+
     def is_log(self, variable: int) -> bool:
         return variable in self._log
 
@@ -172,11 +182,7 @@ class Space:
     def on_lattice(self, points: Array) -> Array:
         """Rows of coordinates with their integers rounded, without those that then break a linear constraint."""
         assert self.lattice
-        count = self._plain.size
-        moves = np.zeros((len(points), self.start.size))
-        moves[:, self._plain] = points[:, :count]
-        moves[:, self._tied] = points[:, count:] @ self._basis.T
-        moves = (self.lattice.rounded(self._origin + self.unit * moves, self._origin) - self._origin) / self.unit
+        moves = (self.lattice.rounded(self._warped_rows(points), self._origin) - self._origin) / self.unit
         return np.hstack([moves[:, self._plain], moves[:, self._tied] @ self._cobasis])
 
     def places(self, coordinates: Indices) -> Array:
@@ -217,12 +223,15 @@ class Space:
 
     def unrounded_rows(self, points: Array) -> Array:
         """The user's points for many rows of coordinates, nearly enough for a model."""
+        xs = self._warped_rows(points)
+        xs[:, self._log] = np.exp(xs[:, self._log])
+        return xs
+
+    def _warped_rows(self, points: Array) -> Array:
         moves = np.zeros((len(points), self.start.size))
         moves[:, self._plain] = points[:, : self._plain.size]
         moves[:, self._tied] = points[:, self._plain.size :] @ self._basis.T
-        xs = self._origin + self.unit * moves
-        xs[:, self._log] = np.exp(xs[:, self._log])
-        return xs
+        return self._origin + self.unit * moves
 
     def _warp(self, x: Array) -> Array:
         if not self._log.size:

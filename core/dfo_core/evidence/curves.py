@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from dfo_core.constraints.box import scaled
+from dfo_core.constraints.box import feature_blocks, scaled
 from dfo_core.domain.domain import Domain
 from dfo_core.models.kernels import Matern52, Prior, Sum
 from dfo_core.models.kriging import KrigingModel, Process
@@ -23,7 +23,6 @@ RATIO = 3  # between the counts of reports at which a curve is read: the first, 
 READINGS = 2  # the last ones of a curve that was stopped
 MOST_ROWS = 150  # readings in the model, whose cost grows with their cube
 DEPTH = 0.5  # in widths: from the first step to the last, in logarithms
-APART = 0.5  # in widths: the distance between two categories
 NEAR_BEST = 0.15  # of the readings: the floor lies as far below the lowest as these reach above it
 ALL_BAD = 0.9  # of the readings: all above them count the same, so that one that has diverged cannot steer the fit
 # Of logarithms, for a trial's own course:
@@ -69,7 +68,6 @@ class Curves:
     def __init__(self, domain: Domain) -> None:
         self.first = math.inf  # the earliest step of any report
         self.length = 0.0  # the last step of the longest trial that was completed
-        self.stopped = 0  # how many curves were not
         self._domain = domain
         self._curves: list[Curve] = []
         self._best: Curve | None = None
@@ -81,7 +79,6 @@ class Curves:
         curve = curve.readings()
         self._curves.append(curve)
         self.first = min(self.first, curve.steps[0])
-        self.stopped += not curve.is_complete
         if curve.is_complete:
             self.length = max(self.length, curve.steps[-1])
             if curve.is_feasible and curve.losses[-1] < (self._best.losses[-1] if self._best else math.inf):
@@ -99,14 +96,9 @@ class Curves:
         return self._outlook() if self._best else None
 
     def features(self, xs: Array, steps: Array | float) -> Array:
-        """A number that is not used counts as the middle of its range."""
         domain = self._domain
         low, high = (scaled(domain, side) for side in (domain.lower, domain.upper))
-        shares = np.nan_to_num((scaled(domain, xs) - low) / np.where(high > low, high - low, 1.0), nan=0.5)
-        blocks = [
-            APART / math.sqrt(2) * (xs[:, i, None].round() == np.arange(domain.upper[i] + 1)) if is_category else share
-            for i, (is_category, share) in enumerate(zip(domain.categorical, shares.T, strict=True))
-        ]
+        blocks = feature_blocks(domain, xs, (scaled(domain, xs) - low) / np.where(high > low, high - low, 1.0))
         depths = DEPTH * np.log(steps / self.first) / math.log(max(self.length / self.first, 2))
         return np.column_stack([*blocks, np.broadcast_to(depths, len(xs))])
 

@@ -50,14 +50,12 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
     if len(binding) > len(bounds):
         names = listed([name for name in binding if name not in bounds])
         yield f"A constraint holds the best point back: {names}. Relax it if you can, as that may gain more."
-    is_free = trials.domain.lower < trials.domain.upper
-    untried = [name for name, i in trials.columns.items() if is_free[i] and not surrogate.is_tried[i]]
+    untried = [name for name, i in trials.columns.items() if trials.is_free[i] and not surrogate.is_tried[i]]
     if untried:
         yield f"The run never varied {listed(untried)}, so nothing is known of the effect."
-    is_coarse = (trials.domain.upper - trials.domain.lower > trials.domain.step) & ~trials.domain.categorical
-    twice = [name for name, i in trials.columns.items() if is_coarse[i] and np.unique(trials.xs[:, i]).size == 2]
-    if twice:
-        yield f"Only two values of {listed(twice)} were tried. All figures assume that little happens between them."
+    skipped = [name for name, i in trials.columns.items() if surrogate.is_skipped[i]]
+    if skipped:
+        yield f"Only the ends of the range of {listed(skipped)} were tried. design='latin' has the values between."
     if trials.result.get("undetermined"):
         yield f"The data do not determine {listed(trials.result.undetermined)}. Fix one of them, or add other data."
     shares = importances.shares

@@ -46,39 +46,41 @@ class Importances(NamedTuple):
 def importances_of(surrogate: Surrogate) -> Importances:
     """Over the points that meet the constraints which always hold."""
     overview = surrogate.overview
-    domain = surrogate.trials.domain
+    is_free = surrogate.trials.is_free
     tried = np.flatnonzero(surrogate.is_tried)
-    is_free = domain.lower < domain.upper
     may_be_noise = surrogate.trials.answer.noise != 0 and overview.validated < ANY_SIGNAL
     if may_be_noise or not overview.height or overview.apart < tried.size + 2:
         return Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), 0.0)
     count = min(MOST_BASE_POINTS, 2 ** max(int(np.log2(MOST_PREDICTED / (tried.size + 1))), 5))
     xs = _pairs(surrogate, BLOCKS * count)
-    blocks = [surrogate.features(each.reshape(-1, len(domain))) for each in np.split(xs, BLOCKS, axis=1)]
-    values, surprises = (
-        np.reshape([each(blocks[k % BLOCKS]) for k, each in enumerate(functions)], (-1, tried.size + 1, count))
-        for functions in (overview.functions, overview.surprises)
-    )
-    unit = np.abs(values - values.mean()).max() or 1.0
-    estimates, lows, highs = np.zeros((3, len(domain)))
-    estimates[tried] = np.median(_shares(values / unit), axis=0)
+    values, surprised = _values_at(surrogate, xs)
+    estimates, lows, highs = np.zeros((3, is_free.size))
+    estimates[tried] = np.median(_shares(values), axis=0)
     estimates /= max(estimates.sum(), SMALLEST)
-    spreads = values[:, :1].std(axis=2, keepdims=True)
-    values = (values + surprises * np.maximum(RANGE * spreads / overview.height, 1)) / unit
-    lows[tried], highs[tried] = _shortest_intervals(_shares(values))
+    lows[tried], highs[tried] = _shortest_intervals(_shares(surprised))
     error = ESTIMATOR * np.sqrt(estimates * (1 - estimates) / count)
     lows = np.maximum(np.minimum(lows, estimates - error), 0)
     highs = np.minimum(np.maximum(highs, estimates + error), 1)
-    is_untried = (
-        is_free & ~surrogate.is_tried & np.isin(np.arange(len(domain)), list(surrogate.trials.columns.values()))
-    )
-    highs[is_untried] = 1
     highs[tried[(xs[1:] != xs[0]).any(axis=2).mean(axis=1) < CAN_MOVE]] = 1
-    if is_untried.any():  # It may matter far more than all the others.
-        return Importances(estimates, 0 * lows, highs, 0.0)
-    fit = min(overview.validated, _agreement(values[:, 0]))
-    doubt = WRONG_MODEL * (1 - fit) * surrogate.is_tried
-    return Importances(estimates, lows * (1 - doubt), highs + (1 - highs) * doubt, fit)
+    is_unknown = is_free & ~surrogate.is_known
+    if is_unknown.any():  # It may matter far more than all the others.
+        return Importances(estimates, 0 * lows, np.maximum(highs, is_unknown), 0.0)
+    fit = min(overview.validated, _agreement(surprised[:, 0]))
+    widening = WRONG_MODEL * (1 - fit) * is_free
+    return Importances(estimates, lows * (1 - widening), highs + (1 - highs) * widening, fit)
+
+
+def _values_at(surrogate: Surrogate, xs: Array) -> tuple[Array, Array]:
+    """Of each function on its block of the pairs, without and with its surprise: (functions, 1 + variables, points)."""
+    overview = surrogate.overview
+    blocks = [surrogate.features(each.reshape(-1, xs.shape[2])) for each in np.split(xs, BLOCKS, axis=1)]
+    values, surprises = (
+        np.array([each(blocks[k % BLOCKS]).reshape(len(xs), -1) for k, each in enumerate(functions)])
+        for functions in (overview.functions, overview.surprises)
+    )
+    unit = np.abs(values - values.mean()).max() or 1.0
+    spreads = values[:, :1].std(axis=2, keepdims=True)
+    return values / unit, (values + surprises * np.maximum(RANGE * spreads / overview.height, 1)) / unit
 
 
 def _shares(values: Array) -> Array:

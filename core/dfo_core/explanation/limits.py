@@ -44,8 +44,7 @@ def limits_of(surrogate: Surrogate) -> list[Limit]:
     domain = trials.domain
     x = trials.xs[trials.best]
     steps = _first_steps(trials, x)
-    is_free = np.isin(np.arange(x.size), list(trials.columns.values())) & (domain.lower < domain.upper)
-    is_free &= ~np.isnan(trials.used[trials.best]) & ~domain.categorical
+    is_free = trials.is_free & ~np.isnan(trials.used[trials.best]) & ~domain.categorical
     is_real = is_free & (domain.step == 0)
     nearby = None if np.any(trials.result.constraints_error > 0) else surrogate.nearby
     rows = [*_bounds(trials, x, is_free), *_formulas(trials, x, steps), *_outputs(trials, nearby, steps)]
@@ -53,7 +52,7 @@ def limits_of(surrogate: Surrogate) -> list[Limit]:
     active = [row for row in rows if row.slack <= max(row.tolerance, reach * length(row.normal * steps * is_real))]
     prices = dict.fromkeys((row.name for row in active), UNKNOWN)
     if active and not (is_infeasible(trials.result) or _is_beside_failure(trials, steps)):
-        slopes = np.where(surrogate.is_tried, _slope_draws(surrogate, steps), np.nan)
+        slopes = np.where(surrogate.is_known, _slope_draws(surrogate, steps), np.nan)
         slopes = np.where(is_real, nearby.slope_draws(len(slopes)), slopes) if nearby else slopes
         scales = steps * (is_real if is_real.any() else is_free)
         prices = prices_of(active, slopes, scales, steps, _usual_slope(trials, steps))

@@ -9,7 +9,7 @@ import numpy as np
 
 from dfo_core.constraints.box import scaled
 from dfo_core.explanation.trials import Trials
-from dfo_core.models.local import PROBES, fitted_slopes, likeliest, nearest_rows, neighbour_count
+from dfo_core.models.local import PROBES, fitted_slopes, likeliest_for, nearest_rows, neighbour_count
 from dfo_core.models.taylor import TaylorFit, TaylorSample
 from dfo_core.tools.arrays import TINY, Array, Indices, Mask, row_lengths, unit_rows
 
@@ -49,7 +49,7 @@ class Nearby:
         best = self.trials.xs[self.trials.best]
         us = np.reshape([space.coordinates(x) for x in xs], (-1, space.n))
         moves = us - space.coordinates(best)
-        back = np.reshape([space.unrounded(u) for u in us], xs.shape)
+        back = space.unrounded_rows(us)
         is_known = (np.abs(scaled(domain, back) - scaled(domain, xs)) <= ON_PLANE * space.unit).all(axis=1)
         is_known &= ~moves[:, ~self.is_moved].any(axis=1)
         points = moves[:, self.is_moved] / self.units
@@ -117,9 +117,7 @@ def _likeliest(sample: TaylorSample, changes: Array) -> TaylorFit:
     """The sample begins with the best point. The columns count as one, and their principal parts choose as well."""
     outputs = np.vstack([np.zeros(changes.shape[1]), changes])
     parts = outputs @ np.linalg.svd(outputs, full_matrices=False)[2][:PROBES].T
-    choices = [(ratio, np.full(len(outputs), noise)) for ratio, noise in product(ORDER_RATIOS, NOISES)]
-    fits = [TaylorFit(sample, parts, *choice, parts.shape[1]) for choice in choices]
-    return TaylorFit(sample, outputs, *choices[fits.index(likeliest(fits))], outputs.shape[1])
+    return likeliest_for(sample, outputs, parts, product(ORDER_RATIOS, NOISES), outputs.shape[1])
 
 
 def _before_cliff(distances: Array, rises: Array) -> int:

@@ -41,7 +41,7 @@ def _range(surrogate: Surrogate, i: int, xs: Array, band: Band, loss: float) -> 
     own = surrogate.box.shares(best)[i]
     likely = band.middle / loss
     safe = np.maximum(likely, band.high / (SAFE * loss))
-    is_known = surrogate.is_tried[i] and surrogate.overview.apart > 1
+    is_known = surrogate.is_known[i] and surrogate.overview.apart > 1
     if domain.categorical[i]:
         is_good = (safe <= 1) & surrogate.is_sure_of_options(xs) & is_known
         return [domain.value(i, x) for x in xs[is_good | (xs[:, i] == best[i])]]

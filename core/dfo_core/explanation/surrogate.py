@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfo_core.constraints.box import Box, scaled
+from dfo_core.constraints.box import Box, feature_blocks, scaled
 from dfo_core.explanation.nearby import Nearby, nearby_model
 from dfo_core.explanation.overview import Overview
 from dfo_core.explanation.trials import Trials
@@ -16,7 +16,7 @@ from dfo_core.tools.arrays import EMPTY, Array, Mask, row_lengths
 
 VISITED = 0.02  # of a range: where the run has covered less, the bounds are a formality, and only that part counts
 MOVED = 1e-6  # in first steps: a variable that has moved less has not been tried
-APART = 0.5  # in widths: the distance between two categories
+SKIPPED = 0.75  # of a range: anything may happen in so wide a gap between values, as a design of two levels leaves
 UNUSED = 0.25  # in widths: between a number that is not used and its middle
 BAND = 0.023, 0.5, 0.977  # the quantiles that lie two deviations about the mean of a normal distribution
 CLOSE = 0.02  # in widths: so near to the best point, the overview cannot contradict the local model
@@ -53,6 +53,11 @@ class Surrogate:
         domain = trials.domain
         xs = trials.used[self._has_value]
         self.box, self.is_tried = _whole_space(trials, xs)
+        self._gaps = np.transpose([_widest_gap(column) for column in self.box.shares(xs).T])
+        below, above = self.box.at(self._gaps)
+        has_room = (above - below > 1.5 * domain.step) & ~domain.categorical
+        self.is_skipped = (np.ptp(self._gaps, axis=0) > SKIPPED) & has_room & self.is_tried
+        self.is_known = self.is_tried & ~self.is_skipped
         self._is_conditional = np.isnan(xs).any(axis=0) & ~domain.categorical
         self._conditions = Conditions(xs, domain.step > 0, domain.categorical)
 
@@ -82,7 +87,10 @@ class Surrogate:
 
     def predict(self, xs: Array) -> Band:
         band = Band(*np.quantile(self.overview.values(self.features(xs)), BAND, axis=0))
-        return self._sharpened(band, xs, self._values[self.trials.best])
+        shares = self.box.shares(xs)
+        is_in_gap = (self.is_skipped & (self._gaps[0] < shares) & (shares < self._gaps[1])).any(axis=1)
+        low, middle, high = self._sharpened(band, xs, self._values[self.trials.best])
+        return Band(np.where(is_in_gap, np.nan, low), middle, np.where(is_in_gap, np.nan, high))
 
     def rises(self, xs: Array) -> Band:
         """From the best point."""
@@ -131,15 +139,17 @@ class Surrogate:
 
     def _blocks(self, xs: Array) -> list[Array]:
         """The features of each variable."""
-        domain = self.trials.domain
-        blocks = []
-        for i, share in enumerate(self.box.shares(xs).T):
-            if domain.categorical[i]:
-                blocks.append(APART / np.sqrt(2) * (xs[:, i, None] == np.arange(domain.upper[i] + 1)))
-            else:
-                columns = [np.nan_to_num(share, nan=0.5), *[UNUSED * np.isnan(share)] * int(self._is_conditional[i])]
-                blocks.append(np.column_stack(columns))
+        shares = self.box.shares(xs)
+        blocks = feature_blocks(self.trials.domain, xs, shares)
+        for i in np.flatnonzero(self._is_conditional):
+            blocks[i] = np.column_stack([blocks[i], UNUSED * np.isnan(shares[:, i])])
         return blocks
+
+
+def _widest_gap(shares: Array) -> Array:
+    """The two neighbours that are farthest apart."""
+    seen = np.sort(shares[~np.isnan(shares)])
+    return seen[np.diff(seen).argmax() :][:2] if seen.size > 1 else np.zeros(2)
 
 
 def _whole_space(trials: Trials, xs: Array) -> tuple[Box, Mask]:
@@ -149,7 +159,7 @@ def _whole_space(trials: Trials, xs: Array) -> tuple[Box, Mask]:
     seen = scaled(domain, np.vstack([xs, trials.xs[trials.best]]))
     low = np.fmin.reduce(seen)
     high = np.fmax.reduce(seen)
-    is_tried = (high - low > MOVED * space.unit) & np.isin(np.arange(low.size), list(trials.columns.values()))
+    is_tried = (high - low > MOVED * space.unit) & trials.is_free
     lower = scaled(domain, domain.lower)
     upper = scaled(domain, domain.upper)
     is_boxed = np.isfinite(upper - lower) & ((high - low >= VISITED * (upper - lower)) | ~is_tried)

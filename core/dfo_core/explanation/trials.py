@@ -58,6 +58,11 @@ class Trials:
         return {self.domain.names[i]: i for i in indices}
 
     @cached_property
+    def is_free(self) -> Mask:
+        """Which variables are parameters that the bounds do not fix."""
+        return np.isin(np.arange(len(self.domain)), [*self.columns.values()]) & (self.domain.lower < self.domain.upper)
+
+    @cached_property
     def xs(self) -> Array:
         return np.array([self.record.settings.point_of(tell.trial) for tell in self.record.tells])
 

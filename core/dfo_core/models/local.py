@@ -32,6 +32,15 @@ def likeliest(fits: Iterable[TaylorFit]) -> TaylorFit:
     return min(fits, key=lambda fit: float(np.nan_to_num(fit.deviance(), nan=np.inf)))
 
 
+def likeliest_for(
+    sample: TaylorSample, outputs: Array, probes: Array, choices: Iterable[tuple[float, float]], pooled: int
+) -> TaylorFit:
+    """With the ratio of the orders and the noise under which a few sums of the outputs, the probes, are likeliest."""
+    options = [(ratio, np.full(len(outputs), noise)) for ratio, noise in choices]
+    fits = [TaylorFit(sample, probes, *option, probes.shape[1]) for option in options]
+    return TaylorFit(sample, outputs, *options[fits.index(likeliest(fits))], pooled)
+
+
 def fitted_slopes(offsets: Array, changes: Array) -> Array:
     """At a centre, a row for each output, under the likeliest order and noise. They are NaN unless the points span."""
     count, n = offsets.shape
@@ -41,7 +50,6 @@ def fitted_slopes(offsets: Array, changes: Array) -> Array:
     sample = TaylorSample(np.vstack([np.zeros(n), offsets]) / radius, np.eye(n))
     outputs = np.vstack([np.zeros(changes.shape[1]), changes])
     probes = outputs @ np.random.default_rng(0).standard_normal((changes.shape[1], PROBES))
-    choices = [(ratio, np.full(count + 1, noise)) for ratio, noise in product(ORDER_RATIOS, NOISES)]
-    fits = [TaylorFit(sample, probes, *choice, PROBES) for choice in choices[: None if count > n + 2 else 1]]
-    chosen = choices[fits.index(likeliest(fits))]
-    return TaylorFit(sample, outputs, *chosen).vector(slice(None), np.zeros(changes.shape[1])).gradients / radius
+    choices = list(product(ORDER_RATIOS, NOISES))[: None if count > n + 2 else 1]
+    fit = likeliest_for(sample, outputs, probes, choices, 1)
+    return fit.vector(slice(None), np.zeros(changes.shape[1])).gradients / radius

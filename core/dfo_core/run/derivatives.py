@@ -7,15 +7,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space
 
-from dfo_core.constraints.space import REDUNDANT, Space
+from dfo_core.constraints.space import Space
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.losses import Loss
 from dfo_core.models.covariance import covariance_of
 from dfo_core.models.jacobian import jacobian_at
-from dfo_core.tools.arrays import Array, Mask, unit_rows
+from dfo_core.tools.arrays import Array
 from dfo_core.tools.names import listed
 from dfo_core.tools.threads import one_blas_thread
 
@@ -73,18 +72,7 @@ def _errors(jacobian: Array, squares: float, space: Space, loss: Loss, accuracy:
     is_measured = np.isfinite(jacobian[:, is_free]).all() and np.isfinite(squares)
     if is_measured and len(domain) <= MOST_FOR_ERRORS and not loss.has_kinks:
         slopes = np.where(is_free, jacobian, 0.0)
-        covariance, is_undetermined = covariance_of(slopes, _moves(space, is_free), squares, accuracy)
+        covariance, is_undetermined = covariance_of(slopes, space.moves(space.unit * is_free), squares, accuracy)
         covariance[~np.outer(is_real, is_real)] = np.nan
     undetermined = [domain.names[i] for i in np.flatnonzero(is_undetermined)]
     return {"covariance": covariance, "x_error": np.sqrt(covariance.diagonal()), "undetermined": undetermined}
-
-
-def _moves(space: Space, is_free: Mask) -> Array:
-    """Columns that span the moves of these variables which keep the linear equalities."""
-    system = space.system
-    equalities = system.matrix[system.lower == system.upper] * is_free * space.unit
-    equalities = equalities[equalities.any(axis=1)]
-    is_tied = equalities.any(axis=0)
-    axes = np.diag(space.unit)
-    along = null_space(unit_rows(equalities[:, is_tied]), REDUNDANT) if is_tied.any() else np.empty((0, 0))
-    return np.hstack([axes[:, is_free & ~is_tied], axes[:, is_tied] @ along])

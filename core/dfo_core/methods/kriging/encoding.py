@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from dfo_core.constraints.box import APART
 from dfo_core.methods.protocol import Context
 from dfo_core.tools.arrays import SMALLEST, TINY, Array, Indices
 
 REACH = 2.5  # in first steps: how far to look along a variable whose bounds are missing or very wide
-APART = 0.5  # the distance between two categories
 SWITCH = 0.15  # the chance that a candidate leaves its parent's category
 REPAIRED = 3  # candidates that go to the integer program, where rounding leaves none feasible
 MOVED = 20  # at most about this many variables differ between a candidate and its parent
