@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfo_core.constraints.space import Space
-from dfo_core.methods.abilities import Conforming, StepSetting, max_variables
+from dfo_core.methods.abilities import conforms, max_variables, sets_step
 from dfo_core.methods.direct_search.orders import ByGradient, Order
 from dfo_core.methods.direct_search.polling import Directions, Polling
 from dfo_core.methods.direct_search.polls import Opportunistic, Poll
@@ -82,14 +82,14 @@ class DirectSearch:
         if self.extreme_barrier and context.archive.constraint_count:
             return (yield from behind_barrier(replace(self, extreme_barrier=False), context))
         centre = yield from context.start()
-        sets_step = isinstance(self.search, StepSetting) and self.search.sets_step
+        search_sets_step = sets_step(self.search)
         walk = Walk(context, centre, context.initial_step, self.forcing, self.expand, self.shrink)
-        walk.meshed = self.forcing == SIMPLE_DECREASE and not sets_step
+        walk.meshed = self.forcing == SIMPLE_DECREASE and not search_sets_step
         short_moves = 0
         while context.continues(walk.step):
             walk.catch_up()
             better = (yield from self.search(walk)) if self.search else None
-            if better and not sets_step and np.abs(better.x - walk.centre.x).max() < SHORT * walk.step:
+            if better and not search_sets_step and np.abs(better.x - walk.centre.x).max() < SHORT * walk.step:
                 walk.conclude(better)  # It earns no longer step, and cannot put the poll off for ever.
                 better = None
                 short_moves += 1
@@ -103,7 +103,7 @@ class DirectSearch:
 
 def poll_points(walk: Walk, polling: Polling, order: Order | None = None) -> Iterable[Array]:
     directions = polling(walk)
-    if not (isinstance(polling, Conforming) and polling.conforms):
+    if not conforms(polling):
         directions = walk.conforming(directions)
     if order and (listed := list(directions)):
         directions = order(walk, np.array(listed))
