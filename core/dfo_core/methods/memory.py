@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 class Memory:
     def kept(self, kind: Callable[[Self], T]) -> T:
-        """This run's one instance of a class, which is made from this state when it is first asked for."""
+        """This run's one result of a class or a function, which is called with this state when first asked for."""
         instances: dict[Any, Any] = self.__dict__.setdefault("_kept", {})
         if kind not in instances:
             instances[kind] = kind(self)

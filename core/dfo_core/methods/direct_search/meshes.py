@@ -32,7 +32,7 @@ class LowerTriangular:
         n = walk.context.n
         rng = walk.context.rng
         cells = max(1, min(round(walk.step / walk.mesh), MOST_CELLS))
-        kept = walk.kept(_Kept).directions
+        kept = walk.kept(_directions_by_mesh)
         if cells not in kept:
             index = int(rng.integers(n))
             kept[cells] = (
@@ -49,9 +49,8 @@ class LowerTriangular:
         return np.vstack([basis, -basis])
 
 
-class _Kept:
-    def __init__(self, walk: Walk) -> None:
-        self.directions: dict[int, tuple[int, Array]] = {}
+def _directions_by_mesh(walk: Walk) -> dict[int, tuple[int, Array]]:
+    return {}
 
 
 @dataclass(frozen=True)

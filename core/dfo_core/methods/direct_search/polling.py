@@ -48,12 +48,11 @@ class Rotated:
     fresh: bool = True
 
     def __call__(self, walk: Walk) -> Iterable[Array]:
-        return (_Rotation(walk) if self.fresh else walk.kept(_Rotation)).directions
+        return _rotated(walk) if self.fresh else walk.kept(_rotated)
 
 
-class _Rotation:
-    def __init__(self, walk: Walk) -> None:
-        self.directions = rotated_set(walk.context.n, walk.context.rng)
+def _rotated(walk: Walk) -> Array:
+    return rotated_set(walk.context.n, walk.context.rng)
 
 
 @dataclass(frozen=True)

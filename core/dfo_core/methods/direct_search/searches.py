@@ -39,7 +39,7 @@ class Speculative:
     """
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
-        trail = walk.kept(_Trail).steps
+        trail = walk.kept(_trail)
         x = walk.centre.x
         trail[walk.centre] = walk.step
         if walk.heading is None or not walk.heading.any():
@@ -52,9 +52,8 @@ class Speculative:
         return (yield from _attempt(walk, move * (walk.step / np.abs(move).max())))
 
 
-class _Trail:
-    def __init__(self, walk: Walk) -> None:
-        self.steps: dict[Point, float] = {}  # the last step size at each centre
+def _trail(walk: Walk) -> dict[Point, float]:
+    return {}  # the last step size at each centre
 
 
 @dataclass(frozen=True)

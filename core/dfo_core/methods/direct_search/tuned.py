@@ -20,9 +20,8 @@ RESET_BELOW = 0.1  # of the poll's step: a model that still fails at such a radi
 LONGEST_POLL = 30.0  # in radii: where the model needs short steps, far longer ones fail too
 
 
-class _Model(Descent):
-    def __init__(self, walk: Walk) -> None:
-        super().__init__(walk.context, Frame(walk.context.n, walk.step))
+def _descent(walk: Walk) -> Descent:
+    return Descent(walk.context, Frame(walk.context.n, walk.step))
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class ModelSearch:
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
         context = walk.context
-        descent = walk.kept(_Model)
+        descent = walk.kept(_descent)
         if not descent.iteration:
             yield from descent.span()
         elif descent.frame.radius < RESET_BELOW * walk.step and descent.ratio <= 0:
@@ -55,5 +54,5 @@ class Adapted:
     def __call__(self, walk: Walk) -> Iterable[Array]:
         n = walk.context.n
         turn = random_rotation(n, walk.context.rng) if walk.failures else np.eye(n)
-        directions = turn @ walk.kept(_Model).frame.metric.T
+        directions = turn @ walk.kept(_descent).frame.metric.T
         return np.vstack([directions, -directions])
