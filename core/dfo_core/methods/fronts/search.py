@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Move:
     radius: float
     models: Models | None = None  # None for a point that only explores
     aim: Aim | None = None  # None while no point is feasible
-    step: Array | None = None
+    step: Array = field(default_factory=lambda: EMPTY)  # on the models
     gain: float = 0.0  # predicted
     corrections: int = 0
 
@@ -124,11 +124,7 @@ class FrontSearch:
         members = growth.members()
         if not members:
             return self._move(self._context.best, None)
-        expected = [
-            move.models.objectives(move.step)
-            for move in self._planned
-            if move.models and move.aim and move.step is not None
-        ]
+        expected = [move.models.objectives(move.step) for move in self._planned if move.models and move.aim]
         front = Scaled(np.vstack([growth.front.objectives, *expected]), growth.spread)
         count = front.low.size
         end = int(rng.integers(count))
@@ -173,7 +169,7 @@ class FrontSearch:
         if move.aim and not move.aim.is_end:
             self._jumps.note(move.gain)
         models = move.models
-        if not models or move.step is None:
+        if not models:
             return
         centre = models.centre
         aim = move.aim
@@ -207,9 +203,7 @@ class FrontSearch:
 
     def _correct(self, move: Move, point: Point) -> bool:
         assert move.models
-        self._radii[point.number] = (
-            0.5 * move.radius * max(length(move.step if move.step is not None else EMPTY), SHORTEST_CORRECTED)
-        )
+        self._radii[point.number] = 0.5 * move.radius * max(length(move.step), SHORTEST_CORRECTED)
         again = self._move(point, move.aim)
         is_worth = again.gain > WORTH_CORRECTING * move.gain and self._is_new(again.x)
         if is_worth:
