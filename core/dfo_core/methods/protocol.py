@@ -265,10 +265,7 @@ def first_below(context: Context, points: Iterable[Array], threshold: float) -> 
 def in_turn(points: Iterable[Array | Draw], spare: Iterable[Array | Draw] = ()) -> Iterator[Request]:
     """A request for each point, with those after it as its spare ones. No point is made before it is needed."""
     remaining = iter(points)
-    while True:
-        point = next(remaining, None)
-        if point is None:
-            return
+    while (point := next(remaining, None)) is not None:
         x, seed = Draw.of(point)
         remaining, ahead = tee(remaining)
         spare, extra = tee(spare)

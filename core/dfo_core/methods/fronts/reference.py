@@ -3,44 +3,40 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.progress import Progress
 from dfo_core.methods.protocol import Context, Method, Steps, Turn
-from dfo_core.methods.subrun import Subrun, ValueView
+from dfo_core.methods.subrun import Script, Subrun, ValueView
 from dfo_core.tools.arrays import Array
 
 SHARE_TO_REACH = 0.5  # of the evaluations to plan for: if no point is within by then, the whole front is searched
 
 
-@dataclass
-class Focused:
-    """`method` within the goal's reference point. Where it cannot get there, it gets the whole front."""
-
-    method: Method
-
-    def run(self, context: Context) -> Steps[Turn | None]:
-        yield from context.start()
-        view = _Within(np.array(context.goal.ref_point), context.evidence.progress)
-        reach = _Reach(view, context)
-        if not (context.restarts or reach.has_arrived()):
-            run = Subrun(self.method, context, view, warm=True)
-            share = SHARE_TO_REACH * context.remaining
-            turn = yield from run.advance(lambda: run.evaluations >= share and not reach.has_arrived())
-            if reach.has_arrived():
-                return turn
-        if not reach.has_arrived():
-            turn = yield from Subrun(self.method, context, warm=True).advance(reach.has_arrived)
-            if not reach.has_arrived():
-                return turn
-        return (yield from Subrun(self.method, context, view, warm=True).advance())
-
-
 def focused(method: Method, context: Context) -> Method:
     """The method itself, if the whole front is wanted."""
-    return Focused(method) if np.isfinite(context.goal.ref_point).any() else method
+    return Script(partial(_run_focused, method)) if np.isfinite(context.goal.ref_point).any() else method
+
+
+def _run_focused(method: Method, context: Context) -> Steps[Turn | None]:
+    """`method` within the goal's reference point. Where it cannot get there, it gets the whole front."""
+    yield from context.start()
+    view = _Within(np.array(context.goal.ref_point), context.evidence.progress)
+    reach = _Reach(view, context)
+    if not (context.restarts or reach.has_arrived()):
+        run = Subrun(method, context, view, warm=True)
+        share = SHARE_TO_REACH * context.remaining
+        turn = yield from run.advance(lambda: run.evaluations >= share and not reach.has_arrived())
+        if reach.has_arrived():
+            return turn
+    if not reach.has_arrived():
+        turn = yield from Subrun(method, context, warm=True).advance(reach.has_arrived)
+        if not reach.has_arrived():
+            return turn
+    return (yield from Subrun(method, context, view, warm=True).advance())
 
 
 @dataclass

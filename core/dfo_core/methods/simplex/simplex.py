@@ -87,8 +87,8 @@ class Simplex:
         self._updates = 0
         self._log_volume = math.nan if self.touched else log_volume
 
-    def replace_worst(self, point: Point, coefficient: float = math.nan) -> None:
-        """`coefficient` is that of `along`, if the point came from there. It is the factor on the volume."""
+    def replace_worst(self, point: Point, coefficient: float) -> None:
+        """`coefficient` is that of `along`, from which the point came. It is the factor on the volume."""
         on_line = length(point.x - self.along(coefficient)) <= ON_LINE * length(point.x - self.worst.x)
         self._log_volume += math.log(abs(coefficient)) if on_line else math.nan
         self._total += point.x - self.vertices.pop().x

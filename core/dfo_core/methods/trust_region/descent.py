@@ -204,9 +204,7 @@ class Descent:
             return solve(model), model
         return model.minimize(solve, region, self.wall.constraint if self.wall else None)
 
-    def adjust(
-        self, fit: TaylorFit, model: Model, ratio: float, step_length: float, *, telling: bool = False
-    ) -> Steps[None]:
+    def adjust(self, fit: TaylorFit, model: Model, ratio: float, step_length: float, *, telling: bool) -> Steps[None]:
         """A `telling` step says something about the model: it did not fail, and was not lost in rounding."""
         self.ratio = ratio
         step_length = min(step_length, 1.0) if has_grid(self.context) else step_length

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dfo_core.methods.protocol import Context, Turn
+from dfo_core.methods.protocol import Turn
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.noisy import NoisyDescent
 
@@ -14,8 +14,7 @@ FAINT = 0.5  # the share of iterations whose gain is lost in the noise, above wh
 
 
 class Signs:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self) -> None:
         self._failures = 0  # beside a constraint
         self._has_met_kink = False
 
@@ -26,8 +25,8 @@ class Signs:
                 return Turn.NOISY if descent.faintness > FAINT else None
         elif not (descent.is_free or descent.loss):
             self._failures += descent.rule.is_patient and descent.frame.radius > ROUNDING_BELOW
-            self._has_met_kink = self._failures > KINK_AFTER * self._context.n
+            self._has_met_kink = self._failures > KINK_AFTER * descent.context.n
         if descent.has_met_tolerance:
             return Turn.CONVERGED
-        has_crawled = self._failures > CRAWL_AFTER * self._context.n
+        has_crawled = self._failures > CRAWL_AFTER * descent.context.n
         return Turn.KINK if self._has_met_kink and (descent.frame.radius < KINK_BELOW or has_crawled) else None

@@ -40,7 +40,7 @@ class TrustRegion:
         watch = NoiseWatch(descent) if self.detect_noise else None
         errors = RoughnessWatch()
         trail = Trail(context)
-        signs = Signs(context)
+        signs = Signs()
         yield from descent.span()
         yield from offer(Turn.SAMPLED)
         while context.continues(descent.frame.radius):
