@@ -12,7 +12,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.stencils import linear_stencil
 from dfo_core.methods.fronts.aims import Aim, Scaled, random_rays
 from dfo_core.methods.fronts.growth import Growth
-from dfo_core.methods.fronts.jumps import Jumps
+from dfo_core.methods.fronts.jumps import NEW, Jumps
 from dfo_core.methods.fronts.models import Models
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.trust_region.frame import Frame
@@ -53,7 +53,6 @@ WORTH_CORRECTING = 0.1  # of the gain that the first step promised
 SHRINK_CORRECTED = 0.8  # on the radius of a point whose step needed a correction
 LEAST_FOREIGN_RADIUS = 1e-3  # in first steps, for a point from elsewhere
 RECENT = 1000  # points, among which a new one must be new
-NEW = 1e-9  # in first steps: a point that is nearer to another is not new
 
 
 @dataclass

@@ -18,7 +18,7 @@ from dfo_core.methods.protocol import Context, Steps, evaluate
 from dfo_core.methods.trust_region.correction import Correction
 from dfo_core.methods.trust_region.frame import Frame
 from dfo_core.methods.trust_region.grid import has_grid, steps_on_grid
-from dfo_core.methods.trust_region.radius import RadiusRule
+from dfo_core.methods.trust_region.radius import AT_THE_EDGE, RadiusRule
 from dfo_core.methods.trust_region.ratios import RatioTrials
 from dfo_core.methods.trust_region.wall import MEMORY, MEMORY_ROUNDS, Wall
 from dfo_core.models.local import neighbour_count
@@ -45,7 +45,6 @@ WARP_HANDICAP = 2.0  # in deviance, as for one more parameter
 TELLING_GAIN = 1e-11  # of the value: the ratio for a smaller one says more about rounding than about the model
 SHORTEST_STEP = 1e-10  # in radii
 LEAST_DISTANCE = 1e-6  # in radii: the difference to a nearer point is mostly rounding
-AT_THE_EDGE = 0.9  # in radii: a longer step was cut short by the radius
 AGREES = 0.25  # the ratio above which SciPy lets a small gain end a fit
 SHRINK_AFTER_FAILURES = 0.1  # on the radius, when every point of the start has failed
 FASTEST_FALL_WITH_HELP = 0.3  # of the radius, when a worker's point sets it
