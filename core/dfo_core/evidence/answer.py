@@ -16,10 +16,11 @@ from dfo_core.evaluations.losses import Loss
 from dfo_core.evidence.focus import MOST_FITTED, fits, local_trend, most_promising, nearest, precisions_by_size
 from dfo_core.evidence.limits import Beliefs, Limits
 from dfo_core.evidence.model import MOST_DOUBT, MOST_KRIGED, NOISE_RANGE, PLACES_PER_TERM, Model, Trend
+from dfo_core.evidence.offsets import without_offset
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.repeats import MOST_DEGREES, Repeats
 from dfo_core.evidence.sample import Sample
-from dfo_core.evidence.streams import Streams
+from dfo_core.evidence.streams import without_seeds
 from dfo_core.models.terms import Group
 from dfo_core.tools.arrays import Array, Indices, Mask, row_lengths
 
@@ -90,8 +91,9 @@ class Judge:
                 continue
             level = float(np.quantile(sample.means, FRONT_LEVEL))
             noise = self._repeats.noise(sample.xs.mean(axis=0), level, objective, is_cautious=True)
-            sample = Streams(self._places, self._repeats, objective)(replace(sample, noise=noise))
-            means, errors, noises = Model(Trend(sample.weighted(precisions_by_size(sample))), kriged).predict(rows)
+            sample = without_offset(without_seeds(replace(sample, noise=noise)))
+            trend = Trend(replace(sample, precisions=precisions_by_size(sample)))
+            means, errors, noises = Model(trend, kriged).predict(rows)
             columns.append((means, np.hypot(errors, sample.seed_errors), noises))
         table = np.transpose(columns)
         front = Front()
@@ -116,7 +118,7 @@ class Judge:
             return row, sample.means[[row]], np.zeros(1), np.zeros(1)
         focus, level = self._focus(sample, lead)
         noise = self._repeats.noise(sample.xs[focus], level, is_cautious=True)
-        trend, focus = local_trend(replace(sample, noise=noise), focus, Streams(self._places, self._repeats, 0))
+        trend, focus = local_trend(replace(sample, noise=noise), focus)
         kriged = _contenders(trend, focus, lead)
         near = trend.sample.rows(kriged)
         if not near.is_feasible.any():  # Then they are the lead's neighbours.

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import cdist
 
 from dfo_core.evidence.model import MOST_KRIGED, Trend
+from dfo_core.evidence.offsets import without_offset
 from dfo_core.evidence.sample import Sample
+from dfo_core.evidence.streams import without_seeds
 from dfo_core.tools.arrays import TINY, Array, Indices, row_lengths
 
 LUCK = 2.5  # standard errors that are added to a mean of raw draws, of which there are many to be lucky
@@ -27,18 +29,18 @@ INNERMOST = 30  # places, whose residuals together show the variance at the focu
 LEAST_PRECISION = 1e-16  # of a draw, beside one at the focus
 
 
-def local_trend(sample: Sample, focus: int, cleaned: Callable[[Sample], Sample]) -> tuple[Trend, int]:
+def local_trend(sample: Sample, focus: int) -> tuple[Trend, int]:
     """Closes in on the focus until one trend fits all that is left. Returns it, and the focus's row in its sample."""
     raw, focus = around(sample, sample.xs, focus, MOST_FITTED)
     while True:
-        sample = cleaned(raw)
+        sample = without_offset(without_seeds(raw))
         coordinates = sample.coordinates()
         precisions = _precisions(sample, row_lengths(coordinates - coordinates[focus]))
         fitting = np.mean(precisions > FITS * np.minimum(precisions_by_size(sample), 1.0))
         if fitting < 1 and len(sample) > MOST_KRIGED:
             raw, focus = around(raw, coordinates, focus, int(np.clip(fitting, ZOOM, TRIM) * len(sample)))
             continue
-        trend = Trend(sample.weighted(precisions))
+        trend = Trend(replace(sample, precisions=precisions))
         deviation = sample.noise.deviation / trend.unit
         is_resolved = not deviation or RESOLVED * deviation > 1 or len(sample) <= 2 * FEWEST_AVERAGED
         if fits(trend) or (len(sample) <= MOST_KRIGED and is_resolved):

@@ -12,11 +12,10 @@ from scipy.special import ndtr
 from dfo_core.constraints.region import Region
 from dfo_core.evidence.focus import LUCK, MOST_FITTED, local_trend, nearest, neighbours
 from dfo_core.evidence.model import Model, Trend
-from dfo_core.evidence.offsets import Offset
+from dfo_core.evidence.offsets import without_offset
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.repeats import Repeats
 from dfo_core.evidence.sample import Sample
-from dfo_core.evidence.streams import Streams
 from dfo_core.tools.arrays import SMALLEST, Array, Indices, row_lengths
 
 AVERAGED = 32  # places, at most, whose draws give a first look at whether a constraint holds
@@ -68,7 +67,7 @@ class Limits:
         beliefs = self._unknown()
         for column, (output, sample) in enumerate(zip(self._outputs, self._samples, strict=True)):
             sample = replace(sample, noise=self._repeats.noise(sample.xs[focus], 0.0, output))
-            trend = local_trend(sample, focus, Streams(self._places, self._repeats, output))[0]
+            trend = local_trend(sample, focus)[0]
             self._trends.append(trend)
             places = trend.sample.places
             if trend.is_quadratic:
@@ -90,8 +89,8 @@ class Limits:
     def everywhere(self, kriged: Indices) -> Beliefs:
         """From one model for each, through all the places."""
         beliefs = self._unknown()
-        for column, (output, sample) in enumerate(zip(self._outputs, self._samples, strict=True)):
-            self._refine(beliefs, column, Trend(Offset(self._places, self._repeats, output)(sample)), kriged)
+        for column, sample in enumerate(self._samples):
+            self._refine(beliefs, column, Trend(without_offset(sample)), kriged)
         return beliefs
 
     def _unknown(self) -> Beliefs:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,15 @@ from dfo_core.models.terms import BARRIER_REACH, Barriers, Terms
 from dfo_core.tools.arrays import EMPTY, Array, Indices, Mask
 
 NARROWEST = 1e-6  # of the widest direction: the places' spread in a narrower one is rounding
+
+
+class Draws(NamedTuple):
+    """A row for each draw, at all places of the run."""
+
+    places: Indices
+    values: Array
+    seeds: Indices  # a batch that shares its noise counts as one
+    is_known: Mask
 
 
 @dataclass(frozen=True)
@@ -30,19 +40,27 @@ class Sample:
     noise: Noise
     is_limit: bool  # whether it is of a constraint, whose mean counts also where a rare draw is huge
     seed_errors: Array  # of the means, that remain once what seeds or a table's offset did has been taken out
+    draws: Draws
 
     @classmethod
     def of(cls, places: list[Place], repeats: Repeats, region: Region, output: int) -> Sample:
         """With the noise at the lowest mean. A place counts as feasible if it meets the exact constraints."""
-        means = np.array([sum(repeats.outputs(draw)[output] for draw in place) / len(place) for place in places])
+        points = [point for place in places for point in place]
+        draws = Draws(
+            np.array([row for row, place in enumerate(places) for _ in place]),
+            np.array([repeats.outputs(point)[output] for point in points]),
+            np.array([point.asked_at if repeats.are_batches_alike else point.seed for point in points]),
+            np.array([point.is_known for point in points]),
+        )
         counts = np.array([len(place) for place in places], float)
+        means = np.bincount(draws.places, draws.values) / counts
         xs = np.array([place[0].x for place in places])
         is_feasible = np.array([repeats.exact_violation(place[0]) == 0 for place in places])
         noise = repeats.noise(xs[means.argmin()], means.min(), output, is_cautious=True)
         is_limit = output >= repeats.objective_count
-        size = len(places)
+        n = len(places)
         return cls(
-            np.arange(size), xs, means, counts, np.ones(size), is_feasible, region, noise, is_limit, np.zeros(size)
+            np.arange(n), xs, means, counts, np.ones(n), is_feasible, region, noise, is_limit, np.zeros(n), draws
         )
 
     def __len__(self) -> int:
@@ -51,9 +69,6 @@ class Sample:
     @property
     def weights(self) -> Array:
         return self.counts * self.precisions
-
-    def weighted(self, precisions: Array) -> Sample:
-        return replace(self, precisions=precisions)
 
     def rows(self, rows: Indices) -> Sample:
         columns = "places", "xs", "means", "counts", "precisions", "is_feasible", "seed_errors"
