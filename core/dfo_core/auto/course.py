@@ -222,7 +222,7 @@ class Course:
         self._count(has_ended=self.record(rule.name).has_ended)
         record = self.record(rule.name)
         wasted = record.wasted + (0 if context.evidence.has_gained_on(before) else record.latest)
-        self._note(record._replace(wasted=wasted, left_at=context.best.number, descended=self.record("descend").spent))
+        self._note(record._replace(wasted=wasted, descended=self.record("descend").spent))
         context.standing.fruitless += had_converged and context.has_converged and not is_probe
 
     def _run_turn(self, rule: Rule) -> Steps[None]:

@@ -27,8 +27,7 @@ class Record(NamedTuple):
     latest: int = 0  # the evaluations
     idle: int = 0  # those since the last gain
     shortfall: int = 0  # by how many evaluations it has fallen behind one gain in every two
-    left_at: int = -1  # the number of the best point when it ended
-    descended: int = 0  # the evaluations of all descents by then
+    descended: int = 0  # the evaluations of all descents when it ended
     has_ended: bool = False  # whether its search came to an end by itself
 
 

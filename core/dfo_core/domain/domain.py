@@ -57,12 +57,12 @@ class Domain:
 
     @cached_property
     def categorical(self) -> Mask:
-        return np.array([each.is_categorical for each in self.variables])
+        return np.array([isinstance(each, Choice) and not each.is_ordered_choice for each in self.variables])
 
     @cached_property
     def ordered(self) -> Mask:
         """The choices whose order may mean something."""
-        return np.array([each.is_ordered_choice for each in self.variables])
+        return np.array([isinstance(each, Choice) and each.is_ordered_choice for each in self.variables])
 
     @cached_property
     def default(self) -> Array:

@@ -41,9 +41,6 @@ class Real:
     default: float = field(default=math.nan, repr=False)  # a host's own start
     spread: float = field(default=math.nan, repr=False)  # and its size of a natural move, in logarithms if `log`
 
-    is_categorical: ClassVar[bool] = False
-    is_ordered_choice: ClassVar[bool] = False
-
     def __post_init__(self) -> None:
         lower, upper = self._ends(_bound(self.lower, -math.inf), _bound(self.upper, math.inf))
         step = self._checked_step()
@@ -160,10 +157,6 @@ class Choice:
             return self.ordered
         count = len(self.options)
         return count >= FEWEST_ORDERED and self.has_sizes and list(self.options) != list(range(count))
-
-    @property
-    def is_categorical(self) -> bool:
-        return not self.is_ordered_choice
 
     @cached_property
     def indices(self) -> tuple[int, ...]:
