@@ -5,7 +5,7 @@ from __future__ import annotations
 from dfo_core.auto import conditions as when
 from dfo_core.auto import options, shares
 from dfo_core.auto.course import Option, Probe, Rule
-from dfo_core.auto.turns import checks, coarse, fronts, local, wide
+from dfo_core.auto.turns import checks, fronts, local, wide
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
 from dfo_core.methods.kriging.method import KrigingSearch
@@ -25,7 +25,7 @@ DESCENTS = (
 )
 
 RULES = (
-    Rule("coarse", "there is a coarse model", when.has_coarse_model, coarse.try_optimum, "coarse model",
+    Rule("coarse", "there is a coarse model", when.has_coarse_model, local.try_coarse_optimum, "coarse model",
          once=True),
     Rule("first round", "there are workers for a whole gradient", when.can_ask_all_at_once, checks.first_round),
     Rule("start", "no point has a value yet", when.has_no_point, checks.start),

@@ -19,7 +19,7 @@ from dfo_core.methods.global_searches.scatter import Scatter
 from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.local_helpers.blocks import BlockDescent
 from dfo_core.methods.local_helpers.bundle import Bundle
-from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, labelled, relay
+from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, evaluate, labelled, relay
 from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun, from_best
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.wrappers.mixed import Mixed, on_grid
@@ -62,14 +62,21 @@ def descend(course: Course) -> Steps[None]:
         course.claim(has_met_tolerance=not descent.run.finished)
 
 
-def begin_at(course: Course, point: Point) -> None:
-    """Makes the next descent begin near its end, with short steps. It sees earlier points only if this is the best."""
+def try_coarse_optimum(course: Course) -> Steps[None]:
+    """The start is evaluated too, as the model may mislead. A lower value leads, even if it breaks a constraint."""
     context = course.context
-    method = _method(course, course.facts())
-    run = Subrun(method, context, warm=point is context.best, origin=point.x, initial_step=STEP_AFTER_COARSE)
-    descent = course.kept("descent", _Descent)
-    descent.run = run
-    descent.left_at = context.best
+    assert context.coarse
+    origin = context.best.x if context.origin is None else context.origin
+    optimum = yield from evaluate(context.from_user(context.coarse.optimum(context.to_user(origin))), [origin])
+    start = yield from evaluate(origin)
+    is_best_so_far = context.best is optimum or (context.best is start and optimum.value < start.value)
+    if is_best_so_far and optimum.is_measured:
+        # The descent begins near its end, with short steps. It sees earlier points only if this is the best.
+        method = _method(course, course.facts())
+        descent = course.kept("descent", _Descent)
+        is_best = optimum is context.best
+        descent.run = Subrun(method, context, warm=is_best, origin=optimum.x, initial_step=STEP_AFTER_COARSE)
+        descent.left_at = context.best
 
 
 def begin_again(course: Course) -> None:
