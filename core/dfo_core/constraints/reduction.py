@@ -21,7 +21,8 @@ def affine_hull(rows: Array, limits: Array, equal: Mask, labels: Sequence[str]) 
     has depth 0, the rows with a positive multiplier are equalities in disguise (complementary slackness).
     """
     equal = equal.copy()
-    thin = _thin(limits)
+    # Limits that are far from the origin, and violated there, carry more rounding.
+    thin = THIN * max(1.0, -1e-4 * limits.min(initial=0.0))
     while True:
         solution = _deepest(rows, limits, equal)
         if not solution.success or solution.x[-1] < -thin:
@@ -31,11 +32,6 @@ def affine_hull(rows: Array, limits: Array, equal: Mask, labels: Sequence[str]) 
         if solution.x[-1] > thin or not tight.size:
             return solution.x[:-1], equal
         equal[tight] = True
-
-
-def _thin(limits: Array) -> float:
-    """Limits that are far from the origin, and violated there, carry more rounding."""
-    return THIN * max(1.0, -1e-4 * limits.min(initial=0.0))
 
 
 def _deepest(rows: Array, limits: Array, equal: Mask) -> OptimizeResult:

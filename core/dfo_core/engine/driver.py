@@ -23,12 +23,10 @@ class Driver:
     def advance(self) -> bool:
         """Says whether the generator went on."""
         moved = False
-        while True:
-            answer = self._answer()
-            if answer is None:
-                return moved
+        while answer := self._answer():
             moved = True
             self._take(self._steps.send(answer))
+        return moved
 
     def _take(self, request: Request) -> None:
         self.request = request

@@ -37,8 +37,8 @@ class Engine:
         evidence: Evidence,
         seed: int,
         workers: int,
-        seeds: Seeds | None = None,
-        test_by: int | None = None,
+        seeds: Seeds | None,
+        test_by: int | None,
     ) -> None:
         self.evidence = evidence
         self.status = Status(workers=workers)
@@ -62,20 +62,19 @@ class Engine:
 
     def advance(self) -> bool:
         """Lets the method go on until it needs an evaluation. Says whether it went on."""
-        moved = self._driver is None
+        moved = False
         while True:
             try:
                 if self._driver is None:
+                    moved = True
                     self.standing.proven = None
                     self._driver = Driver(self._plan(self), self.gate, self.book, self.archive, self.status)
                 moved |= self._driver.advance()
                 self._review()
                 if self._driver:
                     return moved
-                moved = True
             except WrongUnits as wrong:
                 self._stretch(wrong.factors)
-                moved = True
 
     def open(self, recorded: Trial | None = None) -> Trial:
         """Hands out the next point, or the one that a record of this run says was handed out here."""

@@ -30,15 +30,9 @@ class Scales:
     def __init__(self, archive: Archive, discrete: Mask) -> None:
         self.steps = _axis_steps(archive, discrete)
         self.usual = _usual_change(archive, list(self.steps.values()))
-
-    @property
-    def too_long(self) -> list[int]:
-        return [i for i, step in self.steps.items() if step.change > OUTLIER * self.usual]
-
-    @property
-    def too_short(self) -> list[int]:
+        self.too_long = [i for i, step in self.steps.items() if step.change > OUTLIER * self.usual]
         least = self.usual / OUTLIER
-        return [i for i, step in self.steps.items() if step.change < least and not step.moves_constraint]
+        self.too_short = [i for i, step in self.steps.items() if step.change < least and not step.moves_constraint]
 
 
 def change_between(base: Point, point: Point) -> float:
