@@ -58,10 +58,10 @@ class Sample:
         is_feasible = np.array([repeats.exact_violation(place[0]) == 0 for place in places])
         noise = repeats.noise(xs[means.argmin()], means.min(), output, is_cautious=True)
         is_limit = output >= repeats.objective_count
-        n = len(places)
-        return cls(
-            np.arange(n), xs, means, counts, np.ones(n), is_feasible, region, noise, is_limit, np.zeros(n), draws
-        )
+        rows = np.arange(len(places))
+        precisions = np.ones(rows.size)
+        seed_errors = np.zeros(rows.size)
+        return cls(rows, xs, means, counts, precisions, is_feasible, region, noise, is_limit, seed_errors, draws)
 
     def __len__(self) -> int:
         return self.places.size
