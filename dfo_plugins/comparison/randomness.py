@@ -14,14 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from dfo_core.execution.streams import global_states, set_global_states
+
 _turn = threading.RLock()
 
 
 class Stream:
     """The generators' state for one run. Within `with`, it is this run's turn; afterwards the caller's is back."""
-
-    _installed: Stream | None = None  # None: the caller's own state
-    _callers_state: Any = None
 
     def __init__(self, *key: int) -> None:
         self._seed = int(np.random.SeedSequence(key).generate_state(1)[0])
@@ -35,18 +34,13 @@ class Stream:
         return self
 
     def __exit__(self, *_: object) -> None:
-        _install(None)
+        _install(_CALLERS)
         _turn.release()
-
-    @property
-    def is_in_own_thread(self) -> bool:
-        """Whether the caller is the run's thread, and not one that the rival has started."""
-        return self._thread == threading.get_ident()
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Lets other runs take a turn. Unless one does, the objective draws from this stream too."""
-        if not self.is_in_own_thread:
+        if self._thread != threading.get_ident():  # a thread that the rival has started
             yield
             return
         _turn.release()
@@ -64,19 +58,18 @@ class Stream:
             yield
 
 
-def _install(stream: Stream | None) -> None:
-    if stream is Stream._installed:
+_CALLERS = Stream()  # keeps the caller's own state while a run has its turn
+_installed = _CALLERS
+
+
+def _install(stream: Stream) -> None:
+    global _installed
+    if stream is _installed:
         return
-    state = np.random.get_state(legacy=False), random.getstate()
-    if Stream._installed is None:
-        Stream._callers_state = state
-    else:
-        Stream._installed._state = state
-    Stream._installed = stream
-    if stream is not None and stream._state is None:
+    _installed._state = global_states()
+    _installed = stream
+    if stream._state is None:
         np.random.seed(stream._seed)
         random.seed(stream._seed)
     else:
-        of_numpy, of_python = Stream._callers_state if stream is None else stream._state
-        np.random.set_state(of_numpy)
-        random.setstate(of_python)
+        set_global_states(stream._state)
