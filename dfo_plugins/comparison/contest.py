@@ -121,25 +121,16 @@ def contest(tasks: list[Task], rivals: dict[str, Any], terms: Terms) -> Comparis
 
 
 def _play(task: Task, rival: Any, seed: int, noisy: bool | None, is_abandoned: Callable[[], bool]) -> Played:
-    run = None
-    recommended = None
-
-    def search() -> None:
-        nonlocal run
-        run = task.new_run(rival, entry)
-        run.play()
-
-    def recommend() -> None:
-        nonlocal recommended
-        recommended = run.recommended() if run else None
-
     with Stream(seed, PLAYING) as stream:
         entry = Entry(seed, task.budget, stream, is_abandoned)
-        entry.play(search)
+        run = entry.attempt(partial(task.new_run, rival, entry))
+        if run:
+            entry.attempt(run.play)
+        if not entry.outcomes and not entry.crash:
+            entry.crash = "it ended without an evaluation"
         if is_abandoned():  # Nobody will read this, so it is not worth a draw.
             return _judged(None, entry, None, noisy=False)
-        if not entry.crash:
-            entry.play(recommend)
+        recommended = entry.attempt(run.recommended) if run and not entry.crash else None
     with Stream(seed, JUDGING) as entry.stream:
         return _judged(run, entry, recommended, noisy)
 

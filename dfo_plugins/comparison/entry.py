@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from dfo_core.evaluations.outcome import Outcome
+from dfo_core.methods.protocol import T
 from dfo_plugins.comparison.randomness import Stream
 
 
@@ -30,18 +31,18 @@ class Entry:
         self._admitted = 0
         self._counting = threading.Lock()  # A rival may evaluate in threads.
 
-    def play(self, rival: Callable[[], None]) -> None:
-        """Runs the rival to its end. An error of the objective is raised, whatever the rival has made of it."""
+    def attempt(self, work: Callable[[], T]) -> T | None:
+        """None if the rival's work is cut short. An error of the objective is raised, whatever the rival made of it."""
+        returned = None
         try:
-            rival()
+            returned = work()
         except RunOver:
             pass
         except (Exception, SystemExit) as error:
             self.blame_rival(error)
         if self.objective_errors:
             raise self.objective_errors[0]
-        if not self.outcomes and not self.crash:
-            self.crash = "it ended without an evaluation"
+        return returned
 
     def blame_rival(self, error: BaseException) -> None:
         self.crash = self.crash or f"{type(error).__name__}: {error}"
