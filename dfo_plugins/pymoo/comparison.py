@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from pkgutil import iter_modules
@@ -59,29 +58,19 @@ def compare(
         label: _class_named(each) if isinstance(each, str) and not is_ours(each) else each
         for label, each in labelled(rivals).items()
     }
-    shared = _Shared(problem, list(rivals.values()), terms.seeds[0])
-    return contest([Task(partial(_Run, shared), check_count("max_evals", max_evals), problem.n_var)], rivals, terms)
-
-
-@dataclass(frozen=True)
-class _Shared:
-    """What all runs of a comparison share."""
-
-    problem: Problem
-    rivals: list[Any]
-    first_seed: int
+    new_run = partial(_Run, problem, list(rivals.values()), terms.seeds[0])
+    return contest([Task(new_run, check_count("max_evals", max_evals), problem.n_var)], rivals, terms)
 
 
 class _Run(Run):
-    def __init__(self, shared: _Shared, rival: Any, entry: Entry) -> None:
+    def __init__(self, problem: Problem, rivals: list[Any], first_seed: int, rival: Any, entry: Entry) -> None:
         if is_ours(rival):
-            check_goal(rival, Goal(shared.problem.n_obj))
+            check_goal(rival, Goal(problem.n_obj))
         self._entry = entry
-        self._problem = shared.problem
+        self._problem = problem
         # Even a new algorithm shares its default operators, and what they remember, with all others of its class.
         self._algorithm = copy.deepcopy(_algorithm(rival, entry.seed))
-        algorithms = [_algorithm(each, shared.first_seed) for each in shared.rivals]
-        self._constraints = _Constraints(shared.problem, algorithms)
+        self._constraints = _Constraints(problem, [_algorithm(each, first_seed) for each in rivals])
 
     def play(self) -> None:
         entry = self._entry
