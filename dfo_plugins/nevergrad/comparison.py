@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from nevergrad.optimization import base
-from nevergrad.parametrization import helpers
 from nevergrad.parametrization import parameter as p
 
 from dfo_core.auto.names import METHODS
@@ -27,7 +26,7 @@ from dfo_plugins.comparison.profiles import Comparison
 from dfo_plugins.comparison.rivals import is_ours, labelled
 from dfo_plugins.nevergrad import private
 from dfo_plugins.nevergrad.layered import Layered
-from dfo_plugins.nevergrad.layout import domain_of, to_point, unused_in
+from dfo_plugins.nevergrad.layout import domain_of, parts_of, to_point, unused_in
 from dfo_plugins.nevergrad.optimizer import ConfiguredDFO
 
 
@@ -144,7 +143,7 @@ class _Constraints:
 
     def __init__(self, parametrization: p.Parameter, rivals: list[Any]) -> None:
         self.parametrization = parametrization
-        self._layers = [private.take_constraint_layer(part) for part in _parts(parametrization.copy())]
+        self._layers = [private.take_constraint_layer(part) for part in parts_of(parametrization.copy())]
         families = [getattr(each, "_configured_optimizer", each) for each in rivals]  # An optimizer names its family.
         configs = [each.config() for each in families if isinstance(each, ConfiguredDFO)]
         constraints = [each for config in configs for each in listed(config["constraints"])]
@@ -154,16 +153,12 @@ class _Constraints:
     def allow(self, candidate: p.Parameter) -> bool:
         if not candidate.satisfies_constraints():
             return False
-        for layer, part in zip(self._layers, _parts(candidate), strict=True) if any(self._layers) else ():
+        for layer, part in zip(self._layers, parts_of(candidate), strict=True) if any(self._layers) else ():
             if layer and not np.max(layer(*part.args, **part.kwargs)) <= NEARLY_FEASIBLE:
                 return False
         if self._limits and self._domain:
             return self._limits.hold(to_point(candidate, self._domain), unused_in(candidate))
         return True
-
-
-def _parts(parametrization: p.Parameter) -> list[Any]:
-    return [part for _, part in helpers.flatten(parametrization, with_containers=True)]
 
 
 def _made(rival: Any, seed: int) -> Any:

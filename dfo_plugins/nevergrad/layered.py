@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from nevergrad.parametrization import helpers
 from nevergrad.parametrization import parameter as p
 from scipy.optimize import NonlinearConstraint
 
 from dfo_core.tools.arrays import Array
 from dfo_plugins.nevergrad import private
-from dfo_plugins.nevergrad.layout import to_candidate
+from dfo_plugins.nevergrad.layout import parts_of, to_candidate
 
 
 class Layered:
@@ -19,18 +16,12 @@ class Layered:
 
     def __init__(self, parametrization: p.Parameter) -> None:
         self.free = parametrization.copy()
-        self._functions = [private.take_constraint_layer(part) for _, part in _parts(self.free)]
+        self._functions = [private.take_constraint_layer(part) for part in parts_of(self.free)]
 
     @property
     def constraints(self) -> list[NonlinearConstraint]:
         return [NonlinearConstraint(self, -np.inf, 0, keep_feasible=True)] if any(self._functions) else []
 
     def __call__(self, x: Array) -> Array:
-        pairs = zip(self._functions, _parts(to_candidate(x, self.free)), strict=True)
-        return np.concatenate(
-            [np.ravel(function(*part.args, **part.kwargs)) for function, (_, part) in pairs if function]
-        )
-
-
-def _parts(parametrization: p.Parameter) -> list[tuple[str, Any]]:
-    return helpers.flatten(parametrization, with_containers=True)
+        pairs = zip(self._functions, parts_of(to_candidate(x, self.free)), strict=True)
+        return np.concatenate([np.ravel(function(*part.args, **part.kwargs)) for function, part in pairs if function])

@@ -54,7 +54,7 @@ def to_candidate(x: Array, parametrization: p.Parameter, *, is_layered: bool = F
         values = x[used : used + math.prod(shape)].reshape(shape)
         used += values.size
         leaf.value = values.astype(int) if is_softmax else values.copy() if shape else float(values)
-    for _, part in helpers.flatten(candidate, with_containers=True) if is_layered else ():
+    for part in parts_of(candidate) if is_layered else ():
         private.forget_layered_value(part)
     return candidate
 
@@ -66,6 +66,11 @@ def to_point(candidate: p.Parameter, domain: Domain) -> Array:
     inside = np.clip(x, domain.lower, domain.upper)
     width = np.nan_to_num(domain.upper - domain.lower, posinf=1.0)
     return np.where(np.abs(inside - x) <= 10 * INSIDE * (np.abs(x) + np.where(domain.log, 0, width)), inside, x)
+
+
+def parts_of(parametrization: p.Parameter) -> list[Any]:
+    """Its leaves and its containers, each of which may have constraints."""
+    return [part for _, part in helpers.flatten(parametrization, with_containers=True)]
 
 
 def unused_in(candidate: p.Parameter) -> tuple[int, ...]:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from nevergrad.parametrization import helpers, utils
 from nevergrad.parametrization import parameter as p
+from nevergrad.parametrization import utils
 
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.run.run import Run
 from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import Array
-from dfo_plugins.nevergrad.layout import to_candidate
+from dfo_plugins.nevergrad.layout import parts_of, to_candidate
 from dfo_plugins.nevergrad.private import cheap_constraints
 
 TRIES = 500  # as many as Nevergrad gives its own repair
@@ -29,5 +29,5 @@ def least_penalty(parametrization: p.Parameter, settings: Settings) -> Array:
 
 
 def _penalty(candidate: p.Parameter) -> float:
-    parts = (part for _, part in helpers.flatten(candidate, with_containers=True))
+    parts = parts_of(candidate)
     return float(sum(utils.float_penalty(check(part.value)) for part in parts for check in cheap_constraints(part)))
