@@ -47,9 +47,6 @@ class _ScipyMethod:
         jac: Any = None,
         hess: Any = None,
         hessp: Any = None,
-        bounds: Any = None,
-        constraints: Any = (),
-        callback: Callable[..., Any] | None = None,
         **options: Any,
     ) -> OptimizeResult:
         for name in options:
@@ -61,9 +58,7 @@ class _ScipyMethod:
         maxfev = options.get("max_evals")
         by_iterations = maxiter is not None and check_count("maxiter", maxiter) < check_budget(maxfev, sys.maxsize)
         options["max_evals"] = maxiter if by_iterations else maxfev
-        result = minimize(
-            fun, x0, method=self.method, args=args, bounds=bounds, constraints=constraints, callback=callback, **options
-        )
+        result = minimize(fun, x0, method=self.method, args=args, **options)
         if by_iterations and result.status == Ending.UNFINISHED:
             result.ending(Ending.ITERATIONS, f"The iterations (maxiter={maxiter}) ran out before convergence.")
         return result
