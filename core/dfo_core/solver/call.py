@@ -103,7 +103,7 @@ def solve(call: Call, goal: Goal, plan: Callable[[Run], tuple[list[Trial], int]]
         planned, budget = plan(run) if plan else ([], call.stops.max_evals)
         stopping = Stopping(replace(call.stops, max_evals=budget), run)
         run.expect(budget)
-        monitor = stack.enter_context(Monitor(call.watch, run, budget))
+        monitor = Monitor(call.watch, run, budget, stack)
         loop = Loop(run, black_box, stopping, monitor, file, stack.enter_context(Interrupts()), planned)
         evaluator = execution.evaluator(black_box, settings.workers, stack)
         loop.in_series() if evaluator is None else loop.in_parallel(evaluator)

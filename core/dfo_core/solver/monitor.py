@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from tqdm import tqdm
 
@@ -26,13 +27,15 @@ class Watch:
 
 
 class Monitor:
-    def __init__(self, watch: Watch, run: Run, total: int | None) -> None:
+    def __init__(self, watch: Watch, run: Run, total: int | None, stack: ExitStack) -> None:
         self.stopped = False
         self._run = run
         self._callback = watch.callback
         self._takes_result = watch.callback is not None and _takes_result(watch.callback)
         # A bar that is merely disabled would still start tqdm's thread.
         self._bar = tqdm(initial=run.report.spent, total=total, unit=" evals") if watch.progress else None
+        if self._bar is not None:
+            stack.callback(self._bar.close)
 
     def update(self) -> None:
         report = self._run.report
@@ -45,13 +48,6 @@ class Monitor:
                 self._callback(intermediate_result=best) if self._takes_result else self._callback(best.x)
             except StopIteration:
                 self.stopped = True
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: Any) -> None:
-        if self._bar is not None:
-            self._bar.close()
 
 
 def _standing(report: Report) -> str:
