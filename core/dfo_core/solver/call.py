@@ -104,7 +104,7 @@ def solve(call: Call, goal: Goal, plan: Callable[[Run], tuple[list[Trial], int]]
         stopping = Stopping(replace(call.stops, max_evals=budget), run)
         run.expect(budget)
         monitor = Monitor(call.watch, run, budget, stack)
-        loop = Loop(run, black_box, stopping, monitor, file, stack.enter_context(Interrupts()), planned)
+        loop = Loop(run, black_box, stopping, monitor, file, stack.enter_context(Interrupts()), iter(planned))
         evaluator = execution.evaluator(black_box, settings.workers, stack)
         loop.in_series() if evaluator is None else loop.in_parallel(evaluator)
     result = loop.result()

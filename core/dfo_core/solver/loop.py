@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, as_completed, wait
 from contextlib import suppress
 from dataclasses import dataclass
@@ -27,41 +27,33 @@ class Batch:
     interrupts: int  # how often Ctrl-C had been pressed when it began
 
 
+@dataclass
 class Loop:
-    def __init__(
-        self,
-        run: Run,
-        black_box: BlackBox,
-        stopping: Stopping,
-        monitor: Monitor,
-        file: Checkpoint | None,
-        interrupts: Interrupts,
-        planned: Iterable[Trial] = (),
-    ) -> None:
-        """The `planned` trials go before any that the run chooses."""
-        self._planned = iter(planned)
-        self.run = run
-        self._black_box = black_box
-        self._stopping = stopping
-        self._monitor = monitor
-        self._file = file
-        self._interrupts = interrupts
-        self._batch = run.settings.workers if black_box.takes_batches else 1
-        self._interrupted = run.report.open_trials
-        self._started = run.report.spent
+    run: Run
+    black_box: BlackBox
+    stopping: Stopping
+    monitor: Monitor
+    file: Checkpoint | None
+    interrupts: Interrupts
+    planned: Iterator[Trial]  # these go before any that the run chooses
+
+    def __post_init__(self) -> None:
+        self._batch = self.run.settings.workers if self.black_box.takes_batches else 1
+        self._interrupted = self.run.report.open_trials
+        self._started = self.run.report.spent
         self._stall: Untried | None = None
-        stopping.review()
+        self.stopping.review()
 
     def in_series(self) -> None:
         for trials in iter(self._next_job, []):
-            self._record(Batch(trials, self._interrupts.count), self._black_box(trials))
+            self._record(Batch(trials, self.interrupts.count), self.black_box(trials))
 
     def in_parallel(self, evaluator: Evaluator) -> None:
         running: dict[Job, Batch] = {}
         try:
             while True:
                 while len(running) * self._batch < self.run.settings.workers:
-                    batch = Batch(self._next_job(), self._interrupts.count)
+                    batch = Batch(self._next_job(), self.interrupts.count)
                     if not batch.trials:
                         break
                     running[evaluator.submit(batch.trials)] = batch
@@ -81,8 +73,8 @@ class Loop:
         if self._stall and not self.run.report.spent:
             raise TimeoutError(self._stall.reason)
         result = self.run.result()
-        self._stopping.explain(result)
-        if self._monitor.stopped:
+        self.stopping.explain(result)
+        if self.monitor.stopped:
             result.ending(Ending.STOPPED)
         elif self._stall and result.status != Ending.TARGET:
             result.ending(Ending.UNFINISHED if result.success else Ending(result.status), self._stall.reason)
@@ -93,23 +85,19 @@ class Loop:
 
     def _next_job(self) -> list[Trial]:
         trials: list[Trial] = []
-        while len(trials) < self._batch:
-            trial = self._next()
-            if trial is None:
-                break
+        while len(trials) < self._batch and (trial := self._next()):
             trials.append(trial)
-        if trials and self._file:
-            self._file.prepare()
+        if trials and self.file:
+            self.file.prepare()
         return trials
 
     def _next(self) -> Trial | None:
-        stopping = self._stopping
-        if self._stall or self._monitor.stopped or not stopping.allows(self._started):
+        if self._stall or self.monitor.stopped or not self.stopping.allows(self._started):
             return None
-        if not self._interrupted and stopping.ends_at_convergence():
+        if not self._interrupted and self.stopping.ends_at_convergence():
             return None
-        trial = self._interrupted.pop(0) if self._interrupted else self.run.ask(next(self._planned, None))
-        if not stopping.allows(self._started):  # The method's own work takes time too, and may use up the grid.
+        trial = self._interrupted.pop(0) if self._interrupted else self.run.ask(next(self.planned, None))
+        if not self.stopping.allows(self._started):  # The method's own work takes time too, and may use up the grid.
             return None
         self._started += 1
         return trial
@@ -119,28 +107,28 @@ class Loop:
         for trial, outcome in zip(batch.trials, outcomes, strict=True):
             if isinstance(outcome, Untried):
                 self._stall = outcome
-            elif self._interrupts.count > batch.interrupts and outcome.failed:
+            elif self.interrupts.count > batch.interrupts and outcome.failed:
                 cut_short.append(trial)
             else:
                 self._keep(trial, outcome)
-                self._monitor.update()
+                self.monitor.update()
         if cut_short:
-            self._interrupts.raise_again()
+            self.interrupts.raise_again()
             self._interrupted += cut_short  # The user's own handler lets the run go on.
             self._started -= len(cut_short)
-        self._stopping.review()
+        self.stopping.review()
 
     def _keep(self, trial: Trial, outcome: Outcome) -> None:
         try:
             self.run.tell(trial, outcome)
         finally:
-            if self._file:
-                self._file.save(self.run.report.contradicted)
+            if self.file:
+                self.file.save(self.run.report.contradicted)
 
     def _salvage(self, running: dict[Job, Batch], evaluator: Evaluator, is_interrupt: bool) -> None:
         """After an error or Ctrl-C: gives the checkpoint the evaluations that have begun, as they end."""
         begun = evaluator.wind_down(list(running), is_interrupt)
-        for job in as_completed([job for job in begun if self._file and not job.cancelled()]):
+        for job in as_completed([job for job in begun if self.file and not job.cancelled()]):
             with suppress(Exception):  # The first error is the one to report.
                 if job.exception():
                     continue
