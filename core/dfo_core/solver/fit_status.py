@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfo_core.run.record import Record, record_of
 from dfo_core.run.result import MESSAGES, Ending, FitStatus, Result
+from dfo_core.setup.settings import Settings
 from dfo_core.tools.arrays import length
 from dfo_core.tools.names import listed
 
@@ -20,12 +20,10 @@ CONVERGED = {
 }
 
 
-def with_scipys_status(result: Result) -> Result:
+def with_scipys_status(result: Result, settings: Settings) -> Result:
     """The same result. A message that says more than the plain one of convergence is kept."""
-    record = record_of(result)
-    assert record
     ending = Ending(result.status)
-    status = _test_met(result, record) if ending is Ending.CONVERGED else FitStatus[ending.name]
+    status = _test_met(result, settings) if ending is Ending.CONVERGED else FitStatus[ending.name]
     if result.message == MESSAGES[Ending.CONVERGED]:
         result.message = CONVERGED[status]
     if result.undetermined and np.size(result.fun) >= np.size(result.x):  # Else the user knows.
@@ -34,12 +32,11 @@ def with_scipys_status(result: Result) -> Result:
     return result
 
 
-def _test_met(result: Result, record: Record) -> FitStatus:
+def _test_met(result: Result, settings: Settings) -> FitStatus:
     """SciPy's tests in SciPy's order: of the gradient at the answer, and then of the step that led there.
 
     `min_gain` is a tolerance on the cost too.
     """
-    settings = record.settings
     goal = settings.goal
     if result.optimality < goal.gtol:
         return FitStatus.GTOL

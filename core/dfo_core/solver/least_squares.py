@@ -163,14 +163,14 @@ def least_squares(
         options["coarse"] = replace(residuals, func=options["coarse"])
     options |= {"fun": residuals, "x0": x0, "constraints": constraints, "args": args, "callback": callback}
     result = solve(Call.of(options), replace(goal, sparsity=sparsity))
+    record = record_of(result)
+    assert goal.loss and record
     if callable(jac):
-        record = record_of(result)
-        assert goal.loss and record
         given = jac(domain.decode(result.x), *args, **kwargs)
         matrix = dense(given, "jac") if np.isfinite(result.cost) else np.full((1, len(domain)), np.nan)
         result.update(from_jacobian(matrix, result.fun, result.x, record.settings.space, goal.loss), njev=1 + tries_jac)
         result.jac = type(given)(result.jac) if sparse.issparse(given) else result.jac
-    return with_names(with_scipys_status(result))
+    return with_names(with_scipys_status(result, record.settings))
 
 
 def _rename(options: dict[str, Any], ours: str, theirs: str, value: Any) -> None:
