@@ -24,7 +24,6 @@ from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.evaluations.source import Source
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.methods.protocol import Context, Steps
-from dfo_core.run.coarse import coarse_minimum
 from dfo_core.run.intake import check_alike, new_among, unrounded
 from dfo_core.run.record import Record
 from dfo_core.run.report import Report
@@ -36,6 +35,8 @@ from dfo_core.tools.arrays import Array
 from dfo_core.tools.threads import one_blas_thread
 
 MOST_TWINS = 50  # in a row, after which the space is likely to be used up
+COARSE_BUDGET = 100  # times n + 1: the most evaluations of a coarse model in one search of it
+COARSE_TOLERANCE = 1e-4  # in first steps: the model's own error is larger
 
 logger = logging.getLogger("dfo_plugins")
 
@@ -48,7 +49,7 @@ class Run:
         self.log = Log() if log is None else log
         self._live: Report | None = None
         self._coarse = settings.coarse and CoarseModel(
-            settings.coarse, settings.space.admits, partial(coarse_minimum, Run, settings)
+            settings.coarse, settings.space.admits, partial(_coarse_minimum, settings)
         )
         self._logged = 0  # hand-overs; those of a replay were logged when they were made
 
@@ -250,6 +251,23 @@ class Run:
     def __setstate__(self, state: dict[str, Any]) -> None:
         settings, events = upgrade_run(state["format"], state["settings"], state["log"])
         Run.__init__(self, load_settings(settings), Log(map(load_event, events)))
+
+
+def _coarse_minimum(settings: Settings, function: Callable[[Array], Outcome], start: Array) -> Array:
+    """Of a cheap function, by a small run of its own under the same bounds and constraints."""
+    goal = replace(settings.goal, derivatives=False, min_gain=0.0)
+    own: dict[str, Any] = {"method": "auto", "workers": 1, "noisy": False, "tol": COARSE_TOLERANCE, "goal": goal}
+    run = Run(replace(settings, x0=start, initial_step=settings.space.unit, coarse=None, seeds=None, **own))
+    budget = COARSE_BUDGET * (run.settings.space.n + 1)
+    run.expect(budget)
+    while run.evaluations < budget and not run.check_over():
+        trial = run.ask()
+        outcome = function(trial.x)
+        try:
+            run.tell(trial, outcome)
+        except ValueError as error:
+            raise ValueError(f"coarse must return what the objective does, but {error}") from None
+    return run.report.best().x
 
 
 def _apply(report: Report, event: Event) -> None:
