@@ -44,14 +44,11 @@ class Known:
     def tells(self, is_seeded: bool) -> list[Told]:
         """In a seeded run, a row without a seed gets a negative one, whose random numbers no other point has had."""
         rows = sorted(self.rows, key=lambda row: (*row.trial.x[::-1], np.nan_to_num(row.outcome.values[0], nan=np.inf)))
-        seeds = [
-            -1 - place if row.trial.conditions.seed is None else row.trial.conditions.seed
-            for place, row in enumerate(rows)
-        ]
-        return [
-            Told(Trial.of(row.trial.x, seed if is_seeded else None), row.outcome)
-            for row, seed in zip(rows, seeds, strict=True)
-        ]
+        tells = []
+        for place, row in enumerate(rows):
+            seed = -1 - place if row.trial.conditions.seed is None else row.trial.conditions.seed
+            tells.append(Told(Trial.of(row.trial.x, seed if is_seeded else None), row.outcome))
+        return tells
 
 
 def read_start(statement: Statement, known: Any, goal: Goal) -> tuple[Domain, Array | None, Known]:
@@ -62,9 +59,9 @@ def read_start(statement: Statement, known: Any, goal: Goal) -> tuple[Domain, Ar
         width = len(xs.numbered("x") or xs.columns) if isinstance(xs, Table) else len(source[1])
         statement = replace(statement, bounds=[(None, None)] * width)
     domain = statement.domain()
-    earlier = (
-        Known() if source is None else (read_table if isinstance(source[0], Table) else _of_run)(domain, goal, *source)
-    )
+    earlier = Known()
+    if source is not None:
+        earlier = read_table(domain, goal, *source) if isinstance(source[0], Table) else _of_run(domain, *source)
     x0 = None if statement.x0 is None else domain.encode(statement.x0, "x0", domain.middle())
     if x0 is None and earlier.rows and np.isnan(domain.middle()).any():
         x0 = min(earlier.rows, key=lambda row: (goal.rank(row.outcome), *row.trial.x)).trial.x
@@ -98,7 +95,7 @@ def _source(known: Any) -> tuple[Any, ...] | None:
     return (xs, *known[1:]) if len(xs) or np.size(known[1]) else None
 
 
-def _of_run(domain: Domain, goal: Goal, tells: list[Told], theirs: Domain, limits: list[Any] | None) -> Known:
+def _of_run(domain: Domain, tells: list[Told], theirs: Domain, limits: list[Any] | None) -> Known:
     xs = converted(np.reshape([tell.trial.x for tell in tells], (-1, len(theirs))), theirs, domain, "the run in known")
     rows = [Told(Trial.of(x, tell.trial.conditions.seed), tell.outcome) for x, tell in zip(xs, tells, strict=True)]
     return Known([row for row in rows if np.isfinite(row.trial.x).all()], limits)
