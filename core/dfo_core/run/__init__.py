@@ -1,4 +1,4 @@
-"""A run as plain data: its settings, its log, its checkpoint and its report."""
+"""A run: its settings and its log, its report, and the result that users get."""
 
 from dfo_core.tools.moved import moved
 
