@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from dfo_core.constraints.cheap import Cheap, separate
-from dfo_core.constraints.linear import listed, read_linear
+from dfo_core.constraints.linear import listed
 from dfo_core.domain.domain import Domain
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.arrays import Array
@@ -22,8 +22,7 @@ class Limits:
     """Linear and cheap constraints, in every form that our methods take."""
 
     def __init__(self, constraints: Any, domain: Domain) -> None:
-        linear, self._cheap = separate(constraints, domain)
-        self._system = read_linear(linear, domain)
+        self._system, self._cheap = separate(constraints, domain)
         self._scales = _scales(domain.lower, domain.upper)
 
     def hold(self, x: Array, unused: Collection[int] = ()) -> bool:
@@ -56,8 +55,7 @@ def for_scipy(constraints: Any, domain: Domain) -> Any:
     ours = [each for each in listed(constraints) if isinstance(each, str) or callable(each)]
     if not ours:
         return constraints
-    texts, cheap = separate(ours, domain)
-    system = read_linear(texts, domain)
+    system, cheap = separate(ours, domain)
     kinds = [rows for rows in (system.lower == system.upper, system.lower < system.upper) if rows.any()]
     linear = [LinearConstraint(system.matrix[rows], system.lower[rows], system.upper[rows]) for rows in kinds]
     nonlinear = [_as_nonlinear(cheap)] if cheap else []

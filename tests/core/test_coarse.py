@@ -90,3 +90,10 @@ def test_space_mapping_gains_under_a_nonlinear_constraint():
     methods = (DirectSearch(parts.Coordinates(), search=search) for search in searches)
     steered, alone = (minimize(rosenbrock, [-1, 1], constraints=disc, method=each, max_evals=80) for each in methods)
     assert steered.fun < alone.fun
+
+
+def test_a_coarse_model_serves_a_search_in_subspaces():
+    def fine(x):
+        return (x - 1) ** 2 @ np.linspace(1, 3, x.size)
+
+    assert minimize(fine, np.zeros(310), max_evals=1500, seed=0, coarse=lambda x: fine(x + 0.1)).fun < 0.01

@@ -52,5 +52,8 @@ def check_fit(choice: str | Method, space: Space, goal: Goal) -> None:
             f"method {name_of(choice)!r} serves up to {limit} free variables, but there are {space.n}; "
             f"use {' or '.join(able) or 'fewer'}"
         )
-    if isinstance(method, Checked):
-        method.check(space)
+    part: object = method
+    while part is not None:  # A wrapper runs its own `method` in the same space.
+        if isinstance(part, Checked):
+            part.check(space)
+        part = getattr(part, "method", None)

@@ -12,8 +12,8 @@ from scipy.optimize import NonlinearConstraint
 
 from dfo_core.constraints.edge import Edge
 from dfo_core.constraints.formula import Formula
-from dfo_core.constraints.linear import listed
-from dfo_core.constraints.nonlinear import Nonlinear, is_kept_feasible, read_nonlinear
+from dfo_core.constraints.linear import LinearSystem, listed, read_linear
+from dfo_core.constraints.nonlinear import EVALUATED, Nonlinear, is_kept_feasible, read_nonlinear
 from dfo_core.constraints.predicate import OfVector, Predicate
 from dfo_core.constraints.rows import Rows
 from dfo_core.constraints.spelling import comparisons
@@ -73,15 +73,15 @@ def _part_of(domain: Domain, label: str, source: Any, *sides: Any) -> Part:
     return Formula(source, domain) if isinstance(source, str) else Predicate(source, domain, label)
 
 
-def separate(constraints: Any, domain: Domain) -> tuple[list[Any], Cheap]:
-    """The constraints that are not cheap nonlinear ones, and those that are."""
-    others: list[Any] = []
+def separate(constraints: Any, domain: Domain) -> tuple[LinearSystem, Cheap]:
+    """Reads the constraints that always hold: the linear ones, and the others."""
+    others: list[tuple[int, Any]] = []
     parts: list[Part] = []
     labels: list[str] = []
     for index, constraint in enumerate(listed(constraints)):
         curved = _curved_comparisons(constraint, domain) if isinstance(constraint, str) else []
         if curved:
-            others += [each for each in comparisons(constraint, domain.symbols) if each not in curved]
+            others += [(index, each) for each in comparisons(constraint, domain.symbols) if each not in curved]
             parts += [_formula(each, constraint, domain) for each in curved]
             labels += [repr(constraint)] * len(curved)
         elif is_kept_feasible(constraint):
@@ -90,9 +90,9 @@ def separate(constraints: Any, domain: Domain) -> tuple[list[Any], Cheap]:
         elif callable(constraint):
             labels.append(f"constraints[{index}]")
             parts.append(Predicate(constraint, domain, labels[-1]))
-        else:
-            others.append(constraint)
-    return others, Cheap(tuple(parts), tuple(labels))
+        elif constraint is not EVALUATED:
+            others.append((index, constraint))
+    return read_linear(others, domain), Cheap(tuple(parts), tuple(labels))
 
 
 def _curved_comparisons(text: str, domain: Domain) -> list[str]:

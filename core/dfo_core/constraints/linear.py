@@ -48,11 +48,12 @@ def listed(constraints: Any) -> list[Any]:
     return [constraints] if single else list(constraints)
 
 
-def read_linear(constraints: Any, domain: Domain) -> LinearSystem:
+def read_linear(constraints: list[tuple[int, Any]], domain: Domain) -> LinearSystem:
+    """Each comes with its place in the user's list."""
     n = len(domain)
     blocks = [(np.empty((0, n)), EMPTY, EMPTY)]
     labels = list[str]()
-    for index, constraint in enumerate(listed(constraints)):
+    for index, constraint in constraints:
         name = f"constraints[{index}]"
         if n > MOST_VARIABLES:
             raise ValueError(

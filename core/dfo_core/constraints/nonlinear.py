@@ -15,6 +15,8 @@ from dfo_core.tools.checks import check_choice
 
 EQUALITY_TOLERANCE = 1e-6  # in the constraint's own units: an equality holds within this band
 
+EVALUATED = object()  # keeps the place of such a constraint in the list of the others, which are named by their places
+
 
 def band(residuals: Array, tolerance: float) -> Array:
     """The equalities residuals = 0 as pairs of inequalities, which a point in floating point can meet."""
@@ -51,6 +53,7 @@ def split(constraints: Any, *, by_component: bool = True) -> tuple[list[Any], li
             linear.append(_components(constraint, is_kept, name, keep_feasible=True))
             nonlinear.append(read_nonlinear(_components(constraint, ~is_kept, name, keep_feasible=False), name))
         elif isinstance(constraint, NonlinearConstraint | dict) and not is_kept_feasible(constraint):
+            linear.append(EVALUATED)
             nonlinear.append(read_nonlinear(constraint, name))
         else:
             linear.append(constraint)

@@ -28,6 +28,7 @@ class Execution:
     mapper: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
+        check_flag("vectorized", self.vectorized)
         if self.timeout is not None:
             check_range("timeout", self.timeout, 0)
         if check_flag("isolate", self.isolate) and (self.executor is not None or self.mapper is not None):

@@ -115,9 +115,8 @@ class Run:
         check_alike([row.outcome for row in rows], self.settings.goal, reader.size, reader.constraint_count)
         rows = [unrounded(row, self.settings.space) for row in rows]
         new = new_among(rows, self.report.tells, self.settings)
-        with one_blas_thread():
-            for index in new:
-                self._take(Told(rows[index].trial, replace(rows[index].outcome, origin=Origin.KNOWN)))
+        for index in new:
+            self._take(Told(rows[index].trial, replace(rows[index].outcome, origin=Origin.KNOWN)))
         return new
 
     def expect(self, budget: float | None) -> None:
@@ -221,7 +220,7 @@ class Run:
         return plan(settings.method, context)
 
     def _take(self, event: Event) -> None:
-        with self._changing():
+        with one_blas_thread(), self._changing():
             self.log.append(event)
             _apply(self.report, event)
 

@@ -12,7 +12,7 @@ import numpy as np
 from dfo_core.auto.methods import Auto
 from dfo_core.auto.names import check_fit, name_of, resolve
 from dfo_core.constraints.cheap import Cheap, separate
-from dfo_core.constraints.linear import LinearSystem, read_linear
+from dfo_core.constraints.linear import LinearSystem
 from dfo_core.constraints.space import Space
 from dfo_core.constraints.start import build_space
 from dfo_core.domain.domain import Domain
@@ -69,10 +69,10 @@ class Settings:
         seeds = Seeds.named(seeded, domain) if isinstance(seeded, str) else Seeds() if seeded else None
         if seeds and seeds.column is not None:
             domain = domain.holding({seeds.column: seeds.lowest})
-        linear, cheap = separate(constraints, domain)
+        system, cheap = separate(constraints, domain)
         settings = cls(
             domain,
-            read_linear(linear, domain),
+            system,
             cheap,
             x0,
             None if search.initial_step is None else _read_steps(search.initial_step, domain, x0),

@@ -12,7 +12,7 @@ import numpy as np
 from dfo_core.run.result import Ending, Result
 from dfo_core.run.run import Run
 from dfo_core.tools.arrays import as_vector
-from dfo_core.tools.checks import check_budget, check_count, check_range
+from dfo_core.tools.checks import check_budget, check_count, check_flag, check_range
 
 DEFAULT_BUDGET = 1000  # times n + 1: a guard against an endless run, and more than a slow objective can be given
 
@@ -33,6 +33,7 @@ class Stops:
 
     def __post_init__(self) -> None:
         check_budget(self.max_evals, 0)
+        check_flag("restart", self.restart)
         if self.max_time not in (None, math.inf):
             check_range("max_time", self.max_time, 0, closed=True)
         if self.patience is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Set
 from contextlib import ExitStack, suppress
@@ -31,6 +32,7 @@ from dfo_core.tools.names import same_names
 
 KIND = "dfo-plugins checkpoint"
 LIMITS = "limits of the nonlinear constraints"
+CHEAP = "cheap constraints"
 OPENINGS = f'{{"format": "{KIND}"'.encode(), b'{"x": ['
 
 
@@ -107,6 +109,8 @@ class Checkpoint:
         stored = upgrade_problem(stored, problem)
         if not (stored["names"] and problem["names"]) or same_names(stored["names"], problem["names"]):
             stored["names"] = problem["names"]
+        if _unnumbered(stored.get(CHEAP)) == _unnumbered(problem[CHEAP]):
+            stored[CHEAP] = problem[CHEAP]
         different = [name for name in problem if name != "arguments" and stored.get(name) != problem[name]]
         different += [f"numbers in {name}" for name in changed(stored["arguments"], problem["arguments"])]
         if different:
@@ -186,10 +190,15 @@ def _problem(settings: Settings) -> Data:
         "bounds": [_numbers(domain.lower), _numbers(domain.upper)],
         "integrality": _numbers(domain.step),
         "constraints": [_numbers(row) for row in np.column_stack([system.lower, system.matrix, system.upper])],
-        "cheap constraints": list(settings.cheap.labels) or None,
+        CHEAP: list(settings.cheap.labels) or None,
         "seeded": True if settings.seeds else None,
         "goal": "front" if goal.is_front else "residuals" if goal.loss else "value",
     }
+
+
+def _unnumbered(labels: list[str] | None) -> list[str]:
+    """The place of a function among the constraints makes no other problem."""
+    return [re.sub(r"^constraints\[\d+\]$", "", label) for label in labels or ()]
 
 
 def limits_of(nonlinear: list[Nonlinear]) -> list[Any]:

@@ -24,6 +24,11 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def make_count(options: object, name: str, least: int = 1) -> None:
+    """Checks a field of a frozen dataclass, and makes an int of it if it is a whole float."""
+    vars(options)[name] = check_count(name, getattr(options, name), least)
+
+
 def check_budget(max_evals: Any, default: int) -> int:
     return default if max_evals is None else check_count("max_evals", max_evals)
 

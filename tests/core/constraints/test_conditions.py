@@ -55,7 +55,8 @@ GRID = [np.array(x, float) for x in itertools.product(range(1, 7), range(1, 5), 
 def test_text_holds_where_the_same_words_in_python_do(text, meaning):
     (others, written), (_, function) = (separate(each, VARIABLES) for each in (text, meaning))
     verdicts = [function.holds(x) for x in GRID]
-    assert not others and 0 < sum(verdicts) < len(GRID)
+    assert not others.labels
+    assert 0 < sum(verdicts) < len(GRID)
     assert [written.holds(x) for x in GRID] == verdicts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.protocol import Steps, evaluate_all
-from dfo_core.tools.checks import check_count, check_range
+from dfo_core.tools.checks import check_range, make_count
 
 FIRST_WIDTH = 1.5  # of a move in each variable, in first steps
 WIDEST = 3.0  # in first steps: the most that the width of a move grows to
@@ -30,7 +30,7 @@ class Annealing:
     cooling: float = 0.6
 
     def __post_init__(self) -> None:
-        check_count("moves", self.moves)
+        make_count(self, "moves")
         check_range("cooling", self.cooling, 0, 1)
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:

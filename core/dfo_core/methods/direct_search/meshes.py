@@ -14,7 +14,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.protocol import Steps, evaluate, in_turn
 from dfo_core.tools.arrays import Array, axis
-from dfo_core.tools.checks import check_count
+from dfo_core.tools.checks import make_count
 
 MOST_CELLS = 2**40  # of the mesh in one step, so that their sums stay exact
 BISECTIONS = 30  # they settle a multiple to 1e-9 of its range
@@ -119,8 +119,8 @@ class VariableNeighbourhood:
     descent: int = 5  # times n + 1: the most evaluations after one shake
 
     def __post_init__(self) -> None:
-        check_count("widest", self.widest)
-        check_count("descent", self.descent)
+        make_count(self, "widest")
+        make_count(self, "descent")
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
         context = walk.context

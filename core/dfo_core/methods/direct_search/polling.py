@@ -17,7 +17,7 @@ from dfo_core.geometry.cones import tangent_generators
 from dfo_core.geometry.spanning import minimal_set, random_rotation, rotated_set, uniform_set
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.tools.arrays import Array, as_floats, axis, length
-from dfo_core.tools.checks import check_choice, check_count, check_parts
+from dfo_core.tools.checks import check_choice, check_parts, make_count
 
 Polling = Callable[[Walk], Iterable[Array]]
 
@@ -130,7 +130,7 @@ class RandomDirections:
     def __post_init__(self) -> None:
         check_choice("variant", self.variant, ("subspace", "sampled", "permuted"))
         if self.count is not None:
-            check_count("count", self.count)
+            make_count(self, "count")
 
     def __call__(self, walk: Walk) -> Iterator[Array]:
         # What follows is read lazily, for spare workers too, so it draws from a generator of its own.

@@ -10,7 +10,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.direct_search.walk import Walk
 from dfo_core.methods.protocol import Steps, evaluate_all
 from dfo_core.tools.arrays import row_lengths
-from dfo_core.tools.checks import check_count
+from dfo_core.tools.checks import make_count
 
 INERTIA = 0.9, 0.4  # at first, and after COOLING iterations
 COOLING = 50  # iterations, over which the inertia falls
@@ -24,7 +24,7 @@ class Swarm:
     size: int = 20
 
     def __post_init__(self) -> None:
-        check_count("size", self.size)
+        make_count(self, "size")
 
     def __call__(self, walk: Walk) -> Steps[Point | None]:
         particles = walk.kept(_Particles)

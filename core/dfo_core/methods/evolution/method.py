@@ -13,7 +13,7 @@ from dfo_core.methods.evolution.distribution import Distribution
 from dfo_core.methods.evolution.generation import Generations
 from dfo_core.methods.protocol import Context, Steps, Turn, evaluate_all, offer
 from dfo_core.tools.arrays import length
-from dfo_core.tools.checks import check_count, check_range
+from dfo_core.tools.checks import check_range, make_count
 
 FORCING = 1e-4  # times the squared step, in units of the first generation's spread of values: the paper's constant
 TESTED_EVERY = 24  # evaluations: how often the mean is tested, unless the patience is 0
@@ -42,9 +42,9 @@ class EvolutionStrategy:
 
     def __post_init__(self) -> None:
         if self.population is not None:
-            check_count("population", self.population, least=4)
+            make_count(self, "population", least=4)
         if self.patience is not None:
-            check_count("patience", self.patience, least=0)
+            make_count(self, "patience", least=0)
         check_range("shrink", self.shrink, 0, 1)
 
     def run(self, context: Context) -> Steps[Turn]:

@@ -14,7 +14,7 @@ from dfo_core.methods.direct_search.walk import Forcing
 from dfo_core.methods.protocol import Context, Steps, evaluate, evaluate_all
 from dfo_core.methods.subrun import from_best
 from dfo_core.tools.arrays import Array, Indices, axis, row_lengths
-from dfo_core.tools.checks import check_count, check_range
+from dfo_core.tools.checks import check_range, make_count
 
 REACH = 5.0  # in first steps: half the side of the box, along a variable whose bounds are missing or very wide
 FINISH = DirectSearch(Coordinates(), Forcing(1e-9), order=Cyclic(), search=None)
@@ -36,7 +36,7 @@ class DividingRectangles:
 
     def __post_init__(self) -> None:
         check_range("epsilon", self.epsilon, 0, 1, closed=True)
-        check_count("patience", self.patience)
+        make_count(self, "patience")
 
     def run(self, context: Context) -> Steps[None]:
         step = context.initial_step

@@ -37,6 +37,9 @@ class Plane(View):
     def outward(self, x: Array) -> Array:
         return self.anchor + self.basis @ x
 
+    def coordinates(self, outer_x: Array) -> Array:
+        return (outer_x - self.anchor) @ self.basis
+
     def inward(self, point: Point) -> None:
         return None
 

@@ -16,7 +16,7 @@ from dfo_core.methods.protocol import Context, Steps, evaluate_all, in_turn
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
 from dfo_core.tools.arrays import Array, length
-from dfo_core.tools.checks import check_count, check_range
+from dfo_core.tools.checks import check_range, make_count
 
 ARMIJO = 1e-4  # of the decrease that the slope predicts: what a step must achieve
 LONGEST = 10.0  # a quasi-Newton step, in stencil sizes
@@ -35,7 +35,7 @@ class ImplicitFiltering:
 
     def __post_init__(self) -> None:
         check_range("shrink", self.shrink, 0, 1)
-        check_count("backtracks", self.backtracks, least=0)
+        make_count(self, "backtracks", least=0)
 
     def run(self, context: Context) -> Steps[None]:
         walk = Walk(context, (yield from context.start()), context.initial_step)

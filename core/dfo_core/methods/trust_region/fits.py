@@ -12,7 +12,7 @@ from dfo_core.models.polynomial import least_change, minimum_frobenius, minimum_
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.radial import Radial
 from dfo_core.tools.arrays import Array, as_floats, row_lengths
-from dfo_core.tools.checks import check_count, check_range
+from dfo_core.tools.checks import check_range, make_count
 
 Fit = Callable[[Array, Array, Array], Quadratic | Radial]
 
@@ -59,7 +59,7 @@ class KnownPattern:
 
     def __post_init__(self) -> None:
         if np.ndim(self.pattern) == 0:
-            check_count("pattern", self.pattern, least=0)
+            make_count(self, "pattern", least=0)
         elif (matrix := as_floats(self.pattern, "pattern")).ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"pattern must be a square matrix or a number of bands, not of the shape {matrix.shape}")
         else:

@@ -14,7 +14,7 @@ from dfo_core.methods.protocol import Context, Method, Steps, evaluate_all
 from dfo_core.methods.subrun import Subrun, from_best
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.tools.arrays import SEEDS, Array, length, row_lengths
-from dfo_core.tools.checks import check_count, check_method
+from dfo_core.tools.checks import check_method, make_count
 
 ROUGH = 1e-3  # in first steps: the tolerance of a local run, but for the last one
 SAME_BASIN = 0.3  # in first steps: a run that comes this near to a known, better minimum is ended
@@ -35,7 +35,7 @@ class Multistart:
 
     def __post_init__(self) -> None:
         check_method(self.method)
-        check_count("patience", self.patience)
+        make_count(self, "patience")
 
     @property
     def takes_constraints(self) -> bool:
