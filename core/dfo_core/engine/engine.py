@@ -20,6 +20,7 @@ from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.methods.protocol import Standing, Status, Steps, WrongUnits
 from dfo_core.tools.arrays import Array
+from dfo_core.tools.threads import one_blas_thread
 
 Plan = Callable[["Engine"], Steps[None]]
 
@@ -126,10 +127,12 @@ class Engine:
         if not self.status.free:
             return
         is_final = self.spares.repeats > 0 or self.standing.has_converged(self.evidence)
-        while dropped := self.checks.rows.review(self.evidence, self.space.region, is_final):
-            self.book.answers = {trial: each for trial, each in self.book.answers.items() if each.number not in dropped}
-            self.spares.repeats = 0  # A grid that was used up has places again.
-            self._begin_with(self.evidence.without(dropped))
+        with one_blas_thread():  # A result is otherwise taken in without any algebra.
+            while dropped := self.checks.rows.review(self.evidence, self.space.region, is_final):
+                answers = self.book.answers.items()
+                self.book.answers = {trial: each for trial, each in answers if each.number not in dropped}
+                self.spares.repeats = 0  # A grid that was used up has places again.
+                self._begin_with(self.evidence.without(dropped))
 
     def _keep(self, trial: Trial, point: Point) -> Point:
         earlier = self.book.answers.get(trial)

@@ -115,8 +115,9 @@ class Run:
         check_alike([row.outcome for row in rows], self.settings.goal, reader.size, reader.constraint_count)
         rows = [unrounded(row, self.settings.space) for row in rows]
         new = new_among(rows, self.report.tells, self.settings)
-        for index in new:
-            self._take(Told(rows[index].trial, replace(rows[index].outcome, origin=Origin.KNOWN)))
+        with one_blas_thread():
+            for index in new:
+                self._take(Told(rows[index].trial, replace(rows[index].outcome, origin=Origin.KNOWN)))
         return new
 
     def expect(self, budget: float | None) -> None:
@@ -220,7 +221,7 @@ class Run:
         return plan(settings.method, context)
 
     def _take(self, event: Event) -> None:
-        with one_blas_thread(), self._changing():
+        with self._changing():
             self.log.append(event)
             _apply(self.report, event)
 

@@ -7,14 +7,14 @@ slowly as at a kink. But at a kink the residuals' scatter about a plane falls wi
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from dfo_core.evidence.shape import CLOSER, Roughness
 from dfo_core.methods.trust_region.descent import Descent
 from dfo_core.methods.trust_region.radius import RadiusRule
-from dfo_core.tools.arrays import length, row_lengths
+from dfo_core.tools.arrays import Array, Indices, length, row_lengths
 
 # Chosen on integrators, quadrature, bisection, 3 to 6 printed digits and single precision, against NIST's and Moré and
 # Wild's smooth fits and against fits with kinks.
@@ -24,14 +24,46 @@ SHARES = 1e-9, 2e-2  # of a first step's change: less is the rounding of doubles
 ALONE = 0.95  # of the scatter: one residual that has so much may have a cusp, which takes `CLOSER` squared to rule out
 
 
-class _Look(NamedTuple):
-    """At the nearest points. Their region is measured in two ways, as the metric changes."""
+class _Look:
+    """At the nearest points. Most looks are never read, so each figure waits until it is."""
 
-    reach: float  # in the trust region's metric
-    distance: float  # in first steps
-    scatter: float  # of the residuals about a plane
-    change: float  # of the residuals from the centre
-    is_alone: bool  # whether one residual has nearly all of the scatter
+    def __init__(self, descent: Descent, points: Array, rows: Indices) -> None:
+        self._archive = descent.context.archive
+        self._centre = descent.centre
+        self._points = points
+        self._rows = rows
+        self._radius = descent.frame.radius
+
+    @cached_property
+    def extents(self) -> Array:
+        """Of their region: in the trust region's metric, which changes, and in first steps."""
+        moves = self._archive.xs[self._rows] - self._centre.x
+        return np.array([self._radius * row_lengths(self._points).max(), row_lengths(moves).max()])
+
+    @property
+    def change(self) -> float:
+        """Of the residuals from the centre."""
+        return length(self._changes.ravel()) / math.sqrt(len(self._rows))
+
+    @property
+    def scatter(self) -> float:
+        """Of the residuals about a plane."""
+        return length(self._misfits) / math.sqrt(len(self._rows) - self._centre.x.size)
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether one residual has nearly all of the scatter."""
+        return bool(self._misfits.max() > ALONE * length(self._misfits))
+
+    @cached_property
+    def _changes(self) -> Array:
+        return np.vstack([self._centre.outputs, self._archive.outputs(self._rows)]) - self._centre.outputs
+
+    @cached_property
+    def _misfits(self) -> Array:
+        points = np.vstack([np.zeros(self._centre.x.size), self._points])
+        plane = np.linalg.qr(np.column_stack([np.ones(len(points)), points]))[0]
+        return row_lengths((self._changes - plane @ (plane.T @ self._changes)).T)
 
 
 class RoughnessWatch:
@@ -47,9 +79,11 @@ class RoughnessWatch:
         best = context.best
         if not descent.loss or descent.ratio >= RadiusRule.ACCEPTABLE or evidence.is_noisy or best.violation:
             return False
-        look = _look(descent)
-        if look is None:
+        count = 2 * (context.n + 1)  # twice as many points as a plane takes
+        points, rows = descent.neighbours()
+        if len(rows) < count:
             return False
+        look = _Look(descent, points[:count], rows[:count])
         self._looks.append(look)
         keeps_failing = descent.rule.is_patient or context.status.workers > 1  # With help, failures are not counted.
         if not (keeps_failing and look.scatter > SWAMPS * look.change and self._has_stayed(look)):
@@ -67,29 +101,6 @@ class RoughnessWatch:
     def _has_stayed(self, look: _Look) -> bool:
         factor = CLOSER**2 if look.is_alone else CLOSER
         for wide in reversed(self._looks):
-            if wide.reach >= factor * look.reach and wide.distance >= factor * look.distance:
+            if (wide.extents >= factor * look.extents).all():
                 return STAYS[0] * wide.scatter < look.scatter < STAYS[1] * wide.scatter
         return False
-
-
-def _look(descent: Descent) -> _Look | None:
-    """None until there are twice as many points as a plane takes."""
-    archive = descent.context.archive
-    centre = descent.centre
-    n = descent.context.n
-    count = 2 * (n + 1)
-    points, rows = descent.neighbours()
-    if len(rows) < count:
-        return None
-    points = points[:count]
-    rows = rows[:count]
-    changes = np.vstack([centre.outputs, archive.outputs(rows)]) - centre.outputs
-    plane = np.linalg.qr(np.column_stack([np.ones(count + 1), np.vstack([np.zeros(n), points])]))[0]
-    misfits = row_lengths((changes - plane @ (plane.T @ changes)).T)
-    return _Look(
-        reach=descent.frame.radius * float(row_lengths(points).max()),
-        distance=float(row_lengths(archive.xs[rows] - centre.x).max()),
-        scatter=length(misfits) / math.sqrt(count - n),
-        change=length(changes.ravel()) / math.sqrt(count),
-        is_alone=bool(misfits.max() > ALONE * length(misfits)),
-    )
