@@ -14,6 +14,7 @@ LAYERS = [
     "geometry",
     "models",
     "evidence",
+    "learning",
     "methods",
     "auto",
     "engine",

@@ -7,15 +7,33 @@ from collections import deque
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from dfo_core.evidence.curves import Curve, Curves
+from dfo_core.learning.curve import Curve
+from dfo_core.learning.curves import Curves
+from dfo_core.tools.arrays import EMPTY, Array
 from dfo_plugins.optuna.space import SearchSpace, domain_of, to_point
 from dfo_plugins.optuna.survey import Survey, constraints_of
 
+REPORT = "dfo-plugins:report:"  # and its step: the key of a report of several objectives
 PAIRS = 30  # the latest completed trials, which show whether reports fall as values get better
+FEWEST_PAIRS = 3
+
+
+def reports_of(trial: FrozenTrial) -> tuple[Array, Array]:
+    """The steps in rising order, and a row for each."""
+    reports = trial.intermediate_values or {
+        int(key.removeprefix(REPORT)): values for key, values in trial.system_attrs.items() if key.startswith(REPORT)
+    }
+    steps = np.fromiter(reports, float, len(reports))
+    order = steps.argsort()
+    return steps[order], np.array(list(reports.values()), float)[order].reshape(len(reports), -1 if reports else 0)
 
 
 class Reports:
-    """Each finished trial is read once, unless the reports turn out to be of a metric with the other direction."""
+    """Each finished trial is read once, unless the reports turn out to mean something else.
+
+    They may be of a metric with the other direction. And a trial's value may be its best report or its last: until a
+    trial shows that it is the last, each report stands for the best so far.
+    """
 
     _waiting: list[int]  # the trials that had not finished
     _listed: int  # how many trials there were
@@ -23,7 +41,8 @@ class Reports:
     def __init__(self, survey: Survey, space: SearchSpace) -> None:
         self.survey = survey
         self.space = space
-        self._sign = float(survey.signs[0])  # times which a report is a loss
+        self._signs = survey.signs  # times which a report is a loss
+        self._keeps_best = True
         self._begin()
 
     def curves(self) -> Curves:
@@ -32,39 +51,50 @@ class Reports:
         numbers = [*self._waiting, *range(self._listed, len(trials))]
         self._listed = len(trials)
         self._waiting = [number for number in numbers if not trials[number].state.is_finished()]
+        meaning = self._signs.tolist(), self._keeps_best
         for trial in (trials[number] for number in numbers):
+            if trial.state == TrialState.COMPLETE:
+                self._learn_from(trial)
             curve = self.curve_of(trial) if trial.state in (TrialState.COMPLETE, TrialState.PRUNED) else None
             if curve:
                 self._curves.add(curve)
-            if curve and curve.is_complete and np.isfinite([*trial.values, curve.losses[-1]]).all():
-                self._ends.append((self._sign * curve.losses[-1], self.survey.signs[0] * trial.values[0]))
-        if self._ends and self._waiting != numbers and self._sign * _concordance(np.array(self._ends)) < 0:
-            self._sign = -self._sign
+        if self._waiting != numbers and len(self._ends) >= FEWEST_PAIRS:
+            self._signs = np.where(_agreement(np.array(self._ends)) < 0, -1, 1) * self.survey.signs
+        if meaning != (self._signs.tolist(), self._keeps_best):
             self._begin()
             return self.curves()
         return self._curves
 
     def curve_of(self, trial: FrozenTrial) -> Curve | None:
         """None without a report, or with a choice that is no longer offered."""
+        steps, reports = reports_of(trial)
+        if not steps.size:
+            return None
         try:
             x = to_point(trial.params, self.space, np.full(len(self.space), np.nan))
         except ValueError:
             return None
-        if not trial.intermediate_values:
-            return None
-        steps, reports = np.array(sorted(trial.intermediate_values.items()), float).T
+        losses = np.where(np.isfinite(reports), self._signs * reports, np.inf)
+        values = self.survey.signs * trial.values if trial.state == TrialState.COMPLETE else EMPTY
         is_feasible = all(value <= 0 for value in constraints_of(trial).values())
-        is_complete = trial.state == TrialState.COMPLETE
-        return Curve(x, steps + (steps[0] == 0), self._sign * reports, is_complete, is_feasible)
+        losses = np.minimum.accumulate(losses) if self._keeps_best else losses
+        return Curve(x, steps + (steps[0] == 0), losses, values, is_feasible)
+
+    def _learn_from(self, trial: FrozenTrial) -> None:
+        reports = reports_of(trial)[1]
+        if reports.size and np.isfinite([reports[-1], trial.values]).all():
+            self._ends.append(np.array([reports[-1], trial.values]))
+            was_better = (self.survey.signs * (reports - trial.values) < 0).any(axis=0)
+            self._keeps_best &= not (was_better & (reports[-1] == trial.values)).any()
 
     def _begin(self) -> None:
         self._curves = Curves(domain_of(self.space))
-        self._ends = deque[tuple[float, float]](maxlen=PAIRS)  # of each completed trial: its last report, and its loss
+        self._ends = deque[Array](maxlen=PAIRS)  # of each completed trial: its last report, and its values
         self._waiting = []
         self._listed = 0
 
 
-def _concordance(pairs: np.ndarray) -> float:
-    """By how many the pairs of rows whose two columns agree in their order outnumber the others, if that is clear."""
-    orders = np.sign(pairs[:, None] - pairs).prod(axis=2)
-    return float(orders.sum()) if abs(orders.sum()) > np.abs(orders).sum() / 2 and len(pairs) > 2 else 0.0
+def _agreement(ends: Array) -> Array:
+    """For each objective, below 0 if three in four pairs of trials have their reports and values in other orders."""
+    orders = np.sign(ends[:, None] - ends).prod(axis=2)
+    return np.asarray(orders.sum(axis=(0, 1)) + np.abs(orders).sum(axis=(0, 1)) / 2)

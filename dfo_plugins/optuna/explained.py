@@ -112,7 +112,7 @@ def _settings(space: SearchSpace, ledger: Ledger | None, goal: Goal, noisy: bool
 
 def _tell_all(run: Run, survey: Survey, space: SearchSpace, target: Target | None) -> dict[int, Array]:
     """Returns the point of each trial that was told, by its number."""
-    read = Outcomes(list(space), survey, None)
+    read = Outcomes(list(space), survey)
     read.foresee(survey.trials)
     points = {}
     for trial in (each for each in survey.trials if each.state.is_finished()):

@@ -48,14 +48,14 @@ class Ledger:
     """One run on one search space. `epoch` names it; trials of other epochs are results from elsewhere."""
 
     def __init__(
-        self, epoch: str, space: SearchSpace, shares: Shares, settings: Settings, survey: Survey, residuals: str | None
+        self, epoch: str, space: SearchSpace, shares: Shares, settings: Settings, survey: Survey, outcomes: Outcomes
     ) -> None:
         self.epoch = epoch
         self.space = space
         self._shares = shares
         self._survey = survey
         self.run = Run(settings)
-        self._read = Outcomes(list(space), survey, residuals)
+        self._read = outcomes
         self._untold: dict[int, None] = {}
         self._asked: dict[int, Trial] = {}  # of the untold trials
         self._outcomes: dict[int, Outcome] = {}  # of the told ones

@@ -12,6 +12,7 @@ from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import FAILED, Outcome
 from dfo_core.tools.arrays import Array, as_floats
 from dfo_plugins._agreement import Agreement
+from dfo_plugins.optuna.costs import cost_of
 from dfo_plugins.optuna.pruning import Forecast
 from dfo_plugins.optuna.survey import Survey, constraints_of
 
@@ -19,30 +20,38 @@ from dfo_plugins.optuna.survey import Survey, constraints_of
 class Outcomes:
     """Reads trials in the order in which they are told, as a pruned one is judged by those before it."""
 
-    def __init__(self, names: list[str], survey: Survey, residuals: str | None) -> None:
+    def __init__(self, names: list[str], survey: Survey, residuals: str | None = None, cost: str | None = None) -> None:
+        self._cost = cost
         self._names = names
         self._survey = survey
         self._residuals = residuals
-        self._forecast = Forecast(survey.signs[0])
+        self._forecast = Forecast(survey.signs)
         self._size = 0
         self._is_foreseen = False
 
     def foresee(self, trials: list[FrozenTrial]) -> None:
         """For a study that has ended, in which later trials can say as much of a pruned one as earlier ones."""
         for trial in trials:
-            if trial.state == TrialState.COMPLETE and self._survey.signs.size == 1:
+            if trial.state == TrialState.COMPLETE:
                 self._forecast.add(trial)
         self._is_foreseen = True
 
     def __call__(self, trial: FrozenTrial) -> Outcome | None:
         """None if it says nothing: it has no residuals, or not as many as the others."""
+        outcome = self._outcome(trial)
+        if outcome and self._cost and trial.state != TrialState.FAIL:
+            with suppress(ValueError):  # It said so when it ended, or is from before there were costs.
+                return replace(outcome, cost=cost_of(trial, self._cost) * self._forecast.stretch(trial))
+        return outcome
+
+    def _outcome(self, trial: FrozenTrial) -> Outcome | None:
         unused = tuple(i for i, name in enumerate(self._names) if name not in trial.params)
         constraints = constraints_of(trial)
         if trial.state == TrialState.PRUNED:
-            has_forecast = not self._residuals and self._survey.signs.size == 1
             known = [constraints.get(key, np.nan) for key in self._survey.constraint_keys] if constraints else []
-            value = self._forecast(trial) if has_forecast else np.nan
-            return Outcome(np.array([value]), np.array(known), pruned=has_forecast or bool(known), unused=unused)
+            values = np.array([np.nan]) if self._residuals else self._forecast(trial)
+            is_pruned = bool(known) or np.isfinite(values).all() or self._survey.signs.size == 1 and not self._residuals
+            return Outcome(values, np.array(known), pruned=bool(is_pruned), unused=unused)
         if trial.state != TrialState.COMPLETE:
             return replace(FAILED, unused=unused)
         values = self._survey.signs * trial.values

@@ -1,4 +1,4 @@
-"""All that the sampler needs of Optuna's private names, for which there are no public ones."""
+"""All that the sampler and the pruner need of Optuna's private names, for which there are no public ones."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, Trial
 
 from dfo_plugins._private import guard
 
@@ -20,7 +20,12 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 
 
 @guarded
-def store(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+def frozen(trial: Trial) -> FrozenTrial:
+    return trial.storage.get_trial(trial._trial_id)
+
+
+@guarded
+def store(study: Study, trial: Trial | FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 from optuna.pruners import BasePruner
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, Trial
 
-from dfo_plugins.optuna.curves import Reports
+from dfo_core.tools.arrays import as_floats
+from dfo_core.tools.checks import check_count
+from dfo_core.tools.threads import one_blas_thread
+from dfo_plugins.optuna.curves import REPORT, Reports
+from dfo_plugins.optuna.private import frozen, store
 from dfo_plugins.optuna.survey import Survey
 
-KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
 LOOKS_APART = 1.4  # times as many reports as at the last look at a trial: a look costs as much as choosing one
 
 
@@ -27,35 +31,59 @@ class DFOPruner(BasePruner):
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
+        self._survey: Survey | None = None
         self._reports: Reports | None = None
-        self._looks: dict[int, int] = {}  # for each running trial, how many reports it had when it was last let go on
+        self._looks: dict[tuple[str, int], int] = {}  # of a running trial: its reports when it was last let go on
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
-        count = len(trial.intermediate_values)
-        if not count:
+        reports = trial.intermediate_values
+        if not reports:
             return False
-        if not math.isfinite(trial.intermediate_values[max(trial.intermediate_values)]):
-            return True
-        with self._lock:
-            if self._looks.get(trial.number, 0) <= count < LOOKS_APART * self._looks.get(trial.number, 0):
-                return False
-            reports = self._refreshed(study)
-            curves = reports and reports.curves()
-            running = reports and reports.curve_of(trial)
-            is_hopeless = bool(curves and running and curves.chance(running) < KEEP)
-            self._looks[trial.number] = 0 if is_hopeless else count
-            return is_hopeless
+        is_diverged = not math.isfinite(next(reversed(reports.values())))
+        return is_diverged or (self._is_due(study, trial, len(reports)) and self._is_hopeless(study, trial))
 
-    def _refreshed(self, study: Study) -> Reports | None:
-        """None until a trial with parameters has finished."""
-        survey = self._reports.survey if self._reports else None
-        while survey is None or not survey.refresh(study):
-            survey = Survey(study)
-        self._looks = {number: count for number, count in self._looks.items() if number in survey.unfinished}
-        space = survey.space
-        if not (self._reports and self._reports.survey is survey and self._reports.space == space):
-            self._reports = Reports(survey, space) if space else None
-        return self._reports
+    def should_prune(self, trial: Trial, values: Sequence[float], step: int) -> bool:
+        """Reports a value for each objective, and says whether the trial is unlikely to join the front.
+
+        It takes the place of `trial.report` and `trial.should_prune`, which refuse several objectives. If it is true,
+        raise `optuna.TrialPruned`.
+        """
+        study = trial.study
+        numbers = as_floats(values, "values").ravel().tolist()
+        if len(numbers) != len(study.directions):
+            raise ValueError(f"values has {len(numbers)} numbers, but the study has {len(study.directions)} objectives")
+        step = check_count("step", step, least=0)
+        if len(numbers) == 1:
+            trial.report(numbers[0], step)
+            return self.prune(study, frozen(trial))
+        store(study, trial, f"{REPORT}{step}", [each if math.isfinite(each) else None for each in numbers])
+        if not all(map(math.isfinite, numbers)):
+            return True
+        return self._is_due(study, trial, step + 1) and self._is_hopeless(study, frozen(trial))
+
+    def _is_due(self, study: Study, trial: Trial | FrozenTrial, progress: int) -> bool:
+        key = study.study_name, trial.number
+        with self._lock:
+            last = self._looks.get(key, 0)
+            if last < progress < LOOKS_APART * last:
+                return False
+            self._looks[key] = progress
+            return True
+
+    def _is_hopeless(self, study: Study, trial: FrozenTrial) -> bool:
+        with self._lock, one_blas_thread():
+            while self._survey is None or not self._survey.refresh(study):
+                self._survey = Survey(study)
+            survey = self._survey
+            space = survey.space
+            if not (self._reports and self._reports.survey is survey and self._reports.space == space):
+                self._reports = Reports(survey, space) if space else None
+            curves = self._reports and self._reports.curves()
+            running = self._reports and self._reports.curve_of(trial)
+            is_hopeless = bool(curves and running and curves.is_hopeless(running))
+            going_on = set(survey.unfinished) - {trial.number if is_hopeless else None}
+            self._looks = {key: each for key, each in self._looks.items() if key[1] in going_on}
+            return is_hopeless
 
     def __getstate__(self) -> dict[str, Any]:
         """There is nothing to keep, but pickle calls `__setstate__` only for a state that is not empty."""

@@ -2,35 +2,54 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 import numpy as np
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
+
+from dfo_core.tools.arrays import Array
+from dfo_plugins.optuna.curves import reports_of
 
 PEERS = 200  # the latest completed trials; more would only cost time
 
 
 class Forecast:
-    def __init__(self, sign: float) -> None:
-        self._sign = sign
-        self._completed = deque[FrozenTrial](maxlen=PEERS)
+    def __init__(self, signs: Array) -> None:
+        self._signs = signs
+        self._completed = deque[tuple[dict[float, int], Array, Array]](maxlen=PEERS)  # rows by step, reports, values
+        self._length = 0.0  # the last step of the longest
 
     def add(self, trial: FrozenTrial) -> None:
-        if trial.intermediate_values and math.isfinite(trial.values[0]):
-            self._completed.append(trial)
+        steps, reports = reports_of(trial)
+        if steps.size and np.isfinite(trial.values).all():
+            rows = {step: row for row, step in enumerate(steps.tolist())}
+            self._completed.append((rows, self._signs * reports, self._signs * trial.values))
+            self._length = max(self._length, steps[-1])
 
-    def __call__(self, trial: FrozenTrial) -> float:
-        """The value that holds the same place among theirs as its report does. NaN if it made no report."""
-        step = trial.last_step
-        if step is None:
-            return math.nan
-        report = self._sign * trial.intermediate_values[step]
-        pairs = np.array([(each.intermediate_values.get(step, math.nan), each.value) for each in self._completed])
-        pairs = self._sign * pairs[np.isfinite(pairs[:, 0])] if len(pairs) else pairs
-        if not len(pairs) or not math.isfinite(report):
-            return report
-        reports, values = np.sort(pairs, axis=0).T
-        slope = np.ptp(values) / np.ptp(reports) if np.ptp(reports) > 0 else 1.0
-        beyond = report - np.clip(report, reports[0], reports[-1])
-        return float(np.interp(report, reports, values) + slope * beyond)
+    def __call__(self, trial: FrozenTrial) -> Array:
+        """The values that hold the same places among theirs as its report does. NaN if it made no report."""
+        steps, reports = reports_of(trial)
+        if not steps.size:
+            return np.array([np.nan])
+        step = float(steps[-1])
+        peers = np.array([(theirs[rows[step]], values) for rows, theirs, values in self._completed if step in rows])
+        pairs = peers.reshape(-1, 2, self._signs.size).transpose(2, 0, 1)
+        return np.array([_matched(*each) for each in zip(self._signs * reports[-1], pairs, strict=True)])
+
+    def stretch(self, trial: FrozenTrial) -> float:
+        """How many times as long a whole trial is. It is 0 where that is not known."""
+        if trial.state == TrialState.COMPLETE:
+            return 1.0
+        steps = reports_of(trial)[0]
+        return float((self._length + (steps[0] == 0)) / (steps[-1] + (steps[0] == 0))) if steps.size else 0.0
+
+
+def _matched(report: float, pairs: Array) -> float:
+    """From rows of a report and a value."""
+    pairs = pairs[np.isfinite(pairs[:, 0])]
+    if not len(pairs) or not np.isfinite(report):
+        return report
+    reports, values = np.sort(pairs, axis=0).T
+    slope = np.ptp(values) / np.ptp(reports) if np.ptp(reports) > 0 else 1.0
+    beyond = report - np.clip(report, reports[0], reports[-1])
+    return float(np.interp(report, reports, values) + slope * beyond)

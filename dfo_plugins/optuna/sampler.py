@@ -31,14 +31,14 @@ from dfo_core.setup.settings import Settings, read_seed
 from dfo_core.store.migrations import upgrade_host
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name, unknown
+from dfo_plugins.optuna.costs import cost_of, read_cost
 from dfo_plugins.optuna.curves import Reports
 from dfo_plugins.optuna.foreign import refuse_foreign
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
 from dfo_plugins.optuna.listed import widened
-from dfo_plugins.optuna.outcomes import ResidualCheck
+from dfo_plugins.optuna.outcomes import Outcomes, ResidualCheck
 from dfo_plugins.optuna.plain import read_distribution
 from dfo_plugins.optuna.private import store, unwrapped
-from dfo_plugins.optuna.pruner import DFOPruner
 from dfo_plugins.optuna.shares import Shares, value_at
 from dfo_plugins.optuna.source import leading, read_source, source_in
 from dfo_plugins.optuna.space import SearchSpace, domain_of, numbers_of, read_start, to_param, to_value
@@ -85,6 +85,9 @@ class DFOSampler(BaseSampler):
         points are compared on the same seeds, and the answer is for the mean over all of them.
     ref_point : array_like, optional
         The worst value of each of several objectives that is still of use, in the study's own directions.
+    cost : str, optional
+        "duration", or the key of a trial's user attribute that holds what it has cost. The search then begins with
+        cheap settings, and pays for dear ones only where they promise enough.
     """
 
     # These are rebuilt from the trials, and never pickled.
@@ -111,6 +114,7 @@ class DFOSampler(BaseSampler):
         confidence: float = CONFIDENCE,
         seeded: str | None = None,
         ref_point: Any = None,
+        cost: str | None = None,
         **others: Any,
     ) -> None:
         refuse_foreign(others, DFOSampler)
@@ -118,6 +122,7 @@ class DFOSampler(BaseSampler):
         self._confidence = Goal(confidence=confidence).confidence
         self._seeded = check_seed_name(seeded)
         self._ref_point = read_ref_point(ref_point)
+        self._cost = read_cost(cost)
         self._noisy = check_noisy(noisy)
         self._n_trials = None if n_trials is None else check_count("n_trials", n_trials)
         self._source = None if source_trials is None else read_source(source_trials)
@@ -224,6 +229,8 @@ class DFOSampler(BaseSampler):
         if self._independent_sampler:
             self._independent_sampler.after_trial(study, trial, state, values)
         if state == TrialState.COMPLETE and values:
+            if self._cost:
+                cost_of(trial, self._cost)
             self._check_x0(study, trial)
             self._check_seed(trial)
             self._check_residuals(study, (trial, values[0]))
@@ -314,10 +321,11 @@ class DFOSampler(BaseSampler):
         settings = self._settings(space, self._goal(study), held)
         if self._source:
             settings = replace(settings, source=source_in(space, self._source, self._survey.signs[0]))
-        if settings.goal.is_plain and isinstance(study.pruner, DFOPruner):
+        if not self._residuals:
             settings = replace(settings, curves=Reports(self._survey, space).curves)
         epoch = _epoch(self._problem_of(space, held), settings)
-        return Ledger(epoch, space, self._shares_in(space, held), settings, self._survey, self._residuals)
+        outcomes = Outcomes(list(space), self._survey, self._residuals, self._cost)
+        return Ledger(epoch, space, self._shares_in(space, held), settings, self._survey, outcomes)
 
     def _shares_in(self, space: SearchSpace, held: dict[str, Any]) -> Shares:
         """A listed or held parameter means its own value."""

@@ -55,7 +55,8 @@ class Checks:
     def _stage(self, evidence: Evidence) -> Stage:
         status = self._status
         asked = status.evaluations - status.free + len(self._book.awaited) + len(self._book.overdue)
-        return Stage(asked, status.budget - status.free, status.workers, self._standing.has_converged(evidence))
+        has_converged = self._standing.has_converged(evidence)
+        return Stage(asked, status.budget - status.free, status.workers, has_converged, evidence.archive.pruned)
 
     def _ask(self, repeat: Repeat, evidence: Evidence, label: str) -> Ask:
         """With seeds, it gets a new one."""

@@ -32,6 +32,7 @@ class Stage(NamedTuple):
     budget: float
     workers: int
     has_converged: bool
+    pruned: int  # of those asked. A test is a whole evaluation, so it waits for whole ones
 
     @property
     def reserve(self) -> float:
@@ -68,7 +69,7 @@ class NoiseTest:
         test_by = self._test_by or (LATE_TEST if stage.asked < stage.budget < math.inf else EARLY_TEST)
         is_last_chance = stage.is_closing or stage.has_converged
         if repeats.is_noisy:
-            is_time = is_last_chance or stage.asked >= test_by
+            is_time = is_last_chance or stage.asked - stage.pruned >= test_by
             has_tries = self._subject != best.number or self._tries < MOST_DEGREES
             is_due = is_time and has_tries and repeats.degrees < wanted_degrees(stage.asked)
             return Repeat(best.number, is_nudged=True) if is_due and self._subjects < 2 * MOST_DEGREES else None
@@ -79,9 +80,9 @@ class NoiseTest:
         has_tries = self._subject != best.number or self._tries < MOST_TRIES
         may_test = has_tries and (self._subjects < MOST_SUBJECTS or stage.is_closing)
         if repeats.is_untested:
-            is_due = may_test and (is_last_chance or stage.asked >= test_by)
+            is_due = may_test and (is_last_chance or stage.asked - stage.pruned >= test_by)
             return Repeat(best.number, is_nudged=not is_last_chance) if is_due else None
-        if may_test and not repeats.is_settled and stage.asked >= SECOND_TEST:
+        if may_test and not repeats.is_settled and stage.asked - stage.pruned >= SECOND_TEST:
             return Repeat(best.number)
         if is_last_chance and self._jumps < MOST_JUMPS:
             for number in self._beyond_jump(evidence):

@@ -27,7 +27,7 @@ class Reader:
 
     def point(self, u: Array, x: Array, outcome: Outcome, number: int, asked_at: int, archive: Archive) -> Point:
         unused = self.space.coordinates_of(outcome.unused) if outcome.unused else None
-        failure = Point(u, number=number, asked_at=asked_at, unused=unused)
+        failure = Point(u, number=number, asked_at=asked_at, unused=unused, cost=outcome.cost)
         if outcome.pruned:
             return self._pruned(failure, x, outcome, archive)
         value = self._goal.value(outcome)
@@ -41,7 +41,9 @@ class Reader:
             outputs = self._without_units(outcome.values)
             value = float(outputs[0])
         violation = min(outcome.violation, HUGE)
-        return Point(u, _compressed(value), constraints, violation, number, asked_at, outputs, unused)
+        return Point(
+            u, _compressed(value), constraints, violation, number, asked_at, outputs, unused, cost=outcome.cost
+        )
 
     def _with_cheap(self, told: Array, x: Array) -> Array:
         """The cheap constraints follow the told ones, so that methods can model their edge too."""

@@ -30,6 +30,7 @@ class Point:
     pruned: bool = False  # it was stopped early, and its value is a forecast that is never the best
     seed: int = NO_SEED  # the number of its random numbers, if the search chooses those
     is_known: bool = False  # whether it is an earlier result, which this run has not paid for
+    cost: float = 0.0  # of a whole evaluation, where a host says it
 
     @property
     def failed(self) -> bool:

@@ -17,8 +17,8 @@ from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.coarse import CoarseModel
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.source import Source
-from dfo_core.evidence.curves import Curves
 from dfo_core.evidence.evidence import Evidence
+from dfo_core.learning.curves import Curves
 from dfo_core.tools.arrays import Array
 
 LARGEST_STEP = 1e30  # beyond this many first steps, the objective is taken to be unbounded below

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dfo_core.tools.arrays import Array, Indices
+from dfo_core.tools.arrays import SEEDS, Array, Indices
 
 DEGREES = 4  # of the polynomials in a sum
 RIPPLES = 2, 3, 4, 5  # half periods in a width, of the sines and cosines in a sum
@@ -170,14 +170,68 @@ class Additive(Kernel):
         return np.hstack([*accumulate([points] * DEGREES, np.multiply), *ripples]) * sizes.ravel()
 
 
+class Plane(Kernel):
+    """A linear function through the origin. Its one log is of the variance of each slope."""
+
+    def __init__(self, slope: Prior = UNIT_SIGNAL) -> None:
+        super().__init__([slope])
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        return first @ (math.exp(self.logs[0]) * second.T)
+
+    def variances(self, points: Array) -> Array:
+        return math.exp(self.logs[0]) * (points**2).sum(axis=1)
+
+    def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
+        covariance = self(points, points)
+        return covariance, lambda derivative: np.array([np.vdot(derivative, covariance)])
+
+    def draw(self, rng: np.random.Generator) -> Function:
+        seed = rng.integers(SEEDS)  # The number of slopes shows only with the points.
+        size = math.exp(self.logs[0] / 2)
+        return lambda points: points @ np.random.default_rng(seed).normal(0, size, points.shape[1])
+
+
+class OnColumns(Kernel):
+    """A kernel that sees only some of the features."""
+
+    def __init__(self, kernel: Kernel, columns: slice) -> None:
+        super().__init__(kernel.priors)
+        self._kernel = kernel.at(self.logs)
+        self._columns = columns
+
+    def at(self, logs: Array) -> Self:
+        other = super().at(logs)
+        other._kernel = self._kernel.at(logs)
+        return other
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        return self._kernel(first[:, self._columns], second[:, self._columns])
+
+    def variances(self, points: Array) -> Array | float:
+        return self._kernel.variances(points[:, self._columns])
+
+    def with_gradient(self, points: Array) -> tuple[Array, Gradient]:
+        return self._kernel.with_gradient(points[:, self._columns])
+
+    def draw(self, rng: np.random.Generator) -> Function:
+        function = self._kernel.draw(rng)
+        return lambda points: function(points[:, self._columns])
+
+
 class Sum(Kernel):
     def __init__(self, first: Kernel, second: Kernel) -> None:
         super().__init__(first.priors + second.priors)
-        self._first = first
-        self._second = second
+        self._parts = first, second
+
+    def at(self, logs: Array) -> Self:
+        other = super().at(logs)
+        first, second = self._parts
+        other._parts = first.at(logs[: len(first.priors)]), second.at(logs[len(first.priors) :])
+        return other
 
     def __call__(self, first: Array, second: Array) -> Array:
-        return sum(part(first, second) for part in self._parts)  # type: ignore[return-value]
+        return self._parts[0](first, second) + self._parts[1](first, second)
 
     def variances(self, points: Array) -> Array | float:
         return sum(part.variances(points) for part in self._parts)
@@ -189,11 +243,6 @@ class Sum(Kernel):
     def draw(self, rng: np.random.Generator) -> Function:
         one, other = (part.draw(rng) for part in self._parts)
         return lambda points: one(points) + other(points)
-
-    @property
-    def _parts(self) -> tuple[Kernel, Kernel]:
-        count = len(self._first.priors)
-        return self._first.at(self.logs[:count]), self._second.at(self.logs[count:])
 
 
 def _radii(first: Array, second: Array) -> Array:

@@ -125,6 +125,15 @@ class KrigingModel(Generic[K]):
         variances = self._left(points, np.einsum("ij,ij->j", whitened, whitened))
         return covariance @ self._duals, np.sqrt(variances), self.points[covariance.argmax(axis=1)]
 
+    def predict_last(self, points: Array, values: Array) -> tuple[float, float]:
+        """The mean and the deviation at the last of these points, once the others have given these values."""
+        across = self.kernel(points, self.points)
+        whitened = blas.dtrsm(1.0, self._factor, across.T, lower=1)
+        covariance = self.kernel(points, points) - whitened.T @ whitened + self._noises * np.eye(len(points))
+        factor = np.linalg.cholesky(covariance)
+        means = across @ self._duals
+        return means[-1] + factor[-1, :-1] @ solve_lower(factor[:-1, :-1], values - means[:-1]), factor[-1, -1]
+
     def rises(self, points: Array, origin: Array) -> tuple[Array, Array]:
         """The mean difference from the origin to each point, and its deviation."""
         both = np.vstack([origin, points])

@@ -21,7 +21,7 @@ from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.evaluations.source import Source
-from dfo_core.evidence.curves import Curves
+from dfo_core.learning.curves import Curves
 from dfo_core.methods.protocol import Method
 from dfo_core.setup.options import Randomness, Search
 from dfo_core.tools.arrays import Array, broadcast

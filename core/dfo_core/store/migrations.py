@@ -15,7 +15,7 @@ Events = list[tuple[Any, ...]]
 GAINED: dict[str, Data] = {
     "DFOSampler": {
         "_noisy": None, "_n_trials": None, "_source": None, "_residuals": None, "_loss": ("squares", 1.0),
-        "_confidence": 0.9, "_seeded": False, "_ref_point": (), "_x0_is_checked": False,
+        "_confidence": 0.9, "_seeded": False, "_ref_point": (), "_x0_is_checked": False, "_cost": None,
     },
     "ConfiguredDFO": {"noisy": None, "confidence": 0.9, "seeded": None, "min_gain": None, "ref_point": None},
     "DFOOptimizer": {"_front": {}, "_is_layered": True},

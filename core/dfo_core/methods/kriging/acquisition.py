@@ -1,4 +1,4 @@
-"""How promising a point is: the logarithm of its expected gain times its chance of being feasible."""
+"""How promising a point is: the logarithm of its expected gain, times its chance to be feasible, over its cost."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.methods.kriging.costs import Costs
 from dfo_core.methods.kriging.encoding import Encoding, Features
 from dfo_core.methods.kriging.sample import blanked
 from dfo_core.methods.kriging.transfer import Transfer
@@ -69,6 +70,9 @@ class Acquisition:
     def fit(self, kernel: Callable[[str], Process[Matern52] | None], pending: Array) -> None:
         """`kernel` may have one from fewer points. Pending points count as evaluated, with their predicted values."""
         self._pending = pending
+        costs = np.array([point.cost for point in self.sample])
+        is_paid = costs > 0
+        self._costs = Costs(self._table[is_paid], self._features.groups, costs[is_paid]) if is_paid.any() else None
         for name, (rows, values) in self._targets.items():
             chosen = kernel(name) or self.kernel(name)
             others = np.vstack([self._table[~rows], self._features(pending)])
@@ -78,6 +82,10 @@ class Acquisition:
 
     def __call__(self, points: Array) -> Array:
         table = self._features(points)
+        return self.score(points, table) - (self._costs.penalty(table) if self._costs else 0.0)
+
+    def score(self, points: Array, table: Array) -> Array:
+        """Whatever they cost. `table` has their features."""
         predictions = {name: _predicted(model, table) for name, model in self._models.items()}
         if self._transfer:
             mean, *others = predictions["value"]

@@ -41,19 +41,28 @@ class HypervolumeAcquisition(Acquisition):
         return self.xs[self._feasible][moocore.is_nondominated(values)]
 
     def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]]) -> Array:
-        means, deviations, _ = np.moveaxis(np.array(list(predictions.values())), 1, 0)[..., None]
-        return logsumexp(log_improvement(means, deviations, self._corners.T[:, None]).sum(axis=0), axis=1)
+        means, deviations, _ = np.moveaxis(np.array(list(predictions.values())), 1, 0)
+        return log_volume(means, deviations, self._corners)
 
     @cached_property
     def _corners(self) -> Array:
-        achieved = np.column_stack([self.achieved(name) for name in self._models if name not in self._edges])
-        front = Scaled(moocore.filter_dominated(achieved), np.ones(achieved.shape[1]))
-        rng = np.random.default_rng(len(achieved))
-        rays = random_rays(RAYS_PER_BOX * BOXES, front.low.size, rng)
-        corners = CORNER - rays * ((CORNER - front.points[:, None]) / rays).min(axis=2).max(axis=0)[:, None]
-        for axis in range(front.low.size):  # Each rises until a member stops it.
-            others = np.delete(front.points < corners[:, None] - 1e-12, axis, axis=2).all(axis=2)
-            corners[:, axis] = np.maximum(
-                corners[:, axis], np.where(others, front.points[:, axis], FAR).min(axis=1).clip(max=FAR)
-            )
-        return front.low + front.size * rng.permutation(np.unique(corners.round(9), axis=0))[:BOXES]
+        return gaps_in(np.column_stack([self.achieved(name) for name in self._models if name not in self._edges]))
+
+
+def log_volume(means: Array, deviations: Array, corners: Array) -> Array:
+    """That which is expected below the corners, from a row of predictions for each objective."""
+    logs = log_improvement(means[..., None], deviations[..., None], corners.T[:, None]).sum(axis=0)
+    return logsumexp(logs, axis=1) if len(corners) > 1 else logs[:, 0]
+
+
+def gaps_in(achieved: Array) -> Array:
+    """The upper corners of some boxes that none of these rows dominates."""
+    front = Scaled(moocore.filter_dominated(achieved), np.ones(achieved.shape[1]))
+    rng = np.random.default_rng(len(achieved))
+    rays = random_rays(RAYS_PER_BOX * BOXES, front.low.size, rng)
+    corners = CORNER - rays * ((CORNER - front.points[:, None]) / rays).min(axis=2).max(axis=0)[:, None]
+    for axis in range(front.low.size):  # Each rises until a member stops it.
+        others = np.delete(front.points < corners[:, None] - 1e-12, axis, axis=2).all(axis=2)
+        stops = np.where(others, front.points[:, axis], FAR).min(axis=1).clip(max=FAR)
+        corners[:, axis] = np.maximum(corners[:, axis], stops)
+    return front.low + front.size * rng.permutation(np.unique(corners.round(9), axis=0))[:BOXES]

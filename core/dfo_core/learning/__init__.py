@@ -1,0 +1,1 @@
+"""Learning curves: what the reports of a training say of how it will end."""

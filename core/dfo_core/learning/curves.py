@@ -1,0 +1,88 @@
+"""The curves of a study. They choose its trials, and stop them."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import moocore
+import numpy as np
+
+from dfo_core.domain.domain import Domain
+from dfo_core.learning.curve import Curve
+from dfo_core.learning.kernel import Axes, curve_kernel
+from dfo_core.learning.outlook import Outlook
+from dfo_core.learning.table import Table
+from dfo_core.models.kernels import Sum
+from dfo_core.models.kriging import Process
+from dfo_core.tools.arrays import HUGE
+
+MOST_ROWS = 150  # readings in the model, whose cost grows with their cube. Half are of the latest curves
+REFIT = 1.25  # the kernel is fitted again whenever there are so many times as many curves
+KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
+RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row
+
+
+class Curves:
+    """Its model is a function of the curves, in the order in which they were added. Its size is bounded."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.axes = Axes(domain)
+        self._latest: list[Curve] = []
+        self._best: list[Curve] = []  # of the older ones
+        self._count = 0
+        self._stopped = 0.0  # the steps of all curves since the last one that was completed
+        self._for_kernel: tuple[int, list[Curve], Axes] = 0, [], self.axes  # the count, and how things stood then
+        self._processes: list[Process[Sum]] = []
+        self._outlook: Outlook | None = None
+
+    def add(self, curve: Curve) -> None:
+        domain, first, last = self.axes
+        self.axes = Axes(domain, min(first, curve.steps[0]), max(last, curve.is_complete * curve.steps[-1]))
+        self._count += 1
+        self._stopped = 0.0 if curve.is_complete else self._stopped + curve.steps[-1]
+        self._outlook = None
+        self._latest.append(curve.readings())
+        while _rows(self._latest) > MOST_ROWS / 2 and _rows(self._latest + self._best) > MOST_ROWS:
+            self._best.append(self._latest.pop(0).end())
+        while _rows(self._latest + self._best) > MOST_ROWS:
+            del self._best[_worst(self._best)]
+        if self._count > REFIT * self._for_kernel[0] or not last:
+            self._for_kernel = self._count, self._best + self._latest, self.axes
+            self._processes = []
+
+    def outlook(self) -> Outlook | None:
+        """None until a feasible trial has been completed."""
+        curves = self._best + self._latest
+        if self._outlook is None and any(each.is_complete and each.is_feasible for each in curves):
+            if not self._processes:
+                table = Table(*self._for_kernel[1:])
+                self._processes = [
+                    _process(self.axes.groups, table.points.tobytes(), each.tobytes()) for each in table.levels.T
+                ]
+            self._outlook = Outlook(Table(curves, self.axes), self._processes, self.axes)
+        return self._outlook
+
+    def is_hopeless(self, running: Curve) -> bool:
+        """Only a completed trial can correct a model that stops all others, so the bar falls while none is."""
+        outlook = self.outlook() if running.steps[-1] < self.axes.last else None
+        return outlook is not None and outlook.chance(running) < KEEP / (1 + RELENT * self._stopped / self.axes.last)
+
+
+def _rows(curves: list[Curve]) -> int:
+    return sum(each.steps.size for each in curves)
+
+
+def _worst(curves: list[Curve]) -> int:
+    """A stopped or infeasible one, if there is any. Of those, it is in the last layer of the front."""
+    rows = [i for i, each in enumerate(curves) if not (each.is_complete and each.is_feasible)]
+    ends = np.array([curves[i].losses[-1] for i in rows] or [each.values for each in curves]).clip(-HUGE, HUGE)
+    row = int((moocore.pareto_rank(ends) if ends.shape[1] > 1 else ends).argmax())
+    return rows[row] if rows else row
+
+
+@lru_cache(maxsize=16)
+def _process(groups: tuple[int, ...], points: bytes, levels: bytes) -> Process[Sum]:
+    """A sampler and a pruner ask for the same one, so it is kept."""
+    values = np.frombuffer(levels)
+    table = np.frombuffer(points).reshape(values.size, -1)
+    return Process.most_probable(curve_kernel(np.array(groups)), table, values)

@@ -1,0 +1,59 @@
+"""The covariance of learning curves. A point has the features of a trial, then the depth of a step, then its number."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dfo_core.constraints.box import feature_blocks, scaled
+from dfo_core.domain.domain import Domain
+from dfo_core.models.kernels import Matern52, OnColumns, Plane, Prior, Sum
+from dfo_core.tools.arrays import Array, Indices
+
+DEPTH = 0.5  # in widths: from the first step to the last, in logarithms
+NEW = -1  # the number of a trial that the model has not seen
+# Of logarithms, for a trial's own course:
+OWN_LENGTH = Prior(math.log(0.4), 0.5)  # in the depth
+ONE_TRIAL = Prior(math.log(0.05), 0.01)  # its length in the numbers, too short to reach another trial
+OWN_SIGNAL = Prior(-3.5, 1.0)  # its variance
+
+
+class Axes(NamedTuple):
+    domain: Domain
+    first: float = math.inf  # the earliest step of any report
+    last: float = 0.0  # the last step of the longest trial that was completed
+
+    def points(self, xs: Array, steps: Array | float, numbers: Indices | int = NEW) -> Array:
+        domain = self.domain
+        low, high = (scaled(domain, side) for side in (domain.lower, domain.upper))
+        blocks = feature_blocks(domain, xs, (scaled(domain, xs) - low) / np.where(high > low, high - low, 1.0))
+        depths = DEPTH * np.log(steps / self.first) / math.log(max(self.last / self.first, 2))
+        ones = np.ones(len(xs))
+        return np.column_stack([np.hstack(blocks) - 0.5, depths * ones, numbers * ones])
+
+    @property
+    def groups(self) -> tuple[int, ...]:
+        """The variable of each feature."""
+        sizes = np.where(self.domain.categorical, self.domain.upper + 1, 1).astype(int)
+        return tuple(np.repeat(np.arange(sizes.size), sizes).tolist())
+
+
+class OwnCourse(OnColumns):
+    """What one trial's reports share, and no other's do (Swersky, Snoek and Adams, 2014)."""
+
+    def __init__(self) -> None:
+        kernel = Matern52(np.arange(2))
+        kernel.priors = [OWN_LENGTH, ONE_TRIAL, OWN_SIGNAL]
+        super().__init__(kernel, slice(-2, None))
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        are_others = first[:, -1].max() < second[:, -1].min()  # as candidates are, which saves a third of their time
+        return np.zeros((len(first), 1)) if are_others else super().__call__(first, second)
+
+
+def curve_kernel(groups: Indices) -> Sum:
+    """A smooth function of the parameters and the step, a tilt in the parameters, and each trial's own course."""
+    smooth = Matern52(np.append(groups, groups.max() + 1))
+    return OnColumns(smooth, slice(-1)) + OnColumns(Plane(), slice(-2)) + OwnCourse()

@@ -1,0 +1,35 @@
+"""What a trial has cost."""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime
+from numbers import Real
+from typing import Any
+
+from optuna.trial import FrozenTrial
+
+from dfo_core.tools.checks import unknown
+
+DURATION = "duration"
+SHORTEST = 1e-3  # seconds: some clocks and storages show no time at all for a quick trial
+
+
+def read_cost(cost: Any) -> str | None:
+    if cost is not None and not (isinstance(cost, str) and cost):
+        raise ValueError(f"cost must be 'duration' or the key of a user attribute, such as 'seconds', not {cost!r}")
+    return cost
+
+
+def cost_of(trial: FrozenTrial, key: str) -> float:
+    """A user attribute of that name goes before the trial's own duration."""
+    if key == DURATION and key not in trial.user_attrs:
+        end = trial.datetime_complete or datetime.now()
+        return max((end - (trial.datetime_start or end)).total_seconds(), SHORTEST)
+    if key not in trial.user_attrs:
+        near = f" ({unknown('user attribute', key, trial.user_attrs)})" if trial.user_attrs else ""
+        raise ValueError(f"trial {trial.number} has no cost; call trial.set_user_attr({key!r}, cost){near}")
+    cost = trial.user_attrs[key]
+    if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < math.inf:
+        raise ValueError(f"trial {trial.number} has the cost {key!r} = {cost!r}, but that must be a number above 0")
+    return float(cost)
