@@ -7,12 +7,21 @@ from datetime import datetime
 from numbers import Real
 from typing import Any
 
+from optuna.distributions import IntDistribution
 from optuna.trial import FrozenTrial
 
 from dfo_core.tools.checks import unknown
+from dfo_plugins.optuna.shares import value_at
+from dfo_plugins.optuna.space import SearchSpace, to_param
 
 DURATION = "duration"
 SHORTEST = 1e-3  # seconds: some clocks and storages show no time at all for a quick trial
+CHEAP = 0.15  # of its range: where an integer starts. Most count rounds, layers or units, of which fewer cost less
+
+
+def cheap_start(space: SearchSpace) -> dict[str, int]:
+    counts = {name: each for name, each in space.items() if isinstance(each, IntDistribution)}
+    return {name: to_param(value_at(CHEAP, each), each) for name, each in counts.items()}
 
 
 def read_cost(cost: Any) -> str | None:

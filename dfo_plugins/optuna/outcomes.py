@@ -50,8 +50,8 @@ class Outcomes:
         if trial.state == TrialState.PRUNED:
             known = [constraints.get(key, np.nan) for key in self._survey.constraint_keys] if constraints else []
             values = np.array([np.nan]) if self._residuals else self._forecast(trial)
-            is_pruned = bool(known) or np.isfinite(values).all() or self._survey.signs.size == 1 and not self._residuals
-            return Outcome(values, np.array(known), pruned=bool(is_pruned), unused=unused)
+            has_forecast = not self._residuals and values.size == self._survey.signs.size
+            return Outcome(values, np.array(known), pruned=has_forecast or bool(known), unused=unused)
         if trial.state != TrialState.COMPLETE:
             return replace(FAILED, unused=unused)
         values = self._survey.signs * trial.values

@@ -31,7 +31,7 @@ from dfo_core.setup.settings import Settings, read_seed
 from dfo_core.store.migrations import upgrade_host
 from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name, unknown
-from dfo_plugins.optuna.costs import cost_of, read_cost
+from dfo_plugins.optuna.costs import cheap_start, cost_of, read_cost
 from dfo_plugins.optuna.curves import Reports
 from dfo_plugins.optuna.foreign import refuse_foreign
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
@@ -209,10 +209,8 @@ class DFOSampler(BaseSampler):
             with suppress(KeyError, ValueError, TypeError):
                 return to_param(to_value(lead[param_name], param_distribution), param_distribution)
         is_start = not self._is_closed and (trial.number == 0 or self._is_new_branch(study, proposal))
-        if is_start and param_name in self._x0:
-            return to_param(read_start(self._x0, alone)[0], param_distribution)
-        if is_start and self._independent_sampler is None:
-            return to_param(domain_of(alone).middle()[0], param_distribution)
+        if is_start and (param_name in self._x0 or self._independent_sampler is None):
+            return to_param(read_start(self._start_in(alone), alone)[0], param_distribution)
         sampler = self._independent_sampler or RandomSampler(
             zlib.crc32(f"{self._seed} {trial.number} {param_name}".encode())
         )
@@ -262,6 +260,10 @@ class DFOSampler(BaseSampler):
         with self._lock:
             return bool(proposal) and bool(self._surveyed(study).space)
 
+    def _start_in(self, space: SearchSpace) -> dict[str, Any]:
+        """The parameters that do not start in the middle."""
+        return cheap_start(space) | self._x0 if self._cost else self._x0
+
     def _goal(self, study: Study) -> Goal:
         if self._residuals and study.directions != [StudyDirection.MINIMIZE]:
             raise ValueError("with residuals, the study must minimize a single objective, which is their loss")
@@ -270,7 +272,8 @@ class DFOSampler(BaseSampler):
         return replace(goal, ref_point=tuple(-each if way == StudyDirection.MAXIMIZE else each for each, way in sides))
 
     def _settings(self, space: SearchSpace, goal: Goal, held: Mapping[str, Any] | None = None) -> Settings:
-        x0 = read_start(self._x0, space) if self._x0 else None
+        start = self._start_in(space)
+        x0 = read_start(start, space) if start else None
         domain = domain_of(space).holding(numbers_of(held or {}, space))
         given = len(self._search_space or space)
         constraints = [widened(each, given, len(space) - given) for each in self._constraints]

@@ -38,7 +38,6 @@ MOST_TRUSTED = 0.5  # of the budget: the most that a descent without a box is tr
 DRIFT = 60  # times n + 1: a descent that has run off, and has not ended by then, may never end
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
 TRAINING_PATIENCE = 15  # times n + 1: trainings without a gain, most of them short, before the run may converge
-SOME_PRUNED = 0.1  # of the evaluations: with fewer that were stopped, the study is as good as one without a pruner
 
 # Several objectives.
 FEW_ROUNDS = 10  # of all workers, in the whole budget
@@ -77,10 +76,11 @@ def has_coarse_model(facts: Facts) -> bool:
     return facts.has_coarse
 
 
-def is_pruning(facts: Facts) -> bool:
-    """A descent's trials are nearly all completed, and so dear. Among plain real numbers it pays all the same."""
+def is_training(facts: Facts) -> bool:
+    """A descent heeds no cost, and few of its trials are stopped. Among plain real numbers it pays all the same."""
     is_paying = facts.of("train").idle < TRAINING_PATIENCE * (facts.n + 1)
-    return facts.may_krige and facts.best >= 0 and facts.pruned > SOME_PRUNED * facts.evaluations and is_paying
+    has_cheap_trials = facts.has_costs or facts.is_pruning
+    return facts.may_krige and facts.best >= 0 and has_cheap_trials and is_paying and not facts.is_front
 
 
 def has_no_point(facts: Facts) -> bool:

@@ -18,6 +18,7 @@ from dfo_core.tools.arrays import TINY
 
 MOST_IDLE_TURNS = 10  # in a row without an evaluation, after which the solver chooses a point
 IDLE_TURNS_WHEN_DRY = 2  # before the solver chooses another: searches that have run dry seldom recover
+SOME_PRUNED = 0.1  # of the evaluations: with fewer that were stopped, the study is as good as one without a pruner
 SIGNS = frozenset(Turn)
 
 Condition = Callable[[Facts], bool]
@@ -172,6 +173,8 @@ class Course:
         best = context.best
         is_noisy = evidence.is_noisy and not best.failed
         is_in_pieces = evidence.failures.are_common and context.status.workers <= context.n  # More would map a wall.
+        is_pruning = context.curves is not None and context.archive.pruned > SOME_PRUNED * context.status.evaluations
+        needs_whole_model = is_in_pieces or best.cost > 0 or (is_pruning and self.problem.is_front)
         return self.problem._replace(
             remaining=context.remaining,
             evaluations=context.status.evaluations,
@@ -187,9 +190,10 @@ class Course:
             limit_noise=evidence.noise_at_limits if is_noisy else 0.0,
             flag_breaks=evidence.flag_breaks().size,
             has_two_values=evidence.has_two_values,
-            pruned=context.archive.pruned if context.curves else 0,
+            is_pruning=is_pruning,
+            has_costs=best.cost > 0,
             fails_often=evidence.failures.are_common,
-            may_krige=self.problem.may_krige or (self.problem.can_krige and is_in_pieces),
+            may_krige=self.problem.may_krige or (self.problem.can_krige and needs_whole_model),
             is_failing=evidence.failures.is_suspect,
             ties=evidence.plateau.ties_apart,
             is_level=evidence.plateau.is_level,

@@ -64,7 +64,8 @@ class Facts(NamedTuple):
     flag_breaks: int = 0  # evaluations that have broken a yes-or-no constraint which may yet turn out to be random
     is_seeded: bool = False
     has_two_values: bool = False
-    pruned: int = 0  # trainings that were stopped early
+    has_costs: bool = False  # whether the host says what each evaluation has cost
+    is_pruning: bool = False  # whether many trainings were stopped early
     fails_often: bool = False  # whether a fair part of the evaluations has given no value
     is_failing: bool = False  # whether so many evaluations in a row have failed that the place may not be to blame
     ties: int = 0  # other places that gave the best value

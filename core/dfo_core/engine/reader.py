@@ -66,12 +66,16 @@ class Reader:
         theirs = near.constraints[: self.constraint_count]
         told = np.where(np.isnan(told), theirs, told) if told.size == theirs.size else theirs
         value = _compressed(forecast) if math.isfinite(forecast) else near.value
+        outputs = near.outputs
+        if self._goal.is_front and np.isfinite(outcome.values).all():  # It must not seem to join the front either.
+            outputs = np.maximum(self._without_units(outcome.values), np.nextafter(outputs, math.inf))
+            value = float(outputs[0])
         return replace(
             failure,
             value=max(value, math.nextafter(best.value, math.inf)),
             constraints=self._with_cheap(told, x),
             violation=min(float(told.max(initial=0.0)), HUGE),
-            outputs=near.outputs,
+            outputs=outputs,
             pruned=True,
         )
 

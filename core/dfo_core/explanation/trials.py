@@ -104,8 +104,9 @@ class Trials:
     @cached_property
     def forecasts(self) -> Array:
         """What each pruned trial would have reached, and NaN for any other. None beats the best point."""
-        tells = zip(self.record.tells, self.is_pruned, strict=True)
-        values = np.array([tell.outcome.values[0] if is_pruned else np.nan for tell, is_pruned in tells])
+        values = np.full(len(self.xs), np.nan)
+        for row in np.flatnonzero(self.is_pruned):  # One without a report has a single NaN.
+            values[row] = self.record.tells[row].outcome.values.take(self.objective, mode="clip")
         worst = max(np.nanmax(self.values), values[np.isfinite(values)].max(initial=-np.inf))
         return np.clip(values, self.values[self.best], worst)
 

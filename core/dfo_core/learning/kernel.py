@@ -14,6 +14,7 @@ from dfo_core.tools.arrays import Array, Indices
 
 DEPTH = 0.5  # in widths: from the first step to the last, in logarithms
 NEW = -1  # the number of a trial that the model has not seen
+TILT = Prior(-1.5, 1.5)  # of the logarithm of a slope's variance
 # Of logarithms, for a trial's own course:
 OWN_LENGTH = Prior(math.log(0.4), 0.5)  # in the depth
 ONE_TRIAL = Prior(math.log(0.05), 0.01)  # its length in the numbers, too short to reach another trial
@@ -56,4 +57,4 @@ class OwnCourse(OnColumns):
 def curve_kernel(groups: Indices) -> Sum:
     """A smooth function of the parameters and the step, a tilt in the parameters, and each trial's own course."""
     smooth = Matern52(np.append(groups, groups.max() + 1))
-    return OnColumns(smooth, slice(-1)) + OnColumns(Plane(), slice(-2)) + OwnCourse()
+    return OnColumns(smooth, slice(-1)) + OnColumns(Plane(TILT), slice(-2)) + OwnCourse()

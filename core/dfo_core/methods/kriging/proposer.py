@@ -28,6 +28,7 @@ from dfo_core.tools.arrays import SEEDS, Array
 
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
 SPREAD = 0.4  # in widths: of the first design around the start. The edges of a range are seldom best
+CHEAP_SPREAD = 0.2  # the same where evaluations have a cost, as the start is then a cheap one
 CANDIDATES = 200  # drawn anywhere; as many around the best points; and as many on the axes through the best one
 MOST_REDRAWN = 2  # variables of a candidate on the axes. Parts of a design can often be improved one at a time
 ROUNDS = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
@@ -65,15 +66,15 @@ class Proposer:
             if len(sample) < 2 or len(tried) < DESIGN * (2 if self._has_untried(tried) and not self._transfer else 1):
                 yield self._design(tried, rng)
         if len(sample) >= 2:
-            ranked = self._ranked(self._acquisition_for(sample), waiting, rng)
+            ranked = self._ranked(self._acquisition_for(sample, rng), waiting, rng)
             yield from islice(chain(ranked[:REPAIRED], filter(self._needs_no_repair, ranked[REPAIRED:])), OFFERED)
 
-    def _acquisition_for(self, sample: list[Point]) -> Acquisition:
+    def _acquisition_for(self, sample: list[Point], rng: np.random.Generator) -> Acquisition:
         context = self._context
         has_stopped = context.archive.pruned and not self._transfer
         outlook = context.curves().outlook() if context.curves and has_stopped else None
         if outlook and context.space:
-            return TrainingAcquisition(self._encoding, sample, context.space, outlook)
+            return TrainingAcquisition(self._encoding, sample, context.space, outlook, rng)
         return self._acquisition(self._encoding, sample, self._transfer)
 
     def _needs_no_repair(self, u: Array) -> bool:
@@ -120,7 +121,8 @@ class Proposer:
     def _design(self, tried: Array, rng: np.random.Generator) -> Array:
         """A Sobol point near the start, with the categories that have been tried least."""
         encoding = self._encoding
-        x = self._start + SPREAD * encoding.width * (2 * self._sobol[(len(tried) - 1) % len(self._sobol)] - 1)
+        spread = CHEAP_SPREAD if self._context.best.cost else SPREAD
+        x = self._start + spread * encoding.width * (2 * self._sobol[(len(tried) - 1) % len(self._sobol)] - 1)
         for i, counts in self._counts(tried):
             x[i] = encoding.region.lower[i] + np.argmin(counts + rng.random(counts.size))
         return encoding.admissible(x[None], self._start)[0]

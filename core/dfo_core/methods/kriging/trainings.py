@@ -17,19 +17,26 @@ from dfo_core.models.kernels import Matern52
 from dfo_core.models.kriging import Process
 from dfo_core.tools.arrays import Array
 
-AMBITION = 0.5  # in levels: a gain counts from there. A poor trial is stopped, but a slight gain costs a whole one
+AMBITION = 0.3  # in levels: a gain counts from there. A poor trial is stopped, but a slight gain costs a whole one
+# A model of few completed trials puts its hopes in the corners, where trainings seldom do well. So each proposal is
+# drawn towards a random inner point, and less so with each trial that is completed.
+PULL = 5.0  # on the squared distance in widths, over the count of those trials
+INNER = 0.4  # in widths: how far from the middle that point may lie
 APART = 0.12  # in widths: a candidate that is nearer to an earlier or a running trial would mostly repeat its work
 
 
 class TrainingAcquisition(Acquisition):
     """The expected gain at the last step. The limits and the cost are modelled as for any objective."""
 
-    def __init__(self, encoding: Encoding, sample: list[Point], space: Space, outlook: Outlook) -> None:
+    def __init__(
+        self, encoding: Encoding, sample: list[Point], space: Space, outlook: Outlook, rng: np.random.Generator
+    ) -> None:
         super().__init__(encoding, sample)
         self._space = space
         self._outlook = outlook
         achieved = outlook.achieved
         self._corners = gaps_in(achieved) if achieved.shape[1] > 1 else achieved.min(keepdims=True) - AMBITION
+        self._inner = rng.uniform(-INNER, INNER, np.count_nonzero(~encoding.categorical))
 
     def objectives(self) -> dict[str, Target]:
         return {}
@@ -41,4 +48,6 @@ class TrainingAcquisition(Acquisition):
     def score(self, points: Array, table: Array) -> Array:
         is_near = (cdist(table, self._others) < APART).any(axis=1)
         gains = log_volume(*self._outlook(self._space.unrounded_rows(points)), self._corners)
+        distances = ((table[:, : self._inner.size] - self._inner) ** 2).sum(axis=1)  # The numbers come first.
+        gains -= PULL * distances / len(self._outlook.achieved)
         return super().score(points, table) + gains - NEAR_PENALTY * is_near
