@@ -16,6 +16,7 @@ SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
 MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a pruner stops it
 NEIGHBOURS = 50  # of the best point, among which a jump is sought
 MOST_JUMPS = 3  # an event with a chance of one in three comes again at all of them once in 27 times
+PRUNED_SHARE = 0.15  # of a whole evaluation: about what one costs that is stopped early
 MOST_SUBJECTS = 4  # points that are tested while no test has settled the question
 
 
@@ -32,7 +33,12 @@ class Stage(NamedTuple):
     budget: float
     workers: int
     has_converged: bool
-    pruned: int  # of those asked. A test is a whole evaluation, so it waits for whole ones
+    pruned: int  # of those asked
+
+    @property
+    def whole(self) -> float:
+        """How many whole evaluations they come to. A test is a whole one, so it waits for these."""
+        return self.asked - (1 - PRUNED_SHARE) * self.pruned
 
     @property
     def reserve(self) -> float:
@@ -69,7 +75,7 @@ class NoiseTest:
         test_by = self._test_by or (LATE_TEST if stage.asked < stage.budget < math.inf else EARLY_TEST)
         is_last_chance = stage.is_closing or stage.has_converged
         if repeats.is_noisy:
-            is_time = is_last_chance or stage.asked - stage.pruned >= test_by
+            is_time = is_last_chance or stage.whole >= test_by
             has_tries = self._subject != best.number or self._tries < MOST_DEGREES
             is_due = is_time and has_tries and repeats.degrees < wanted_degrees(stage.asked)
             return Repeat(best.number, is_nudged=True) if is_due and self._subjects < 2 * MOST_DEGREES else None
@@ -80,9 +86,9 @@ class NoiseTest:
         has_tries = self._subject != best.number or self._tries < MOST_TRIES
         may_test = has_tries and (self._subjects < MOST_SUBJECTS or stage.is_closing)
         if repeats.is_untested:
-            is_due = may_test and (is_last_chance or stage.asked - stage.pruned >= test_by)
+            is_due = may_test and (is_last_chance or stage.whole >= test_by)
             return Repeat(best.number, is_nudged=not is_last_chance) if is_due else None
-        if may_test and not repeats.is_settled and stage.asked - stage.pruned >= SECOND_TEST:
+        if may_test and not repeats.is_settled and stage.whole >= SECOND_TEST:
             return Repeat(best.number)
         if is_last_chance and self._jumps < MOST_JUMPS:
             for number in self._beyond_jump(evidence):

@@ -38,6 +38,7 @@ REFIT = 8  # the kernel is fitted again whenever the archive has grown by one pa
 AROUND = 0.15  # in widths: of the first draws around the best points
 LEADERS = 5  # the best candidates, on which each round closes in
 LONGEST_REFIT = 32  # evaluations between two fits of the kernel, at most
+CAREFUL = 0.25  # of the proposals among trainings: they go by the forecast values, which show finer differences
 DESIGN_POINTS = 64  # a power of 2, beyond what any number of workers needs at the start
 
 
@@ -71,8 +72,8 @@ class Proposer:
 
     def _acquisition_for(self, sample: list[Point], rng: np.random.Generator) -> Acquisition:
         context = self._context
-        has_stopped = context.archive.pruned and not self._transfer
-        outlook = context.curves().outlook() if context.curves and has_stopped else None
+        is_bold = context.archive.pruned and not self._transfer and rng.random() > CAREFUL
+        outlook = context.curves().outlook() if context.curves and is_bold else None
         if outlook and context.space:
             return TrainingAcquisition(self._encoding, sample, context.space, outlook, rng)
         return self._acquisition(self._encoding, sample, self._transfer)
@@ -128,7 +129,10 @@ class Proposer:
         return encoding.admissible(x[None], self._start)[0]
 
     def _has_untried(self, tried: Array) -> bool:
-        return any(not counts.all() for _, counts in self._counts(tried))
+        """Among trainings an option gets two tries, as one poor start would otherwise rule it out."""
+        curves = self._context.curves
+        least = 2 if curves and curves().axes.last else 1
+        return any(counts.min() < least for _, counts in self._counts(tried))
 
     def _counts(self, tried: Array) -> Iterator[tuple[int, Array]]:
         region = self._encoding.region

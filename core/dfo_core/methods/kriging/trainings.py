@@ -17,12 +17,12 @@ from dfo_core.models.kernels import Matern52
 from dfo_core.models.kriging import Process
 from dfo_core.tools.arrays import Array
 
-AMBITION = 0.3  # in levels: a gain counts from there. A poor trial is stopped, but a slight gain costs a whole one
-# A model of few completed trials puts its hopes in the corners, where trainings seldom do well. So each proposal is
-# drawn towards a random inner point, and less so with each trial that is completed.
-PULL = 5.0  # on the squared distance in widths, over the count of those trials
+AMBITION = 0.4  # in levels: a gain counts from there. A poor trial is stopped, but a slight gain costs a whole one
+APART = 0.15  # in widths: a candidate that is nearer to an earlier or a running trial would mostly repeat its work
+# A model of few completed trials puts its hopes in the corners, where trainings seldom do well. So a proposal is drawn
+# towards a random inner point, and less so with each trial that is completed.
+PULL = 6.0  # on the squared distance in widths, over the count of those trials
 INNER = 0.4  # in widths: how far from the middle that point may lie
-APART = 0.12  # in widths: a candidate that is nearer to an earlier or a running trial would mostly repeat its work
 
 
 class TrainingAcquisition(Acquisition):
@@ -36,6 +36,7 @@ class TrainingAcquisition(Acquisition):
         self._outlook = outlook
         achieved = outlook.achieved
         self._corners = gaps_in(achieved) if achieved.shape[1] > 1 else achieved.min(keepdims=True) - AMBITION
+        self._pull = PULL / len(achieved)
         self._inner = rng.uniform(-INNER, INNER, np.count_nonzero(~encoding.categorical))
 
     def objectives(self) -> dict[str, Target]:
@@ -49,5 +50,4 @@ class TrainingAcquisition(Acquisition):
         is_near = (cdist(table, self._others) < APART).any(axis=1)
         gains = log_volume(*self._outlook(self._space.unrounded_rows(points)), self._corners)
         distances = ((table[:, : self._inner.size] - self._inner) ** 2).sum(axis=1)  # The numbers come first.
-        gains -= PULL * distances / len(self._outlook.achieved)
-        return super().score(points, table) + gains - NEAR_PENALTY * is_near
+        return super().score(points, table) + gains - self._pull * distances - NEAR_PENALTY * is_near
