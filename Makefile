@@ -51,7 +51,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) tuning other-fits --seeds 5
 	$(BENCH) tuning fits --workers 4 8
 	$(BENCH) transfer --seeds 5 6
-	$(BENCH) pruning
+	$(BENCH) costs steps fronts work time
 	$(BENCH) sampler-time
 	$(BENCH) fronts --method auto trust-region-front direct-multisearch --nsga2 --few optuna-gp-60 --time
 	$(BENCH) residuals squares squares-noisy squares-large absolute --time

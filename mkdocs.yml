@@ -21,6 +21,7 @@ nav:
       - Fitting: tutorials/fitting.md
   - Guides:
       - optuna.md
+      - costs.md
       - nevergrad.md
       - pymoo.md
       - scipy.md

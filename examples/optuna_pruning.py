@@ -1,4 +1,4 @@
-"""Chooses between two models of scikit-learn's digits, each with its own parameters, under a median pruner."""
+"""Chooses between two models of scikit-learn's digits, each with its own parameters, and stops poor trainings."""
 
 import numpy as np
 import optuna
@@ -6,7 +6,7 @@ from sklearn.datasets import load_digits
 from sklearn.linear_model import SGDClassifier
 from sklearn.neural_network import MLPClassifier
 
-from dfo_plugins.optuna import DFOSampler
+from dfo_plugins.optuna import DFOPruner, DFOSampler
 
 PIXELS, LABELS = load_digits(return_X_y=True)
 TRAINING = (PIXELS[::2] / 16, LABELS[::2])
@@ -37,8 +37,9 @@ def objective(trial):
 def main(budget=50):
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     print(f"Optuna: accuracy on digits after {budget} trials")
-    for sampler in (DFOSampler(seed=0), optuna.samplers.TPESampler(seed=0)):
-        study = optuna.create_study(direction="maximize", sampler=sampler, pruner=optuna.pruners.MedianPruner())
+    ours = DFOSampler(seed=0), DFOPruner()
+    for sampler, pruner in (ours, (optuna.samplers.TPESampler(seed=0), optuna.pruners.MedianPruner())):
+        study = optuna.create_study(direction="maximize", sampler=sampler, pruner=pruner)
         study.optimize(objective, n_trials=budget)
         pruned = sum(trial.state == optuna.trial.TrialState.PRUNED for trial in study.trials)
         print(f"  {type(sampler).__name__:12} {study.best_value:.4f} ({study.best_params['model']}), {pruned} pruned")

@@ -1,6 +1,7 @@
 """Runs every Python block of the README and the manual, and every example on a small budget."""
 
 import importlib
+import os
 import re
 import subprocess
 import sys
@@ -36,7 +37,8 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 
 
 def can_run(code):
-    return "set_constraint" not in code or hasattr(optuna.Trial, "set_constraint")
+    """Ray takes over its process, so it has a test of its own."""
+    return "from ray" not in code and ("set_constraint" not in code or hasattr(optuna.Trial, "set_constraint"))
 
 
 @pytest.mark.parametrize("page", outputs.PAGES, ids=lambda page: page.name)
@@ -71,6 +73,16 @@ def test_an_example_runs_and_reports(path, capsys):
         pytest.skip("needs Optuna 5")
     importlib.import_module(f"examples.{path.stem}").main(budget=12)
     assert len(capsys.readouterr().out.splitlines()) >= 2
+
+
+def test_the_recipe_for_ray_tune_reports_stopped_trials_as_pruned(tmp_path):
+    (recipe,) = (code for code in BLOCK.findall((ROOT / "docs" / "costs.md").read_text()) if "from ray" in code)
+    start = "import ray; ray.init(num_cpus=2, include_dashboard=False, _node_ip_address='127.0.0.1')"
+    check = "print('ENDS', *sorted({(t.state.name, max(t.intermediate_values) == EPOCHS) for t in search._ot_study.trials}))"
+    alone = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "HOME": str(tmp_path)}
+    script = "\n".join([start, recipe, check])
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=alone)
+    assert "ENDS ('COMPLETE', True) ('PRUNED', False)" in ran.stdout, ran.stdout[-500:] + ran.stderr[-2000:]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

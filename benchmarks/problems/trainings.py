@@ -1,14 +1,18 @@
-"""Real trainings, as generators: each yields its loss after every step. None of them chose a constant."""
+"""Real trainings, and Optuna objectives that are made of them. None of them chose a constant."""
 
+import re
 from functools import partial
 
 import lightgbm
 import numpy as np
+import optuna
 from sklearn.linear_model import SGDRegressor
 from sklearn.neural_network import MLPRegressor
 
 from benchmarks.problems.fits import data, log
+from dfo_plugins.optuna import DFOPruner
 
+DATA = "diabetes", "friedman1", "friedman3"
 STEPS = 20
 WORST = 1e12  # of a loss
 
@@ -60,8 +64,40 @@ def training(make, name, trial):
         yield float(np.fmin(np.mean((train().predict(x[1::2]) - y[1::2]) ** 2), WORST)), size
 
 
-TASKS = {
-    f"{make.__name__}-{name}": partial(training, make, name)
-    for make in (linear, network, trees)
-    for name in ("diabetes", "friedman1", "friedman3")
-}
+TASKS = {f"{make.__name__}-{name}": partial(training, make, name) for make in (linear, network, trees) for name in DATA}
+
+
+def pruned(task, trial):
+    for step, (loss, _) in enumerate(task(trial), 1):
+        trial.report(loss, step)
+        if step < STEPS and trial.should_prune():
+            raise optuna.TrialPruned
+    return loss
+
+
+def with_size(task, trial):
+    """Two objectives: the error, and the logarithm of the model's size. A study without our pruner stops no trial."""
+    pruner = trial.study.pruner if isinstance(trial.study.pruner, DFOPruner) else DFOPruner()
+    for step, (loss, size) in enumerate(task(trial), 1):
+        values = min(loss, 1.0), np.log(size)  # An error of 1 is that of the mean.
+        if pruner.should_prune(trial, values, step) and step < STEPS:
+            raise optuna.TrialPruned
+    return values
+
+
+def priced(name, trial):
+    """A fit that reports nothing. Its cost is the leaves that it grows times the columns that it searches."""
+    x, y, _ = data(name)
+    options = {
+        "learning_rate": log(trial, "rate", 3e-3, 1),
+        "num_leaves": trial.suggest_int("leaves", 2, 64, log=True),
+        "min_data_in_leaf": trial.suggest_int("leaf", 1, 40, log=True),
+        "feature_fraction": trial.suggest_float("columns", 0.2, 1),
+        "lambda_l2": log(trial, "l2", 1e-3, 100),
+    }
+    options |= {"objective": "l2", "num_threads": 1, "verbose": -1, "max_bin": 31, "force_col_wise": True}
+    rounds = trial.suggest_int("rounds", 3, 1000, log=True)
+    model = lightgbm.train(options, lightgbm.Dataset(x[::2], y[::2]), rounds)
+    leaves = sum(map(int, re.findall(r"^num_leaves=(\d+)", model.model_to_string(), re.MULTILINE)))
+    trial.set_user_attr("work", leaves * options["feature_fraction"])
+    return float(np.mean((model.predict(x[1::2]) - y[1::2]) ** 2))

@@ -22,7 +22,7 @@ from scipy.optimize import NonlinearConstraint
 
 from benchmarks import recorded, tables
 from benchmarks.problems import arena as arena_problems
-from benchmarks.problems import traps
+from benchmarks.problems import trainings, traps
 from benchmarks.problems.mixes import Case
 from benchmarks.problems.textbook import bbob
 from benchmarks.runs import ours, run
@@ -31,6 +31,7 @@ from benchmarks.suites import (
     arena,
     coarse,
     coco,
+    costs,
     designs,
     engineering,
     fronts,
@@ -42,6 +43,7 @@ from benchmarks.suites import (
 from dfo_core.auto import rules
 from dfo_core.auto.turns import checks
 from dfo_plugins import minimize
+from dfo_plugins.optuna import DFOPruner, compare
 
 RULES = rules.RULES
 NEEDED = "start", "front", "restart", "descend"  # without these, nothing is left to ask for
@@ -128,6 +130,18 @@ def tunings():
     return [partial(merit, task) for task in tuning.SUITES["fits"]]
 
 
+def pruned_trainings():
+    """The merit is minus the logarithm of the best loss, averaged over costs from 2 to 25 whole trainings."""
+
+    def merit(task, seed):
+        options = {"max_cost": costs.UNITS * trainings.STEPS, "cost": "steps", "noisy": False, "progress": False}
+        found = compare(partial(trainings.pruned, task), {"": ("auto", DFOPruner)}, seeds=[seed], **options)
+        rows = np.searchsorted(found.spent[""][0], costs.BUDGETS * trainings.STEPS, "right") - 1
+        return -float(np.log(found.histories[""][0][rows]).mean())
+
+    return [partial(merit, task, seed) for task in trainings.TASKS.values() for seed in range(10, 14)]
+
+
 def chance_constraints():
     """Nobody says that they are random. The merit is the share of the targets of the suite `simulations`."""
 
@@ -193,12 +207,14 @@ KINDS = {
     "chance constraints": chance_constraints,
     "hidden variable": lambda: [partial(traps.moves_a_hidden_variable, seed) for seed in range(40)],
     "coarse models": coarse_models,
+    "trainings": pruned_trainings,
 }
 ONLY_FOR = {  # a rule that seldom applies in the other kinds
     "ten variables": "evolve",
     "chance constraints": "toss",
     "hidden variable": "hidden units",
     "coarse models": "coarse",
+    "trainings": "train",
 }
 
 

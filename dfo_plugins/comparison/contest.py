@@ -30,6 +30,7 @@ class Run(ABC):
     """One rival with one seed, as a host plays it. Making one evaluates nothing, and refuses a wrong rival."""
 
     always_recommends = False  # Otherwise, the answer without noise is the best that it has seen.
+    kept: Any = None  # what the host has stored of it, for the user
 
     @abstractmethod
     def play(self) -> None:
@@ -86,6 +87,8 @@ class Played:
     is_noisy: bool  # whether those are means of fresh draws
     crash: str
     size: int  # the most parameters in a design
+    spent: Array  # the cost so far at each evaluation, or zeros if they are only counted
+    kept: Any
 
 
 Results = dict[tuple[int, int, str], Played]  # by the task's place, the seed and the rival's label
@@ -147,7 +150,8 @@ def _judged(run: Run | None, entry: Entry, recommended: list[Any] | None, noisy:
     elif run and run.always_recommends and recommended is not None:
         answer = judge.rows_of([run.evaluate(design) for design in recommended])
     size = max((len(each) for each in entry.designs if isinstance(each, dict)), default=0)
-    return Played(rows, designs, answer, bool(noisy), entry.crash, size)
+    spent = np.cumsum([each.cost for each in entry.outcomes])
+    return Played(rows, designs, answer, bool(noisy), entry.crash, size, spent, run and run.kept)
 
 
 def _judge_again(task: Task, rival: Any, seed: int, played: Played, is_abandoned: Callable[[], bool]) -> Played:
@@ -175,6 +179,9 @@ def _summary(tasks: list[Task], labels: list[str], seeds: list[int], done: Resul
         is_front = any(played.rows.shape[1] > 1 for played in own.values())
         sizes.append(task.size or max(played.size for played in own.values()))
         starts.append(0.0 if is_front else task.start)
+    runs = {label: [done[i, seed, label] for i, seed in product(range(len(tasks)), seeds)] for label in labels}
+    has_costs = any(each.spent.any() for each in done.values())
+    has_studies = any(each.kept for each in done.values())
     return Comparison(
         histories,
         answers={label: np.array(values) for label, values in answers.items()},
@@ -183,5 +190,7 @@ def _summary(tasks: list[Task], labels: list[str], seeds: list[int], done: Resul
         starts=np.repeat(starts, len(seeds)),
         optima=np.repeat([task.optimum for task in tasks], len(seeds)),
         errors=errors,
+        spent={label: [each.spent for each in own] for label, own in runs.items() if has_costs},
+        studies={label: [each.kept for each in own] for label, own in runs.items() if has_studies},
         sign=1.0 if len(tasks) > 1 else -1.0 if is_front else tasks[0].sign,
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import moocore
 import numpy as np
@@ -30,14 +31,16 @@ class Comparison:
     optima: Array  # NaN where it is not known
     errors: dict[str, list[str]] = field(default_factory=dict)  # for each method that raised any
     sign: float = 1.0  # times which values are the user's
+    spent: dict[str, list[Array]] = field(default_factory=dict)  # like `histories`, the cost so far, if there is one
+    studies: dict[str, list[Any]] = field(default_factory=dict)  # for each method and run, in Optuna
 
     def costs(self, tolerance: float = 1e-3) -> dict[str, Array]:
-        """For each method and run, the evaluations that it needed to reach the target; inf if it never did."""
+        """For each method and run, the evaluations or the cost with which it reached the target, or inf."""
         check_range("tolerance", tolerance, 0, 1)
         targets = [self._target(run, tolerance) for run in range(len(self.problems))]
         return {
-            method: np.array([_first_at(history, target) for history, target in zip(runs, targets, strict=True)])
-            for method, runs in self.histories.items()
+            method: np.array([self._cost_at(method, run, target) for run, target in enumerate(targets)])
+            for method in self.histories
         }
 
     def data_profile(self, tolerance: float = 1e-3) -> Profile:
@@ -58,7 +61,8 @@ class Comparison:
         costs = self.costs(tolerance)
         least = np.min(list(costs.values()), axis=0)
         width = max(map(len, [*costs, "method"]))
-        lines = [f"{'method':{width}}  solved  fastest  median evaluations (tolerance {tolerance:g})"]
+        unit = "median cost" if self.spent else "median evaluations"
+        lines = [f"{'method':{width}}  solved  fastest  {unit:>18} (tolerance {tolerance:g})"]
         for method, cost in sorted(costs.items(), key=lambda item: (np.isinf(item[1]).sum(), np.median(item[1]))):
             solved = np.isfinite(cost)
             median = f"{np.median(cost):g}".replace("inf", "-")
@@ -88,6 +92,11 @@ class Comparison:
     def __repr__(self) -> str:
         return f"{self.ranking()}\n\n{self.table()}"
 
+    def _cost_at(self, method: str, run: int, target: float) -> float:
+        for first in np.flatnonzero(self.histories[method][run] <= target):
+            return float(self.spent[method][run][first] if self.spent else first + 1)
+        return np.inf
+
     def _target(self, run: int, tolerance: float) -> float:
         """Where the start is infeasible, the worst of the first feasible values stands in for it."""
         same = [i for i, name in enumerate(self.problems) if name == self.problems[run]]
@@ -110,10 +119,6 @@ def measure_of(runs: list[Array]) -> Callable[[Array], Array]:
     low = front.min(axis=0)
     size = np.ptp(front, axis=0)
     return lambda rows: -growth_of_hypervolume((rows - low) / np.where(size > 0, size, 1.0), CORNER)
-
-
-def _first_at(history: Array, target: float) -> float:
-    return float(np.argmax(history <= target) + 1) if history[-1] <= target else np.inf
 
 
 def _shares(costs: dict[str, Array]) -> Profile:

@@ -30,6 +30,8 @@ def labelled(rivals: Any) -> dict[str, Any]:
 
 
 def _label(rival: Any) -> str:
+    if isinstance(rival, tuple):
+        return " + ".join(_label(part) for part in rival if part is not None)
     if is_ours(rival) or isinstance(rival, str):
         return name_of(rival)
     return str(getattr(rival, "__name__", None) or getattr(rival, "name", None) or type(rival).__name__)

@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
-import copy
-import inspect
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
-from optuna.distributions import FloatDistribution, IntDistribution
 from optuna.pruners import BasePruner, NopPruner
 from optuna.samplers import BaseSampler, RandomSampler
+from optuna.storages import BaseStorage, InMemoryStorage
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from dfo_core.auto.names import METHODS, check_goal
+from dfo_core.auto.names import check_goal
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import FAILED, Outcome
-from dfo_core.tools.checks import check_choice, check_count
+from dfo_core.tools.checks import check_choice, check_count, check_range
 from dfo_plugins.comparison.contest import Run, Task, Terms, contest
 from dfo_plugins.comparison.entry import Entry, RunOver
 from dfo_plugins.comparison.judge import DRAWS
-from dfo_plugins.comparison.limits import Limits, with_verdict
+from dfo_plugins.comparison.limits import with_verdict
 from dfo_plugins.comparison.profiles import Comparison
 from dfo_plugins.comparison.rivals import is_ours, labelled
-from dfo_plugins.optuna.private import unwrapped
+from dfo_plugins.optuna.costs import STEPS, cost_of, read_cost
+from dfo_plugins.optuna.curves import reports_of
+from dfo_plugins.optuna.limits import Constraints
+from dfo_plugins.optuna.private import frozen, unwrapped
+from dfo_plugins.optuna.rivals import new_sampler, paired
 from dfo_plugins.optuna.sampler import DFOSampler
-from dfo_plugins.optuna.space import SearchSpace, domain_of, to_value
-from dfo_plugins.optuna.survey import constraints_of
 
 SIGNS = {"minimize": 1.0, "maximize": -1.0}
 SUGGESTING = "infer_relative_search_space", "sample_relative", "sample_independent"  # which run within the objective
-OF_SAMPLER = "constraints"  # the system attribute in which a sampler keeps the values of its `constraints_func`
+MOST_TRIALS = 10_000  # of a study without n_trials, lest trials that cost nothing go on for ever
 SEEDS_APART = 50  # so many successive seeds are judged on trial numbers of their own; each costs some empty trials
 
 
@@ -42,7 +43,9 @@ def compare(
     objective: Callable[[optuna.Trial], Any],
     rivals: Any,
     *,
-    n_trials: int,
+    n_trials: int | None = None,
+    max_cost: float | None = None,
+    cost: str | None = None,
     seeds: int | Iterable[int] = 5,
     direction: str | Sequence[str] = "minimize",
     pruner: BasePruner | None = None,
@@ -54,18 +57,43 @@ def compare(
 
     A rival is one of our methods, a sampler's class or its name, or a function that makes a sampler of a seed. A dict
     gives them labels. `direction` may be a list, for several objectives. Without a `pruner`, no trial is pruned.
-    One sampler's `constraints_func` or `constraints` count for the trials of all.
+    A rival may also be a pair `(sampler, pruner)`. One sampler's `constraints_func` or `constraints` count for the
+    trials of all. The result's `studies` has each rival's, in the order of the seeds.
+
+    With `max_cost`, a study ends once its trials have cost so much, and the trial that goes beyond does not count.
+    `cost` is "steps", "duration", or the key of a user attribute that every trial sets.
     """
     directions = [direction] if isinstance(direction, str) else list(direction)
     for each in directions or [str(direction)]:
         check_choice("direction", each, SIGNS)
     terms = Terms.read(seeds, executor, progress, noisy)
     rivals = labelled(rivals)
-    makers = [each for each in rivals.values() if callable(each)]
-    studies = _Studies(objective, directions, pruner or NopPruner(), makers, terms.seeds[0])
-    task = Task(partial(_Run, studies), check_count("n_trials", n_trials), sign=SIGNS[directions[0]])
+    budget = _Budget.read(n_trials, max_cost, cost)
+    makers = [sampler for sampler, _ in (paired(each, pruner) for each in rivals.values()) if callable(sampler)]
+    studies = _Studies(objective, directions, pruner, makers, terms.seeds[0], budget)
+    task = Task(partial(_Run, studies), budget.n_trials or MOST_TRIALS, sign=SIGNS[directions[0]])
     with _quiet():
-        return contest([task], rivals, terms)
+        comparison = contest([task], rivals, terms)
+    for label, storages in comparison.studies.items():
+        storages[:] = [studies.loaded(rivals[label], *each) for each in zip(terms.seeds, storages, strict=True)]
+    return comparison
+
+
+class _Budget(NamedTuple):
+    n_trials: int | None
+    max_cost: float
+    cost: str | None
+
+    @classmethod
+    def read(cls, n_trials: int | None, max_cost: float | None, cost: str | None) -> _Budget:
+        if n_trials is None and max_cost is None:
+            raise ValueError("compare needs n_trials or max_cost")
+        if max_cost is not None:
+            check_range("max_cost", max_cost, 0)
+        if max_cost is not None and cost is None:
+            raise ValueError("max_cost needs cost: 'steps', 'duration', or the key of a user attribute")
+        count = None if n_trials is None else check_count("n_trials", n_trials)
+        return cls(count, max_cost or math.inf, read_cost(cost))
 
 
 @dataclass(frozen=True)
@@ -74,33 +102,56 @@ class _Studies:
 
     objective: Callable[[optuna.Trial], Any]
     directions: list[Any]
-    pruner: BasePruner
+    pruner: Any  # of the rivals that bring none
     makers: list[Any]  # the rivals that may bring constraints
     first_seed: int
+    budget: _Budget
+
+    def parts(self, rival: Any, seed: int) -> tuple[BaseSampler, BasePruner]:
+        """Our sampler is told the cost, unless that is the steps, which only a pruner saves."""
+        sampler, pruner = paired(rival, self.pruner)
+        if is_ours(sampler):
+            check_goal(sampler, Goal(len(self.directions)))
+        n_trials, _, cost = self.budget
+        return new_sampler(sampler, seed, n_trials, None if cost == STEPS else cost), pruner
+
+    def loaded(self, rival: Any, seed: int, storage: BaseStorage | None) -> optuna.Study | None:
+        """With a new sampler and pruner, as those of another process may not pickle. None if it never began."""
+        if storage is None:
+            return None
+        sampler, pruner = self.parts(rival, seed)
+        return optuna.load_study(study_name=None, storage=storage, sampler=sampler, pruner=pruner)
 
 
 class _Run(Run):
     def __init__(self, studies: _Studies, rival: Any, entry: Entry) -> None:
-        if is_ours(rival):
-            check_goal(rival, Goal(len(studies.directions)))
         self._studies = studies
         self._entry = entry
-        self._sampler = _sampler(rival, entry.seed, entry.budget)
-        self._constraints = _Constraints([_sampler(each, studies.first_seed, entry.budget) for each in studies.makers])
+        self._sampler, self._pruner = studies.parts(rival, entry.seed)
+        makers = (new_sampler(each, studies.first_seed, studies.budget.n_trials) for each in studies.makers)
+        self._constraints = Constraints(list(makers))
+        self._spent = 0.0
 
     def play(self) -> None:
         for name in SUGGESTING:
             setattr(self._sampler, name, partial(self._suggested, getattr(self._sampler, name)))
+        self.kept = InMemoryStorage()
         with _quiet():
-            self._study = self._new_study(self._sampler, copy.deepcopy(self._studies.pruner))
+            self._study = self._new_study(self._sampler, self._pruner, self.kept)
             self._study.optimize(self._counted, self._entry.budget, callbacks=[self._note])
+        if not self._studies.budget.n_trials and self._spent < self._studies.budget.max_cost:
+            raise RuntimeError(f"its study ended after {len(self._entry.outcomes)} trials, short of max_cost")
 
     def recommended(self) -> list[Any] | None:
         sampler, _ = unwrapped(self._sampler)
         if not isinstance(sampler, DFOSampler) or len(self._studies.directions) > 1:
             return None
+        study = self._study
+        if self._spent > self._studies.budget.max_cost:  # It must not know of the trial that went beyond.
+            study = self._new_study(sampler, self._pruner)
+            study.add_trials(self._study.trials[:-1])
         try:
-            return [sampler.recommend(self._study)]
+            return [sampler.recommend(study)]
         except ValueError:  # No trial keeps the noisy limits in the mean.
             return []
 
@@ -119,14 +170,21 @@ class _Run(Run):
         study.add_trials([create_trial(state=TrialState.FAIL)] * taken)
         return study
 
-    def _new_study(self, sampler: BaseSampler, pruner: BasePruner) -> optuna.Study:
+    def _new_study(self, sampler: BaseSampler, pruner: BasePruner, storage: BaseStorage | None = None) -> optuna.Study:
         """Hyperband draws its brackets from the study's name, so that depends on the seed alone."""
         name = f"seed-{self._entry.seed}"
-        return optuna.create_study(study_name=name, directions=self._studies.directions, sampler=sampler, pruner=pruner)
+        directions = self._studies.directions
+        return optuna.create_study(
+            study_name=name, directions=directions, storage=storage, sampler=sampler, pruner=pruner
+        )
 
     def _counted(self, trial: optuna.Trial) -> Any:
+        """A wrong cost is the objective's fault, so it must show here before a sampler can meet it."""
         self._entry.admit()
-        return self._objective(trial)
+        values = self._objective(trial)
+        with self._entry.evaluating():
+            self._cost_of(frozen(trial))
+        return values
 
     def _objective(self, trial: optuna.Trial) -> Any:
         with self._entry.evaluating(optuna.TrialPruned):
@@ -144,7 +202,19 @@ class _Run(Run):
         raise RunOver
 
     def _note(self, study: optuna.Study, trial: FrozenTrial) -> None:
-        self._entry.add(trial.params, self._outcome(trial))
+        max_cost = self._studies.budget.max_cost
+        with self._entry.evaluating():
+            cost = self._cost_of(trial)
+        self._spent += cost
+        outcome = self._outcome(trial) if self._spent <= max_cost else FAILED
+        self._entry.add(trial.params, replace(outcome, cost=cost))
+        if self._spent >= max_cost:
+            study.stop()
+
+    def _cost_of(self, trial: FrozenTrial) -> float:
+        key = self._studies.budget.cost
+        is_free = key == STEPS and trial.state == TrialState.PRUNED and not reports_of(trial)[0].size
+        return cost_of(trial, key) if key and not is_free else 0.0
 
     def _outcome(self, trial: FrozenTrial) -> Outcome:
         if trial.state != TrialState.COMPLETE:
@@ -152,70 +222,6 @@ class _Run(Run):
         values = np.array([SIGNS[each] for each in self._studies.directions]) * trial.values
         with self._entry.evaluating():
             return with_verdict(Outcome.read(values, self._constraints.values(trial)), self._constraints.allow(trial))
-
-
-class _Constraints:
-    """The constraints of the objective and of all samplers, by which every trial is judged."""
-
-    def __init__(self, samplers: list[BaseSampler]) -> None:
-        inner = [unwrapped(each)[0] for each in samplers]
-        functions = [getattr(each, "_constraints_func", None) for each in inner]  # It has no public name.
-        self._functions = [each for i, each in enumerate(functions) if each and each not in functions[:i]]
-        self._limits = [
-            (each._search_space, Limits(each._constraints, domain_of(each._search_space)))
-            for each in inner
-            if isinstance(each, DFOSampler) and each._search_space and each._constraints
-        ]
-
-    def values(self, trial: FrozenTrial) -> list[float]:
-        """The values that the trial has set, and those of every `constraints_func`."""
-        of_sampler = trial.system_attrs.get(OF_SAMPLER) or ()
-        if of_sampler and not self._functions:
-            raise ValueError(
-                "a sampler has constraints that compare cannot apply to the other rivals; "
-                "call trial.set_constraint in the objective instead"
-            )
-        of_trial = constraints_of(trial)
-        keys = sorted(of_trial.keys() - map(str, range(len(of_sampler))))
-        return [of_trial[key] for key in keys] + [value for function in self._functions for value in function(trial)]
-
-    def allow(self, trial: FrozenTrial) -> bool:
-        """Whether the parameters lie in their ranges, and meet the `constraints` of every `DFOSampler`."""
-        for name, each in trial.distributions.items():
-            if (
-                isinstance(each, FloatDistribution | IntDistribution)
-                and not each.low <= trial.params[name] <= each.high
-            ):
-                return False
-        return all(_hold(limits, space, trial.params) for space, limits in self._limits)
-
-
-def _hold(limits: Limits, space: SearchSpace, params: dict[str, Any]) -> bool:
-    x = np.full(len(space), np.nan)
-    for i, (name, distribution) in enumerate(space.items()):
-        with suppress(KeyError, ValueError):  # The trial lacks it, or has a choice that the constraints do not know.
-            x[i] = to_value(params[name], distribution)
-    return limits.hold(np.nan_to_num(x), np.flatnonzero(np.isnan(x)).tolist())
-
-
-def _sampler(rival: Any, seed: int, n_trials: int) -> BaseSampler:
-    if is_ours(rival):
-        return DFOSampler(rival, seed=seed, n_trials=n_trials)
-    if isinstance(rival, str):
-        check_choice("rival", rival, [*METHODS, *(name for name in dir(optuna.samplers) if name.endswith("Sampler"))])
-        rival = getattr(optuna.samplers, rival)
-    sampler = None
-    if isinstance(rival, type):
-        named = inspect.signature(rival).parameters
-        sampler = rival(**{name: each for name, each in {"seed": seed, "n_trials": n_trials}.items() if name in named})
-    elif callable(rival):
-        sampler = rival(seed)
-    if not isinstance(sampler, BaseSampler):
-        raise ValueError(
-            f"a rival must be a name, a sampler's class, or a function of a seed that gives one, not {rival!r}"
-        )
-    is_shared = not isinstance(rival, type) and unwrapped(sampler)[0] is unwrapped(rival(seed))[0]
-    return copy.deepcopy(sampler) if is_shared else sampler
 
 
 @contextmanager

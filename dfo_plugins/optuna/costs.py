@@ -10,11 +10,13 @@ from typing import Any
 from optuna.distributions import IntDistribution
 from optuna.trial import FrozenTrial
 
-from dfo_core.tools.checks import unknown
+from dfo_core.tools.names import listed
+from dfo_plugins.optuna.curves import reports_of
 from dfo_plugins.optuna.shares import value_at
 from dfo_plugins.optuna.space import SearchSpace, to_param
 
 DURATION = "duration"
+STEPS = "steps"
 SHORTEST = 1e-3  # seconds: some clocks and storages show no time at all for a quick trial
 CHEAP = 0.15  # of its range: where an integer starts. Most count rounds, layers or units, of which fewer cost less
 
@@ -26,18 +28,25 @@ def cheap_start(space: SearchSpace) -> dict[str, int]:
 
 def read_cost(cost: Any) -> str | None:
     if cost is not None and not (isinstance(cost, str) and cost):
-        raise ValueError(f"cost must be 'duration' or the key of a user attribute, such as 'seconds', not {cost!r}")
+        raise ValueError(f"cost must be 'duration', 'steps' or the key of a user attribute, not {cost!r}")
     return cost
 
 
 def cost_of(trial: FrozenTrial, key: str) -> float:
-    """A user attribute of that name goes before the trial's own duration."""
+    """A user attribute of that name goes before the trial's own duration or steps."""
     if key == DURATION and key not in trial.user_attrs:
         end = trial.datetime_complete or datetime.now()
         return max((end - (trial.datetime_start or end)).total_seconds(), SHORTEST)
+    if key == STEPS and key not in trial.user_attrs:
+        steps = reports_of(trial)[0]
+        if not steps.size:
+            raise ValueError(f"trial {trial.number} has no cost in steps, as it made no report")
+        return float(steps[-1])
     if key not in trial.user_attrs:
-        near = f" ({unknown('user attribute', key, trial.user_attrs)})" if trial.user_attrs else ""
-        raise ValueError(f"trial {trial.number} has no cost; call trial.set_user_attr({key!r}, cost){near}")
+        has = f". It has only {listed([*map(repr, trial.user_attrs)])}" if trial.user_attrs else ""
+        raise ValueError(
+            f"trial {trial.number} has no cost; call trial.set_user_attr({key!r}, cost) before it ends{has}"
+        )
     cost = trial.user_attrs[key]
     if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < math.inf:
         raise ValueError(f"trial {trial.number} has the cost {key!r} = {cost!r}, but that must be a number above 0")

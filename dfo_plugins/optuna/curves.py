@@ -19,13 +19,15 @@ FEWEST_PAIRS = 3
 
 
 def reports_of(trial: FrozenTrial) -> tuple[Array, Array]:
-    """The steps in rising order, and a row for each."""
+    """The steps in rising order, which are counted from 1 if they begin at 0, and a row for each."""
     reports = trial.intermediate_values or {
         int(key.removeprefix(REPORT)): values for key, values in trial.system_attrs.items() if key.startswith(REPORT)
     }
+    if not reports:
+        return EMPTY, EMPTY
     steps = np.fromiter(reports, float, len(reports))
     order = steps.argsort()
-    return steps[order], np.array(list(reports.values()), float)[order].reshape(len(reports), -1 if reports else 0)
+    return steps[order] + (steps.min() == 0), np.array(list(reports.values()), float).reshape(steps.size, -1)[order]
 
 
 class Reports:
@@ -78,7 +80,7 @@ class Reports:
         values = self.survey.signs * trial.values if trial.state == TrialState.COMPLETE else EMPTY
         is_feasible = all(value <= 0 for value in constraints_of(trial).values())
         losses = np.minimum.accumulate(losses) if self._keeps_best else losses
-        return Curve(x, steps + (steps[0] == 0), losses, values, is_feasible)
+        return Curve(x, steps, losses, values, is_feasible)
 
     def _learn_from(self, trial: FrozenTrial) -> None:
         reports = reports_of(trial)[1]

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from optuna.pruners import BasePruner
+from optuna.pruners import BasePruner, NopPruner
 from optuna.study import Study
 from optuna.trial import FrozenTrial, Trial
 
@@ -46,7 +46,7 @@ class DFOPruner(BasePruner):
         """Reports a value for each objective, and says whether the trial is unlikely to join the front.
 
         It takes the place of `trial.report` and `trial.should_prune`, which refuse several objectives. If it is true,
-        raise `optuna.TrialPruned`.
+        raise `optuna.TrialPruned`. In a study with a `NopPruner` it never is.
         """
         study = trial.study
         numbers = as_floats(values, "values").ravel().tolist()
@@ -55,11 +55,12 @@ class DFOPruner(BasePruner):
         step = check_count("step", step, least=0)
         if len(numbers) == 1:
             trial.report(numbers[0], step)
-            return self.prune(study, frozen(trial))
-        store(study, trial, f"{REPORT}{step}", [each if math.isfinite(each) else None for each in numbers])
-        if not all(map(math.isfinite, numbers)):
-            return True
-        return self._is_due(study, trial, step + 1) and self._is_hopeless(study, frozen(trial))
+        else:  # JSON has no NaN.
+            store(study, trial, f"{REPORT}{step}", [each if math.isfinite(each) else None for each in numbers])
+        if isinstance(study.pruner, NopPruner):
+            return False
+        is_diverged = not all(map(math.isfinite, numbers))
+        return is_diverged or (self._is_due(study, trial, step + 1) and self._is_hopeless(study, frozen(trial)))
 
     def _is_due(self, study: Study, trial: Trial | FrozenTrial, progress: int) -> bool:
         key = study.study_name, trial.number

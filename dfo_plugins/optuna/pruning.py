@@ -41,7 +41,7 @@ class Forecast:
         if trial.state == TrialState.COMPLETE:
             return 1.0
         steps = reports_of(trial)[0]
-        return float((self._length + (steps[0] == 0)) / (steps[-1] + (steps[0] == 0))) if steps.size else 0.0
+        return float(self._length / steps[-1]) if steps.size else 0.0
 
 
 def _matched(report: float, pairs: Array) -> float:

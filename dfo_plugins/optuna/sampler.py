@@ -86,7 +86,7 @@ class DFOSampler(BaseSampler):
     ref_point : array_like, optional
         The worst value of each of several objectives that is still of use, in the study's own directions.
     cost : str, optional
-        "duration", or the key of a trial's user attribute that holds what it has cost. The search then begins with
+        "duration", "steps", or the key of a user attribute that holds a trial's cost. The search then begins with
         cheap settings, and pays for dear ones only where they promise enough.
     """
 

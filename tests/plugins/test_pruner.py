@@ -2,11 +2,17 @@
 
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
+import lightgbm
+import numpy as np
 import optuna
 import pytest
 from optuna.trial import TrialState
+from optuna_integration import LightGBMPruningCallback
+from sklearn.datasets import load_diabetes
 
+from dfo_plugins import explain
 from dfo_plugins.optuna import DFOPruner, DFOSampler, StopWhenConverged
 
 EPOCHS = 30
@@ -110,3 +116,99 @@ def test_a_study_with_a_pruner_still_converges():
     study = optuna.create_study(sampler=DFOSampler(seed=0), pruner=DFOPruner())
     study.optimize(objective, 400, callbacks=[StopWhenConverged()])
     assert len(study.trials) < 400
+
+
+def test_a_value_that_is_the_best_report_spares_a_training_that_overfits():
+    def objective(trial):
+        size = trial.suggest_float("size", 0.1, 1, log=True)
+        losses = [1 / (epoch + 1) - size + size * epoch / 10 * (epoch > 5) for epoch in range(EPOCHS)]
+        for epoch, loss in enumerate(losses):
+            trial.report(loss, epoch)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return min(losses)
+
+    assert studied(objective, 30).best_params["size"] > 0.95
+
+
+def test_noisy_reports_still_lead_to_a_good_setting():
+    rng = np.random.default_rng(0)
+    study = studied(training(report=lambda loss: loss + 0.02 * rng.normal()), 50)
+    assert study.best_value < 3 * LEAST
+    assert sum(epochs(study)) < 0.8 * 50 * EPOCHS
+
+
+def test_workers_share_one_storage(tmp_path):
+    storage = f"sqlite:///{tmp_path / 'study.db'}"
+    study = optuna.create_study(study_name="a", storage=storage)
+
+    def work(_):
+        worker = optuna.load_study(study_name="a", storage=storage, sampler=DFOSampler(seed=0), pruner=DFOPruner())
+        worker.optimize(training(range(9)), 12)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(work, range(2)))
+    assert {trial.state for trial in study.trials} == {TrialState.COMPLETE, TrialState.PRUNED}
+    assert len(study.trials) == 24
+
+
+def test_it_serves_the_callback_of_lightgbm():
+    x, y = load_diabetes(return_X_y=True)
+
+    def objective(trial):
+        options = {"learning_rate": trial.suggest_float("rate", 1e-4, 1, log=True), "verbose": -1, "num_threads": 1}
+        options |= {"objective": "l2", "num_leaves": trial.suggest_int("leaves", 2, 16)}
+        train = lightgbm.Dataset(x[::2], y[::2])
+        callbacks = [LightGBMPruningCallback(trial, "l2")]
+        model = lightgbm.train(options, train, 30, [train.create_valid(x[1::2], y[1::2])], callbacks=callbacks)
+        return model.best_score["valid_0"]["l2"]
+
+    study = studied(objective, 25)
+    assert sum(epochs(study)) < 0.8 * 25 * 30
+    assert study.best_value < 0.65 * y[1::2].var()
+
+
+def two_objectives(pruner, sign=1):
+    def objective(trial):
+        loss = loss_of(trial)
+        units = trial.suggest_int("units", 1, 4)
+        for epoch in range(EPOCHS):
+            trial.set_user_attr("epochs", epoch + 1)
+            if pruner.should_prune(trial, values := (sign * (loss(epoch) + 1 / units), units), epoch):
+                raise optuna.TrialPruned
+        return values
+
+    return objective
+
+
+@pytest.mark.parametrize(("sign", "direction"), [(1, "minimize"), (-1, "maximize")])
+def test_several_objectives_are_pruned_and_such_a_trial_is_no_failure(sign, direction):
+    study = studied(two_objectives(DFOPruner(), sign), 45, directions=[direction, "minimize"])
+    assert sum(trial.user_attrs["epochs"] for trial in study.trials) < 0.85 * 45 * EPOCHS
+    excess = {trial.values[1]: sign * trial.values[0] - 1 / trial.values[1] for trial in study.best_trials}
+    assert set(excess) == {1, 2, 3, 4}
+    assert max(excess.values()) < 0.15
+    explanation = explain(study)
+    assert "failed" not in " ".join(explanation.advice)
+    assert explanation.value in [trial.values[0] for trial in study.best_trials]
+
+
+@pytest.mark.parametrize(("values", "step", "cause"), [([1.0], 0, "2 objectives"), ([1, 2], -1, "step")])
+def test_a_wrong_report_of_several_objectives_is_named(values, step, cause):
+    with pytest.raises(ValueError, match=cause):
+        DFOPruner().should_prune(optuna.create_study(directions=["minimize"] * 2).ask(), values, step)
+
+
+def test_under_another_pruner_the_best_trial_is_still_refined():
+    study = optuna.create_study(sampler=DFOSampler(seed=0), pruner=optuna.pruners.MedianPruner())
+
+    def objective(trial):
+        final = (math.log10(trial.suggest_float("rate", 1e-5, 1, log=True)) + 3.4) ** 2 / 50
+        for step in range(10):
+            trial.report(final + 0.5**step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return final
+
+    study.optimize(objective, 30)
+    assert study.best_value < 1e-3

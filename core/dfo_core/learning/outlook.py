@@ -42,9 +42,11 @@ class Outlook:
             return 1.0
         steps = np.append(running.steps, self._axes.last)
         points = self._axes.points(np.tile(running.x, (steps.size, 1)), steps)
-        pairs = zip(self._models, self._table.levels_of(running.losses).T, strict=True)
+        seen = self._table.levels_of(running.losses)
+        pairs = zip(self._models, seen.T, strict=True)
         means, deviations = np.transpose([model.predict_last(points, levels) for model, levels in pairs])
-        return 1 - float(_are_dominated(means + deviations * _normal_draws(means.size), self.achieved).mean())
+        ends = np.where(self._table.is_steady, seen[-1], means + deviations * _normal_draws(means.size))
+        return 1 - float(_are_dominated(ends, self.achieved).mean())
 
 
 def _are_dominated(rows: Array, others: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dfo_core.learning.curve import Curve
 from dfo_core.learning.kernel import Axes
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, Mask
 
 NEAR_BEST = 0.15  # of the readings: the floor lies as far below the lowest as these reach above it
 ALL_BAD = 0.9  # of the readings: all above them count the same, so that one that has diverged cannot steer the fit
@@ -26,6 +26,9 @@ class Table:
         completed = [each for each in curves if each.is_complete]
         ends = (np.cumsum(sizes) - 1)[[each.is_complete for each in curves]]
         steps[ends] = axes.last
+        # An objective such as a model's size is known from the first report. If all seem so, the trainings have failed.
+        is_flat = ~np.any([np.ptp(each.losses, axis=0) for each in curves], axis=0)
+        self.is_steady: Mask = is_flat & (len(completed) > 1 and not is_flat.all())
         for column, values in zip(losses.T, np.transpose([each.values for each in completed]), strict=False):
             column[ends] = np.sort(column[ends])[np.searchsorted(np.sort(values), values)]
         xs = np.repeat([each.x for each in curves], sizes, axis=0)
