@@ -78,7 +78,8 @@ def test_an_example_runs_and_reports(path, capsys):
 def test_the_recipe_for_ray_tune_reports_stopped_trials_as_pruned(tmp_path):
     (recipe,) = (code for code in BLOCK.findall((ROOT / "docs" / "costs.md").read_text()) if "from ray" in code)
     start = "import ray; ray.init(num_cpus=2, include_dashboard=False, _node_ip_address='127.0.0.1')"
-    check = "print('ENDS', *sorted({(t.state.name, max(t.intermediate_values) == EPOCHS) for t in search._ot_study.trials}))"
+    ends = "{(t.state.name, max(t.intermediate_values) == EPOCHS) for t in search._ot_study.trials}"
+    check = f"print('ENDS', *sorted({ends}))"
     alone = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "HOME": str(tmp_path)}
     script = "\n".join([start, recipe, check])
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=alone)

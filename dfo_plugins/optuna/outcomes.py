@@ -10,7 +10,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evaluations.outcome import FAILED, Outcome
-from dfo_core.tools.arrays import Array, as_floats
+from dfo_core.tools.arrays import EMPTY, Array, as_floats
 from dfo_plugins._agreement import Agreement
 from dfo_plugins.optuna.costs import cost_of
 from dfo_plugins.optuna.pruning import Forecast
@@ -49,9 +49,9 @@ class Outcomes:
         constraints = constraints_of(trial)
         if trial.state == TrialState.PRUNED:
             known = [constraints.get(key, np.nan) for key in self._survey.constraint_keys] if constraints else []
-            values = np.array([np.nan]) if self._residuals else self._forecast(trial)
+            values, errors = (np.array([np.nan]), EMPTY) if self._residuals else self._forecast(trial)
             has_forecast = not self._residuals and values.size == self._survey.signs.size
-            return Outcome(values, np.array(known), pruned=has_forecast or bool(known), unused=unused)
+            return Outcome(values, np.array(known), pruned=has_forecast or bool(known), unused=unused, errors=errors)
         if trial.state != TrialState.COMPLETE:
             return replace(FAILED, unused=unused)
         values = self._survey.signs * trial.values

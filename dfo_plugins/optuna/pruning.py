@@ -7,9 +7,10 @@ from collections import deque
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import EMPTY, TINY, Array
 from dfo_plugins.optuna.curves import reports_of
 
+FEWEST_PEERS = 3  # from which to tell how much they differ
 PEERS = 200  # the latest completed trials; more would only cost time
 
 
@@ -26,15 +27,16 @@ class Forecast:
             self._completed.append((rows, self._signs * reports, self._signs * trial.values))
             self._length = max(self._length, steps[-1])
 
-    def __call__(self, trial: FrozenTrial) -> Array:
-        """The values that hold the same places among theirs as its report does. NaN if it made no report."""
+    def __call__(self, trial: FrozenTrial) -> tuple[Array, Array]:
+        """The values that hold the same places among theirs as its report does, and their errors. NaN without one."""
         steps, reports = reports_of(trial)
         if not steps.size:
-            return np.array([np.nan])
+            return np.array([np.nan]), EMPTY
         step = float(steps[-1])
         peers = np.array([(theirs[rows[step]], values) for rows, theirs, values in self._completed if step in rows])
         pairs = peers.reshape(-1, 2, self._signs.size).transpose(2, 0, 1)
-        return np.array([_matched(*each) for each in zip(self._signs * reports[-1], pairs, strict=True)])
+        values, errors = np.transpose([_matched(*each) for each in zip(self._signs * reports[-1], pairs, strict=True)])
+        return values, errors
 
     def stretch(self, trial: FrozenTrial) -> float:
         """How many times as long a whole trial is. It is 0 where that is not known."""
@@ -44,12 +46,25 @@ class Forecast:
         return float(self._length / steps[-1]) if steps.size else 0.0
 
 
-def _matched(report: float, pairs: Array) -> float:
+def _matched(report: float, pairs: Array) -> tuple[float, float]:
     """From rows of a report and a value."""
     pairs = pairs[np.isfinite(pairs[:, 0])]
     if not len(pairs) or not np.isfinite(report):
-        return report
+        return report, np.inf
     reports, values = np.sort(pairs, axis=0).T
     slope = np.ptp(values) / np.ptp(reports) if np.ptp(reports) > 0 else 1.0
     beyond = report - np.clip(report, reports[0], reports[-1])
-    return float(np.interp(report, reports, values) + slope * beyond)
+    return float(np.interp(report, reports, values) + slope * beyond), _error(report, pairs)
+
+
+def _error(report: float, pairs: Array) -> float:
+    """By how much trials differ in what they gain after this step, and more so for a report that is unlike theirs.
+
+    Those that were completed are the ones that did well, so their values alone would promise too much.
+    """
+    gains = pairs[:, 1] - pairs[:, 0]
+    whole = float(np.abs(gains).max())
+    if len(pairs) < FEWEST_PEERS:
+        return whole
+    leverage = (report - pairs[:, 0].mean()) / (pairs[:, 0].std() + TINY)
+    return min(float(gains.std(ddof=1) * np.hypot(1, leverage)), whole)

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.problems.sensitivity import WELL, borehole
 from dfo_plugins import Integer, explain, least_squares, minimize, screen
-from dfo_plugins.optuna import DFOSampler, ImportanceEvaluator
+from dfo_plugins.optuna import DFOPruner, DFOSampler, ImportanceEvaluator
 
 
 def studied(objective, trials, seed=0, **options):
@@ -172,3 +172,24 @@ def test_a_bound_that_does_not_hold_the_point_alone_has_no_price(fails, constrai
     e = explain(minimize(cost, bounds=[(-2, 2), (-2, 1.5)], constraints=constraints, seed=0))
     assert np.isnan([limit.price for limit in e.limits if limit.is_active]).all()
     assert "Widen" not in " ".join(e.advice)
+
+
+@pytest.mark.parametrize("pruner", [DFOPruner, optuna.pruners.MedianPruner])
+def test_what_matters_only_early_is_not_taken_from_pruned_trials_for_what_matters(pruner):
+    def loss(late, early, step):
+        return (math.log(late) - 0.3) ** 2 * step / 20 + (math.log(early) - 0.7) ** 2 * 3 / step + 1 / step
+
+    def objective(trial):
+        settings = [trial.suggest_float(name, 1, math.e, log=True) for name in ("late", "early")]
+        for step in range(1, 21):
+            trial.report(loss(*settings, step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss(*settings, 20)
+
+    study = optuna.create_study(sampler=DFOSampler(seed=0), pruner=pruner())
+    study.optimize(objective, 40)
+    e = explain(study)
+    assert not e.importances["early"] > 0.5  # It has 2%.
+    mean, error = e.predict({"early": 1.0})
+    assert abs(mean - loss(e.best["late"], 1.0, 20)) < 3 * error

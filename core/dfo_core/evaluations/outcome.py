@@ -30,6 +30,7 @@ class Outcome:
     unused: tuple[int, ...] = ()  # the variables that it did not read
     cause: str = ""  # of its failure, if that was no value of its own
     origin: Origin = Origin.EVALUATED
+    errors: Array = field(default_factory=lambda: EMPTY)  # of a pruned one's guesses. They serve only to explain it
     cost: float = 0.0  # of a whole evaluation, where a host says it. Only Optuna does, whose trials store it
 
     @classmethod

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from dfo_core.explanation.posterior import Posterior, Sample
-from dfo_core.explanation.unseen import surprises
+from dfo_core.explanation.unseen import Unfinished, surprises
 from dfo_core.models.kernels import Function
-from dfo_core.tools.arrays import Array, Indices, Mask, row_lengths
+from dfo_core.tools.arrays import Array, Indices, row_lengths
 
 MOST_FOR_KERNEL = 150  # points; each step of the search for its parameters costs their cube
 MOST_KRIGED = 400  # points
@@ -31,14 +31,16 @@ SHUFFLED = NORMAL[17 * np.arange(40) % 40]  # and for another, which is independ
 class Overview:
     """Many kriging models of features in a unit cube, of which `groups` has the variables.
 
+    `errors` are those of the values that are forecasts, and NaN for the others.
     The row `first` is the origin. Each method gives the values that the models hold possible, along its first axis.
     """
 
     def __init__(
-        self, features: Array, groups: Indices, values: Array, is_forecast: Mask, first: int, is_noisy: bool
+        self, features: Array, groups: Indices, values: Array, errors: Array, first: int, is_noisy: bool
     ) -> None:
         self._origin = features[first]
         self._is_noisy = is_noisy
+        is_forecast = ~np.isnan(errors)
         features = features - self._origin
         unit = math.sqrt(groups.max() + 1)
         least = unit * (SAME_UNDER_NOISE if is_noisy else DISTINCT)
@@ -58,6 +60,8 @@ class Overview:
         count = max(round(MEMBERS * min(SMALL / len(order), 1.0)), FEWEST_MEMBERS)
         self._parameters = self._posterior.draws(count, np.random.default_rng(0))
         self._members = [self._posterior.member(z, self._sample) for z in self._parameters]
+        errors = np.nan_to_num(errors[order] / (self.height or 1.0), posinf=1.0)
+        self._unfinished = Unfinished(self._sample.points, errors)
         self._surprises = surprises(self._sample.points, groups, count, np.random.default_rng(0))
 
     @property
@@ -78,7 +82,8 @@ class Overview:
     def functions(self) -> list[Function]:
         """Of features: a whole function from each model."""
         rng = np.random.default_rng(0)
-        return [self._of_features(member.draw(rng), self._lowest) for member in self._members]
+        draws = (self._unfinished.added_to(member.draw(rng), rng) for member in self._members)
+        return [self._of_features(each, self._lowest) for each in draws]
 
     @cached_property
     def surprises(self) -> list[Function]:
@@ -90,11 +95,10 @@ class Overview:
         points = features - self._origin
         roughness = self._roughness(points)
         shares = []
-        for (scale, model, noise), surprise in zip(self._members, self._surprises, strict=True):
+        for scale, model, noise in self._members:
             means, deviations, _ = model.predict(points)
-            levels = means + np.outer(NORMAL, np.sqrt(deviations**2 + noise * roughness))
-            shares.append(scale.shares(levels) + np.outer(SHUFFLED, surprise.deviations(points)))
-        return self._lowest + self.height * np.vstack(shares)
+            shares.append(scale.shares(means + np.outer(NORMAL, np.sqrt(deviations**2 + noise * roughness))))
+        return self._lowest + self._with_unseen(shares, points)
 
     def rises(self, features: Array) -> Array:
         """From the origin."""
@@ -102,12 +106,18 @@ class Overview:
         origin = np.zeros((1, self._origin.size))
         roughness = self._roughness(points)
         rises = []
-        for (scale, model, noise), surprise in zip(self._members, self._surprises, strict=True):
+        for scale, model, noise in self._members:
             level = model(origin)
             means, deviations = model.rises(points, origin)
             levels = level + means + np.outer(NORMAL, np.sqrt(deviations**2 + 2 * noise * roughness))
-            rises.append(scale.shares(levels) - scale.shares(level) + np.outer(SHUFFLED, surprise.deviations(points)))
-        return self.height * np.vstack(rises)
+            rises.append(scale.shares(levels) - scale.shares(level))
+        return self._with_unseen(rises, points)
+
+    def _with_unseen(self, shares: list[Array], points: Array) -> Array:
+        """Each model's rows with what it cannot know, in the units of the values."""
+        unfinished = self._unfinished.deviations(points)
+        unseen = [np.outer(SHUFFLED, np.hypot(each.deviations(points), unfinished)) for each in self._surprises]
+        return self.height * (np.vstack(shares) + np.vstack(unseen))
 
     def _of_features(self, shares: Function, lowest: float) -> Function:
         return lambda features: lowest + self.height * shares(features - self._origin)

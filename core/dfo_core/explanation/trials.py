@@ -111,6 +111,12 @@ class Trials:
         return np.clip(values, self.values[self.best], worst)
 
     @cached_property
+    def forecast_errors(self) -> Array:
+        """Of those, and 0 for any other trial."""
+        errors = (tell.outcome.errors for tell in self.record.tells)
+        return np.array([each[self.objective] if each.size else 0.0 for each in errors])
+
+    @cached_property
     def answer(self) -> Best:
         """Of a front, it is the end that is best in this one."""
         result = self.result

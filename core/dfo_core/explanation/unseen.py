@@ -10,10 +10,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from dfo_core.models.kernels import Function, Matern52
 from dfo_core.models.kriging import KrigingModel, Process
-from dfo_core.tools.arrays import Array, Indices
+from dfo_core.tools.arrays import TINY, Array, Indices
 
 LENGTH = 0.5  # in widths
 SIZE = 0.2  # of the range of the values: its deviation where nothing has been seen
@@ -38,6 +39,30 @@ class Surprise:
     def draw(self, rng: np.random.Generator) -> Function:
         function = self._model.draw(rng)
         return lambda points: function(points[:, self._columns])
+
+
+class Unfinished:
+    """What pruned trials may have reached in place of their forecasts.
+
+    Neighbours' forecasts err alike, so no model of them sees it, and it does not average out.
+    """
+
+    def __init__(self, points: Array, errors: Array) -> None:
+        self._points = points
+        self._errors = errors  # in shares of the range of the values, and 0 for a completed trial
+
+    def deviations(self, points: Array) -> Array:
+        """The errors of the nearest trials, weighted by inverse distance (Shepard, 1968)."""
+        if not self._errors.any():
+            return np.zeros(len(points))
+        weights = (cdist(points, self._points, "sqeuclidean") + TINY**0.25) ** -2
+        return weights @ self._errors / weights.sum(axis=1)
+
+    def added_to(self, function: Function, rng: np.random.Generator) -> Function:
+        if not self._errors.any():
+            return function
+        shape = Matern52(np.arange(self._points.shape[1])).draw(rng)
+        return lambda points: function(points) + self.deviations(points) * shape(points)
 
 
 def surprises(points: Array, groups: Indices, count: int, rng: np.random.Generator) -> list[Surprise]:

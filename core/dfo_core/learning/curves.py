@@ -19,6 +19,7 @@ from dfo_core.tools.arrays import HUGE
 MOST_ROWS = 150  # readings in the model, whose cost grows with their cube. Half are of the latest curves
 REFIT = 1.25  # the kernel is fitted again whenever there are so many times as many curves
 KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
+GRACE = 1 / 60  # of a training: to stop one sooner would save little, and judge it by little
 RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row
 
 
@@ -64,7 +65,7 @@ class Curves:
 
     def is_hopeless(self, running: Curve) -> bool:
         """Only a completed trial can correct a model that stops all others, so the bar falls while none is."""
-        outlook = self.outlook() if running.steps[-1] < self.axes.last else None
+        outlook = self.outlook() if GRACE * self.axes.last <= running.steps[-1] < self.axes.last else None
         return outlook is not None and outlook.chance(running) < KEEP / (1 + RELENT * self._stopped / self.axes.last)
 
 
