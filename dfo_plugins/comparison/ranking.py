@@ -43,7 +43,7 @@ class Ranking(list[Rank]):
 
     def _verdict(self) -> list[str]:
         if not self._has_answer:
-            return ["No rival ended with a feasible point."]
+            return ["No rival ended with a feasible point within the budget."]
         first, *others = self
         tied = [row.name for row in others if row.is_tied and row.name not in self.crashes]
         lines = [f"These runs cannot tell {first.name} from {' or '.join(tied)}. More seeds might."] if tied else []

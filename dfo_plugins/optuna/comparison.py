@@ -206,6 +206,8 @@ class _Run(Run):
         with self._entry.evaluating():
             cost = self._cost_of(trial)
         self._spent += cost
+        if math.isclose(self._spent, max_cost):  # A sum of costs is rounded.
+            self._spent = max_cost
         outcome = self._outcome(trial) if self._spent <= max_cost else FAILED
         self._entry.add(trial.params, replace(outcome, cost=cost))
         if self._spent >= max_cost:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from datetime import datetime
-from numbers import Real
 from typing import Any
 
 from optuna.distributions import IntDistribution
@@ -48,6 +48,7 @@ def cost_of(trial: FrozenTrial, key: str) -> float:
             f"trial {trial.number} has no cost; call trial.set_user_attr({key!r}, cost) before it ends{has}"
         )
     cost = trial.user_attrs[key]
-    if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < math.inf:
-        raise ValueError(f"trial {trial.number} has the cost {key!r} = {cost!r}, but that must be a number above 0")
-    return float(cost)
+    with suppress(TypeError, ValueError):
+        if not isinstance(cost, bool | str) and 0 < float(cost) < math.inf:
+            return float(cost)
+    raise ValueError(f"trial {trial.number} has the cost {key!r} = {cost!r}, but that must be a number above 0")

@@ -7,9 +7,10 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from optuna.pruners import BasePruner, NopPruner
 from optuna.study import Study
-from optuna.trial import FrozenTrial, Trial
+from optuna.trial import BaseTrial, FrozenTrial, Trial
 
 from dfo_core.tools.arrays import as_floats
 from dfo_core.tools.checks import check_count
@@ -29,7 +30,9 @@ class DFOPruner(BasePruner):
     report NaN or inf.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, **settings: Any) -> None:
+        for name in settings:
+            raise TypeError(f"DFOPruner has no argument {name!r}; leave it out, as it learns when to stop a trial")
         self._lock = threading.Lock()
         self._survey: Survey | None = None
         self._reports: Reports | None = None
@@ -42,13 +45,17 @@ class DFOPruner(BasePruner):
         is_diverged = not math.isfinite(next(reversed(reports.values())))
         return is_diverged or (self._is_due(study, trial, len(reports)) and self._is_hopeless(study, trial))
 
-    def should_prune(self, trial: Trial, values: Sequence[float], step: int) -> bool:
+    def should_prune(self, trial: BaseTrial, values: Sequence[float], step: int) -> bool:
         """Reports a value for each objective, and says whether the trial is unlikely to join the front.
 
         It takes the place of `trial.report` and `trial.should_prune`, which refuse several objectives. If it is true,
         raise `optuna.TrialPruned`. In a study with a `NopPruner` it never is.
         """
+        if not isinstance(trial, Trial):  # The objective is being run again, on a stored trial or a fixed one.
+            return False
         study = trial.study
+        if np.iterable(values) and any(each is None for each in values):
+            raise ValueError(f"values must be numbers, not {values!r}")
         numbers = as_floats(values, "values").ravel().tolist()
         if len(numbers) != len(study.directions):
             raise ValueError(f"values has {len(numbers)} numbers, but the study has {len(study.directions)} objectives")

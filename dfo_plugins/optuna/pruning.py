@@ -19,12 +19,14 @@ class Forecast:
         self._signs = signs
         self._completed = deque[tuple[dict[float, int], Array, Array]](maxlen=PEERS)  # rows by step, reports, values
         self._length = 0.0  # the last step of the longest
+        self._lengths_differ = False
 
     def add(self, trial: FrozenTrial) -> None:
         steps, reports = reports_of(trial)
         if steps.size and np.isfinite(trial.values).all():
             rows = {step: row for row, step in enumerate(steps.tolist())}
             self._completed.append((rows, self._signs * reports, self._signs * trial.values))
+            self._lengths_differ |= self._length not in (0, steps[-1])
             self._length = max(self._length, steps[-1])
 
     def __call__(self, trial: FrozenTrial) -> tuple[Array, Array]:
@@ -36,6 +38,8 @@ class Forecast:
         peers = np.array([(theirs[rows[step]], values) for rows, theirs, values in self._completed if step in rows])
         pairs = peers.reshape(-1, 2, self._signs.size).transpose(2, 0, 1)
         values, errors = np.transpose([_matched(*each) for each in zip(self._signs * reports[-1], pairs, strict=True)])
+        if self._lengths_differ and peers.size:  # Nothing says how long this one would have run.
+            errors = np.nanmax(np.abs(peers[:, 1] - peers[:, 0]), axis=0, initial=0.0)
         return values, errors
 
     def stretch(self, trial: FrozenTrial) -> float:

@@ -10,7 +10,8 @@ import optuna
 from optuna.pruners import BasePruner
 from optuna.samplers import BaseSampler
 
-from dfo_core.auto.names import METHODS
+from dfo_core.auto.methods import Auto
+from dfo_core.auto.names import METHODS, resolve
 from dfo_core.tools.checks import check_choice
 from dfo_plugins.comparison.rivals import is_ours
 from dfo_plugins.optuna.private import unwrapped
@@ -37,7 +38,7 @@ def paired(rival: Any, usual: Any) -> tuple[Any, BasePruner]:
 
 def new_sampler(rival: Any, seed: int, n_trials: int | None, cost: str | None = None) -> BaseSampler:
     if is_ours(rival):
-        return DFOSampler(rival, seed=seed, n_trials=n_trials, cost=cost)
+        return DFOSampler(rival, seed=seed, n_trials=n_trials, cost=cost if isinstance(resolve(rival), Auto) else None)
     if isinstance(rival, str):
         check_choice("rival", rival, [*METHODS, *(name for name in dir(optuna.samplers) if name.endswith("Sampler"))])
         rival = getattr(optuna.samplers, rival)

@@ -126,8 +126,9 @@ class DFOSampler(BaseSampler):
         self._noisy = check_noisy(noisy)
         self._n_trials = None if n_trials is None else check_count("n_trials", n_trials)
         self._source = None if source_trials is None else read_source(source_trials)
-        if self._source and not isinstance(resolve(method), Auto):
-            raise ValueError(f"source_trials needs the method 'auto' or 'kriging', not {name_of(method)!r}")
+        for name, given in (("source_trials", self._source), ("cost", cost)):
+            if given and not isinstance(resolve(method), Auto):
+                raise ValueError(f"{name} needs the method 'auto' or 'kriging', not {name_of(method)!r}")
         if residuals is not None and not isinstance(residuals, str):
             raise ValueError(f"residuals must be the key of a user attribute, such as 'residuals', not {residuals!r}")
         self._residuals = residuals

@@ -110,3 +110,12 @@ def test_a_rival_may_bring_its_pruner_also_to_another_process():
 def test_a_comparison_by_cost_names_what_it_lacks(rival, options, cause):
     with pytest.raises(ValueError, match=cause):
         compare(fit, [rival], progress=False, **options)
+
+
+def test_a_trial_that_just_fits_the_cost_counts():
+    def objective(trial):
+        trial.set_user_attr("seconds", 0.1)
+        return trial.suggest_float("x", 0, 1) - trial.number
+
+    found = compare(objective, ["RandomSampler"], max_cost=0.3, cost="seconds", seeds=1, noisy=False, progress=False)
+    assert found.ranking()[0].value == found.studies["RandomSampler"][0].trials[2].value

@@ -187,7 +187,7 @@ def test_a_design_outside_the_bounds_counts_for_nothing():
 def test_without_a_feasible_point_nobody_is_best():
     problem = Problem(to_three, [0, 0], constraints=NonlinearConstraint(lambda x: x @ x, -np.inf, -1))
     ranking = compare(problem, ["auto", wander], max_evals=5, seeds=2, progress=False).ranking()
-    assert repr(ranking).endswith("No rival ended with a feasible point.")
+    assert repr(ranking).endswith("No rival ended with a feasible point within the budget.")
 
 
 # Errors

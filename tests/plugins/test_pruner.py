@@ -193,7 +193,9 @@ def test_several_objectives_are_pruned_and_such_a_trial_is_no_failure(sign, dire
     assert explanation.value in [trial.values[0] for trial in study.best_trials]
 
 
-@pytest.mark.parametrize(("values", "step", "cause"), [([1.0], 0, "2 objectives"), ([1, 2], -1, "step")])
+@pytest.mark.parametrize(
+    ("values", "step", "cause"), [([1.0], 0, "2 objectives"), ([1, 2], -1, "step"), ([1, None], 0, "numbers")]
+)
 def test_a_wrong_report_of_several_objectives_is_named(values, step, cause):
     with pytest.raises(ValueError, match=cause):
         DFOPruner().should_prune(optuna.create_study(directions=["minimize"] * 2).ask(), values, step)
@@ -212,3 +214,52 @@ def test_under_another_pruner_the_best_trial_is_still_refined():
 
     study.optimize(objective, 30)
     assert study.best_value < 1e-3
+
+
+def curve(final, rest):
+    def objective(trial):
+        end = final(trial)
+        for step in range(20):
+            trial.report(rest(end, step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return end
+
+    return objective
+
+
+@pytest.mark.parametrize("rest", [lambda end, k: end + math.exp(-k / 2), lambda end, k: end if k > 9 else 2])
+def test_a_trial_that_no_other_was_ahead_of_is_completed(rest):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), pruner=DFOPruner())
+    study.optimize(curve(lambda trial: trial.suggest_float("end", 0, 1), rest), 40)
+    assert study.best_value == min(trial.params["end"] for trial in study.trials)
+
+
+def test_a_repeat_is_completed_however_unlucky():
+    study = optuna.create_study(pruner=DFOPruner())
+    for x in (0.5, 0.9, 0.5):
+        study.enqueue_trial({"x": x})
+    study.optimize(curve(lambda trial: trial.suggest_float("x", 0, 1) + trial.number, lambda end, step: end), 3)
+    assert [trial.state.name for trial in study.trials] == ["COMPLETE", "PRUNED", "COMPLETE"]
+
+
+def test_the_length_may_be_tuned_under_a_schedule_that_hides_it_at_first():
+    def objective(trial):
+        rest = (trial.suggest_float("x", 0, 1) - 0.3) ** 2
+        count = trial.suggest_int("epochs", 2, 60)
+        for epoch in range(count):
+            trial.report(loss := rest + 1 / count + 1 - (epoch + 1) / count, epoch)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    study = studied(objective, 50)
+    assert study.best_params["epochs"] > 50
+    mean, error = explain(study).predict({"epochs": 2, "x": 0.3})
+    assert abs(mean - 0.5) < 3 * error + 0.01
+
+
+def test_the_objective_runs_again_on_its_best_trial():
+    objective = two_objectives(DFOPruner())
+    best = studied(objective, 3, directions=["minimize"] * 2).best_trials[0]
+    assert list(objective(best)) == best.values

@@ -16,6 +16,8 @@ from dfo_core.run.result import Result
 from dfo_core.tools.arrays import Array, Mask, as_point
 from dfo_core.tools.checks import check_choice, check_count
 
+SELECTION = 2.0  # times the noise and the share of trials that were pruned: about how lucky the others were
+
 
 class Best(NamedTuple):
     row: int
@@ -132,6 +134,7 @@ class Trials:
             noise = np.broadcast_to(noise, self.outputs.shape[1])[self.objective]
         is_there = self.is_measured & (self.xs == x).all(axis=1) if np.ndim(x) == 1 else np.zeros(len(self.xs), bool)
         if is_there.any() and np.isfinite(value):
+            error = math.hypot(error, SELECTION * noise * self.is_pruned.mean()) if noise > 0 else error
             return Best(int(is_there.argmax()), float(value), float(error), float(noise))
         violations = np.where(self.is_measured, self.constraints.max(axis=1, initial=0.0), np.inf)
         row = int(np.lexsort([self.values, ~self.is_feasible, violations])[0])

@@ -16,7 +16,7 @@ class Curve(NamedTuple):
     """Losses are to be minimized, and NaN or inf where the training has diverged."""
 
     x: Array  # NaN for a variable that it does not use
-    steps: Array  # rising, and counted from 1
+    steps: Array  # rising, and above 0
     losses: Array  # a row for each step, and a column for each objective
     values: Array = EMPTY  # its objectives, if it was completed. They may be of other metrics than the losses
     is_feasible: bool = True
@@ -35,3 +35,12 @@ class Curve(NamedTuple):
 
     def end(self) -> Curve:
         return self._replace(steps=self.steps[-READINGS:], losses=self.losses[-READINGS:])
+
+    def at(self, steps: Array) -> Array:
+        """The losses that it had last reported by these steps, or else its first."""
+        return self.losses[np.maximum(np.searchsorted(self.steps, steps, "right") - 1, 0)]
+
+    def lowest_with(self, other: Curve) -> Curve:
+        """The lower of the two, at the steps of the longer."""
+        steps = max(self.steps, other.steps, key=lambda each: each[-1])
+        return self._replace(steps=steps, losses=np.fmin(self.at(steps), other.at(steps)))

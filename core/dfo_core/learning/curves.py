@@ -19,6 +19,7 @@ from dfo_core.tools.arrays import HUGE
 MOST_ROWS = 150  # readings in the model, whose cost grows with their cube. Half are of the latest curves
 REFIT = 1.25  # the kernel is fitted again whenever there are so many times as many curves
 KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
+SAME = 1e-6  # of each parameter: a nearer trial is a repeat
 GRACE = 1 / 60  # of a training: to stop one sooner would save little, and judge it by little
 RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row
 
@@ -30,6 +31,7 @@ class Curves:
         self.axes = Axes(domain)
         self._latest: list[Curve] = []
         self._best: list[Curve] = []  # of the older ones
+        self._lead: Curve | None = None  # at each step, the lowest loss of any trial that was completed
         self._count = 0
         self._stopped = 0.0  # the steps of all curves since the last one that was completed
         self._for_kernel: tuple[int, list[Curve], Axes] = 0, [], self.axes  # the count, and how things stood then
@@ -42,6 +44,8 @@ class Curves:
         self._count += 1
         self._stopped = 0.0 if curve.is_complete else self._stopped + curve.steps[-1]
         self._outlook = None
+        if curve.is_complete and curve.is_feasible:
+            self._lead = curve.lowest_with(self._lead or curve)
         self._latest.append(curve.readings())
         while _rows(self._latest) > MOST_ROWS / 2 and _rows(self._latest + self._best) > MOST_ROWS:
             self._best.append(self._latest.pop(0).end())
@@ -65,8 +69,19 @@ class Curves:
 
     def is_hopeless(self, running: Curve) -> bool:
         """Only a completed trial can correct a model that stops all others, so the bar falls while none is."""
-        outlook = self.outlook() if GRACE * self.axes.last <= running.steps[-1] < self.axes.last else None
-        return outlook is not None and outlook.chance(running) < KEEP / (1 + RELENT * self._stopped / self.axes.last)
+        last = self.axes.last
+        outlook = self.outlook() if GRACE * last <= running.steps[-1] < last and not self._is_spared(running) else None
+        return outlook is not None and outlook.chance(running) < KEEP / (1 + RELENT * self._stopped / last)
+
+    def _is_spared(self, running: Curve) -> bool:
+        """Whatever the model says, one goes on while no completed trial was ahead of it, as in a flat warm-up.
+
+        So does a repeat of such a trial: if only lucky repeats were completed, noise would seem small.
+        """
+        if self._lead and (running.losses[-1] <= self._lead.at(running.steps[-1:])).all():
+            return True
+        xs = np.reshape([each.x for each in self._best + self._latest if each.is_complete], (-1, running.x.size))
+        return bool(np.isclose(xs, running.x, SAME, SAME**2, equal_nan=True).all(axis=1).any())
 
 
 def _rows(curves: list[Curve]) -> int:
