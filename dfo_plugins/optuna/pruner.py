@@ -19,7 +19,7 @@ from dfo_plugins.optuna.curves import REPORT, Reports
 from dfo_plugins.optuna.private import frozen, store
 from dfo_plugins.optuna.survey import Survey
 
-LOOKS_APART = 1.4  # times as many reports as at the last look at a trial: a look costs as much as choosing one
+LOOKS_APART = 1.5  # times as many reports as at the last look at a trial: one after each report would take long
 
 
 class DFOPruner(BasePruner):

@@ -28,10 +28,11 @@ def scaled(domain: Domain, xs: Array) -> Array:
 
 def feature_blocks(domain: Domain, xs: Array, shares: Array) -> list[Array]:
     """For kriging, the columns of each variable: its share, which is a half where it is not used, or indicators."""
+    shares = np.where(np.isnan(shares), 0.5, shares)
     return [
         APART / math.sqrt(2) * (xs[:, i, None].round() == np.arange(domain.upper[i] + 1))
         if domain.categorical[i]
-        else np.nan_to_num(shares[:, i, None], nan=0.5)
+        else shares[:, i, None]
         for i in range(len(domain))
     ]
 

@@ -104,13 +104,18 @@ class Trials:
         return self.outputs[:, self.objective]
 
     @cached_property
-    def forecasts(self) -> Array:
-        """What each pruned trial would have reached, and NaN for any other. None beats the best point."""
+    def guesses(self) -> Array:
+        """What each pruned trial would have reached, and NaN for any other."""
         values = np.full(len(self.xs), np.nan)
         for row in np.flatnonzero(self.is_pruned):  # One without a report has a single NaN.
             values[row] = self.record.tells[row].outcome.values.take(self.objective, mode="clip")
-        worst = max(np.nanmax(self.values), values[np.isfinite(values)].max(initial=-np.inf))
-        return np.clip(values, self.values[self.best], worst)
+        return values
+
+    @cached_property
+    def forecasts(self) -> Array:
+        """Those, but none beats the best point, and none is infinite."""
+        worst = max(np.nanmax(self.values), self.guesses[np.isfinite(self.guesses)].max(initial=-np.inf))
+        return np.clip(self.guesses, self.values[self.best], worst)
 
     @cached_property
     def forecast_errors(self) -> Array:
@@ -134,7 +139,9 @@ class Trials:
             noise = np.broadcast_to(noise, self.outputs.shape[1])[self.objective]
         is_there = self.is_measured & (self.xs == x).all(axis=1) if np.ndim(x) == 1 else np.zeros(len(self.xs), bool)
         if is_there.any() and np.isfinite(value):
-            error = math.hypot(error, SELECTION * noise * self.is_pruned.mean()) if noise > 0 else error
+            if noise > 0 and self.is_pruned.any():  # A pruner lets the lucky draws through.
+                noise = max(noise, self._scatter_with_forecasts(x))
+                error = math.hypot(error, SELECTION * noise * self.is_pruned.mean())
             return Best(int(is_there.argmax()), float(value), float(error), float(noise))
         violations = np.where(self.is_measured, self.constraints.max(axis=1, initial=0.0), np.inf)
         row = int(np.lexsort([self.values, ~self.is_feasible, violations])[0])
@@ -155,6 +162,11 @@ class Trials:
         for name in params:
             check_choice("parameter", name, self.columns)
         return self.domain.from_dict(params, "params", self.xs[self.best])
+
+    def _scatter_with_forecasts(self, x: Array) -> float:
+        """Of all trials at this point, the pruned ones too."""
+        draws = np.where(self.is_pruned, self.guesses, self.values)[np.isclose(self.xs, x).all(axis=1)]
+        return float(draws[np.isfinite(draws)].std())
 
     def _table(self, read: Any) -> Array:
         rows = [read(tell.outcome) for tell, has in zip(self.record.tells, self.is_measured, strict=True) if has]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+import pickle
+from hashlib import blake2b
+from weakref import WeakValueDictionary
 
 import moocore
 import numpy as np
@@ -16,12 +18,14 @@ from dfo_core.models.kernels import Sum
 from dfo_core.models.kriging import Process
 from dfo_core.tools.arrays import HUGE
 
-MOST_ROWS = 150  # readings in the model, whose cost grows with their cube. Half are of the latest curves
-REFIT = 1.25  # the kernel is fitted again whenever there are so many times as many curves
+MOST_ROWS = 120  # readings in the model, whose cost grows with their cube. Half are of the latest curves
+REFIT = 1.5  # the kernel is fitted again whenever there are so many times as many curves
 KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
+RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row
 SAME = 1e-6  # of each parameter: a nearer trial is a repeat
 GRACE = 1 / 60  # of a training: to stop one sooner would save little, and judge it by little
-RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row
+
+_outlooks = WeakValueDictionary[bytes, Outlook]()  # by a digest of the curves, so that a sampler and a pruner share one
 
 
 class Curves:
@@ -32,6 +36,7 @@ class Curves:
         self._latest: list[Curve] = []
         self._best: list[Curve] = []  # of the older ones
         self._lead: Curve | None = None  # at each step, the lowest loss of any trial that was completed
+        self._digest = blake2b(np.array([domain.lower, domain.upper, domain.log, domain.categorical]).tobytes())
         self._count = 0
         self._stopped = 0.0  # the steps of all curves since the last one that was completed
         self._for_kernel: tuple[int, list[Curve], Axes] = 0, [], self.axes  # the count, and how things stood then
@@ -41,6 +46,7 @@ class Curves:
     def add(self, curve: Curve) -> None:
         domain, first, last = self.axes
         self.axes = Axes(domain, min(first, curve.steps[0]), max(last, curve.is_complete * curve.steps[-1]))
+        self._digest.update(pickle.dumps([np.asarray(part).tobytes() for part in curve]))
         self._count += 1
         self._stopped = 0.0 if curve.is_complete else self._stopped + curve.steps[-1]
         self._outlook = None
@@ -59,12 +65,10 @@ class Curves:
         """None until a feasible trial has been completed."""
         curves = self._best + self._latest
         if self._outlook is None and any(each.is_complete and each.is_feasible for each in curves):
-            if not self._processes:
-                table = Table(*self._for_kernel[1:])
-                self._processes = [
-                    _process(self.axes.groups, table.points.tobytes(), each.tobytes()) for each in table.levels.T
-                ]
-            self._outlook = Outlook(Table(curves, self.axes), self._processes, self.axes)
+            key = self._digest.digest()
+            self._outlook = _outlooks.get(key) or Outlook(Table(curves, self.axes), self._fitted(), self.axes)
+            self._processes = self._outlook.processes
+            _outlooks[key] = self._outlook
         return self._outlook
 
     def is_hopeless(self, running: Curve) -> bool:
@@ -72,6 +76,12 @@ class Curves:
         last = self.axes.last
         outlook = self.outlook() if GRACE * last <= running.steps[-1] < last and not self._is_spared(running) else None
         return outlook is not None and outlook.chance(running) < KEEP / (1 + RELENT * self._stopped / last)
+
+    def _fitted(self) -> list[Process[Sum]]:
+        if self._processes:
+            return self._processes
+        table = Table(*self._for_kernel[1:])
+        return [Process.most_probable(curve_kernel(self.axes.groups), table.points, each) for each in table.levels.T]
 
     def _is_spared(self, running: Curve) -> bool:
         """Whatever the model says, one goes on while no completed trial was ahead of it, as in a flat warm-up.
@@ -94,11 +104,3 @@ def _worst(curves: list[Curve]) -> int:
     ends = np.array([curves[i].losses[-1] for i in rows] or [each.values for each in curves]).clip(-HUGE, HUGE)
     row = int((moocore.pareto_rank(ends) if ends.shape[1] > 1 else ends).argmax())
     return rows[row] if rows else row
-
-
-@lru_cache(maxsize=16)
-def _process(groups: tuple[int, ...], points: bytes, levels: bytes) -> Process[Sum]:
-    """A sampler and a pruner ask for the same one, so it is kept."""
-    values = np.frombuffer(levels)
-    table = np.frombuffer(points).reshape(values.size, -1)
-    return Process.most_probable(curve_kernel(np.array(groups)), table, values)

@@ -37,10 +37,10 @@ class Axes(NamedTuple):
         return np.column_stack([np.hstack(blocks) - 0.5, depths * ones, numbers * ones])
 
     @property
-    def groups(self) -> tuple[int, ...]:
+    def groups(self) -> Indices:
         """The variable of each feature."""
         sizes = np.where(self.domain.categorical, self.domain.upper + 1, 1).astype(int)
-        return tuple(np.repeat(np.arange(sizes.size), sizes).tolist())
+        return np.repeat(np.arange(sizes.size), sizes)
 
 
 class OwnCourse(OnColumns):

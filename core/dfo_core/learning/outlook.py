@@ -24,6 +24,7 @@ DRAWS = 256  # of a trial's end, which give its chance. A trial that wins in non
 class Outlook:
     def __init__(self, table: Table, processes: list[Process[Sum]], axes: Axes) -> None:
         self.achieved = table.levels_of(table.achieved)
+        self.processes = processes
         self._table = table
         self._axes = axes
         pairs = zip(processes, table.levels.T, strict=True)

@@ -6,6 +6,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+from dfo_core.learning.kernel import curve_kernel
 from dfo_core.models.kernels import Additive, Matern52
 from dfo_core.models.kriging import KrigingModel, Process, log_improvement
 from dfo_core.models.local import fitted_slopes, likeliest, nearest_rows
@@ -18,6 +19,7 @@ OTHERS = RNG.random((5, 3))
 COUNTS = np.arange(1.0, 13)
 GROUPS = np.array([0, 1, 1])
 KERNELS = {"matern": Matern52(GROUPS), "additive": Additive(GROUPS), "sum": Matern52(GROUPS) + Additive(GROUPS)}
+KERNELS["curves"] = curve_kernel(np.array([0]))
 MATERN = Matern52(GROUPS).at(np.log([0.4, 0.9, 1.7]))
 THEIRS = kernels.ConstantKernel(1.7) * kernels.Matern([0.4, 0.9, 0.9], nu=2.5)
 
@@ -119,3 +121,10 @@ def test_the_fitted_slopes_are_those_of_the_function(noise, error):
 
 def test_points_on_a_line_give_no_slopes():
     assert np.isnan(fitted_slopes(np.outer([1.0, 2, 3], [1, 1]), np.ones((3, 1)))).all()
+
+
+def test_the_last_of_some_points_is_predicted_as_by_a_model_that_has_the_others():
+    process = Process(MATERN, 0.3)
+    mean, deviation = KrigingModel(process, POINTS[:9], VALUES[:9]).predict_last(POINTS[9:], VALUES[9:11])
+    means, deviations, _ = KrigingModel(process, POINTS[:11], VALUES[:11]).predict(POINTS[11:])
+    assert (mean, deviation**2) == pytest.approx((means[0], deviations[0] ** 2 + 0.3))

@@ -31,7 +31,6 @@ SPREAD = 0.4  # in widths: of the first design around the start. The edges of a 
 CHEAP_SPREAD = 0.2  # the same where evaluations have a cost, as the start is then a cheap one
 CANDIDATES = 200  # drawn anywhere; as many around the best points; and as many on the axes through the best one
 MOST_REDRAWN = 2  # variables of a candidate on the axes. Parts of a design can often be improved one at a time
-ROUNDS = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
 OFFERED = 50  # of the best candidates, of which the solver takes the first that is new
 REPAIRED = 2  # offered candidates may break a cheap constraint. A repair is slow, and often leads to a known point
 REFIT = 8  # the kernel is fitted again whenever the archive has grown by one part in about this many
@@ -105,7 +104,7 @@ class Proposer:
         kept = around(acquisition.parents(), CANDIDATES, 0.0) if self._context.goal.is_front else best
         redrawn = np.where(turns <= rng.integers(MOST_REDRAWN, size=(CANDIDATES, 1)), anywhere(CANDIDATES), kept)
         points, scores = scored(np.vstack([anywhere(CANDIDATES), near, redrawn]))
-        for size in ROUNDS:
+        for size in acquisition.rounds:
             more, theirs = scored(around(points[np.argsort(-scores)[:LEADERS]], CANDIDATES // 2, size))
             points = np.vstack([points, more])
             scores = np.append(scores, theirs)
