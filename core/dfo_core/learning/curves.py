@@ -15,11 +15,12 @@ from dfo_core.learning.kernel import Axes, curve_kernel
 from dfo_core.learning.outlook import Outlook
 from dfo_core.learning.table import Table
 from dfo_core.models.kernels import Sum
-from dfo_core.models.kriging import Process
+from dfo_core.models.kriging import Effort, Process
 from dfo_core.tools.arrays import HUGE
 
 MOST_ROWS = 120  # readings in the model, whose cost grows with their cube. Half are of the latest curves
 REFIT = 1.5  # the kernel is fitted again whenever there are so many times as many curves
+ROUGH = Effort(10, 5e-3)  # of that fit: the scores do not depend on its last digits
 KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
 RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row
 SAME = 1e-6  # of each parameter: a nearer trial is a repeat
@@ -81,7 +82,8 @@ class Curves:
         if self._processes:
             return self._processes
         table = Table(*self._for_kernel[1:])
-        return [Process.most_probable(curve_kernel(self.axes.groups), table.points, each) for each in table.levels.T]
+        kernel = curve_kernel(self.axes.groups)
+        return [Process.most_probable(kernel, table.points, each, effort=ROUGH) for each in table.levels.T]
 
     def _is_spared(self, running: Curve) -> bool:
         """Whatever the model says, one goes on while no completed trial was ahead of it, as in a flat warm-up.
