@@ -127,9 +127,9 @@ class KrigingModel(Generic[K]):
 
     def predict_last(self, points: Array, values: Array) -> tuple[float, float]:
         """The mean and the deviation at the last of these points, once the others have given these values."""
-        across = self.kernel(points, self.points)
+        across, among = np.hsplit(self.kernel(points, np.vstack([self.points, points])), [len(self.points)])
         whitened = blas.dtrsm(1.0, self._factor, across.T, lower=1)
-        covariance = self.kernel(points, points) - whitened.T @ whitened + self._noises * np.eye(len(points))
+        covariance = among - whitened.T @ whitened + self._noises * np.eye(len(points))
         factor = np.linalg.cholesky(covariance)
         means = across @ self._duals
         return means[-1] + factor[-1, :-1] @ solve_lower(factor[:-1, :-1], values - means[:-1]), factor[-1, -1]

@@ -31,6 +31,7 @@ class Acquisition:
     """Of one objective, whose gain is the expected improvement (Jones, Schonlau and Welch, 1998)."""
 
     least_distance = 0.03  # in widths: nearer points would teach little, and are the local method's work
+    candidates = 200  # drawn anywhere; as many around the best points; and as many on the axes through the best one
     rounds: tuple[float, ...] = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
 
     def __init__(self, encoding: Encoding, sample: list[Point], transfer: Transfer | None = None) -> None:

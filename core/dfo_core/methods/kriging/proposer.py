@@ -29,7 +29,6 @@ from dfo_core.tools.arrays import SEEDS, Array
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
 SPREAD = 0.4  # in widths: of the first design around the start. The edges of a range are seldom best
 CHEAP_SPREAD = 0.2  # the same where evaluations have a cost, as the start is then a cheap one
-CANDIDATES = 200  # drawn anywhere; as many around the best points; and as many on the axes through the best one
 MOST_REDRAWN = 2  # variables of a candidate on the axes. Parts of a design can often be improved one at a time
 OFFERED = 50  # of the best candidates, of which the solver takes the first that is new
 REPAIRED = 2  # offered candidates may break a cheap constraint. A repair is slow, and often leads to a known point
@@ -87,6 +86,7 @@ class Proposer:
         whole = np.array([point.pruned or not point.failed for point in acquisition.sample])
         conditions = Conditions(acquisition.xs[whole], encoding.discrete, encoding.categorical)
         window = encoding.window(best)
+        many = acquisition.candidates
         acquisition.fit(self._recent_kernels(), conditions.blanked(waiting))
 
         def anywhere(count: int) -> Array:
@@ -99,13 +99,13 @@ class Proposer:
             points = encoding.admissible(points, best)
             return points, np.nan_to_num(acquisition(conditions.blanked(points)), nan=-np.inf)
 
-        near = around(acquisition.parents(), CANDIDATES, AROUND)
-        turns = rng.random((CANDIDATES, encoding.n)).argsort(axis=1)
-        kept = around(acquisition.parents(), CANDIDATES, 0.0) if self._context.goal.is_front else best
-        redrawn = np.where(turns <= rng.integers(MOST_REDRAWN, size=(CANDIDATES, 1)), anywhere(CANDIDATES), kept)
-        points, scores = scored(np.vstack([anywhere(CANDIDATES), near, redrawn]))
+        near = around(acquisition.parents(), many, AROUND)
+        turns = rng.random((many, encoding.n)).argsort(axis=1)
+        kept = around(acquisition.parents(), many, 0.0) if self._context.goal.is_front else best
+        redrawn = np.where(turns <= rng.integers(MOST_REDRAWN, size=(many, 1)), anywhere(many), kept)
+        points, scores = scored(np.vstack([anywhere(many), near, redrawn]))
         for size in acquisition.rounds:
-            more, theirs = scored(around(points[np.argsort(-scores)[:LEADERS]], CANDIDATES // 2, size))
+            more, theirs = scored(around(points[np.argsort(-scores)[:LEADERS]], many // 2, size))
             points = np.vstack([points, more])
             scores = np.append(scores, theirs)
         return points[np.argsort(-scores)]

@@ -28,7 +28,9 @@ INNER = 0.4  # in widths: how far from the middle that point may lie
 class TrainingAcquisition(Acquisition):
     """The expected gain at the last step. The limits and the cost are modelled as for any objective."""
 
-    rounds = (0.1,)  # Its proposals are bold ones, which need no polish.
+    # Its proposals are bold ones, which need no polish.
+    candidates = 100
+    rounds = (0.2,)
 
     def __init__(
         self, encoding: Encoding, sample: list[Point], space: Space, outlook: Outlook, rng: np.random.Generator
