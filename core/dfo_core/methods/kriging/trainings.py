@@ -21,7 +21,7 @@ AMBITION = 0.4  # in levels: a gain counts from there. A poor trial is stopped, 
 APART = 0.15  # in widths: a candidate that is nearer to an earlier or a running trial would mostly repeat its work
 # A model of few completed trials puts its hopes in the corners, where trainings seldom do well. So a proposal is drawn
 # towards a random inner point, and less so with each trial that is completed.
-PULL = 6.0  # on the squared distance in widths, over the count of those trials
+PULL = 2.5  # on the squared distance in widths, over the count of those trials
 INNER = 0.4  # in widths: how far from the middle that point may lie
 
 
@@ -29,7 +29,7 @@ class TrainingAcquisition(Acquisition):
     """The expected gain at the last step. The limits and the cost are modelled as for any objective."""
 
     # Its proposals are bold ones, which need no polish.
-    candidates = 100
+    candidates = 150
     rounds = (0.2,)
 
     def __init__(
