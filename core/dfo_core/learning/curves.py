@@ -19,7 +19,7 @@ from dfo_core.models.kriging import Effort, Process
 from dfo_core.tools.arrays import HUGE
 
 MOST_ROWS = 120  # readings in the model, whose cost grows with their cube. Half are of the latest curves
-REFIT = 1.5  # the kernel is fitted again whenever there are so many times as many curves
+REFIT = 1.3  # the kernel is fitted again whenever there are so many times as many curves
 ROUGH = Effort(10, 5e-3)  # of that fit: the scores do not depend on its last digits
 KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
 RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row

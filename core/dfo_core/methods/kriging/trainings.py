@@ -17,7 +17,7 @@ from dfo_core.models.kernels import Matern52
 from dfo_core.models.kriging import Process
 from dfo_core.tools.arrays import Array
 
-AMBITION = 0.4  # in levels: a gain counts from there. A poor trial is stopped, but a slight gain costs a whole one
+AMBITION = 0.6  # in levels: a gain counts from there. A poor trial is stopped, but a slight gain costs a whole one
 APART = 0.15  # in widths: a candidate that is nearer to an earlier or a running trial would mostly repeat its work
 # A model of few completed trials puts its hopes in the corners, where trainings seldom do well. So a proposal is drawn
 # towards a random inner point, and less so with each trial that is completed.
