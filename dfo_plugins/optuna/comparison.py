@@ -120,7 +120,7 @@ class _Studies:
         if storage is None:
             return None
         sampler, pruner = self.parts(rival, seed)
-        return optuna.load_study(study_name=None, storage=storage, sampler=sampler, pruner=pruner)
+        return optuna.load_study(study_name=f"seed-{seed}", storage=storage, sampler=sampler, pruner=pruner)
 
 
 class _Run(Run):
