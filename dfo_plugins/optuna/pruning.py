@@ -11,6 +11,9 @@ from dfo_core.tools.arrays import EMPTY, TINY, Array
 from dfo_plugins.optuna.curves import reports_of
 
 FEWEST_PEERS = 3  # from which to tell how much they differ
+PARALLEL = 0.03  # of the gain after a step: curves whose gains differ by so much are not parallel at all
+OF_GAIN = 0.3  # the error of a forecast is then this share of that gain,
+OF_LAG = 0.7  # and this share of its lag behind the best
 PEERS = 200  # the latest completed trials; more would only cost time
 
 
@@ -57,18 +60,18 @@ def _matched(report: float, pairs: Array) -> tuple[float, float]:
         return report, np.inf
     reports, values = np.sort(pairs, axis=0).T
     slope = np.ptp(values) / np.ptp(reports) if np.ptp(reports) > 0 else 1.0
-    beyond = report - np.clip(report, reports[0], reports[-1])
-    return float(np.interp(report, reports, values) + slope * beyond), _error(report, pairs)
+    forecast = float(np.interp(report, reports, values) + slope * (report - np.clip(report, reports[0], reports[-1])))
+    return forecast, _error(forecast, pairs)
 
 
-def _error(report: float, pairs: Array) -> float:
-    """By how much trials differ in what they gain after this step, and more so for a report that is unlike theirs.
+def _error(forecast: float, pairs: Array) -> float:
+    """It is small only if the curves run parallel from this step on.
 
-    Those that were completed are the ones that did well, so their values alone would promise too much.
+    Those that were completed are alike and did well. So even a slight difference in what they gained means that another
+    trial may gain much less, or make up for most of its lag.
     """
     gains = pairs[:, 1] - pairs[:, 0]
     whole = float(np.abs(gains).max())
-    if len(pairs) < FEWEST_PEERS:
-        return whole
-    leverage = (report - pairs[:, 0].mean()) / (pairs[:, 0].std() + TINY)
-    return min(float(gains.std(ddof=1) * np.hypot(1, leverage)), whole)
+    unlikeness = min(gains.std() / (PARALLEL * whole + TINY), 1.0) if len(pairs) >= FEWEST_PEERS else 1.0
+    lag = forecast - pairs[:, 1].min()
+    return float(np.hypot(gains.std(), unlikeness * np.hypot(OF_GAIN * whole, OF_LAG * lag)))

@@ -18,7 +18,7 @@ from dfo_core.tools.arrays import TINY
 
 MOST_IDLE_TURNS = 10  # in a row without an evaluation, after which the solver chooses a point
 IDLE_TURNS_WHEN_DRY = 2  # before the solver chooses another: searches that have run dry seldom recover
-SOME_PRUNED = 0.1  # of the evaluations: with fewer that were stopped, the study is as good as one without a pruner
+SOME_PRUNED = 0.1  # of the evaluations: with fewer that were stopped, a front is searched as without a pruner
 SIGNS = frozenset(Turn)
 
 Condition = Callable[[Facts], bool]
@@ -190,7 +190,6 @@ class Course:
             limit_noise=evidence.noise_at_limits if is_noisy else 0.0,
             flag_breaks=evidence.flag_breaks().size,
             has_two_values=evidence.has_two_values,
-            is_pruning=is_pruning,
             has_costs=best.cost > 0,
             fails_often=evidence.failures.are_common,
             may_krige=self.problem.may_krige or (self.problem.can_krige and needs_whole_model),
