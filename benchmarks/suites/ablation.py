@@ -22,7 +22,7 @@ from scipy.optimize import NonlinearConstraint
 
 from benchmarks import recorded, tables
 from benchmarks.problems import arena as arena_problems
-from benchmarks.problems import trainings, traps
+from benchmarks.problems import traps
 from benchmarks.problems.mixes import Case
 from benchmarks.problems.textbook import bbob
 from benchmarks.runs import ours, run
@@ -42,13 +42,11 @@ from benchmarks.suites import (
 from dfo_core.auto import rules
 from dfo_core.auto.turns import checks
 from dfo_plugins import minimize
-from dfo_plugins.optuna import compare
 
 RULES = rules.RULES
 NEEDED = "start", "front", "restart", "descend"  # without these, nothing is left to ask for
 RUGGED = 3, 4, 7, *range(15, 25)  # of the BBOB functions
 MOST_FOR_KRIGING_ALONE = 500  # evaluations: without `switch`, longer runs among many choices take minutes each
-MOST_WORK = 20_000  # of a study of priced fits, in leaves
 DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
 ARENA_DRAWS = {"tiny": 8, "parallel": 4}  # Their runs have few rounds, so chance counts for much in them.
 
@@ -130,18 +128,6 @@ def tunings():
     return [partial(merit, task) for task in tuning.SUITES["fits"]]
 
 
-def priced_fits():
-    """The merit is minus the logarithm of the best loss, averaged over costs from a tenth of `MOST_WORK` to all."""
-
-    def merit(name, seed):
-        options = {"max_cost": MOST_WORK, "n_trials": 400, "cost": "work", "noisy": False, "progress": False}
-        found = compare(partial(trainings.priced, name), ["auto"], seeds=[seed], **options)
-        rows = np.searchsorted(found.spent["auto"][0], MOST_WORK * np.geomspace(0.1, 1, 20), "right") - 1
-        return -float(np.log(found.histories["auto"][0][rows]).mean())
-
-    return [partial(merit, name, seed) for name in trainings.DATA for seed in range(10, 20)]
-
-
 def chance_constraints():
     """Nobody says that they are random. The merit is the share of the targets of the suite `simulations`."""
 
@@ -207,14 +193,12 @@ KINDS = {
     "chance constraints": chance_constraints,
     "hidden variable": lambda: [partial(traps.moves_a_hidden_variable, seed) for seed in range(40)],
     "coarse models": coarse_models,
-    "priced fits": priced_fits,
 }
 ONLY_FOR = {  # a rule that seldom applies in the other kinds
     "ten variables": "evolve",
     "chance constraints": "toss",
     "hidden variable": "hidden units",
     "coarse models": "coarse",
-    "priced fits": "thrift",
 }
 
 

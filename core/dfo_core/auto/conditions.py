@@ -37,7 +37,6 @@ TRUSTED = 50  # times n + 1: what a descent without a box gets in any case, as a
 MOST_TRUSTED = 0.5  # of the budget: the most that a descent without a box is trusted with
 DRIFT = 60  # times n + 1: a descent that has run off, and has not ended by then, may never end
 SHORT_STEP = 1e-2  # in first steps: many workers hide a descent's failures, so shorter steps count as rough
-THRIFT_PATIENCE = 15  # times n + 1: trials without a gain, most of them cheap, before the run may converge
 
 # Several objectives.
 FEW_ROUNDS = 10  # of all workers, in the whole budget
@@ -74,12 +73,6 @@ def claims_convergence(facts: Facts) -> bool:
 
 def has_coarse_model(facts: Facts) -> bool:
     return facts.has_coarse
-
-
-def must_be_thrifty(facts: Facts) -> bool:
-    """Kriging heeds what a trial costs, and a descent does not."""
-    is_paying = facts.of("thrift").idle < THRIFT_PATIENCE * (facts.n + 1)
-    return facts.has_costs and facts.may_krige and is_paying and not facts.is_front
 
 
 def has_no_point(facts: Facts) -> bool:

@@ -190,7 +190,6 @@ class Course:
             limit_noise=evidence.noise_at_limits if is_noisy else 0.0,
             flag_breaks=evidence.flag_breaks().size,
             has_two_values=evidence.has_two_values,
-            has_costs=best.cost > 0,
             fails_often=evidence.failures.are_common,
             may_krige=self.problem.may_krige or (self.problem.can_krige and needs_whole_model),
             is_failing=evidence.failures.is_suspect,

@@ -12,7 +12,7 @@ from dfo_core.methods.protocol import Turn
 Name = Literal[
     "", "first round", "start", "units", "repeat", "toss", "hidden units", "average", "bundle", "survey", "axes",
     "evolve", "plateau", "blocks", "explore", "switch", "other sign", "verify", "front", "evolve again",
-    "restart", "descend", "outage", "coarse", "thrift",
+    "restart", "descend", "outage", "coarse",
 ]  # fmt: skip
 
 
@@ -64,7 +64,6 @@ class Facts(NamedTuple):
     flag_breaks: int = 0  # evaluations that have broken a yes-or-no constraint which may yet turn out to be random
     is_seeded: bool = False
     has_two_values: bool = False
-    has_costs: bool = False  # whether the host says what each evaluation has cost
     fails_often: bool = False  # whether a fair part of the evaluations has given no value
     is_failing: bool = False  # whether so many evaluations in a row have failed that the place may not be to blame
     ties: int = 0  # other places that gave the best value

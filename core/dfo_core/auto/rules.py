@@ -29,7 +29,6 @@ RULES = (
          once=True),
     Rule("first round", "there are workers for a whole gradient", when.can_ask_all_at_once, checks.first_round),
     Rule("start", "no point has a value yet", when.has_no_point, checks.start),
-    Rule("thrift", "trials differ in cost", when.must_be_thrifty, wide.krige, "kriging", interruptible=True),
     Probe("units", "each variable has been tried once", when.has_unchecked_units, checks.check_units, "scales",
          once=True),
     Probe("repeat", "too little is known of the noise", when.needs_repeats, checks.repeat, "noise test"),

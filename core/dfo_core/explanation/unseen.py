@@ -19,6 +19,7 @@ from dfo_core.tools.arrays import TINY, Array, Indices
 LENGTH = 0.5  # in widths
 SIZE = 0.2  # of the range of the values: its deviation where nothing has been seen
 COARSE = 25  # places in a width. Nearer points count as one, as a cluster rules out no surprise beyond itself
+UNEVEN = 1.2  # in the logarithm of a length: the errors of forecasts may depend on any variable most
 NOISE = 1e-4  # of its variance
 
 
@@ -61,7 +62,8 @@ class Unfinished:
     def added_to(self, function: Function, rng: np.random.Generator) -> Function:
         if not self._errors.any():
             return function
-        shape = Matern52(np.arange(self._points.shape[1])).draw(rng)
+        kernel = Matern52(np.arange(self._points.shape[1]))
+        shape = kernel.at(kernel.logs + np.append(rng.normal(0, UNEVEN, self._points.shape[1]), 0)).draw(rng)
         return lambda points: function(points) + self.deviations(points) * shape(points)
 
 
