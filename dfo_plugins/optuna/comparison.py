@@ -120,7 +120,7 @@ class _Studies:
         if storage is None:
             return None
         sampler, pruner = self.parts(rival, seed)
-        return optuna.load_study(study_name=f"seed-{seed}", storage=storage, sampler=sampler, pruner=pruner)
+        return optuna.load_study(study_name=_study_name(seed), storage=storage, sampler=sampler, pruner=pruner)
 
 
 class _Run(Run):
@@ -171,8 +171,7 @@ class _Run(Run):
         return study
 
     def _new_study(self, sampler: BaseSampler, pruner: BasePruner, storage: BaseStorage | None = None) -> optuna.Study:
-        """Hyperband draws its brackets from the study's name, so that depends on the seed alone."""
-        name = f"seed-{self._entry.seed}"
+        name = _study_name(self._entry.seed)
         directions = self._studies.directions
         return optuna.create_study(
             study_name=name, directions=directions, storage=storage, sampler=sampler, pruner=pruner
@@ -224,6 +223,11 @@ class _Run(Run):
         values = np.array([SIGNS[each] for each in self._studies.directions]) * trial.values
         with self._entry.evaluating():
             return with_verdict(Outcome.read(values, self._constraints.values(trial)), self._constraints.allow(trial))
+
+
+def _study_name(seed: int) -> str:
+    """Hyperband draws its brackets from it, so it depends on the seed alone."""
+    return f"seed-{seed}"
 
 
 @contextmanager

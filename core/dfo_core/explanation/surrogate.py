@@ -73,10 +73,9 @@ class Surrogate:
         blocks = self._blocks(np.vstack([trials.used[rows], self._conditions.blanked(xs)]))
         groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
         first = int(np.count_nonzero(rows[: trials.best]))
-        is_forecast = np.append(trials.is_pruned[rows], np.zeros(len(xs), bool))
-        errors = np.append(trials.forecast_errors[rows], np.zeros(len(xs)))
+        errors = np.append(trials.forecast_errors[rows], np.full(len(xs), np.nan))
         values = np.append(self._values[rows], values)
-        return Overview(np.hstack(blocks), groups, values, np.where(is_forecast, errors, np.nan), first, self._is_noisy)
+        return Overview(np.hstack(blocks), groups, values, errors, first, self._is_noisy)
 
     @cached_property
     def nearby(self) -> Nearby | None:

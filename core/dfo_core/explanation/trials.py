@@ -119,9 +119,9 @@ class Trials:
 
     @cached_property
     def forecast_errors(self) -> Array:
-        """Of those, and 0 for any other trial."""
+        """Of those, and NaN for any other trial."""
         errors = (tell.outcome.errors for tell in self.record.tells)
-        return np.array([each[self.objective] if each.size else 0.0 for each in errors])
+        return np.where(self.is_pruned, [each[self.objective] if each.size else 0.0 for each in errors], np.nan)
 
     @cached_property
     def answer(self) -> Best:

@@ -24,10 +24,11 @@ class Table:
         steps = np.concatenate([each.steps for each in curves])
         losses = np.vstack([each.losses for each in curves])
         completed = [each for each in curves if each.is_complete]
-        ends = (np.cumsum(sizes) - 1)[[each.is_complete for each in curves]]
+        lasts = np.cumsum(sizes) - 1
+        ends = lasts[[each.is_complete for each in curves]]
         steps[ends] = axes.last
         # An objective such as a model's size is known from the first report. If all seem so, the trainings have failed.
-        is_flat = (losses == np.repeat(losses[np.cumsum(sizes) - 1], sizes, axis=0)).all(axis=0)
+        is_flat = (losses == np.repeat(losses[lasts], sizes, axis=0)).all(axis=0)
         self.is_steady: Mask = is_flat & (len(completed) > 1 and not is_flat.all())
         for column, values in zip(losses.T, np.transpose([each.values for each in completed]), strict=False):
             column[ends] = np.sort(column[ends])[np.searchsorted(np.sort(values), values)]

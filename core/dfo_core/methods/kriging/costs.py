@@ -8,7 +8,6 @@ from dfo_core.models.kernels import Matern52, Plane, Prior
 from dfo_core.models.kriging import KrigingModel, Process
 from dfo_core.tools.arrays import Array, Indices
 
-THRIFT = 1.0  # the power of the cost by which a gain is divided
 # Of the logarithm of a cost, which is mostly a sum: of the rounds, the size and the share of the data.
 SLOPE = Prior(1.5, 1.0)  # the logarithm of the variance of its change over a width
 REST = Prior(-1.0, 1.0)  # that of what the slopes leave
@@ -23,5 +22,5 @@ class Costs:
         self._model = KrigingModel(process, table - self._middle, logs - logs.mean())
 
     def penalty(self, table: Array) -> Array:
-        """On the logarithm of a gain."""
-        return THRIFT * self._model(table - self._middle)
+        """The logarithm of the cost, up to a constant, as a gain is divided by that."""
+        return self._model(table - self._middle)
