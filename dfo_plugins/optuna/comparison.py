@@ -27,9 +27,9 @@ from dfo_plugins.comparison.limits import with_verdict
 from dfo_plugins.comparison.profiles import Comparison
 from dfo_plugins.comparison.rivals import is_ours, labelled
 from dfo_plugins.optuna.costs import STEPS, cost_of, read_cost
-from dfo_plugins.optuna.curves import reports_of
 from dfo_plugins.optuna.limits import Constraints
 from dfo_plugins.optuna.private import frozen, unwrapped
+from dfo_plugins.optuna.reports import reports_of
 from dfo_plugins.optuna.rivals import new_sampler, paired
 from dfo_plugins.optuna.sampler import DFOSampler
 

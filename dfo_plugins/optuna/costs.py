@@ -11,7 +11,7 @@ from optuna.distributions import IntDistribution
 from optuna.trial import FrozenTrial
 
 from dfo_core.tools.names import listed
-from dfo_plugins.optuna.curves import reports_of
+from dfo_plugins.optuna.reports import reports_of
 from dfo_plugins.optuna.shares import value_at
 from dfo_plugins.optuna.space import SearchSpace, to_param
 

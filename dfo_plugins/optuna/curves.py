@@ -12,26 +12,15 @@ from optuna.trial import FrozenTrial, TrialState
 
 from dfo_core.learning.curve import Curve
 from dfo_core.learning.curves import Curves
+from dfo_core.learning.peers import PEERS, are_reversed
 from dfo_core.tools.arrays import EMPTY, Array
+from dfo_plugins.optuna.reports import reports_of
+from dfo_plugins.optuna.shares import Shares
 from dfo_plugins.optuna.space import SearchSpace, domain_of, to_point
 from dfo_plugins.optuna.survey import Survey, constraints_of
 
-REPORT = "dfo-plugins:report:"  # and its step: the key of a report of several objectives
-PAIRS = 30  # the latest completed trials, which show whether reports fall as values get better
-FEWEST_PAIRS = 3
+FEWEST_PAIRS = 3  # completed trials, which can show that reports rise as values get better
 NEARLY = 1.1  # the most that two such proportions differ, as a last step may be rounded
-
-
-def reports_of(trial: FrozenTrial) -> tuple[Array, Array]:
-    """The steps in rising order, which are counted from 1 if they begin at 0, and a row for each."""
-    reports = trial.intermediate_values or {
-        int(key.removeprefix(REPORT)): values for key, values in trial.system_attrs.items() if key.startswith(REPORT)
-    }
-    if not reports:
-        return EMPTY, EMPTY
-    steps = np.fromiter(reports, float, len(reports))
-    order = steps.argsort()
-    return steps[order] + (steps.min() == 0), np.array(list(reports.values()), float).reshape(steps.size, -1)[order]
 
 
 class Reports:
@@ -45,9 +34,10 @@ class Reports:
     _waiting: list[int]  # the trials that had not finished
     _listed: int  # how many trials there were
 
-    def __init__(self, survey: Survey, space: SearchSpace) -> None:
+    def __init__(self, survey: Survey, space: SearchSpace, shares: Shares) -> None:
         self.survey = survey
         self.space = space
+        self.shares = shares
         self._signs = survey.signs  # times which a report is a loss
         self._keeps_best = True
         self._length_name: str | None = None
@@ -67,7 +57,7 @@ class Reports:
             if curve:
                 self._curves.add(curve)
         if self._waiting != numbers and len(self._ends) >= FEWEST_PAIRS:
-            self._signs = np.where(_agreement(np.array(self._ends)) < 0, -1, 1) * self.survey.signs
+            self._signs = np.where(are_reversed(np.array(self._ends)), -1, 1) * self.survey.signs
         if self._waiting != numbers:
             self._length_name = _proportional(self._lengths)
         if meaning != self._meaning:
@@ -81,7 +71,7 @@ class Reports:
         if not steps.size:
             return None
         try:
-            x = to_point(trial.params, self.space, np.full(len(self.space), np.nan))
+            x = to_point(self.shares.searched(trial), self.space, np.full(len(self.space), np.nan))
         except ValueError:
             return None
         losses = np.where(np.isfinite(reports), self._signs * reports, np.inf)
@@ -110,8 +100,8 @@ class Reports:
 
     def _begin(self) -> None:
         self._curves = Curves(domain_of(self.space))
-        self._ends = deque[Array](maxlen=PAIRS)  # of each completed trial: its last report, and its values
-        self._lengths = deque[tuple[float, dict[str, int]]](maxlen=PAIRS)  # and its last step, with its integers
+        self._ends = deque[Array](maxlen=PEERS)  # of each completed trial: its last report, and its values
+        self._lengths = deque[tuple[float, dict[str, int]]](maxlen=PEERS)  # and its last step, with its integers
         self._waiting = []
         self._listed = 0
 
@@ -124,9 +114,3 @@ def _proportional(lengths: Sequence[tuple[float, dict[str, int]]]) -> str | None
         if ratios == {1.0} or (do_differ and max(ratios) < NEARLY * min(ratios)):
             return name
     return None
-
-
-def _agreement(ends: Array) -> Array:
-    """For each objective, below 0 if three in four pairs of trials have their reports and values in other orders."""
-    orders = np.sign(ends[:, None] - ends).prod(axis=2)
-    return np.asarray(orders.sum(axis=(0, 1)) + np.abs(orders).sum(axis=(0, 1)) / 2)

@@ -15,8 +15,10 @@ from optuna.trial import BaseTrial, FrozenTrial, Trial
 from dfo_core.tools.arrays import as_floats
 from dfo_core.tools.checks import check_count
 from dfo_core.tools.threads import one_blas_thread
-from dfo_plugins.optuna.curves import REPORT, Reports
+from dfo_plugins.optuna.curves import Reports
 from dfo_plugins.optuna.private import frozen, store
+from dfo_plugins.optuna.reports import REPORT
+from dfo_plugins.optuna.shares import Shares
 from dfo_plugins.optuna.survey import Survey
 
 LOOKS_APART = 1.5  # times as many reports as at the last look at a trial: one after each report would take long
@@ -84,8 +86,10 @@ class DFOPruner(BasePruner):
                 self._survey = Survey(study)
             survey = self._survey
             space = survey.space
-            if not (self._reports and self._reports.survey is survey and self._reports.space == space):
-                self._reports = Reports(survey, space) if space else None
+            shares = Shares({name: space[name] for name in survey.dependent if name in space})
+            known = self._reports and (self._reports.survey, self._reports.space, self._reports.shares.hulls)
+            if known != (survey, space, shares.hulls):
+                self._reports = Reports(survey, space, shares) if space else None
             curves = self._reports and self._reports.curves()
             running = self._reports and self._reports.curve_of(trial)
             is_hopeless = bool(curves and running and curves.is_hopeless(running))

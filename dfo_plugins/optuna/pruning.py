@@ -8,7 +8,7 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from dfo_core.tools.arrays import EMPTY, TINY, Array
-from dfo_plugins.optuna.curves import reports_of
+from dfo_plugins.optuna.reports import reports_of
 
 FEWEST_PEERS = 3  # from which to tell how much they differ
 PARALLEL = 0.03  # of the gain after a step: curves whose gains differ by so much are not parallel at all

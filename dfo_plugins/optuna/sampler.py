@@ -314,7 +314,8 @@ class DFOSampler(BaseSampler):
         return self._survey
 
     def _ledger_for(self, space: SearchSpace, held: dict[str, Any], study: Study) -> Ledger:
-        problem = self._problem_of(space, held)
+        assert self._survey
+        problem = self._problem_of(space, held), self._survey.has_reports
         if self._ledger is None or problem != self._problem:
             self._ledger = self._new_ledger(space, held, study)
             self._problem = problem
@@ -325,11 +326,12 @@ class DFOSampler(BaseSampler):
         settings = self._settings(space, self._goal(study), held)
         if self._source:
             settings = replace(settings, source=source_in(space, self._source, self._survey.signs[0]))
-        if not self._residuals:
-            settings = replace(settings, curves=Reports(self._survey, space).curves)
+        shares = self._shares_in(space, held)
+        if self._survey.has_reports and not self._residuals:
+            settings = replace(settings, curves=Reports(self._survey, space, shares).curves)
         epoch = _epoch(self._problem_of(space, held), settings)
         outcomes = Outcomes(list(space), self._survey, self._residuals, self._cost)
-        return Ledger(epoch, space, self._shares_in(space, held), settings, self._survey, outcomes)
+        return Ledger(epoch, space, shares, settings, self._survey, outcomes)
 
     def _shares_in(self, space: SearchSpace, held: dict[str, Any]) -> Shares:
         """A listed or held parameter means its own value."""

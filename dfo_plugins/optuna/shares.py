@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
 
 from dfo_plugins.optuna.space import variable_of
 
@@ -24,6 +26,11 @@ class Shares:
 
     def back(self, name: str, value: float, own: BaseDistribution) -> float:
         return value_at(share_of(value, own), self.hulls[name]) if name in self.hulls else value
+
+    def searched(self, trial: FrozenTrial) -> dict[str, Any]:
+        """Its parameters, as the search sees them."""
+        names = self.hulls.keys() & trial.params.keys()
+        return trial.params | {name: self.back(name, trial.params[name], trial.distributions[name]) for name in names}
 
 
 def share_of(value: float, distribution: BaseDistribution) -> float:

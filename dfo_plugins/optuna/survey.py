@@ -10,6 +10,7 @@ from dfo_plugins.optuna.dropped import Attendance
 from dfo_plugins.optuna.paths import Paths
 from dfo_plugins.optuna.private import all_trials
 from dfo_plugins.optuna.ranges import Ranges
+from dfo_plugins.optuna.reports import reports_of
 from dfo_plugins.optuna.space import SearchSpace
 
 
@@ -20,6 +21,7 @@ class Survey:
         self.signs = np.array([-1.0 if each == StudyDirection.MAXIMIZE else 1.0 for each in study.directions])
         self.paths = Paths()
         self.dropped: frozenset[str] = frozenset()  # parameters
+        self.has_reports = False
         self._attendance = Attendance()
         self._name = study.study_name
         self._ranges = dict[str, Ranges]()
@@ -64,6 +66,7 @@ class Survey:
         return len(self._constraint_sets) > 1
 
     def _note(self, trial: FrozenTrial) -> None:
+        self.has_reports = self.has_reports or reports_of(trial)[0].size > 0
         if trial.state == TrialState.COMPLETE:
             self._attendance.add(trial)
         if trial.state == TrialState.COMPLETE or (trial.state == TrialState.PRUNED and constraints_of(trial)):

@@ -235,6 +235,35 @@ def test_a_trial_that_no_other_was_ahead_of_is_completed(rest):
     assert study.best_value == min(trial.params["end"] for trial in study.trials)
 
 
+@pytest.mark.parametrize(
+    "rest", [lambda end, k: end + 3 * math.exp(-(k + 1) * (0.2 + 2 * end)), lambda end, k: end if k > 13 else 1 - end]
+)
+def test_a_late_bloomer_that_another_sampler_chose_is_completed(rest):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), pruner=DFOPruner())
+    for end in (0.6, 0.8, 0.4, 0.1):
+        study.enqueue_trial({"end": end})
+    study.optimize(curve(lambda trial: trial.suggest_float("end", 0, 1), rest), 4)
+    assert study.best_value == 0.1
+
+
+def test_plain_floats_are_searched_as_a_training_once_they_report():
+    def final(trial):
+        return sum((trial.suggest_float(name, 0, 1) - 0.3) ** 2 for name in "abc")
+
+    study = studied(curve(final, lambda end, step: end + 0.5**step), 20)
+    assert {each.name: each.evaluations for each in explain(study).searches}["kriging"] > 10
+
+
+def test_a_range_that_depends_on_another_parameter_is_modelled_as_its_share():
+    def final(trial):
+        width = trial.suggest_float("width", 1, 100, log=True)
+        return (trial.suggest_float("part", 0, width) / width - 0.8) ** 2 + (math.log10(width) - 0.5) ** 2
+
+    study = studied(curve(final, lambda end, step: end + 0.5**step), 50)
+    assert study.best_value < 0.01
+    assert sum(epochs(study)) < 0.6 * 50 * 20
+
+
 def test_a_repeat_is_completed_however_unlucky():
     study = optuna.create_study(pruner=DFOPruner())
     for x in (0.5, 0.9, 0.5):

@@ -18,7 +18,6 @@ from dfo_core.tools.arrays import TINY
 
 MOST_IDLE_TURNS = 10  # in a row without an evaluation, after which the solver chooses a point
 IDLE_TURNS_WHEN_DRY = 2  # before the solver chooses another: searches that have run dry seldom recover
-SOME_PRUNED = 0.1  # of the evaluations: with fewer that were stopped, a front is searched as without a pruner
 SIGNS = frozenset(Turn)
 
 Condition = Callable[[Facts], bool]
@@ -173,8 +172,7 @@ class Course:
         best = context.best
         is_noisy = evidence.is_noisy and not best.failed
         is_in_pieces = evidence.failures.are_common and context.status.workers <= context.n  # More would map a wall.
-        is_pruning = context.curves is not None and context.archive.pruned > SOME_PRUNED * context.status.evaluations
-        needs_whole_model = is_in_pieces or best.cost > 0 or (is_pruning and self.problem.is_front)
+        needs_whole_model = is_in_pieces or best.cost > 0 or context.curves is not None
         return self.problem._replace(
             remaining=context.remaining,
             evaluations=context.status.evaluations,

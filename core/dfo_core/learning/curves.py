@@ -13,6 +13,7 @@ from dfo_core.domain.domain import Domain
 from dfo_core.learning.curve import Curve
 from dfo_core.learning.kernel import Axes, curve_kernel
 from dfo_core.learning.outlook import Outlook
+from dfo_core.learning.peers import Peers
 from dfo_core.learning.table import Table
 from dfo_core.models.kernels import Sum
 from dfo_core.models.kriging import Effort, Process
@@ -23,7 +24,6 @@ REFIT = 1.3  # the kernel is fitted again whenever there are so many times as ma
 ROUGH = Effort(10, 5e-3)  # of that fit: the scores do not depend on its last digits
 KEEP = 0.15  # the least chance to beat the best trial, with which one goes on
 RELENT = 8.0  # times by which that falls, for each whole training's steps that have gone into stopped trials in a row
-SAME = 1e-6  # of each parameter: a nearer trial is a repeat
 GRACE = 1 / 60  # of a training: to stop one sooner would save little, and judge it by little
 
 _outlooks = WeakValueDictionary[bytes, Outlook]()  # by a digest of the curves, so that a sampler and a pruner share one
@@ -36,7 +36,7 @@ class Curves:
         self.axes = Axes(domain)
         self._latest: list[Curve] = []
         self._best: list[Curve] = []  # of the older ones
-        self._lead: Curve | None = None  # at each step, the lowest loss of any trial that was completed
+        self._peers = Peers()
         self._digest = blake2b(np.array([domain.lower, domain.upper, domain.log, domain.categorical]).tobytes())
         self._count = 0
         self._stopped = 0.0  # the steps of all curves since the last one that was completed
@@ -51,8 +51,7 @@ class Curves:
         self._count += 1
         self._stopped = 0.0 if curve.is_complete else self._stopped + curve.steps[-1]
         self._outlook = None
-        if curve.is_complete and curve.is_feasible:
-            self._lead = curve.lowest_with(self._lead or curve)
+        self._peers.add(curve, self.axes.last)
         self._latest.append(curve.readings())
         while _rows(self._latest) > MOST_ROWS / 2 and _rows(self._latest + self._best) > MOST_ROWS:
             self._best.append(self._latest.pop(0).end())
@@ -75,7 +74,9 @@ class Curves:
     def is_hopeless(self, running: Curve) -> bool:
         """Only a completed trial can correct a model that stops all others, so the bar falls while none is."""
         last = self.axes.last
-        outlook = self.outlook() if GRACE * last <= running.steps[-1] < last and not self._is_spared(running) else None
+        outlook = (
+            self.outlook() if GRACE * last <= running.steps[-1] < last and not self._peers.spare(running) else None
+        )
         return outlook is not None and outlook.chance(running) < KEEP / (1 + RELENT * self._stopped / last)
 
     def _fitted(self) -> list[Process[Sum]]:
@@ -84,16 +85,6 @@ class Curves:
         table = Table(*self._for_kernel[1:])
         kernel = curve_kernel(self.axes.groups)
         return [Process.most_probable(kernel, table.points, each, effort=ROUGH) for each in table.levels.T]
-
-    def _is_spared(self, running: Curve) -> bool:
-        """Whatever the model says, one goes on while no completed trial was ahead of it, as in a flat warm-up.
-
-        So does a repeat of such a trial: if only lucky repeats were completed, noise would seem small.
-        """
-        if self._lead and (running.losses[-1] <= self._lead.at(running.steps[-1:])).all():
-            return True
-        xs = np.reshape([each.x for each in self._best + self._latest if each.is_complete], (-1, running.x.size))
-        return bool(np.isclose(xs, running.x, SAME, SAME**2, equal_nan=True).all(axis=1).any())
 
 
 def _rows(curves: list[Curve]) -> int:

@@ -129,8 +129,7 @@ class Proposer:
 
     def _has_untried(self, tried: Array) -> bool:
         """Among trainings an option gets two tries, as one poor start would otherwise rule it out."""
-        curves = self._context.curves
-        least = 2 if curves and curves().axes.last else 1
+        least = 2 if self._context.curves else 1
         return any(counts.min() < least for _, counts in self._counts(tried))
 
     def _counts(self, tried: Array) -> Iterator[tuple[int, Array]]:
