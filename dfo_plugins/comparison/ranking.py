@@ -36,7 +36,7 @@ class Ranking(list[Rank]):
         width = max(len(name) for name in ("rival", *(row.name for row in self)))
         lines = [f"{'rival':{width}}  {'mean':>11}  {COVERAGE:.0%} interval"]
         for name, value, (low, high), _ in self:
-            interval = f"{low:.5g} to {high:.5g}" if math.isfinite(value) else "a run found no feasible point"
+            interval = f"{low:.5g} to {high:.5g}" if math.isfinite(value) else "a run has no feasible result"
             lines.append(f"{name:{width}}  {value:11.5g}  {interval}")
         lines += [f"{name} crashed in {count} of its runs." for name, count in self.crashes.items()]
         return "\n".join(lines + self._verdict())

@@ -139,7 +139,8 @@ class _Run(Run):
         with _quiet():
             self._study = self._new_study(self._sampler, self._pruner, self.kept)
             self._study.optimize(self._counted, self._entry.budget, callbacks=[self._note])
-        if not self._studies.budget.n_trials and self._spent < self._studies.budget.max_cost:
+        budget = self._studies.budget
+        if not budget.n_trials and len(self._entry.outcomes) == MOST_TRIALS and self._spent < budget.max_cost:
             raise RuntimeError(f"its study ended after {len(self._entry.outcomes)} trials, short of max_cost")
 
     def recommended(self) -> list[Any] | None:

@@ -45,7 +45,8 @@ def cost_of(trial: FrozenTrial, key: str) -> float:
     if key not in trial.user_attrs:
         has = f". It has only {listed([*map(repr, trial.user_attrs)])}" if trial.user_attrs else ""
         raise ValueError(
-            f"trial {trial.number} has no cost; call trial.set_user_attr({key!r}, cost) before it ends{has}"
+            f"trial {trial.number} has no cost; call trial.set_user_attr({key!r}, cost) before it ends, or give "
+            f"cost={DURATION!r} or {STEPS!r}{has}"
         )
     cost = trial.user_attrs[key]
     with suppress(TypeError, ValueError):

@@ -51,7 +51,8 @@ def new_sampler(rival: Any, seed: int, n_trials: int | None, cost: str | None = 
         sampler = rival(seed)
     if not isinstance(sampler, BaseSampler):
         raise ValueError(
-            f"a rival must be a name, a sampler's class, or a function of a seed that gives one, not {rival!r}"
+            f"a rival must be a name, a sampler's class, or a function of a seed that gives one, not {rival!r}. "
+            "With a pruner it is a tuple, as in [('auto', DFOPruner)]"
         )
     is_shared = not isinstance(rival, type) and unwrapped(sampler)[0] is unwrapped(rival(seed))[0]
     return copy.deepcopy(sampler) if is_shared else sampler

@@ -17,6 +17,7 @@ from dfo_plugins.optuna.space import SearchSpace
 class Survey:
     def __init__(self, study: Study) -> None:
         self.trials: list[FrozenTrial] = []  # by number
+        self.finished: list[FrozenTrial] = []  # in the order in which they were seen to be
         self.unfinished: list[int] = []
         self.signs = np.array([-1.0 if each == StudyDirection.MAXIMIZE else 1.0 for each in study.directions])
         self.paths = Paths()
@@ -66,6 +67,7 @@ class Survey:
         return len(self._constraint_sets) > 1
 
     def _note(self, trial: FrozenTrial) -> None:
+        self.finished.append(trial)
         self.has_reports = self.has_reports or reports_of(trial)[0].size > 0
         if trial.state == TrialState.COMPLETE:
             self._attendance.add(trial)

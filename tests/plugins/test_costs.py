@@ -119,3 +119,13 @@ def test_a_trial_that_just_fits_the_cost_counts():
 
     found = compare(objective, ["RandomSampler"], max_cost=0.3, cost="seconds", seeds=1, noisy=False, progress=False)
     assert found.ranking()[0].value == found.studies["RandomSampler"][0].trials[2].value
+
+
+def test_a_sampler_that_has_used_up_its_grid_has_not_crashed():
+    def objective(trial):
+        trial.set_user_attr("seconds", 1.0)
+        return trial.suggest_int("trees", 1, 3)
+
+    comparison = compare(objective, ["BruteForceSampler"], max_cost=10, cost="seconds", seeds=2, progress=False)
+    assert not comparison.ranking().crashes
+    assert comparison.ranking()[0].value == 1

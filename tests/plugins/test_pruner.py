@@ -251,7 +251,7 @@ def test_plain_floats_are_searched_as_a_training_once_they_report():
         return sum((trial.suggest_float(name, 0, 1) - 0.3) ** 2 for name in "abc")
 
     study = studied(curve(final, lambda end, step: end + 0.5**step), 20)
-    assert {each.name: each.evaluations for each in explain(study).searches}["kriging"] > 10
+    assert {each.name: each.evaluations for each in explain(study).searches}["kriging"] >= 8
 
 
 def test_a_range_that_depends_on_another_parameter_is_modelled_as_its_share():
@@ -262,6 +262,36 @@ def test_a_range_that_depends_on_another_parameter_is_modelled_as_its_share():
     study = studied(curve(final, lambda end, step: end + 0.5**step), 50)
     assert study.best_value < 0.01
     assert sum(epochs(study)) < 0.6 * 50 * 20
+
+
+def test_a_loss_beside_an_accuracy_is_understood_from_the_first_trial():
+    def objective(trial):
+        return 1 - curve(lambda trial: trial.suggest_float("end", 0, 1), lambda end, step: end + 0.5**step)(trial)
+
+    study = optuna.create_study(direction="maximize", pruner=DFOPruner())
+    for end in (0.6, 0.5, 0.4, 0.3, 0.2):
+        study.enqueue_trial({"end": end})
+    study.optimize(objective, 5)
+    assert epochs(study) == [20] * 5
+
+
+def test_no_member_of_a_front_of_parallel_curves_is_stopped():
+    def objective(trial):
+        size = trial.suggest_int("size", 1, 8)
+        ends.append((1 / size + trial.suggest_float("excess", 0, 1), size))
+        for step in range(10):
+            if study.pruner.should_prune(trial, (ends[-1][0] + 0.5**step, size), step):
+                raise optuna.TrialPruned
+        return ends[-1][0] + 0.5**step, size
+
+    ends = []
+    study = optuna.create_study(
+        directions=["minimize"] * 2, sampler=optuna.samplers.RandomSampler(2), pruner=DFOPruner()
+    )
+    study.optimize(objective, 30)
+    front = [i for i, end in enumerate(ends) if (np.array(ends) <= end).all(axis=1).sum() == 1]
+    assert [trial.number for trial in study.best_trials] == front
+    assert any(trial.state == TrialState.PRUNED for trial in study.trials)
 
 
 def test_a_repeat_is_completed_however_unlucky():

@@ -39,8 +39,3 @@ class Curve(NamedTuple):
     def at(self, steps: Array) -> Array:
         """The losses that it had last reported by these steps, or else its first."""
         return self.losses[np.maximum(np.searchsorted(self.steps, steps, "right") - 1, 0)]
-
-    def lowest_with(self, other: Curve) -> Curve:
-        """The lower of the two, at the steps of the longer."""
-        steps = max(self.steps, other.steps, key=lambda each: each[-1])
-        return self._replace(steps=steps, losses=np.fmin(self.at(steps), other.at(steps)))

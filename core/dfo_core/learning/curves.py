@@ -51,7 +51,7 @@ class Curves:
         self._count += 1
         self._stopped = 0.0 if curve.is_complete else self._stopped + curve.steps[-1]
         self._outlook = None
-        self._peers.add(curve, self.axes.last)
+        self._peers.add(curve, self._count, self.axes.last)
         self._latest.append(curve.readings())
         while _rows(self._latest) > MOST_ROWS / 2 and _rows(self._latest + self._best) > MOST_ROWS:
             self._best.append(self._latest.pop(0).end())
@@ -74,9 +74,8 @@ class Curves:
     def is_hopeless(self, running: Curve) -> bool:
         """Only a completed trial can correct a model that stops all others, so the bar falls while none is."""
         last = self.axes.last
-        outlook = (
-            self.outlook() if GRACE * last <= running.steps[-1] < last and not self._peers.spare(running) else None
-        )
+        is_judged = GRACE * last <= running.steps[-1] < last and not self._peers.spare(running)
+        outlook = self.outlook() if is_judged else None
         return outlook is not None and outlook.chance(running) < KEEP / (1 + RELENT * self._stopped / last)
 
     def _fitted(self) -> list[Process[Sum]]:
