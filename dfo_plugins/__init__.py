@@ -1,6 +1,7 @@
 """Derivative-free local methods for Optuna, Nevergrad, pymoo and SciPy. Importing this package imports no host."""
 
 from dfo_core.auto.names import METHODS
+from dfo_core.domain.arrangements import Order, Subset
 from dfo_core.domain.variables import Choice, Integer, Real
 from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.simplex.nelder_mead import NelderMead
@@ -23,9 +24,11 @@ __all__ = [
     "DirectSearch",
     "Integer",
     "NelderMead",
+    "Order",
     "Problem",
     "Real",
     "Solver",
+    "Subset",
     "TrustRegion",
     "compare",
     "explain",

@@ -9,6 +9,7 @@ from typing import Any
 
 from dfo_core.auto.methods import Auto, CategoricalSearch, Kriging
 from dfo_core.auto.names import METHODS
+from dfo_core.domain.arrangements import Order, Subset
 from dfo_core.domain.variables import Choice, Integer, Real
 from dfo_core.methods.trust_region.upkeep import Axes, Upkeep
 from dfo_core.models.surrogates import cubic_rbf, kriging
@@ -58,6 +59,6 @@ def _state(instance: Any) -> Any:
 # Those that a user can hold: the public ones, and those in `METHODS`. No other class is in any pickle.
 NOT_STORED = "Context", "Point", "Steps", "Walk", "evaluate", "evaluate_all", "first_below"
 _BY_NAME.update(cubic_rbf=cubic_rbf, kriging=kriging)
-register(Run, Record, Solver, Real, Integer, Choice, Auto, Kriging, CategoricalSearch, Upkeep, Axes)
+register(Run, Record, Solver, Real, Integer, Choice, Order, Subset, Auto, Kriging, CategoricalSearch, Upkeep, Axes)
 register(*(getattr(parts, name) for name in parts.__all__ if name not in NOT_STORED))
 register(*{type(method) for method in METHODS.values()})

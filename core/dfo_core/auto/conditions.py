@@ -130,7 +130,7 @@ def may_have_chance_constraint(facts: Facts) -> bool:
 
 
 def is_lost_in_noise(facts: Facts) -> bool:
-    if not facts.is_noisy or facts.is_front or facts.n > ResponseSurface.max_variables:
+    if not facts.is_noisy or facts.is_front or facts.has_moves or facts.n > ResponseSurface.max_variables:
         return False
     if facts.limit_noise > (FAINT_AT_MINIMUM if facts.is_at_minimum else FAINT_NOISE):
         return True
@@ -157,6 +157,8 @@ def _is_kriging_averaging(facts: Facts) -> bool:
 def is_on_plateau(facts: Facts) -> bool:
     """Where most points tie, or scatter has paid before, a few ties are enough among many variables."""
     record = facts.of("plateau")
+    if facts.has_moves:  # Their own search crosses it.
+        return False
     if facts.is_at_minimum or facts.is_front or facts.is_noisy:
         return is_still_flat(facts)
     if facts.last == "plateau":

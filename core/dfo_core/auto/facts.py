@@ -45,6 +45,7 @@ class Facts(NamedTuple):
     discrete: int = 0  # how many variables lie on a grid or are categories
     has_categories: bool = False
     choices: int = 0  # how many variables the categorical search could serve
+    has_moves: bool = False  # whether there are orders, subsets or many binary variables under a limit
     is_tuning: bool = False  # whether there are log scales or an earlier study
     can_krige: bool = False  # whether kriging could search the space
     may_krige: bool = False  # whether it has a part in the first search, as in tuning or among many failures

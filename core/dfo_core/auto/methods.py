@@ -13,6 +13,7 @@ from dfo_core.auto.facts import Facts
 from dfo_core.auto.turns.local import local_search
 from dfo_core.methods.categories.search import has_levels
 from dfo_core.methods.kriging.method import KrigingSearch
+from dfo_core.methods.moves.neighbourhood import Neighbourhood, has_switches
 from dfo_core.methods.protocol import Context, Steps, Turn
 from dfo_core.methods.wrappers.mixed import on_grid
 
@@ -33,7 +34,12 @@ class Auto:
         return rules.RULES
 
     def course(self, context: Context, name: str) -> Course:
-        return Course(self.rules, context, self.with_explorers(problem_of(context), context), name)
+        problem = problem_of(context)
+        space = context.space
+        if space and (space.domain.blocks or has_switches(space, context.archive.constraint_count > 0)):
+            moved = Neighbourhood(space, context.archive.constraint_count > 0).is_moved
+            return Course(self.rules, context, problem._replace(has_moves=True, choices=int(moved.sum())), name)
+        return Course(self.rules, context, self.with_explorers(problem, context), name)
 
     def run(self, context: Context) -> Steps[Turn | None]:
         """Inside a wrapper, which has its own plan for the whole run, it is the descent alone."""

@@ -9,6 +9,7 @@ from dfo_core.auto.methods import Auto, CategoricalSearch, Kriging
 from dfo_core.constraints.space import Space
 from dfo_core.evaluations.goal import Goal
 from dfo_core.methods.abilities import Checked, max_variables, takes_objectives
+from dfo_core.methods.planned import Planned
 from dfo_core.methods.protocol import Method
 from dfo_core.methods.table import SEARCHES
 from dfo_core.tools.checks import check_choice, check_method
@@ -45,6 +46,8 @@ def check_fit(choice: str | Method, space: Space, goal: Goal) -> None:
     """Refuses a method that cannot serve this problem."""
     method = resolve(choice)
     check_goal(choice, goal)
+    if space.domain.blocks and not isinstance(method, Auto | Planned):
+        raise ValueError(f"method {name_of(choice)!r} cannot search an order or a subset; use 'auto'")
     limit = max_variables(method)
     if space.n > limit:
         able = [repr(name) for name in ("auto", "probabilistic-descent") if space.n <= max_variables(METHODS[name])]

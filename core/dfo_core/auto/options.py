@@ -18,6 +18,10 @@ def always(context: Context, facts: Facts) -> bool:
     return True
 
 
+def has_moves(context: Context, facts: Facts) -> bool:
+    return facts.has_moves
+
+
 def is_sparse(context: Context, facts: Facts) -> bool:
     return usable_pattern(context, context.goal.sparsity) is not None
 

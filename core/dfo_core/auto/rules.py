@@ -6,11 +6,17 @@ from dfo_core.auto import conditions as when
 from dfo_core.auto import options, shares
 from dfo_core.auto.course import Option, Probe, Rule
 from dfo_core.auto.turns import checks, fronts, local, wide
+from dfo_core.methods.categories.search import LevelSearch
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
 from dfo_core.methods.kriging.method import KrigingSearch
+from dfo_core.methods.moves.search import MoveSearch
+
+MOVES = Option("moves", "there are orders or subsets", options.has_moves, lambda _: MoveSearch())
+SWITCHES = MOVES, Option("categorical-search", "no other applies", options.always, lambda _: LevelSearch())
 
 FRONTS = (
+    MOVES,
     Option("direct-multisearch", "there are too many variables for kriging", options.is_too_wide_for_kriging,
            lambda _: DirectMultisearch()),
     Option("kriging", "there are grids, noise, failures or few rounds", options.suits_kriging,
@@ -49,8 +55,8 @@ RULES = (
          until=when.has_swept),
     Rule("explore", "a model of the whole space is due", when.is_krigings_turn, wide.krige, "kriging",
          until=shares.has_kriging_stalled),
-    Rule("switch", "a change of category is due", when.is_choices_turn, wide.switch, "categorical-search",
-         until=shares.has_switching_stalled),
+    Rule("switch", "a change of category is due", when.is_choices_turn, wide.switch,
+         until=shares.has_switching_stalled, among=SWITCHES),
     Probe("other sign", "a variable has run off", when.has_run_off, wide.try_other_signs, "final test",
          once=True),
     Probe("verify", "a search has converged", when.claims_convergence, checks.verify, "final test"),

@@ -47,12 +47,13 @@ def _is_time_to_explore(facts: Facts) -> bool:
     if facts.is_front or (facts.is_flat and facts.last == "plateau"):
         return False
     if facts.has_converged:  # Without kriging, only restarts look far. Under constraints they take turns with it.
-        return (facts.may_krige and not (facts.is_constrained and facts.is_design)) or facts.last == "restart"
+        looks_far = facts.has_moves or (facts.may_krige and not (facts.is_constrained and facts.is_design))
+        return looks_far or facts.last == "restart"
     if facts.last in EXPLORERS:
         return facts.is_at_minimum and switching_leads(facts) and not facts.of("switch").has_ended
     descents = facts.of("descend")
     if facts.is_design:
-        if not (descents.turns or facts.has_categories or facts.fails_often):
+        if not (descents.turns or facts.has_categories or facts.has_moves or facts.fails_often):
             return False
         if facts.last == "descend" and not facts.is_at_minimum and facts.step > SETTLED:
             return descents.idle >= DESIGN_CREDIT * _credit(facts)

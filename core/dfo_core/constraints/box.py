@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import qmc
 
-from dfo_core.constraints.lattice import LEAST_SIZE
 from dfo_core.constraints.space import Space
 from dfo_core.domain.domain import Domain
 from dfo_core.tools.arrays import SMALLEST, Array, Mask
@@ -26,14 +25,14 @@ def scaled(domain: Domain, xs: Array) -> Array:
     return np.where(domain.log, np.log(np.maximum(xs, SMALLEST)), xs)
 
 
-def feature_blocks(domain: Domain, xs: Array, shares: Array) -> list[Array]:
+def feature_blocks(domain: Domain, xs: Array, shares: Array, which: list[int] | None = None) -> list[Array]:
     """For kriging, the columns of each variable: its share, which is a half where it is not used, or indicators."""
     shares = np.where(np.isnan(shares), 0.5, shares)
     return [
         APART / math.sqrt(2) * (xs[:, i, None].round() == np.arange(domain.upper[i] + 1))
         if domain.categorical[i]
         else shares[:, i, None]
-        for i in range(len(domain))
+        for i in (range(len(domain)) if which is None else which)
     ]
 
 
@@ -65,7 +64,7 @@ class Box:
         """Of points that lie on their grids."""
         space = self.space
         is_inside = ((space.domain.lower <= xs) & (xs <= space.domain.upper)).all(axis=1)
-        is_inside &= space.system.each_holds(xs, np.minimum(LEAST_SIZE * space.unit, 1.0))
+        is_inside &= space.keep_rows(xs)
         if space.cheap:
             is_inside[is_inside] = list(map(space.cheap.holds, xs[is_inside]))
         return is_inside

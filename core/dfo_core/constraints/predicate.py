@@ -53,13 +53,16 @@ class Predicate:
         return np.concatenate([np.ravel(self._read(entry)) for entry in entries])
 
     def _returned(self, x: Array) -> Any:
-        values = {name: self._value(self._all.symbols[name], x) for name in self._names}
+        values = {name: self._value(name, x) for name in self._names}
         return self.function(values) if self._takes_dict else self.function(**values)
 
     def _read(self, entry: Any) -> Array:
         return verdict(entry) if np.asarray(entry).dtype == bool else as_floats(entry, f"the value of {self._label}")
 
-    def _value(self, indices: Any, x: Array) -> Any:
+    def _value(self, name: str, x: Array) -> Any:
+        indices = self._all.symbols[name]
+        if self._all.gives_dicts:
+            return self._all.value(self._all.parts[name], x)
         if isinstance(indices, int) or not np.ndim(indices):
             return self._all.value(int(indices), x)
         if not (self._all.options or self._all.step.any()):
@@ -71,7 +74,7 @@ def _parameters(domain: Domain) -> list[str]:
     """Beside named parameters, x is only a name for all of them together."""
     symbols = domain.symbols
     has_names = any(name != "x" and not name.startswith("x[") for name in symbols)
-    is_alias = has_names and np.size(symbols.get("x", ())) == len(domain)
+    is_alias = has_names and not domain.gives_dicts and np.size(symbols.get("x", ())) == len(domain)
     return [name for name in symbols if not (is_alias and name == "x")]
 
 

@@ -96,8 +96,9 @@ class Space:
         return rounded
 
     def coordinates(self, x: Array) -> Array:
+        """Of a point, or of each row."""
         move = (self._warp(x) - self._origin) / self.unit
-        return np.append(move[self._plain], move[self._tied] @ self._cobasis)
+        return np.concatenate([move[..., self._plain], move[..., self._tied] @ self._cobasis], axis=-1)
 
     def in_first_steps(self, x: Array, to: Array) -> Array:
         """The move of each variable between two of the user's points."""
@@ -155,6 +156,10 @@ class Space:
             return False
         on_grid = not self._grid.size or (np.abs(self.domain.snap(x) - x) <= ON_GRID * domain.step)[self._grid].all()
         return bool(on_grid) and self.system.holds(x, np.minimum(LEAST_SIZE * self.unit, 1.0)) and self.cheap.holds(x)
+
+    def keep_rows(self, xs: Array) -> Mask:
+        """Which of these points meet the linear constraints."""
+        return self.system.each_holds(xs, np.minimum(LEAST_SIZE * self.unit, 1.0))
 
     def shifted(self, u: Array, coordinate: int, count: int) -> Array:
         """u, with a discrete coordinate moved by `count` places on its grid, as far as its bounds allow."""
@@ -237,7 +242,7 @@ class Space:
         if not self._log.size:
             return x
         warped = x.copy()
-        warped[self._log] = np.log(np.maximum(x[self._log], SMALLEST))
+        warped[..., self._log] = np.log(np.maximum(x[..., self._log], SMALLEST))
         return warped
 
     def _choose_start(self) -> Array:

@@ -1,4 +1,7 @@
-"""The variables of a problem, with their names. A point of the search is a vector with a number for each."""
+"""The variables of a problem, with their names. A point of the search is a vector with a number for each.
+
+An order or a subset is a block of choices here, which only `snap` keeps valid.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from dfo_core.domain.arrangements import Block, Order, Subset
 from dfo_core.domain.variables import Choice, Variable
 from dfo_core.tools.arrays import Array, Mask, as_point
 from dfo_core.tools.checks import check_choice
@@ -23,14 +27,26 @@ class Domain:
     symbols: Mapping[str, Any]  # by which constraint text calls them: name -> index, or array of indices
     held: Mapping[int, float] = field(default_factory=dict)  # the numbers of those that are not searched
     gives_dicts: bool = False  # whether the user's functions and results have dicts for points, and not vectors
+    blocks: Sequence[Block] = ()
 
     def __post_init__(self) -> None:
         if not self.variables:
             raise ValueError("there are no variables: x0 and bounds are empty")
 
     @classmethod
-    def named(cls, variables: Mapping[str, Variable], *, gives_dicts: bool = False) -> Domain:
-        return cls(list(variables.values()), {name: i for i, name in enumerate(variables)}, {}, gives_dicts)
+    def named(cls, variables: Mapping[str, Variable | Order | Subset], *, gives_dicts: bool = False) -> Domain:
+        columns: list[Variable] = []
+        symbols: dict[str, Any] = {}
+        blocks = []
+        for name, each in variables.items():
+            if isinstance(each, Order | Subset):
+                symbols[name] = len(columns) + np.arange(len(each.items))
+                blocks.append(Block(each, symbols[name]))
+                columns += each.columns
+            else:
+                symbols[name] = len(columns)
+                columns.append(each)
+        return cls(columns, symbols, {}, gives_dicts, tuple(blocks))
 
     def holding(self, numbers: Mapping[int, float]) -> Domain:
         return replace(self, held={**self.held, **numbers})
@@ -90,13 +106,29 @@ class Domain:
             names |= {int(i): f"{symbol}{list(place)}" if place else symbol for place, i in np.ndenumerate(indices)}
         return list(names.values())
 
+    @cached_property
+    def in_block(self) -> Mask:
+        return np.isin(np.arange(len(self)), [i for block in self.blocks for i in block.columns])
+
+    @cached_property
+    def parts(self) -> dict[str, int | Block]:
+        """The variables as the user knows them, by their names: each is one number, or a block."""
+        if not (self.gives_dicts and self.blocks):
+            return {name: i for i, name in enumerate(self.names)}
+        blocks = {block.columns[0]: block for block in self.blocks}
+        return {name: blocks[each[0]] if np.ndim(each) else each for name, each in self.symbols.items()}
+
     @property
     def has_names(self) -> bool:
         """Whether it is more than a plain vector."""
-        return any(np.ndim(indices) == 0 for indices in self.symbols.values())
+        return self.gives_dicts or any(np.ndim(indices) == 0 for indices in self.symbols.values())
 
-    def snap(self, x: Array, which: Any = slice(None)) -> Array:
-        """Points, or their entries for `which` variables, rounded to the grids and clipped to the bounds."""
+    def snap(self, x: Array, which: Any = ...) -> Array:
+        """Points, or their entries for `which` variables, on their grids and within the bounds. Points are valid."""
+        if self.blocks and which is ...:
+            x = x.copy()
+            for variable, columns in self.blocks:
+                x[..., columns] = variable.canonical(x[..., columns])
         lower = self.lower[which]
         step = self.step[which]
         if step.any():
@@ -128,30 +160,37 @@ class Domain:
     def without_indices(self, x: Array) -> Array:
         return self._with(x, ((i, each.indices.index(int(each.nearest(x[i])))) for i, each in self.choices.items()))
 
-    def value(self, index: int, x: Array) -> Any:
+    def value(self, part: int | Block, x: Array) -> Any:
         """Of one variable, as the user's objective gets it."""
-        return self.variables[index].decode(x[index])
+        variable, place = self.place_of(part)
+        return variable.decode(x[place])
 
-    def label(self, index: int, x: Array) -> Any:
+    def label(self, part: int | Block, x: Array) -> Any:
         """Of one variable, as a table has it."""
-        return self.choices[index].label(x[index]) if index in self.choices else self.value(index, x)
+        if isinstance(part, Block):
+            return part.variable.label(x[part.columns])
+        return self.choices[part].label(x[part]) if part in self.choices else self.value(part, x)
+
+    def place_of(self, part: int | Block) -> tuple[Variable | Order | Subset, Any]:
+        """The variable, and where a point has it."""
+        return part if isinstance(part, Block) else (self.variables[part], part)
 
     def to_dict(self, x: Array) -> dict[str, Any]:
-        return {name: self.value(i, x) for i, name in enumerate(self.names)}
+        return {name: self.value(part, x) for name, part in self.parts.items()}
 
     def from_dict(self, values: Mapping[str, Any], where: str, otherwise: Array | None = None) -> Array:
         """A variable that is left out is as in `otherwise`, if that has a number for it."""
         x = np.full(len(self), np.nan) if otherwise is None else otherwise.copy()
         for name, value in values.items():
-            check_choice(f"variable in {where}", name, self.names)
-            index = self.names.index(name)
+            check_choice(f"variable in {where}", name, self.parts)
+            variable, place = self.place_of(self.parts[name])
             try:
-                x[index] = self.variables[index].encode(value)
+                x[place] = variable.encode(value)
             except ValueError as error:
                 raise ValueError(f"{where}[{name!r}]: {error}") from None
-        for i in np.flatnonzero(np.isnan(x)):
+        for name in [name for name, part in self.parts.items() if np.isnan(x[self.place_of(part)[1]]).any()]:
             because = "" if otherwise is None else ", because its bounds are not finite"
-            raise ValueError(f"{where} must give {self.names[i]!r}{because}")
+            raise ValueError(f"{where} must give {name!r}{because}")
         return x
 
     def decode(self, x: Array) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
+from dfo_core.domain.arrangements import Order, Subset
 from dfo_core.domain.cells import as_number
 from dfo_core.domain.domain import Domain
 from dfo_core.domain.variables import Choice, Integer, Real, Variable
@@ -15,7 +16,10 @@ from dfo_core.tools.arrays import as_point, broadcast
 from dfo_core.tools.checks import check_choice
 from dfo_core.tools.names import in_order_of, labels_of
 
-FORMS = "(lower, upper), a list of options, a Real, Integer or Choice, or a dict such as {'type': 'int', 'low': 1, ...}"
+FORMS = (
+    "(lower, upper), a list of options, a Real, Integer, Choice, Order or Subset, "
+    "or a dict such as {'type': 'int', 'low': 1, ...}"
+)
 
 
 def read_domain(x0: Any, bounds: Any, integrality: Any = None) -> Domain:
@@ -39,12 +43,12 @@ def read_variables(given: Any) -> Domain:
     """From the argument `variables`."""
     if not (isinstance(given, Mapping) and given):
         raise ValueError(f"variables must be a dict from names to {FORMS}, not {given!r:.80}")
-    variables = {}
+    variables: dict[str, Variable | Order | Subset] = {}
     for name, each in given.items():
         if not (isinstance(name, str) and name.strip()):
             raise ValueError(f"each name in variables must be text, not {name!r}")
         try:
-            variables[name] = _distinct(read_variable(each))
+            variables[name] = each if isinstance(each, Order | Subset) else _distinct(read_variable(each))
         except ValueError as error:
             raise ValueError(f"variables[{name!r}]: {error}") from None
     return Domain.named(variables, gives_dicts=True)

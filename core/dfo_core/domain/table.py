@@ -36,7 +36,7 @@ class Table:
         if is_frame and np.ndim(given) == 2:
             columns = [column.tolist() for _, column in given.items()]
         elif labels and not is_frame:
-            columns = [np.ravel(np.asarray(given[label], object)).tolist() for label in labels]
+            columns = [_cells(given[label]) for label in labels]
         else:
             labels = []
             cells = np.asarray(np.ma.filled(given, np.nan) if np.ma.isMaskedArray(given) else given, object)
@@ -77,9 +77,10 @@ class Table:
         """A column for each. Variables without names take those called x[0], x[1] and so on, or else all in turn."""
         table = self
         if self.labels and (domain.has_names or self.numbered("x")):
-            table = self.named(domain.names if domain.has_names else self.numbered("x"))
-        if len(table) and len(table.columns) != len(domain):
-            raise ValueError(f"{self.where} has {len(table.columns)} columns, but there are {len(domain)} variables")
+            table = self.named(list(domain.parts) if domain.has_names else self.numbered("x"))
+        count = len(domain.parts)
+        if len(table) and len(table.columns) != count:
+            raise ValueError(f"{self.where} has {len(table.columns)} columns, but there are {count} variables")
         return table
 
     def is_empty(self) -> Mask:
@@ -88,24 +89,33 @@ class Table:
 
     def designs(self, domain: Domain) -> Array:
         """From a table `of_variables`. A plain vector may come from a run in which its integers were relaxed."""
-        are_whole = [domain.gives_dicts and isinstance(each, Integer) for each in domain.variables]
-        pairs = zip(domain.variables, are_whole, strict=True)
-        return self._read([partial(_whole, each) if is_whole else each.encode for each, is_whole in pairs])
+        variables, places = zip(*map(domain.place_of, domain.parts.values()), strict=True)
+        named = domain.gives_dicts
+        readers = [partial(_whole, each) if named and isinstance(each, Integer) else each.encode for each in variables]
+        return self._read(readers, places, len(domain))
 
     def numbers(self) -> Array:
         """A blank cell is NaN."""
-        return self._read([as_number] * len(self.columns))
+        count = len(self.columns)
+        return self._read([as_number] * count, range(count), count)
 
-    def _read(self, readers: list[Callable[[Any], float]]) -> Array:
-        numbers = np.empty((len(self), len(readers)))
+    def _read(self, readers: Sequence[Callable[[Any], Any]], places: Sequence[Any], width: int) -> Array:
+        """Each column's reader gives the numbers for its place in a row."""
+        numbers = np.empty((len(self), width))
         for i, (column, read) in enumerate(zip(self.columns, readers, strict=False)):
             for row, cell in enumerate(column):
                 try:
-                    numbers[row, i] = read(cell)
+                    numbers[row, places[i]] = read(cell)
                 except ValueError as error:
                     name = repr(self.labels[i]) if self.labels else i
                     raise ValueError(f"{self.where}, row {self.index[row]}, column {name}: {error}") from None
         return numbers
+
+
+def _cells(column: Any) -> list[Any]:
+    """A cell may itself be a list, as of an order."""
+    cells = np.asarray(column, object)
+    return list(cells.tolist() if cells.ndim == 2 and cells.shape[1] > 1 else cells.ravel())
 
 
 def _whole(variable: Variable, cell: Any) -> float:
@@ -117,9 +127,12 @@ def _whole(variable: Variable, cell: Any) -> float:
 
 def converted(xs: Array, theirs: Domain, ours: Domain, where: str) -> Array:
     """Designs of another run, by their names if both have any. An option that is no longer offered gives NaN."""
+    if theirs.gives_dicts and ours.gives_dicts and (theirs.blocks or ours.blocks):
+        _check_varied(theirs.parts.keys() - ours.parts.keys(), where)
+        table = Table.of({name: [theirs.label(part, x) for x in xs] for name, part in theirs.parts.items()}, where)
+        return table.of_variables(ours).designs(ours)
     order = positions(ours.names, theirs.names, where) if theirs.has_names and ours.has_names else range(len(theirs))
-    for name in [name for i, name in enumerate(theirs.names) if i not in order]:
-        raise ValueError(f"{where} also varied {name!r}, which is no variable here")
+    _check_varied({name for i, name in enumerate(theirs.names) if i not in order}, where)
     if len(theirs) != len(ours):
         raise ValueError(f"{where} has {len(theirs)} columns, but there are {len(ours)} variables")
     xs = xs[:, order]
@@ -131,6 +144,11 @@ def converted(xs: Array, theirs: Domain, ours: Domain, where: str) -> Array:
         if np.isnan(xs[:, i]).all():
             raise ValueError(f"{where} has no value of {ours.names[i]!r} that it can take here; one is {values[0]!r}")
     return xs
+
+
+def _check_varied(others: set[str], where: str) -> None:
+    for name in sorted(others):
+        raise ValueError(f"{where} also varied {name!r}, which is no variable here")
 
 
 def _offered(value: Any, variable: Variable) -> float:

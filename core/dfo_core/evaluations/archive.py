@@ -42,6 +42,11 @@ class Point:
         return not (self.failed or self.pruned)
 
     @property
+    def blanked(self) -> Array:
+        """x, with NaN for what was not read."""
+        return self.x if self.unused is None else np.where(self.unused, np.nan, self.x)
+
+    @property
     def rank(self) -> tuple[float, float]:
         """Sorts feasible points by value, then infeasible ones by violation, then failures."""
         return (math.inf if self.value == math.inf else self.violation, self.value)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dfo_core.constraints.region import Region
+from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evidence.plateau import Plateau
 from dfo_core.methods.protocol import Context, Draw, Method, NothingEvaluates, Request, Steps, Turn, labelled
@@ -19,6 +20,8 @@ IDLE_AFTER = 200, 20  # a + b n requests in a row for known points: the run is c
 
 class View:
     """How an inner problem relates to the outer one. This base class changes nothing."""
+
+    space: Space | None = None  # of the inner problem, if its method is to see integers and categories
 
     def region(self, outer: Region) -> Region:
         return outer
@@ -146,7 +149,7 @@ class Subrun:
         outer = self._outer
         return {
             "region": view.region(outer.region),
-            "space": None,
+            "space": view.space,
             "source": None,
             "curves": None,
             "spacing": outer.spacing and view.spacing(outer.spacing),

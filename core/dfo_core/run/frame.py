@@ -21,7 +21,7 @@ def frame_of(record: Record) -> Any:
     trials = [record.tells[row].trial for row in own]
     outcomes = [record.tells[row].outcome for row in own]
     columns: dict[str, Any] = {
-        name: [domain.label(i, trial.x) for trial in trials] for i, name in enumerate(domain.names)
+        name: [domain.label(part, trial.x) for trial in trials] for name, part in domain.parts.items()
     }
     outputs: dict[str, Any] = {}
     if not goal.is_front:

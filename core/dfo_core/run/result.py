@@ -85,7 +85,7 @@ class Result(OptimizeResult):
         if domain.gives_dicts:
             self.x = domain.to_dict(self.x) if self.x.ndim == 1 else list(map(domain.to_dict, self.x))
         if domain.gives_dicts and "x_error" in self:
-            self.x_error = dict(zip(domain.names, self.x_error.tolist(), strict=True))
+            self.x_error = {name: self.x_error[i].item() for name, i in domain.parts.items() if isinstance(i, int)}
         if domain.gives_dicts and "history" in self:
             kinds = [(name, object if name == "x" else kind) for name, (kind, _) in self.history.dtype.fields.items()]
             history = np.recarray(len(self.history), kinds)

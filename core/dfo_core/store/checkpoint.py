@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from dfo_core.constraints.nonlinear import Nonlinear
+from dfo_core.domain.arrangements import Block, Order, Subset
 from dfo_core.domain.domain import Domain
 from dfo_core.domain.trial import Trial
 from dfo_core.domain.variables import Choice, Real
@@ -32,6 +33,7 @@ from dfo_core.tools.names import same_names
 
 KIND = "dfo-plugins checkpoint"
 LIMITS = "limits of the nonlinear constraints"
+BLOCKS = "orders and subsets"
 CHEAP = "cheap constraints"
 OPENINGS = f'{{"format": "{KIND}"'.encode(), b'{"x": ['
 
@@ -130,10 +132,7 @@ def read_evaluations(path: str | os.PathLike[str]) -> tuple[list[Told], Domain, 
     problem = upgrade_problem(_read_header(journal, journal.records[0][1])[1], {})
     tells = [event for event in _read_events(journal, problem, None) if isinstance(event, Told)]
     wrong = {number for _, record in journal.records[1:] for number in record.get("contradicts", ())}
-    choices = problem["choices"] or [None] * len(problem["integrality"])
-    variables = [Choice(options, ordered=False) if options else Real() for options in choices]
-    symbols = {name: i for i, name in enumerate(problem["names"] or ())}
-    return [tell for i, tell in enumerate(tells) if i not in wrong], Domain(variables, symbols), problem[LIMITS]
+    return [tell for i, tell in enumerate(tells) if i not in wrong], _domain(problem), problem[LIMITS]
 
 
 def _read_header(journal: Journal, header: Any) -> tuple[int, dict[str, Any]]:
@@ -185,6 +184,7 @@ def _problem(settings: Settings) -> Data:
     return {
         "names": domain.names if domain.has_names else None,
         "choices": [labels.get(i, []) for i in range(len(domain))] if labels else None,
+        BLOCKS: _blocks(domain) or None,
         "log scales": np.flatnonzero(domain.log).tolist() or None,
         "x0": None if settings.x0 is None else _numbers(settings.x0),
         "bounds": [_numbers(domain.lower), _numbers(domain.upper)],
@@ -194,6 +194,27 @@ def _problem(settings: Settings) -> Data:
         "seeded": True if settings.seeds else None,
         "goal": "front" if goal.is_front else "residuals" if goal.loss else "value",
     }
+
+
+def _blocks(domain: Domain) -> dict[str, Data]:
+    """By their names: the items, and a subset's count."""
+    blocks = {name: part.variable for name, part in domain.parts.items() if isinstance(part, Block)}
+    return {name: {"items": list(each.labels), "count": getattr(each, "count", None)} for name, each in blocks.items()}
+
+
+def _domain(problem: Data) -> Domain:
+    """As far as it tells what the numbers of a point stand for."""
+    choices = problem["choices"] or [None] * len(problem["integrality"])
+    variables = [Choice(options, ordered=False) if options else Real() for options in choices]
+    if not problem.get(BLOCKS):
+        return Domain(variables, {name: i for i, name in enumerate(problem["names"] or ())})
+    blocks = {
+        f"{name}[{i}]": (name, Subset(**each) if each["count"] else Order(each["items"]))
+        for name, each in problem[BLOCKS].items()
+        for i in range(len(each["items"]))
+    }
+    named = (blocks.get(name, (name, each)) for name, each in zip(problem["names"], variables, strict=True))
+    return Domain.named(dict(named), gives_dicts=True)
 
 
 def _unnumbered(labels: list[str] | None) -> list[str]:

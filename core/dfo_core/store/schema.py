@@ -9,6 +9,7 @@ import numpy as np
 
 from dfo_core.constraints.cheap import Cheap
 from dfo_core.constraints.linear import LinearSystem
+from dfo_core.domain.arrangements import Block, Order, Subset
 from dfo_core.domain.domain import Domain
 from dfo_core.domain.seeds import Seeds
 from dfo_core.domain.trial import Conditions, Trial
@@ -20,7 +21,7 @@ from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.setup.settings import Settings
 
 FORMAT = 5  # of pickles, checkpoints and the records in Optuna's trials
-KINDS = {"real": Real, "integer": Integer, "choice": Choice}
+KINDS = {"real": Real, "integer": Integer, "choice": Choice, "order": Order, "subset": Subset}
 
 Data = dict[str, Any]
 
@@ -30,9 +31,10 @@ def dump_settings(settings: Settings) -> Data:
     domain = settings.domain
     names = {kind: name for name, kind in KINDS.items()}
     variables = [(names[type(each)], _plain(each)) for each in domain.variables]
+    blocks = [(names[type(each)], _plain(each), columns.tolist()) for each, columns in domain.blocks]
     symbols = {name: np.asarray(indices).tolist() for name, indices in domain.symbols.items()}
     return _plain(settings) | {
-        "domain": _plain(domain) | {"variables": variables, "symbols": symbols},
+        "domain": _plain(domain) | {"variables": variables, "symbols": symbols, "blocks": blocks},
         "system": _plain(settings.system),
         "cheap": settings.cheap.to_data(),
         "goal": _plain(settings.goal) | {"loss": settings.goal.loss and _plain(settings.goal.loss)},
@@ -42,7 +44,8 @@ def dump_settings(settings: Settings) -> Data:
 
 def load_settings(data: Data) -> Settings:
     variables = [KINDS[kind](**entries) for kind, entries in data["domain"]["variables"]]
-    domain = Domain(**data["domain"] | {"variables": variables})
+    blocks = [Block(KINDS[kind](**entries), np.array(at)) for kind, entries, at in data["domain"].get("blocks", ())]
+    domain = Domain(**data["domain"] | {"variables": variables, "blocks": tuple(blocks)})
     system = LinearSystem(**_arrays(data["system"]))
     goal = _arrays(data["goal"])
     goal["loss"] = goal["loss"] and Loss(**goal["loss"])

@@ -18,7 +18,8 @@ from dfo_core.methods.protocol import Context, Steps, WrongUnits, evaluate, eval
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.methods.wrappers.mixed import Held
-from dfo_core.methods.wrappers.trades import Reals, single_moves
+from dfo_core.methods.wrappers.sections import Section
+from dfo_core.methods.wrappers.trades import single_moves
 from dfo_core.tools.arrays import TINY, Array, axis, row_lengths
 
 RUNG = 1e-3  # in first steps: where the ladder of steps begins, and the factor from one rung to the next
@@ -136,7 +137,7 @@ def _sections_beside(context: Context, centre: Point) -> Iterator[tuple[View, Ar
     space = context.space
     region = context.region
     if space and space.lattice:
-        sections = ((Reals(space, x), x) for x in single_moves(space, centre.x))
+        sections = ((Section.of_reals(space, x), x) for x in single_moves(space, centre.x))
         yield from ((view, x) for view, x in sections if view.inner.n)
         return
     is_used = np.ones(context.n, bool) if centre.unused is None else ~centre.unused
@@ -147,7 +148,8 @@ def _sections_beside(context: Context, centre: Point) -> Iterator[tuple[View, Ar
             if x[i] != centre.x[i]:
                 yield Held(is_real, x), x
     if space and is_real.any() and context.goal.loss:
-        for i in np.flatnonzero(is_used & region.categorical).tolist():
+        is_choice = region.categorical & ~space.coordinates_of(tuple(np.flatnonzero(space.domain.in_block)))
+        for i in np.flatnonzero(is_used & is_choice).tolist():
             for place in space.places(np.array([i]))[0]:
                 x = np.where(np.arange(context.n) == i, place, centre.x)
                 if place != centre.x[i]:

@@ -19,10 +19,12 @@ from dfo_core.methods.global_searches.scatter import Scatter
 from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.local_helpers.blocks import BlockDescent
 from dfo_core.methods.local_helpers.bundle import Bundle
+from dfo_core.methods.moves.neighbourhood import Neighbourhood
 from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, evaluate, labelled, relay
 from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun, from_best
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.wrappers.mixed import Mixed, on_grid
+from dfo_core.methods.wrappers.sections import Section
 from dfo_core.tools.arrays import Mask, length
 
 MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
@@ -125,6 +127,8 @@ def _method(course: Course, facts: Facts) -> Method:
     Under noise it tries the categories first, as a descent among the other variables may never end.
     """
     context = course.context
+    if facts.has_moves:
+        return Script(partial(_beside_moves, course))
     if not (facts.has_explorers and context.space):
         return on_grid(local_search(course), context)
     held: Mask = np.zeros(context.n, bool) if context.best.unused is None else context.best.unused
@@ -133,6 +137,19 @@ def _method(course: Course, facts: Facts) -> Method:
     if facts.discrete or held.any():
         return Mixed(local_search(course), held, late_categories=not facts.is_noisy)
     return local_search(course)
+
+
+def _beside_moves(course: Course, context: Context) -> Steps[Turn | None]:
+    """A descent among the other variables."""
+    yield from context.start()
+    assert context.space
+    is_moved = Neighbourhood(context.space, context.archive.constraint_count > 0).is_moved
+    view = Section(context.space, context.best.x, is_moved)
+    if not view.inner.n:
+        return None
+    method = Mixed(local_search(course)) if view.space else local_search(course)
+    run = Subrun(method, context, view, warm=True, origin=None)
+    return (yield from run.advance())
 
 
 def _shared_with(propose: Proposer, request: Request) -> Request:

@@ -10,11 +10,10 @@ import numpy as np
 from dfo_core.auto.course import Course
 from dfo_core.auto.probes.signs import mirrored_starts
 from dfo_core.auto.turns.local import MOST_NEW_STEP, local_search
-from dfo_core.methods.categories.search import LevelSearch
 from dfo_core.methods.evolution.method import EvolutionStrategy, least_population
 from dfo_core.methods.global_searches.separable import SeparableSearch
 from dfo_core.methods.kriging.method import KrigingSearch
-from dfo_core.methods.protocol import Context, Method, Steps, Turn
+from dfo_core.methods.protocol import Context, Method, Steps, Turn, labelled
 from dfo_core.methods.subrun import Script, Subrun, from_best
 from dfo_core.methods.wrappers.mixed import on_grid
 from dfo_core.methods.wrappers.restarts import far_point, restart, restart_point
@@ -34,7 +33,10 @@ def krige(course: Course) -> Steps[None]:
 
 
 def switch(course: Course) -> Steps[None]:
-    return course.drive(course.kept("levels", partial(from_best, LevelSearch(), course.context)))
+    context = course.context
+    option = course.rule("switch").option(context, course.problem)
+    run = course.kept("switch", partial(from_best, option.method(context), context))
+    return labelled(option.name, course.drive(run))
 
 
 def search_axes(course: Course) -> Steps[None]:

@@ -9,8 +9,7 @@ from scipy.special import log_ndtr
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.kriging.costs import Costs
-from dfo_core.methods.kriging.encoding import Encoding, Features
-from dfo_core.methods.kriging.sample import blanked
+from dfo_core.methods.kriging.encoding import FeatureMap
 from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.models.kernels import Matern52
 from dfo_core.models.kriging import KrigingModel, Process, log_improvement
@@ -18,6 +17,7 @@ from dfo_core.models.warps import evened
 from dfo_core.tools.arrays import Array, Mask
 
 Target = tuple[Mask, Array]  # the points of a sample that have a value, and those values
+Kernels = Callable[[str], Process[Matern52] | None]  # by the name of a model
 
 PARENTS = 5  # the best points, around which candidates are drawn
 NEAR_PENALTY = 1e3  # on the score of a candidate that is nearer than the least distance
@@ -34,10 +34,10 @@ class Acquisition:
     candidates = 200  # drawn anywhere; as many around the best points; and as many on the axes through the best one
     rounds: tuple[float, ...] = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
 
-    def __init__(self, encoding: Encoding, sample: list[Point], transfer: Transfer | None = None) -> None:
+    def __init__(self, features: FeatureMap, sample: list[Point], transfer: Transfer | None = None) -> None:
         self.sample = sample
-        self.xs = np.array([blanked(point) for point in sample])
-        self._features = Features(encoding, self.xs)
+        self.xs = np.array([point.blanked for point in sample])
+        self._features = features
         self._table = self._features(self.xs)
         self._feasible = np.array([point.is_measured and not point.violation for point in sample])
         self._models: dict[str, KrigingModel[Matern52]] = {}
@@ -69,7 +69,7 @@ class Acquisition:
         rows, values = self._targets[name]
         return Process.most_probable(Matern52(self._features.groups), self._table[rows], values)
 
-    def fit(self, kernel: Callable[[str], Process[Matern52] | None], pending: Array) -> None:
+    def fit(self, kernel: Kernels, pending: Array) -> None:
         """`kernel` may have one from fewer points. Pending points count as evaluated, with their predicted values."""
         self._pending = pending
         costs = np.array([point.cost for point in self.sample])
@@ -114,6 +114,13 @@ class Acquisition:
         if self._transfer:
             achieved += self._trend(np.vstack([self.xs[rows & self._feasible], self._pending]))
         return achieved
+
+    def by_belief(self) -> list[Point]:
+        """The sample's feasible points in the order of the model's values, or all as they are if there are none."""
+        if "value" not in self._models:
+            return self.sample
+        feasible = [point for point, is_feasible in zip(self.sample, self._feasible, strict=True) if is_feasible]
+        return [feasible[row] for row in self.achieved("value")[: len(feasible)].argsort()]
 
     def _trend(self, points: Array) -> Array:
         assert self._transfer

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Protocol
 
 import numpy as np
 
 from dfo_core.constraints.box import APART
+from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context
 from dfo_core.tools.arrays import SMALLEST, TINY, Array, Indices
 
@@ -62,6 +64,12 @@ class Encoding:
         return points
 
 
+class FeatureMap(Protocol):
+    groups: Indices  # of each feature: the variable, or the view of one, whose length it shares
+
+    def __call__(self, points: Array) -> Array: ...
+
+
 class Features:
     """Maps points to features, with an indicator for each category that a given sample has and one for all others."""
 
@@ -74,6 +82,10 @@ class Features:
         self._labels = np.concatenate([[], *seen])
         self._starts = np.searchsorted(self._owners, np.arange(self._kinds.size))
         self.groups: Indices = np.concatenate([self._numbers, self._kinds[self._owners], self._kinds])
+
+    @classmethod
+    def of(cls, encoding: Encoding, sample: list[Point]) -> Features:
+        return cls(encoding, np.array([point.blanked for point in sample]))
 
     def __call__(self, points: Array) -> Array:
         """A number that is not used counts as the middle, and a category that is not used as one of its own."""

@@ -6,8 +6,8 @@ replay can skip them all.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -16,14 +16,13 @@ from scipy.stats import qmc
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.kriging.acquisition import Acquisition
 from dfo_core.methods.kriging.conditions import Conditions
-from dfo_core.methods.kriging.encoding import Encoding
-from dfo_core.methods.kriging.sample import Sampler, blanked
+from dfo_core.methods.kriging.encoding import Encoding, Features
+from dfo_core.methods.kriging.kernels import RecentKernels
+from dfo_core.methods.kriging.sample import Sampler
 from dfo_core.methods.kriging.trainings import TrainingAcquisition
 from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.methods.kriging.volume import HypervolumeAcquisition
 from dfo_core.methods.protocol import Context
-from dfo_core.models.kernels import Matern52
-from dfo_core.models.kriging import Process
 from dfo_core.tools.arrays import SEEDS, Array
 
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
@@ -32,10 +31,8 @@ CHEAP_SPREAD = 0.2  # the same where evaluations have a cost, as the start is th
 MOST_REDRAWN = 2  # variables of a candidate on the axes. Parts of a design can often be improved one at a time
 OFFERED = 50  # of the best candidates, of which the solver takes the first that is new
 REPAIRED = 2  # offered candidates may break a cheap constraint. A repair is slow, and often leads to a known point
-REFIT = 8  # the kernel is fitted again whenever the archive has grown by one part in about this many
 AROUND = 0.15  # in widths: of the first draws around the best points
 LEADERS = 5  # the best candidates, on which each round closes in
-LONGEST_REFIT = 32  # evaluations between two fits of the kernel, at most
 CAREFUL = 0.25  # of the proposals among trainings: they go by the forecast values, which show finer differences
 DESIGN_POINTS = 64  # a power of 2, beyond what any number of workers needs at the start
 
@@ -48,8 +45,8 @@ class Proposer:
         self._seed = int(context.rng.integers(SEEDS))
         self._start = context.best.x
         self._now = Sampler(context.archive, self._encoding, context.goal.is_front)
-        self._then = Sampler(context.archive, self._encoding, context.goal.is_front)  # as of the last fit of a kernel
-        self._kernels: tuple[int, Callable[[str], Process[Matern52] | None]] = 0, lambda name: None
+        then = Sampler(context.archive, self._encoding, context.goal.is_front)
+        self._kernels = RecentKernels(then, lambda sample, _: self._of(sample))
 
     def __call__(self, pending: list[Array]) -> Iterator[Array]:
         archive = self._context.archive
@@ -61,7 +58,7 @@ class Proposer:
             leads = np.array(self._transfer.leads)
             yield from encoding.admissible(np.where(np.isnan(leads), self._start, leads), self._start)
         if len(sample) < 2 * DESIGN:
-            tried = np.vstack([*map(blanked, sample), waiting])
+            tried = np.vstack([*(point.blanked for point in sample), waiting])
             if len(sample) < 2 or len(tried) < DESIGN * (2 if self._has_untried(tried) and not self._transfer else 1):
                 yield self._design(tried, rng)
         if len(sample) >= 2:
@@ -74,7 +71,10 @@ class Proposer:
         outlook = context.curves().outlook() if context.curves and is_bold else None
         if outlook and context.space:
             return TrainingAcquisition(self._encoding, sample, context.space, outlook, rng)
-        return self._acquisition(self._encoding, sample, self._transfer)
+        return self._of(sample)
+
+    def _of(self, sample: list[Point]) -> Acquisition:
+        return self._acquisition(Features.of(self._encoding, sample), sample, self._transfer)
 
     def _needs_no_repair(self, u: Array) -> bool:
         space = self._context.space
@@ -87,7 +87,7 @@ class Proposer:
         conditions = Conditions(acquisition.xs[whole], encoding.discrete, encoding.categorical)
         window = encoding.window(best)
         many = acquisition.candidates
-        acquisition.fit(self._recent_kernels(), conditions.blanked(waiting))
+        acquisition.fit(self._kernels.at(len(self._context.archive)), conditions.blanked(waiting))
 
         def anywhere(count: int) -> Array:
             return rng.uniform(*window, (count, encoding.n))
@@ -109,14 +109,6 @@ class Proposer:
             points = np.vstack([points, more])
             scores = np.append(scores, theirs)
         return points[np.argsort(-scores)]
-
-    def _recent_kernels(self) -> Callable[[str], Process[Matern52] | None]:
-        count = len(self._context.archive)
-        count -= count % min(2 ** max((count // REFIT).bit_length() - 1, 0), LONGEST_REFIT)
-        if self._kernels[0] != count:
-            acquisition = self._acquisition(self._encoding, self._then.first(count), self._transfer)
-            self._kernels = count, cache(acquisition.kernel)
-        return self._kernels[1]
 
     def _design(self, tried: Array, rng: np.random.Generator) -> Array:
         """A Sobol point near the start, with the categories that have been tried least."""

@@ -10,7 +10,6 @@ import numpy as np
 from dfo_core.evaluations.archive import Archive, Point
 from dfo_core.evaluations.front import Front
 from dfo_core.methods.kriging.encoding import Encoding
-from dfo_core.tools.arrays import Array
 
 MOST = 120  # points; the cost of a fit grows with the cube
 CELL = 0.02  # in widths: of the points in one such cell, where a local method leaves many, the best stands for all
@@ -21,7 +20,8 @@ T = TypeVar("T")
 class Sampler:
     """Reads each point of the archive once. What it gives for a count does not depend on the points after it."""
 
-    def __init__(self, archive: Archive, encoding: Encoding, is_front: bool) -> None:
+    def __init__(self, archive: Archive, encoding: Encoding, is_front: bool, most: int = MOST) -> None:
+        self._most = most
         self._archive = archive
         self._encoding = encoding
         self._is_front = is_front
@@ -38,10 +38,11 @@ class Sampler:
                 self._front.add(row, point.outputs)
         self._read = count
         members = [self._archive.points[row] for row in self._front.items]
-        if len(self._ranked) + len(members) <= MOST:
+        most = self._most
+        if len(self._ranked) + len(members) <= most:
             return sorted(dict.fromkeys([*self._ranked, *members]), key=standing)
-        best = _spread(sorted(members, key=standing), MOST // 2) or self._ranked[: MOST // 3]
-        others = [*self._keys[-MOST // 6 :], *_spread(self._keys, MOST - MOST // 6 - len(best))]
+        best = _spread(sorted(members, key=standing), most // 2) or self._ranked[: most // 3]
+        others = [*self._keys[-most // 6 :], *_spread(self._keys, most - most // 6 - len(best))]
         return sorted(dict.fromkeys([*best, *(self._cells[key] for key in others)]), key=standing)
 
     def _reset(self) -> None:
@@ -53,7 +54,7 @@ class Sampler:
 
     def _add(self, point: Point) -> None:
         encoding = self._encoding
-        x = blanked(point)
+        x = point.blanked
         key = (np.round(np.where(encoding.discrete, 1e6 * x, x / (CELL * encoding.width))) + 0.0).tobytes()
         old = self._cells.get(key)
         if old is None:
@@ -73,7 +74,3 @@ def _spread(items: list[T], count: int) -> list[T]:
 def standing(point: Point) -> tuple[float, ...]:
     """The rank, with the pruned points between the completed ones and the failed, and no ties."""
     return point.rank[0], point.pruned, point.value, point.number
-
-
-def blanked(point: Point) -> Array:
-    return point.x if point.unused is None else np.where(point.unused, np.nan, point.x)

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Point
 from dfo_core.learning.outlook import Outlook
-from dfo_core.methods.kriging.acquisition import NEAR_PENALTY, Acquisition, Target
-from dfo_core.methods.kriging.encoding import Encoding
+from dfo_core.methods.kriging.acquisition import NEAR_PENALTY, Acquisition, Kernels, Target
+from dfo_core.methods.kriging.encoding import Encoding, Features
 from dfo_core.methods.kriging.volume import gaps_in, log_volume
-from dfo_core.models.kernels import Matern52
-from dfo_core.models.kriging import Process
 from dfo_core.tools.arrays import Array
 
 AMBITION = 0.6  # in levels: a gain counts from there. A poor trial is stopped, but a slight gain costs a whole one
@@ -35,7 +31,7 @@ class TrainingAcquisition(Acquisition):
     def __init__(
         self, encoding: Encoding, sample: list[Point], space: Space, outlook: Outlook, rng: np.random.Generator
     ) -> None:
-        super().__init__(encoding, sample)
+        super().__init__(Features.of(encoding, sample), sample)
         self._space = space
         self._outlook = outlook
         achieved = outlook.achieved
@@ -46,7 +42,7 @@ class TrainingAcquisition(Acquisition):
     def objectives(self) -> dict[str, Target]:
         return {}
 
-    def fit(self, kernel: Callable[[str], Process[Matern52] | None], pending: Array) -> None:
+    def fit(self, kernel: Kernels, pending: Array) -> None:
         super().fit(kernel, pending)
         self._others = np.vstack([self._table, self._features(pending)])
 

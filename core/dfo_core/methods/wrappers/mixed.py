@@ -13,12 +13,12 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.methods.protocol import Context, Method, Steps, evaluate, in_turn
 from dfo_core.methods.subrun import Script, Subrun, View
 from dfo_core.methods.trust_region.hops import hop
+from dfo_core.methods.wrappers.sections import SAME_VALUE
 from dfo_core.methods.wrappers.trades import search_lattice
 from dfo_core.tools.arrays import Array, Mask
 
 STEP_AFTER_A_JUMP = 0.1  # at least: a new category or integer moves the best values of the other variables
 HALF_PLACE = 0.499  # of a grid: a shorter step is rounded back
-SAME_VALUE = 1e-9  # in first steps, for a variable that is held
 
 
 @dataclass(frozen=True)

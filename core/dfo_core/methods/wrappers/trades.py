@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
 
-from dfo_core.constraints.region import Region
 from dfo_core.constraints.space import Space
-from dfo_core.evaluations.archive import Point
 from dfo_core.methods.fitting import gradient_at
 from dfo_core.methods.protocol import Context, Method, Steps, in_turn
-from dfo_core.methods.subrun import Subrun, View
+from dfo_core.methods.subrun import Subrun
+from dfo_core.methods.wrappers.sections import Section
 from dfo_core.tools.arrays import Array
 
 ROUNDED_SHARE = 30  # times n + 1: the most evaluations of the method on rounded points
@@ -28,7 +26,7 @@ def search_lattice(method: Method, context: Context, space: Space) -> Steps[None
     yield from run.advance(lambda: run.step < too_short, at_most=ROUNDED_SHARE * (context.n + 1))
     yield from _trade(context, space)
     while True:
-        view = Reals(space, context.best.x)
+        view = Section.of_reals(space, context.best.x)
         if not view.inner.n:
             return
         yield from Subrun(
@@ -103,28 +101,3 @@ def _trade(context: Context, space: Space) -> Steps[bool]:
             if context.best is not centre:
                 break
     return context.best is not first
-
-
-class Reals(View):
-    """The problem in the real variables, with the others as they are at a point."""
-
-    def __init__(self, space: Space, u: Array) -> None:
-        domain = space.domain
-        self._space = space
-        self._x = space.point(u)
-        self._grid = domain.step > 0
-        held = domain.holding({int(i): self._x[i] for i in np.flatnonzero(self._grid)})
-        self.inner = Space(held, space.system, self._x, space.unit)
-
-    def region(self, outer: Region) -> Region:
-        return self.inner.region
-
-    def outward(self, x: Array) -> Array:
-        return self._space.coordinates(self.inner.point(self.inner.region.project(x)))
-
-    def coordinates(self, outer_x: Array) -> Array:
-        return self.inner.coordinates(self._space.point(outer_x))
-
-    def inward(self, point: Point) -> Point | None:
-        x = self._space.point(point.x)
-        return replace(point, x=self.inner.coordinates(x)) if (x == self._x)[self._grid].all() else None

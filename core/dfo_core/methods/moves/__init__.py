@@ -1,0 +1,1 @@
+"""The search among orders, subsets and binary variables under a limit."""
