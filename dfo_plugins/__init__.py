@@ -7,6 +7,7 @@ from dfo_core.methods.direct_search.loop import DirectSearch
 from dfo_core.methods.simplex.nelder_mead import NelderMead
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.solver.least_squares import least_squares
+from dfo_core.solver.minimax import minimax
 from dfo_core.solver.minimize import minimize
 from dfo_core.solver.pareto import pareto_front
 from dfo_core.solver.screen import screen
@@ -33,6 +34,7 @@ __all__ = [
     "compare",
     "explain",
     "least_squares",
+    "minimax",
     "minimize",
     "pareto_front",
     "screen",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.losses import MINIMAX, Loss
 from dfo_core.tools.arrays import Array
 
 # The objective may be computed in single precision, whose rounding unit is 6e-8.
@@ -29,8 +29,9 @@ class Agreement:
         sizes = np.abs(residuals)
         error = next((row[-1] for row in self._rows.values()), CANCELLED * float(sizes.max()))
         margins = SUMMED * sizes + error
+        terms, floor = (residuals, -np.inf) if self._loss.name == MINIMAX else (sizes, 0.0)
         with np.errstate(all="ignore"):
-            loss, least, most = map(self._loss, (sizes, np.maximum(sizes - margins, 0.0), sizes + margins))
+            loss, least, most = map(self._loss, (terms, np.maximum(terms - margins, floor), terms + margins))
         if np.isfinite(most):
             self._rows[number] = float(value), loss, least, most, error
 
@@ -46,8 +47,8 @@ class Agreement:
                 f"the objective does not rise with the loss of the residuals, which is loss={self._loss.name!r}: "
                 f"{noun} {lower} has a lower objective than {noun} {higher} ({self._rows[lower][0]:.7g} against "
                 f"{self._rows[higher][0]:.7g}), but no lower loss. Name the objective's own by loss= and f_scale=, "
-                "such as loss='absolute' or loss='max'; put any weights and penalties into the residuals; or leave "
-                "residuals= out"
+                "such as loss='absolute', 'max' or 'minimax'; put any weights and penalties into the residuals; or "
+                "leave residuals= out"
             )
 
 
@@ -63,7 +64,7 @@ def _disagreement(values: Array, losses: Array, least: Array, most: Array) -> tu
     above = np.minimum(np.searchsorted(losses, APART * most), values.size - 1)
     with np.errstate(all="ignore"):
         slopes = np.abs(values) + np.abs(values[above] - values) / np.log(losses[above] / losses)
-        doubts = np.where(losses[above] >= APART * most, slopes * np.log(most / least), np.inf)
+        doubts = np.where((losses[above] >= APART * most) & (least >= 0), slopes * np.log(most / least), np.inf)
     far_leaders = np.where(clearly_lower > 0, leaders[clearly_lower - 1], places)
     for rivals, margins in ((far_leaders, 0.0), (leaders, doubts)):
         for place in np.flatnonzero(values[rivals] - values > ROUNDED * np.abs(values) + margins):

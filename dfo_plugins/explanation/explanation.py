@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from dfo_core.explanation.advice import advice_on
+from dfo_core.explanation.arrangements import within
+from dfo_core.explanation.cases import Case, cases_of
 from dfo_core.explanation.importances import Importances, importances_of
 from dfo_core.explanation.limits import Limit, limits_of
 from dfo_core.explanation.ranges import ranges_of
@@ -76,19 +78,26 @@ class Explanation:
     @cached_property
     def importances(self) -> dict[str, float]:
         """Each parameter's total Sobol index, in falling order and scaled to a sum of 1. NaN if the run cannot tell."""
-        return {name: float(self._importances.shares[i]) for name, i in self._ranked.items()}
+        shares = {name: float(self._importances.shares[i]) for name, i in self._ranked.items()}
+        return dict.fromkeys(self._trials.blocks, np.nan) | shares
 
     @cached_property
     def importance_intervals(self) -> dict[str, tuple[float, float]]:
         """For each parameter, the (low, high) that holds its importance about 19 times in 20."""
         _, lows, highs, _ = self._importances
-        return {name: (float(lows[i]), float(highs[i])) for name, i in self._ranked.items()}
+        intervals = {name: (float(lows[i]), float(highs[i])) for name, i in self._ranked.items()}
+        return dict.fromkeys(self._trials.blocks, (0.0, 1.0)) | intervals
 
     @cached_property
     def limits(self) -> list[Limit]:
         """For each constraint and each active bound: name, slack, is_active, the price of one unit, and price_error."""
         with quietly():
             return limits_of(self._surrogate)
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        """For each case of a minimax, the largest first: number, value, slack, and whether it decides."""
+        return cases_of(self._trials)
 
     @cached_property
     def searches(self) -> list[Search]:
@@ -98,7 +107,7 @@ class Explanation:
     @cached_property
     def advice(self) -> list[str]:
         """What to do next, in sentences."""
-        return list(advice_on(self._surrogate, self._importances, self.limits))
+        return list(advice_on(self._surrogate, self._importances, self.limits, self.cases))
 
     def predict(self, params: Any) -> tuple[float, float]:
         """The likely value and its error, twice which hold the truth. What is left out is as in `best`."""
@@ -109,12 +118,15 @@ class Explanation:
     def ranges(self, loss: float) -> dict[str, Any]:
         """For each parameter, from where to where it can move alone before the value is worse by `loss`.
 
-        A category has a list of its options instead. An end that the model cannot tell is NaN. Constraints are ignored.
+        A category has a list of its options instead, and an order or a subset a list of those that were tried. An end
+        that the model cannot tell is NaN. Constraints are ignored.
         """
         check_range("loss", loss, 0)
+        trials = self._trials
+        columns = {name: i for name, i in trials.columns.items() if name in self.best}
         with quietly():
-            variables = [self._trials.columns[name] for name in self.best]
-            return dict(zip(self.best, ranges_of(self._surrogate, variables, loss), strict=True))
+            ranges = dict(zip(columns, ranges_of(self._surrogate, list(columns.values()), loss), strict=True))
+        return ranges | {name: within(trials, block, loss) for name, block in trials.blocks.items()}
 
     def plot(self) -> Any:
         """A matplotlib figure of the progress, the importances, the slices, and the front if there is one."""
@@ -148,7 +160,9 @@ class Explanation:
     @property
     def _findings(self) -> Findings:
         answer = self.best, self.value, self.value_error, self.noise
-        return Findings(*answer, len(self._trials.xs), self.fit, self._shares, self.limits, self.searches, self.advice)
+        return Findings(
+            *answer, len(self._trials.xs), self.fit, self._shares, self.limits, self.cases, self.searches, self.advice
+        )
 
     @property
     def _charts(self) -> Charts:

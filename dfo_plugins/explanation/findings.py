@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from dfo_core.explanation.cases import Case
 from dfo_core.explanation.limits import Limit
 from dfo_core.explanation.searches import Search
 from dfo_core.tools.arrays import Array, Mask
@@ -28,6 +29,7 @@ class Findings:
     fit: float
     importances: dict[str, Share]
     limits: list[Limit]
+    cases: list[Case]
     searches: list[Search]
     advice: list[str]
 

@@ -35,10 +35,14 @@ def tables(e: Findings) -> dict[str, Table]:
         for name, share in e.importances.items()
     ]
     limits = [[each.name, _number(each.slack), "yes" if each.is_active else "no", _price(each)] for each in e.limits]
+    cases = [
+        [str(each.number), shown(each.value), _number(each.slack), "yes" if each.decides else "no"] for each in e.cases
+    ]
     searches = [[each.name, str(each.evaluations), _number(each.gain), each.reason] for each in e.searches]
     found = {
         "Parameters": [["parameter", "best", "importance", "between"], *parameters],
         "Limits": [["limit", "slack", "active", "gain per unit"], *limits],
+        "Cases": [["case", "value", "slack", "decides"], *cases],
         "Searches": [["search", "evaluations", "gain", "chosen because"], *searches],
     }
     return {title: table for title, table in found.items() if len(table) > 1}

@@ -11,11 +11,15 @@ from pymoo.core.algorithm import Algorithm
 from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
 from pymoo.core.result import Result
+from pymoo.core.sampling import Sampling
 from pymoo.core.termination import Termination
+from pymoo.problems.dyn import DynamicProblem
 from pymoo.util.display.multi import MultiObjectiveOutput
 
 from dfo_core.auto.names import resolve
+from dfo_core.domain.domain import Domain
 from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
 from dfo_core.evaluations.log import Told
@@ -24,19 +28,20 @@ from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.methods.protocol import Method
 from dfo_core.run.run import Run
 from dfo_core.setup.options import Randomness, Search
-from dfo_core.setup.settings import Settings
+from dfo_core.setup.settings import Settings, read_seed
 from dfo_core.store.migrations import upgrade_host
 from dfo_core.tools.arrays import Array, as_point
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name
 from dfo_plugins._agreement import Agreement, Row
 from dfo_plugins.pymoo import layout
-from dfo_plugins.pymoo.earlier import CoarseProblem, individuals_in, read_sampling
-from dfo_plugins.pymoo.orders import refuse_order_problem, refuse_order_sampling
+from dfo_plugins.pymoo.arrangements import domain_shown
+from dfo_plugins.pymoo.earlier import CoarseProblem, has_value, individuals_in, read_sampling
 from dfo_plugins.pymoo.output import StepOutput
 from dfo_plugins.pymoo.termination import Convergence, evaluation_limit, paced
 
 FEASIBLE = Individual.default_config()["cv_eps"]  # the violation that pymoo lets pass
 COUNTERS = "n_gen", "n_iter"  # which pymoo itself sets in every individual
+SAMPLED = 4  # of an operator's orders or subsets that are evaluated. The search learns more from its own
 ASKED = "dfo_asked"  # an infill keeps its point under this key, as the caller may repair its X
 
 
@@ -72,7 +77,9 @@ class DFO(Algorithm):
         The run has converged once no gain of this size, in the objective's units, is likely.
     sampling : Population, data frame, table of designs or Sampling, optional
         Individuals that have F are earlier results, of which the best is checked. The others are evaluated first.
-        Permutations are refused.
+        Permutations make the variables one order, and binary designs of one size make them a subset.
+    repair : Repair, optional
+        Applied to each design before it is evaluated. The search goes on from the repaired one.
     initial_step : float, array_like or dict, optional
         The first step of each variable. The default comes from the bounds.
     tol : float, optional
@@ -114,6 +121,7 @@ class DFO(Algorithm):
         seeded: str | None = None,
         min_gain: float | None = None,
         sampling: Any = None,
+        repair: Repair | None = None,
         initial_step: Any = None,
         tol: float | None = None,
         coarse: Problem | None = None,
@@ -125,7 +133,8 @@ class DFO(Algorithm):
         Goal(loss=Loss(loss, f_scale), confidence=confidence, min_gain=0.0 if min_gain is None else min_gain)
         for name in kwargs:
             check_choice("option", name, [*signature(Algorithm).parameters, *signature(DFO).parameters])
-        refuse_order_sampling(sampling)
+        if not (repair is None or isinstance(repair, Repair)):
+            raise ValueError(f"repair must be an instance of pymoo's Repair, not {repair!r}")
         super().__init__(**kwargs)
         self.method = method
         self.x0 = x0
@@ -138,6 +147,7 @@ class DFO(Algorithm):
         self.seeded = check_seed_name(seeded)
         self.min_gain = min_gain
         self.sampling = sampling
+        self.repair = repair
         self.initial_step = initial_step
         self.tol = tol
         self.coarse = coarse
@@ -153,27 +163,29 @@ class DFO(Algorithm):
 
     def setup(self, problem: Problem, **kwargs: Any) -> Algorithm:
         """The run is made here and not in `_setup`, which pymoo's wrappers replace."""
-        refuse_order_problem(problem)
+        if isinstance(problem, DynamicProblem):
+            raise ValueError(
+                f"{type(problem).__name__} is a dynamic problem, but DFO takes every earlier value to hold still. "
+                "Run it anew at each time, with the last answer as x0, or use pymoo's DNSGA2"
+            )
         if self.output is None or type(self.output) is StepOutput:
             self.output = StepOutput() if problem.n_obj == 1 else MultiObjectiveOutput()
         termination = kwargs.pop("termination", None) or self.termination or Convergence()
         super().setup(problem, termination=termination, **{"verbose": self.verbose} | kwargs)
-        domain = layout.domain_of(problem)
-        start = getattr(self.x0, "X", self.x0)
-        x0 = None if start is None else as_point(layout.to_point(start, problem, domain, "x0", domain.middle()), "x0")
+        self._as_matrix = layout.takes_matrix(problem) if self.as_matrix is None else self.as_matrix
+        seed = read_seed(self.random_state)
         goal = Goal(problem.n_obj, Loss(self.loss, self.f_scale) if self.residuals else None, ref_point=self.ref_point)
-        coarse = None if self.coarse is None else CoarseProblem(self.coarse, problem, self.residuals, self.as_matrix)
-        search = Search(
-            self.method, self.random_state, self.batch_size, self.tol, self.initial_step, self.min_gain, coarse
+        is_frame = hasattr(self.sampling, "keys")
+        given = (
+            individuals_in(self.sampling, problem, goal, self._as_matrix, self.residuals) if is_frame else self.sampling
         )
-        randomness = Randomness(self.noisy, self.seeded, self.confidence)
-        self._run = Run(Settings.read(domain, x0, self.constraints, goal, search, randomness))
+        individuals = read_sampling(given, problem, self.random_state)
+        self._run = Run(self._settings(domain_shown(problem, self.sampling, individuals), goal, seed))
         self._best = None
         self._front = None
         self._outputs = {}
         self._losses = None
-        self._as_matrix = layout.takes_matrix(problem) if self.as_matrix is None else self.as_matrix
-        self._take_sampling()
+        self._take_sampling(individuals)
         self._pace()
         if self.residuals and self.residuals not in self.evaluator.evaluate_values_of:
             self.evaluator.evaluate_values_of = [*self.evaluator.evaluate_values_of, self.residuals]
@@ -196,16 +208,29 @@ class DFO(Algorithm):
             result.message = f"No feasible point was found; the least violation is {self.opt[0].cv:.3g}."
         return result
 
-    def _take_sampling(self) -> None:
+    def _settings(self, domain: Domain, goal: Goal, seed: int) -> Settings:
+        problem = self.problem
+        start = getattr(self.x0, "X", self.x0)
+        x0 = None if start is None else as_point(layout.to_point(start, problem, domain, "x0", domain.middle()), "x0")
+        if x0 is not None and domain.blocks and (domain.snap(x0) != x0).any():
+            raise ValueError("x0 must be an order or a subset like the designs of sampling")
+        coarse = None if self.coarse is None else CoarseProblem(self.coarse, problem, self.residuals, self.as_matrix)
+        if coarse and domain.choices and not layout.is_named(problem):
+            coarse.domain = domain
+        search = Search(self.method, seed, self.batch_size, self.tol, self.initial_step, self.min_gain, coarse)
+        randomness = Randomness(self.noisy, self.seeded, self.confidence)
+        return Settings.read(domain, x0, self.constraints, goal, search, randomness)
+
+    def _take_sampling(self, individuals: list[Individual]) -> None:
         run = self._run
-        sampling = self.sampling
-        is_frame = hasattr(sampling, "keys")
-        if is_frame:
-            sampling = individuals_in(sampling, self.problem, run.settings, self._as_matrix, self.residuals)
-        known, others = read_sampling(sampling, self.problem, self.random_state)
+        known = list(filter(has_value, individuals))
+        others = [each for each in individuals if not has_value(each)]
+        if isinstance(self.sampling, Sampling) and run.settings.domain.blocks:
+            others = others[:SAMPLED]
         rows = [Told(self._trial(each), layout.outcome_of(each, self.residuals)) for each in known]
         self._keep({number: known[i] for number, i in enumerate(run.learn(rows))})
-        self._losses = None if is_frame else self._losses  # A table has no F of a fit, but only its loss.
+        if hasattr(self.sampling, "keys"):  # A table has no F of a fit, but only its loss.
+            self._losses = None
         self._agreement().check("evaluation")
         admitted = (trial._replace(design=run.admitted(trial.x).tobytes()) for trial in map(self._trial, others))
         self._first = tuple(map(run.settings.point_of, admitted))
@@ -223,20 +248,42 @@ class DFO(Algorithm):
         self._run.expect(evaluation_limit(self.termination, self.batch_size))
         left = evaluation_limit(self.termination) - self.evaluator.n_eval  # pymoo checks that only between batches.
         count = math.ceil(min(self.batch_size, left)) if left > 0 else self.batch_size
-        first = [Individual(X=self._design(x)) for x in self._first[:count]]
+        first = [self._repaired(x) for x in self._first[:count]]
         self._first = self._first[count:]
-        xs = [self._ask() for _ in range(count - len(first))]
-        return Population.create(*first, *(Individual(X=self._design(x), **{ASKED: x}) for x in xs))
+        return Population.create(*first, *(self._ask() for _ in range(count - len(first))))
 
-    def _ask(self) -> Array:
+    def _ask(self) -> Individual:
+        """A design that the repair or the problem turns into an evaluated one costs nothing."""
         run = self._run
-        can_correct = hasattr(self.problem, "correct_x")
-        return run.settings.point_of(run.ask_past_twins(self._outcome_of_twin) if can_correct else run.ask())
+        made: dict[Trial, Individual] = {}
 
-    def _outcome_of_twin(self, trial: Trial) -> Outcome | None:
-        """Of the evaluated design that the problem would correct this one to."""
-        (design,), (is_active,) = self.problem.correct_x(self._design(self._run.settings.point_of(trial))[None])
-        return self._run.report.outcome_like(self._trial(Individual(X=design)), layout.unused_in(is_active))
+        def individual(trial: Trial) -> Individual:
+            if trial not in made:  # A repair may be random.
+                x = run.settings.point_of(trial)
+                made[trial] = self._repaired(x).set(ASKED, x)
+            return made[trial]
+
+        may_change = self.repair or hasattr(self.problem, "correct_x")
+        return individual(
+            run.ask_past_twins(lambda trial: self._twin_of(individual(trial))) if may_change else run.ask()
+        )
+
+    def _repaired(self, x: Array) -> Individual:
+        individual = Individual(X=self._design(x))
+        if self.repair:
+            (individual,) = self.repair.do(self.problem, Population.create(individual), random_state=self.random_state)
+            settings = self._run.settings
+            if settings.constraint_labels and not settings.space.admits(self._trial(individual).x):
+                raise ValueError(f"repair has made the design {individual.X}, which breaks the bounds or constraints")
+        return individual
+
+    def _twin_of(self, individual: Individual) -> Outcome | None:
+        design = individual.X
+        unused: tuple[int, ...] = ()
+        if hasattr(self.problem, "correct_x"):
+            (design,), (is_active,) = self.problem.correct_x(design[None])
+            unused = layout.unused_in(is_active)
+        return self._run.report.outcome_like(self._trial(Individual(X=design)), unused)
 
     def _advance(self, infills: Any = None, **kwargs: Any) -> None:
         self.pop = Population.create(infills) if isinstance(infills, Individual) else infills

@@ -11,19 +11,19 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.sampling import Sampling
 
+from dfo_core.domain.domain import Domain
 from dfo_core.domain.table import Table, column_name
+from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.setup.settings import Settings
 from dfo_core.solver.known import read_table
 from dfo_core.tools.arrays import Array
 from dfo_plugins.pymoo.layout import domain_of, individual_of, outcome_of, takes_matrix, to_design
-from dfo_plugins.pymoo.orders import refuse_order_designs
 
 
-def read_sampling(sampling: Any, problem: Problem, random_state: Any) -> tuple[list[Individual], list[Individual]]:
-    """The individuals that have F, and the others. An operator is asked for n + 1 of them."""
+def read_sampling(sampling: Any, problem: Problem, random_state: Any) -> list[Individual]:
+    """An operator is asked for n + 1 individuals."""
     if sampling is None:
-        return [], []
+        return []
     if isinstance(sampling, Sampling):
         sampling = sampling.do(problem, problem.n_var + 1, random_state=random_state)
     if not isinstance(sampling, np.ndarray | list | tuple):
@@ -31,18 +31,16 @@ def read_sampling(sampling: Any, problem: Problem, random_state: Any) -> tuple[l
             f"sampling must be a Population, a data frame, a table of designs or a Sampling, not {sampling!r:.80}"
         )
     individuals = [each if isinstance(each, Individual) else Individual(X=each) for each in sampling]
-    refuse_order_designs(individuals, problem.n_var)
-    known = [_complete(each, problem) for each in individuals if _has_value(each)]
-    return known, [each for each in individuals if not _has_value(each)]
+    return [_complete(each, problem) if has_value(each) else each for each in individuals]
 
 
 def individuals_in(
-    frame: Any, problem: Problem, settings: Settings, as_matrix: bool, residuals: str | None
+    frame: Any, problem: Problem, goal: Goal, as_matrix: bool, residuals: str | None
 ) -> list[Individual]:
     """From a table as `to_frame` makes it. One that has no column of results holds designs alone."""
-    domain = settings.domain
+    domain = domain_of(problem)
     table = Table.of(frame, "sampling")
-    stem = column_name("residual" if residuals else "value", domain)
+    stem = column_name(goal.output, domain)
     limits = column_name("constraint", domain)
     if not (table.has(stem) or table.numbered(stem) or table.numbered(limits)):
         designs = table.of_variables(domain)
@@ -51,14 +49,14 @@ def individuals_in(
     if problem.n_constr and not table.numbered(limits):
         raise ValueError(f"sampling lacks '{limits}[0]', but the problem has constraints")
     individuals = []
-    for trial, outcome, _ in read_table(domain, settings.goal, table).rows:
-        values = np.array([settings.goal.value(outcome)]) if residuals else outcome.values
+    for trial, outcome, _ in read_table(domain, goal, table).rows:
+        values = np.array([goal.value(outcome)]) if residuals else outcome.values
         individual = individual_of(to_design(trial.x, problem, domain, as_matrix), values, outcome.constraints, problem)
         individuals.append(individual.set(residuals, outcome.values) if residuals else individual)
     return individuals
 
 
-def _has_value(individual: Individual) -> bool:
+def has_value(individual: Individual) -> bool:
     return individual.F is not None and np.size(individual.F) > 0
 
 
@@ -77,6 +75,8 @@ def _complete(individual: Individual, problem: Problem) -> Individual:
 class CoarseProblem:
     """A cheap problem with the same variables, as a function of the run's points."""
 
+    domain: Domain | None = None  # of those, if it is not the problem's own
+
     def __init__(self, coarse: Any, problem: Problem, residuals: str | None, as_matrix: bool | None) -> None:
         if not isinstance(coarse, Problem):
             raise ValueError(f"coarse must be a pymoo Problem, not {coarse!r}")
@@ -90,6 +90,6 @@ class CoarseProblem:
         self._as_matrix = takes_matrix(coarse) if as_matrix is None else as_matrix
 
     def __call__(self, x: Array) -> Outcome:
-        design = to_design(x, self._problem, domain_of(self._problem), self._as_matrix)
+        design = to_design(x, self._problem, self.domain or domain_of(self._problem), self._as_matrix)
         (individual,) = Evaluator().eval(self._coarse, Population.create(Individual(X=design)))
         return outcome_of(individual, self._residuals)

@@ -33,6 +33,8 @@ def domain_of(problem: Problem) -> Domain:
 
 
 def to_design(x: Array, problem: Problem, domain: Domain, as_matrix: bool) -> Any:
+    if not _named(problem) and domain.choices:
+        return np.array([domain.value(i, x) for i in range(x.size)])
     if not _named(problem):
         return x.astype(problem.vtype) if _is_whole(problem) else x
     if not as_matrix:
@@ -45,6 +47,8 @@ def to_point(design: Any, problem: Problem, domain: Domain, where: str, otherwis
     if isinstance(design, dict) and _named(problem):
         return domain.from_dict(design, where, otherwise)
     row = as_vector(design, where, len(domain))
+    if not _named(problem) and domain.choices:
+        return domain.from_dict(dict(zip(domain.names, row.tolist(), strict=True)), where)
     sizes = {domain.names[i]: row[i] for i in np.flatnonzero(_are_sizes(problem, domain))}
     return domain.from_dict(sizes, where, domain.without_indices(row)) if sizes else domain.without_indices(row)
 
@@ -78,6 +82,10 @@ def _are_sizes(problem: Problem, domain: Domain) -> Mask:
     """The choices whose numbers stand in a matrix. Where xl and xu are vectors, it holds their indices instead."""
     has_sizes = [i for i, each in domain.choices.items() if each.has_sizes and not isinstance(problem.xl, np.ndarray)]
     return np.isin(np.arange(len(domain)), has_sizes)
+
+
+def is_named(problem: Problem) -> bool:
+    return bool(_named(problem))
 
 
 def _named(problem: Problem) -> dict[str, Any]:

@@ -55,7 +55,7 @@ RULES = (
          until=when.has_swept),
     Rule("explore", "a model of the whole space is due", when.is_krigings_turn, wide.krige, "kriging",
          until=shares.has_kriging_stalled),
-    Rule("switch", "a change of category is due", when.is_choices_turn, wide.switch,
+    Rule("switch", "a change of category or order is due", when.is_choices_turn, wide.switch,
          until=shares.has_switching_stalled, among=SWITCHES),
     Probe("other sign", "a variable has run off", when.has_run_off, wide.try_other_signs, "final test",
          once=True),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.losses import MINIMAX, Loss
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.tools.arrays import Mask, as_vector
 from dfo_core.tools.checks import check_range
@@ -50,6 +50,15 @@ class Goal:
     def is_plain(self) -> bool:
         return self.objectives == 1 and not self.loss
 
+    @property
+    def is_minimax(self) -> bool:
+        return self.loss is not None and self.loss.name == MINIMAX
+
+    @property
+    def output(self) -> str:
+        """What one of an evaluation's values is called."""
+        return "case" if self.is_minimax else "residual" if self.loss else "value"
+
     def value(self, outcome: Outcome) -> float:
         """The number that is minimized. Of several objectives it is the first."""
         if not self.loss:
@@ -69,7 +78,7 @@ class Goal:
             return
         if self.loss:
             raise ValueError(
-                f"the function gave {count} residuals, but "
+                f"the function gave {count} {self.output}s, but "
                 + (f"earlier points had {earlier}: the vector must keep its length" if earlier else "must give some")
             )
         if self.is_front:
@@ -79,7 +88,7 @@ class Goal:
             )
         raise ValueError(
             f"the objective gave {count} values, but must give a single number; for a multi-objective problem use "
-            "pareto_front or Solver(objectives=), and for residuals least_squares or Solver(loss=)"
+            "pareto_front or Solver(objectives=), and for residuals or cases least_squares, minimax or Solver(loss=)"
         )
 
 

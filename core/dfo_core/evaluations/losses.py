@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfo_core.tools.arrays import Array, as_floats
+from dfo_core.tools.arrays import Array, as_floats, axis
 from dfo_core.tools.checks import check_choice, check_range
 
 # ρ(z), ρ′(z) and ρ′(z) + 2 z ρ″(z), for z = (residual / scale)², under SciPy's names.
@@ -18,12 +18,13 @@ ROBUST: dict[str, Callable[[Array], tuple[Array, Array, Array]]] = {
     "arctan": lambda z: (np.arctan(z), 1 / (1 + z * z), (1 - 3 * z * z) / (1 + z * z) ** 2),
 }
 SQUARES = "squares", "linear"
-KINKED = "absolute", "max"
+MINIMAX = "minimax"
+KINKED = "absolute", "max", MINIMAX
 
 
 @dataclass(frozen=True)
 class Loss:
-    """Σ |r| for "absolute", max |r| for "max", and otherwise SciPy's cost, ½ scale² Σ ρ((r / scale)²)."""
+    """Σ |r| for "absolute", max |r| for "max", max r for "minimax", and else SciPy's cost, ½ scale² Σ ρ((r / scale)²)."""
 
     name: str | Callable[[Array], Array] = "squares"  # or ρ(z), ρ′(z) and ρ″(z) as rows, as SciPy takes them
     scale: float = 1.0
@@ -36,6 +37,8 @@ class Loss:
     def __call__(self, residuals: Array) -> float:
         if self.name in SQUARES:
             return 0.5 * float(residuals @ residuals)
+        if self.name == MINIMAX:
+            return float(residuals.max())
         if self.name in KINKED:
             return float(np.abs(residuals).sum() if self.name == "absolute" else np.abs(residuals).max())
         return 0.5 * self.scale**2 * float(self._robust(residuals)[0].sum())
@@ -52,6 +55,8 @@ class Loss:
         """In the residuals. At a kink it is that of one side."""
         if not self.has_kinks:
             return self.weights(residuals) * residuals
+        if self.name == MINIMAX:
+            return axis(residuals.size, int(residuals.argmax()), 1.0)
         return np.sign(residuals) * (self.name == "absolute" or np.arange(residuals.size) == np.abs(residuals).argmax())
 
     def curvatures(self, residuals: Array) -> Array:

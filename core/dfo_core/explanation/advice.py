@@ -8,6 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dfo_core.auto.names import name_of
+from dfo_core.explanation.arrangements import moves_tried
+from dfo_core.explanation.cases import Case
 from dfo_core.explanation.importances import Importances
 from dfo_core.explanation.limits import Limit
 from dfo_core.explanation.surrogate import Surrogate
@@ -23,7 +25,7 @@ WHOLE_RANGE = 0.85  # of a range: a run that spans so much has seen it
 LUCK = 2.0  # in deviations of the noise: a smaller gain may be luck
 
 
-def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit]) -> Iterator[str]:
+def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit], cases: list[Case]) -> Iterator[str]:
     trials = surrogate.trials
     count = len(trials.xs)
     noise = trials.answer.noise
@@ -50,6 +52,10 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
     if len(binding) > len(bounds):
         names = listed([name for name in binding if name not in bounds])
         yield f"A constraint holds the best point back: {names}. Relax it if you can, as that may gain more."
+    deciding = [str(number) for number in sorted(case.number for case in cases if case.decides)]
+    if deciding:
+        yield f"Of the {len(cases)} cases, {listed(deciding)} decide{'s' * (len(deciding) == 1)} the value at the best point."
+    yield from moves_tried(trials)
     untried = [name for name, i in trials.columns.items() if trials.is_free[i] and not surrogate.is_tried[i]]
     if untried:
         yield f"The run never varied {listed(untried)}, so nothing is known of the effect."
@@ -60,7 +66,7 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
         yield f"The data do not determine {listed(trials.result.undetermined)}. Fix one of them, or add other data."
     shares = importances.shares
     unknown = [name for name, i in trials.columns.items() if np.isnan(shares[i]) and name not in untried]
-    if unknown or untried:
+    if (unknown or untried) and not trials.blocks:
         yield (
             f"The run cannot tell how much {listed(unknown + untried)} matter{'s' * (len(unknown + untried) == 1)} "
             "over the whole space. dfo_plugins.screen evaluates points that are spread over all of it."

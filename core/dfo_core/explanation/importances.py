@@ -49,7 +49,7 @@ def importances_of(surrogate: Surrogate) -> Importances:
     is_free = surrogate.trials.is_free
     tried = np.flatnonzero(surrogate.is_tried)
     may_be_noise = surrogate.trials.answer.noise != 0 and overview.validated < ANY_SIGNAL
-    if may_be_noise or not overview.height or overview.apart < tried.size + 2:
+    if may_be_noise or surrogate.trials.blocks or not overview.height or overview.apart < tried.size + 2:
         return Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), 0.0)
     count = min(MOST_BASE_POINTS, 2 ** max(int(np.log2(MOST_PREDICTED / (tried.size + 1))), 5))
     xs = _pairs(surrogate, BLOCKS * count)

@@ -27,7 +27,7 @@ GIVEN = {
     **dict.fromkeys(DESIGNS, "they are the points of the design"),
     "differences": "they give the Jacobian at the answer",
 }
-LABELS: dict[str, str] = {rule.name: rule.label for rule in RULES}
+LABELS: dict[str, set[str]] = {rule.name: {rule.label, *(each.name for each in rule.among)} - {""} for rule in RULES}
 
 
 class Search(NamedTuple):
@@ -57,7 +57,7 @@ def _reason(name: str, earlier: list[Handover]) -> str:
         return GIVEN[name]
     if not earlier:
         return "it is the study's sampler"
-    named = [each for each in earlier if LABELS.get(each.rule) == name]
-    unnamed = [each for each in earlier if not LABELS.get(each.rule)]
+    named = [each for each in earlier if name in LABELS.get(each.rule, ())]
+    unnamed = [each for each in earlier if each.rule == "descend" or not LABELS.get(each.rule)]
     handover = (named or unnamed or earlier)[-1]
     return USUAL if handover.rule == "descend" else handover.reason

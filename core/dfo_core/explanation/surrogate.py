@@ -43,13 +43,16 @@ class Band(NamedTuple):
 
 
 class Surrogate:
-    """`values` has NaN for an evaluation without one. Those of pruned trials are forecasts."""
+    """`values` has NaN for an evaluation without one. Those of pruned trials are forecasts.
+
+    It knows only the evaluations with the best point's orders and subsets.
+    """
 
     def __init__(self, trials: Trials, values: Array, is_noisy: bool) -> None:
         self.trials = trials
         self._values = values
         self._is_noisy = is_noisy
-        self._has_value = ~np.isnan(values)
+        self._has_value = ~np.isnan(values) & trials.have_best_blocks(trials.xs)
         domain = trials.domain
         xs = trials.used[self._has_value]
         self.box, self.is_tried = _whole_space(trials, xs)
@@ -90,7 +93,8 @@ class Surrogate:
         shares = self.box.shares(xs)
         is_in_gap = (self.is_skipped & (self._gaps[0] < shares) & (shares < self._gaps[1])).any(axis=1)
         low, middle, high = self._sharpened(band, xs, self._values[self.trials.best])
-        return Band(np.where(is_in_gap, np.nan, low), middle, np.where(is_in_gap, np.nan, high))
+        band = Band(np.where(is_in_gap, np.nan, low), middle, np.where(is_in_gap, np.nan, high))
+        return Band(*np.where(self.trials.have_best_blocks(xs), band, np.nan))
 
     def rises(self, xs: Array) -> Band:
         """From the best point."""
@@ -143,7 +147,8 @@ class Surrogate:
         blocks = feature_blocks(self.trials.domain, xs, shares)
         for i in np.flatnonzero(self._is_conditional):
             blocks[i] = np.column_stack([blocks[i], UNUSED * np.isnan(shares[:, i])])
-        return blocks
+        is_held = self.trials.domain.in_block
+        return [block for block, held in zip(blocks, is_held, strict=True) if not held] or [0 * xs[:, :1]]
 
 
 def _widest_gap(shares: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dfo_core.domain.arrangements import Block
 from dfo_core.domain.domain import Domain
 from dfo_core.run.record import Record
 from dfo_core.run.result import Result
@@ -54,10 +55,19 @@ class Trials:
 
     @cached_property
     def columns(self) -> dict[str, int]:
-        """The variable behind each name. A seed is no parameter."""
+        """The variable behind each name. A seed is no parameter, and the `blocks` stand apart."""
         seeds = self.record.settings.seeds
         indices = (i for i in range(len(self.domain)) if not (seeds and i == seeds.column))
-        return {self.domain.names[i]: i for i in indices}
+        return {self.domain.names[i]: i for i in indices if not self.domain.in_block[i]}
+
+    @cached_property
+    def blocks(self) -> dict[str, Block]:
+        """The orders and subsets. One without a name is the whole vector."""
+        named = {name: part for name, part in self.domain.parts.items() if isinstance(part, Block)}
+        return named or dict(zip("x", self.domain.blocks, strict=False))
+
+    def have_best_blocks(self, xs: Array) -> Mask:
+        return np.asarray((xs == self.xs[self.best])[:, self.domain.in_block].all(axis=1))
 
     @cached_property
     def is_free(self) -> Mask:
@@ -153,14 +163,17 @@ class Trials:
         return self.answer.row
 
     def named(self, x: Array) -> dict[str, Any]:
-        return {name: self.domain.value(i, x) for name, i in self.columns.items() if not np.isnan(x[i])}
+        used: dict[str, int | Block] = {name: i for name, i in self.columns.items() if not np.isnan(x[i])}
+        return {name: self.domain.value(part, x) for name, part in (used | self.blocks).items()}
 
     def point(self, params: Any) -> Array:
         """From a vector, or from a dict that leaves out what is as at the best point."""
         if not isinstance(params, Mapping):
             return as_point(params, "params", len(self.domain))
         for name in params:
-            check_choice("parameter", name, self.columns)
+            check_choice("parameter", name, [*self.columns, *self.blocks])
+        if self.blocks and not self.domain.gives_dicts:
+            return self.domain.blocks[0].variable.encode(params["x"]) if params else self.xs[self.best]
         return self.domain.from_dict(params, "params", self.xs[self.best])
 
     def _scatter_with_forecasts(self, x: Array) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfo_core.constraints.region import Region
-from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.losses import MINIMAX, Loss
 from dfo_core.models.minimax import SLACK, Minimax
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.vector import Quadratics, VectorModel
@@ -39,6 +39,17 @@ class LossModel:
     residuals: VectorModel
     loss: Loss
     level: float
+
+    @classmethod
+    def of(cls, residuals: VectorModel, loss: Loss, level: float) -> LossModel:
+        """The largest case is moved to where a step could take it to 0, as if it were the size of a residual."""
+        if loss.name != MINIMAX:
+            return cls(residuals, loss, level)
+        slopes = row_lengths(residuals.gradients)
+        top = residuals.constants.argmax()
+        may_lead = residuals.constants + slopes >= residuals.constants[top]
+        shift = slopes[may_lead].max() - residuals.constants[top]
+        return cls(replace(residuals, constants=residuals.constants + shift), loss, level + shift)
 
     @cached_property
     def constant(self) -> float:
@@ -107,11 +118,14 @@ class LossModel:
         """1 / |r| above a floor that falls for the sum of sizes, and Lawson's rule for the largest."""
         if not self.loss.has_kinks:
             return self.loss.weights(residuals)
-        sizes = np.abs(residuals) + UNDERFLOW
+        sizes = np.maximum(self._sizes(residuals), 0) + UNDERFLOW
         if self.loss.name == "absolute":
             return 1 / np.maximum(sizes, FLOOR_FALL**iteration * sizes.mean())
         weights = (last / last.sum() + 1e-9) * sizes
         return weights / (weights @ sizes)
+
+    def _sizes(self, residuals: Array) -> Array:
+        return residuals if self.loss.name == MINIMAX else np.abs(residuals)
 
     def _at_kinks(self, start: Array, region: Region, constraints: Quadratics) -> Array:
         """Solves exactly for the residuals that are near a kink at `start`. The others keep their signs."""
@@ -119,8 +133,8 @@ class LossModel:
         n = region.n
         residuals = self.residuals(start)
         slopes = row_lengths(models.gradients) + UNDERFLOW
-        if self.loss.name == "max":
-            rows = np.argsort(-np.abs(residuals))[: LARGEST_KEPT * (n + 1)]
+        if self.loss.name != "absolute":
+            rows = np.argsort(-self._sizes(residuals))[: LARGEST_KEPT * (n + 1)]
             signs = np.zeros(residuals.size)
             terms = np.zeros(rows.size, int)
         else:
@@ -130,7 +144,8 @@ class LossModel:
             terms = np.arange(rows.size)
         unit = slopes[rows].max()
         smooth = Quadratic(0.0, signs @ models.gradients / unit, models.hessian(signs) / unit)
-        pieces = models.dense(np.tile(rows, 2)).weighted(np.repeat([1.0, -1.0], rows.size) / unit)
+        sides = [1.0] if self.loss.name == MINIMAX else [1.0, -1.0]
+        pieces = models.dense(np.tile(rows, len(sides))).weighted(np.repeat(sides, rows.size) / unit)
         constraints = constraints.plus(-np.maximum(constraints(start), 0))
-        step = Minimax(smooth, pieces, np.tile(terms, 2), constraints, region).solve(start, KINK_TOLERANCE)
+        step = Minimax(smooth, pieces, np.tile(terms, len(sides)), constraints, region).solve(start, KINK_TOLERANCE)
         return step if constraints(step).max(initial=0.0) < SLACK else start

@@ -25,9 +25,11 @@ def frame_of(record: Record) -> Any:
     }
     outputs: dict[str, Any] = {}
     if not goal.is_front:
-        outputs["cost" if goal.loss else "value"] = np.array([goal.value(outcome) for outcome in outcomes])
+        outputs["cost" if goal.output == "residual" else "value"] = np.array(
+            [goal.value(outcome) for outcome in outcomes]
+        )
     if not goal.is_plain:
-        outputs["residual" if goal.loss else "value"] = _table([outcome.values for outcome in outcomes])
+        outputs[goal.output] = _table([outcome.values for outcome in outcomes])
     outputs["constraint"] = _table([outcome.constraints for outcome in outcomes])
     outputs["search"] = [record.labels[row] for row in own]
     if record.settings.seeds:

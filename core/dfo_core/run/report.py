@@ -132,7 +132,9 @@ class Report:
         result.fun = self.best_value()
         result.noise = float(estimate.noises[0]) if estimate else self.answer.unmeasured
         result.fun_error = float(estimate.errors[0]) if estimate else self.answer.unmeasured
-        if self.goal.loss:
+        if self.goal.is_minimax:
+            result.cases = tell.outcome.values.copy() if tell else np.full(1, np.nan)
+        elif self.goal.loss:
             result.cost = self.goal.value(tell.outcome) if tell else math.nan
             result.fun = tell.outcome.values.copy() if tell else np.full(1, np.nan)
             result.fun_error = result.noise  # The cost is that of one draw, as it must be the loss of `fun`.

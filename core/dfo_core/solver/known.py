@@ -78,7 +78,7 @@ def _source(known: Any) -> tuple[Any, ...] | None:
         record = record_of(known)
         if record:
             return record.tells, record.settings.domain, record.limits
-        if "cost" in known or (known.history.maxcv > 0).any():
+        if "cost" in known or "cases" in known or (known.history.maxcv > 0).any():
             raise ValueError(f"known is a result that has not kept its residuals or constraints; give {FORMS}")
         known = known.history.x, known.history.fun
     if hasattr(known, "keys"):
@@ -106,7 +106,7 @@ def read_table(domain: Domain, goal: Goal, table: Table, values: Any = None, con
     notes = [column_name(stem, domain) for stem in ("seed", "failure")]
     seeds, causes = (table.named([name] * table.has(name)) for name in notes)
     if values is None:
-        stem = column_name("residual" if goal.loss else "value", domain)
+        stem = column_name(goal.output, domain)
         values = [stem] if goal.is_plain else table.numbered(stem) or [f"{stem}[0]"]
         constraints = table.numbered(column_name("constraint", domain))
         if not (domain.has_names or table.numbered("x")):

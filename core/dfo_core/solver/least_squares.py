@@ -13,7 +13,7 @@ from scipy import sparse
 
 from dfo_core.constraints.linear import listed
 from dfo_core.evaluations.goal import Goal
-from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.losses import MINIMAX, Loss
 from dfo_core.methods.protocol import Method
 from dfo_core.run.derivatives import from_jacobian
 from dfo_core.run.record import record_of
@@ -113,6 +113,8 @@ def least_squares(
         hides any further gain. `success` is `status > 0`.
     """
     check_options("least_squares", options)
+    if loss == MINIMAX:
+        raise ValueError("a fit has no loss 'minimax'; call dfo_plugins.minimax, or give 'max' for the largest size")
     check_unused(jac, diff_step, tr_solver, tr_options)
     if not callable(fun):
         raise ValueError(f"fun must be callable, not {fun!r}")

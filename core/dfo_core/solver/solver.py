@@ -8,7 +8,7 @@ from typing import Any
 
 from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
-from dfo_core.evaluations.losses import Loss
+from dfo_core.evaluations.losses import MINIMAX, Loss
 from dfo_core.evaluations.outcome import Outcome
 from dfo_core.methods.protocol import Method
 from dfo_core.run.result import Result
@@ -29,7 +29,8 @@ class Solver:
     that always hold, and `max_evals` is a hint for planning: `ask` goes on beyond it.
 
     With several `objectives`, it is told their values, and its result is that of `pareto_front`, whose
-    `ref_point` it takes. With a `loss`, it is told residuals, and its result is that of `least_squares`.
+    `ref_point` it takes. With a `loss`, it is told residuals, and its result is that of `least_squares`, or for
+    "minimax" that of `minimax`.
     """
 
     def __init__(
@@ -58,7 +59,7 @@ class Solver:
     ) -> None:
         fit = None if loss is None else Loss(loss, f_scale)
         count = check_count("objectives", objectives)
-        goal = Goal(count, fit, derivatives=fit is not None, ref_point=read_ref_point(ref_point))
+        goal = Goal(count, fit, derivatives=loss not in (None, MINIMAX), ref_point=read_ref_point(ref_point))
         domain, start, earlier = read_start(Statement(x0, bounds, integrality, variables), known, goal)
         search = Search(method, seed, workers, tol, initial_step, min_gain)
         randomness = Randomness(noisy, check_flag("seeded", seeded), confidence)

@@ -23,6 +23,7 @@ GAINED: dict[str, Data] = {
         "noisy": None, "confidence": 0.9, "seeded": False, "min_gain": None, "sampling": None, "initial_step": None,
         "tol": None, "coarse": None, "ref_point": (), "residuals": None, "_first": (), "_as_matrix": False,
         "as_matrix": None, "_paced": None, "_given": None, "_outputs": None, "_losses": None, "_front": None,
+        "repair": None,
     },
 }  # fmt: skip
 LOST = {"_twins"}  # and those that any has lost

@@ -194,7 +194,7 @@ class Descent:
     def model(self, fit: TaylorFit) -> Model:
         if not self.loss:
             return fit.model
-        return LossModel(fit.vector(slice(self.width), self.centre.outputs), self.loss, self.centre.value)
+        return LossModel.of(fit.vector(slice(self.width), self.centre.outputs), self.loss, self.centre.value)
 
     def step(self, model: Model, region: Region) -> tuple[Array, Quadratic]:
         """The minimizer, and the quadratic that describes the model near it."""
