@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -88,15 +88,19 @@ class Ledger:
                 self._told.append(twin)
             self._note(number, self._ask_again([record["x"][name] for name in self.space]))
 
-    def propose(self, number: int, n_trials: int | None) -> Record:
-        """A point that would repeat a trial is answered from that trial, unless the method wants a second draw."""
+    def propose(self, number: int, n_trials: int | None, conditions: Mapping[int, float]) -> Record:
+        """A point that would repeat a trial is answered from that trial, unless the method wants a second draw.
+
+        `conditions` are the variables that are fixed for this trial alone.
+        """
         told = self._tell_finished()
         budget = n_trials and self.run.report.spent + len(self._asked) + n_trials - number
         self.run.expect(budget)
         twins: list[Any] = []
-        retry = self._retry_for(number)
-        asked = self.run.ask(retry[1]) if retry else self.run.ask_past_twins(partial(self._outcome_of_twin, twins))
-        twin = None if retry or self.run.report.is_second_draw(asked) else self._twin_of(asked)
+        retry = None if conditions else self._retry_for(number)
+        given = retry[1] if retry else self.run.proposal_under(conditions) if conditions else None
+        asked = self.run.ask(given) if given else self.run.ask_past_twins(partial(self._outcome_of_twin, twins))
+        twin = None if given or self.run.report.is_second_draw(asked) else self._twin_of(asked)
         self._note(number, asked)
         record: Record = {"format": FORMAT, "trial": number, "epoch": self.epoch, "index": self._asks - 1}
         record |= {"seed": self.run.settings.seed, "told": _as_ranges(told), "x": self._named(asked)}

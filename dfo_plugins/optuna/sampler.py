@@ -33,6 +33,7 @@ from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name, unknown
 from dfo_plugins.optuna.costs import cheap_start, cost_of, read_cost
 from dfo_plugins.optuna.curves import Reports
+from dfo_plugins.optuna.fixed import conditions_of, held_for_good
 from dfo_plugins.optuna.foreign import refuse_foreign
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
 from dfo_plugins.optuna.listed import widened
@@ -179,19 +180,24 @@ class DFOSampler(BaseSampler):
         self._check_residuals(study)
         with self._lock:
             survey = self._surveyed(study)
-            _, held = unwrapped(study.sampler)
+            fixed = unwrapped(study.sampler)[1]
             known = self._space_of(study)
-            space = {name: each for name, each in known.items() if name in held or name in search_space} if held else {}
-            held = {name: held[name] for name in space if name in held}
+            space = (
+                {name: each for name, each in known.items() if name in fixed or name in search_space} if fixed else {}
+            )
             space = space | search_space
+            held = held_for_good(fixed, space, survey)
+            conditions = conditions_of(trial, {name: fixed[name] for name in fixed.keys() - held.keys()}, space)
             self._ledger_for(space, held, study).catch_up()  # A long replay must not hold the others up.
             wait_for_turn(study, trial, survey)
             ledger = self._ledger_for(space, held, study)
             ledger.catch_up()
-            record = ledger.propose(trial.number, self._n_trials)
+            record = ledger.propose(
+                trial.number, self._n_trials, conditions if len(conditions) + len(held) < len(space) else {}
+            )
             store(study, trial, KEY, record)
         x = np.array(list((record.get("instead") or record["x"]).values()))
-        values = dict(zip(space, self._around_enqueued(x, trial, space, held), strict=True))
+        values = dict(zip(space, self._around(conditions, x, space, held), strict=True))
         shares = record.get("shares", ())  # These wait for `sample_independent`, which is told the trial's own range.
         return {name: to_param(values[name], each) for name, each in search_space.items() if name not in shares}
 
@@ -243,10 +249,9 @@ class DFOSampler(BaseSampler):
         """A ledger of its own, which may take in what no proposal has seen."""
         with self._lock:
             space = self._space_of(study)
-            held = {name: value for name, value in unwrapped(study.sampler)[1].items() if name in space}
             if not space:
                 return None
-            self._surveyed(study)
+            held = held_for_good(unwrapped(study.sampler)[1], space, self._surveyed(study))
             ledger = self._new_ledger(space, held, study)
             ledger.catch_up()
         return ledger
@@ -351,13 +356,12 @@ class DFOSampler(BaseSampler):
             problem += self._seeded, self._confidence
         return problem + self._ref_point + tuple(self._shares_in(space, held).hulls)
 
-    def _around_enqueued(self, x: Array, trial: FrozenTrial, space: SearchSpace, held: dict[str, Any]) -> Array:
-        """Where an enqueued trial fixes some parameters, moves the others so that the constraints still hold."""
-        fixed = trial.system_attrs.get("fixed_params")
-        if self._constraints and fixed:
+    def _around(self, conditions: Mapping[int, float], x: Array, space: SearchSpace, held: dict[str, Any]) -> Array:
+        """Moves the other parameters so that the constraints still hold."""
+        if self._constraints and conditions:
             with suppress(ValueError):  # The user's own values leave no feasible point.
                 settings = self._settings(space, Goal(), held)
-                domain = settings.domain.holding(numbers_of(fixed, space))
+                domain = settings.domain.holding(conditions)
                 return build_space(domain, settings.system, x, cheap=settings.cheap).start
         return x
 

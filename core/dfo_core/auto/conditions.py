@@ -30,6 +30,8 @@ LEAST_FOR_GRADIENTS = 5  # times n − 1: with fewer evaluations left, steps can
 FEW_TIES = 3  # with the best value: enough to show a plateau, where one is likely anyway
 FEW_VARIABLES = 10  # among fewer, a step along each is cheap, and several descents do better than one evolution
 SCATTER_PATIENCE = 6  # for each worker: random moves without a further gain, before the descent goes on
+FOR_OTHER_OPTIONS = 6  # evaluations, for each that has tied under an option where nothing else matters
+MOST_FOR_OTHER_OPTIONS = 30  # times n + 1
 SURVEY_OF_FLAT_BOX = 100  # times n + 1: the points spread over a box before a flat run counts as converged
 FIRST_LOOK = 10  # times n + 1: the evaluations of a descent before others may look. The wait then doubles
 LOCAL_SHARE = 0.15  # of the budget: a descent that has not ended by then is worth a survey of the landscape
@@ -129,6 +131,12 @@ def may_have_chance_constraint(facts: Facts) -> bool:
     return facts.flag_breaks > facts.n + turns * (turns + 1) / 2 and turns < FLAG_TOSSES and not facts.limit_noise
 
 
+def is_exchange_due(facts: Facts) -> bool:
+    """First of all, and again before the final test."""
+    is_time = not facts.of("exchange").turns or (claims_convergence(facts) and facts.last != "exchange")
+    return facts.has_ingredients and is_time
+
+
 def is_lost_in_noise(facts: Facts) -> bool:
     if not facts.is_noisy or facts.is_front or facts.has_moves or facts.n > ResponseSurface.max_variables:
         return False
@@ -152,6 +160,12 @@ def _is_kriging_averaging(facts: Facts) -> bool:
     """Kriging knows nothing of seeds, and takes a limit's draws at face value."""
     is_short = facts.remaining < LEAST_FOR_SURFACE * (facts.n + 1)
     return facts.may_krige and is_short and not (facts.is_seeded or facts.limit_noise) and is_lost_in_noise(facts)
+
+
+def is_option_idle(facts: Facts) -> bool:
+    """It may yet have a dip, so the other rules keep a share."""
+    share = min(FOR_OTHER_OPTIONS * facts.ties, MOST_FOR_OTHER_OPTIONS * (facts.n + 1))
+    return facts.has_idle_option and facts.can_krige and not facts.is_front and facts.of("other options").spent < share
 
 
 def is_on_plateau(facts: Facts) -> bool:

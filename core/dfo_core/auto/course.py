@@ -194,6 +194,7 @@ class Course:
             ties=evidence.plateau.ties_apart,
             is_level=evidence.plateau.is_level,
             are_ties_wide=evidence.plateau.is_wide,
+            has_idle_option=evidence.plateau.idle_choice(context.region.categorical) is not None,
             is_flat=evidence.is_flat,
             is_rugged=evidence.shape.is_rugged,
             is_separable=evidence.shape.is_separable,

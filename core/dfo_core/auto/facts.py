@@ -12,7 +12,7 @@ from dfo_core.methods.protocol import Turn
 Name = Literal[
     "", "first round", "start", "units", "repeat", "toss", "hidden units", "average", "bundle", "survey", "axes",
     "evolve", "plateau", "blocks", "explore", "switch", "other sign", "verify", "front", "evolve again",
-    "restart", "descend", "outage", "coarse",
+    "restart", "descend", "outage", "coarse", "exchange", "other options",
 ]  # fmt: skip
 
 
@@ -46,6 +46,7 @@ class Facts(NamedTuple):
     has_categories: bool = False
     choices: int = 0  # how many variables the categorical search could serve
     has_moves: bool = False  # whether there are orders, subsets or many binary variables under a limit
+    has_ingredients: bool = False  # whether only some of the real variables may be other than 0
     is_tuning: bool = False  # whether there are log scales or an earlier study
     can_krige: bool = False  # whether kriging could search the space
     may_krige: bool = False  # whether it has a part in the first search, as in tuning or among many failures
@@ -70,6 +71,7 @@ class Facts(NamedTuple):
     ties: int = 0  # other places that gave the best value
     is_level: bool = False  # whether they are most of the places
     are_ties_wide: bool = False  # whether they lie in every direction
+    has_idle_option: bool = False  # whether the best point has one under which all points have tied
     is_flat: bool = False  # whether both hold, and there is no noise
     is_rugged: bool = False
     is_separable: bool = False

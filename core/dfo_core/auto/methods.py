@@ -11,6 +11,7 @@ from dfo_core.auto import rules
 from dfo_core.auto.course import Course, Rule, problem_of
 from dfo_core.auto.facts import Facts
 from dfo_core.auto.turns.local import local_search
+from dfo_core.constraints.ingredients import Ingredients
 from dfo_core.methods.categories.search import has_levels
 from dfo_core.methods.kriging.method import KrigingSearch
 from dfo_core.methods.moves.neighbourhood import Neighbourhood, has_switches
@@ -36,6 +37,8 @@ class Auto:
     def course(self, context: Context, name: str) -> Course:
         problem = problem_of(context)
         space = context.space
+        if space and not problem.is_front:
+            problem = problem._replace(has_ingredients=Ingredients(space).are_limited)
         if space and (space.domain.blocks or has_switches(space, context.archive.constraint_count > 0)):
             moved = Neighbourhood(space, context.archive.constraint_count > 0).is_moved
             return Course(self.rules, context, problem._replace(has_moves=True, choices=int(moved.sum())), name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dfo_core.auto import conditions as when
 from dfo_core.auto import options, shares
 from dfo_core.auto.course import Option, Probe, Rule
-from dfo_core.auto.turns import checks, fronts, local, wide
+from dfo_core.auto.turns import checks, exchanges, fronts, local, others, wide
 from dfo_core.methods.categories.search import LevelSearch
 from dfo_core.methods.fronts.method import FrontTrustRegion
 from dfo_core.methods.fronts.multisearch import DirectMultisearch
@@ -41,6 +41,7 @@ RULES = (
     Probe("toss", "a yes or no may be random", when.may_have_chance_constraint, checks.toss, "noise test"),
     Probe("hidden units", "noise may hide a variable", when.may_hide_a_variable, checks.uncover_units, "scales",
          once=True),
+    Rule("exchange", "another ingredient may be better", when.is_exchange_due, exchanges.exchange, "exchanges"),
     Rule("average", "noise hides the gain of a step", when.needs_averaging, local.average, "response-surface"),
     Rule("bundle", "steps keep failing at a constraint", when.fails_at_a_constraint, local.bundle, "bundle"),
     Probe("survey", "descents have had their share", when.needs_survey, checks.survey, "landscape",
@@ -49,6 +50,8 @@ RULES = (
          once=True),
     Rule("evolve", "there are many minima", when.is_among_many_minima, wide.evolve, "evolution-strategy",
          once=True),
+    Rule("other options", "nothing matters under the best option", when.is_option_idle, others.try_other_options,
+         "kriging", interruptible=True),
     Rule("plateau", "the best value keeps coming again", when.is_on_plateau, local.leave_plateau, "scatter",
          interruptible=True),
     Rule("blocks", "a gradient costs too much", when.lacks_gradient, local.descend_in_blocks, "block-descent",

@@ -22,6 +22,7 @@ NO_WIDTH = 1e-15  # of a bound: a box that is narrower holds a single double
 REDUNDANT = 1e-12  # an equality that adds a smaller singular value repeats the others
 PARALLEL = 1e-11  # an inequality with a shorter row lies along the equalities, and cuts nothing off
 OUT_OF_REACH = 1e100  # in first steps: a face beyond is left out
+ON_PLANE = 1e-9  # in first steps: a point that is farther from the equalities has no coordinates
 ON_EQUALITY = 1e-13  # in first steps: a start that is nearer needs no projection
 
 
@@ -89,6 +90,8 @@ class Space:
     def point(self, u: Array) -> Array:
         """The user's point: on its grid, and exactly within its bounds."""
         x = self.unrounded(u)
+        if self.cheap:  # It may count the variables that are not 0.
+            x[(np.abs(x) < ON_EQUALITY * self.unit) & ~self.domain.log] = 0.0
         rounded = self.domain.snap(x)
         if self.lattice and np.isfinite(x).all() and not self.lattice.holds(rounded):
             found = self.lattice.nearest(x, rounded)
@@ -156,6 +159,11 @@ class Space:
             return False
         on_grid = not self._grid.size or (np.abs(self.domain.snap(x) - x) <= ON_GRID * domain.step)[self._grid].all()
         return bool(on_grid) and self.system.holds(x, np.minimum(LEAST_SIZE * self.unit, 1.0)) and self.cheap.holds(x)
+
+    def spans(self, x: Array) -> bool:
+        """Whether x has coordinates, though it may be beyond the bounds. It must keep the equalities for that."""
+        back = self.unrounded_rows(self.coordinates(x[None]))[0]
+        return bool(np.allclose(back, x, ON_PLANE, ON_PLANE * self.unit * ~self.domain.log))
 
     def keep_rows(self, xs: Array) -> Mask:
         """Which of these points meet the linear constraints."""

@@ -66,9 +66,11 @@ class Checks:
             point = evidence.archive.numbered(repeat.number)
             x = nudged(gate.space.region, point.x, np.random.default_rng(draw), point.unused)
             ask = None if np.array_equal(x, point.x) else gate.admit(x, label, draw=draw)
-            if ask and is_at(point, ask.u):
+            if ask and (is_at(point, ask.u) or gate.delivery.is_biased):
                 return ask
-        return gate.recall(gate.trial(self.trials[repeat.number].x, draw=draw), label)
+        x = self.trials[repeat.number].x
+        ask = gate.admit(gate.space.coordinates(x), label, draw=draw) if gate.delivery.is_biased else None
+        return ask or gate.recall(gate.trial(x, draw=draw), label)
 
 
 def _is_testing(driver: Driver, stage: Stage) -> bool:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from dfo_core.constraints.space import Space
 from dfo_core.domain.seeds import Seeds
 from dfo_core.domain.trial import Trial
@@ -25,6 +27,7 @@ from dfo_core.tools.threads import one_blas_thread
 Plan = Callable[["Engine"], Steps[None]]
 
 SLIGHT_CHANGE = 0.1  # of the step: a point that is told this near to an open one is taken for that, rounded
+FARTHEST_ROW = 10.0  # in first steps, or about two ranges: a row that is further beyond a bound says little
 LEAST_CHANGE = 1e-6  # in first steps: a change that always counts as rounding, as to single precision
 
 
@@ -94,8 +97,10 @@ class Engine:
         x = trial.x
         number = self.status.evaluations
         is_known = outcome.origin is Origin.KNOWN
-        answered = asked or (trial if is_known or self.book.is_open(trial) else self._altered_from(x))
+        answered = asked or (trial if is_known or self.book.is_open(trial) else self.altered_from(x))
         ask = self.book.close(answered) if answered else None
+        if ask:
+            self.gate.delivery.add(ask.trial.x, x)
         self.status.evaluations += 1
         if outcome.origin is not Origin.EVALUATED:
             self.status.free += 1
@@ -116,6 +121,8 @@ class Engine:
             if is_known:
                 self.checks.rows.add(point)
         else:
+            if is_known and not outcome.failed:
+                self._keep_outside(x, outcome, number)
             point = Point(ask.u if ask else self.archive.best.x, asked_at=number)
         if ask:
             self.book.answers[ask.trial] = point
@@ -145,6 +152,15 @@ class Engine:
         self.evidence.progress.units = self.reader.units
         self.gate.anchor = self.archive.best.x
         return point
+
+    def _keep_outside(self, x: Array, outcome: Outcome, number: int) -> None:
+        """A constraint that is the user's own function must not be called there."""
+        space = self.space
+        u = space.coordinates(x)
+        is_near = (np.abs(u - np.clip(u, space.region.lower, space.region.upper)) < FARTHEST_ROW).all()
+        if is_near and space.spans(x) and space.cheap.labels == space.cheap.of_text().labels:
+            point = self.reader.point(u, x, outcome, number, number, self.archive)
+            self.evidence.add(replace(point, is_known=True, is_outside=True))
 
     def _stretch(self, factors: Array) -> None:
         """Multiplies the units by these factors."""
@@ -190,8 +206,9 @@ class Engine:
         ask = self.spares.first_new(propose([each.u for each in self.book.awaited.values()]), label)
         return self.gate.recall((ask or self.spares.scattered(self.archive.best.x, label)).trial, label)
 
-    def _altered_from(self, x: Array) -> Trial | None:
-        """The open trial that this design is a slight change of, such as a rounding."""
+    def altered_from(self, x: Array) -> Trial | None:
+        """The open trial that this design is a slight change of, such as a rounding or a plant's error."""
         if not (self.book.awaited and self.space.n):
             return None
-        return self.book.near(self.space.coordinates(x), max(SLIGHT_CHANGE * self.standing.step, LEAST_CHANGE))
+        rounded = self.book.near(self.space.coordinates(x), max(SLIGHT_CHANGE * self.standing.step, LEAST_CHANGE))
+        return rounded or self.gate.delivery.source_of(x, self.book.awaited)

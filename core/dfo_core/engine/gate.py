@@ -11,6 +11,7 @@ from dfo_core.constraints.space import Space
 from dfo_core.domain.seeds import Seeds
 from dfo_core.domain.trial import Trial
 from dfo_core.engine.book import Ask
+from dfo_core.engine.delivery import Delivery
 from dfo_core.evaluations.archive import NO_SEED
 from dfo_core.tools.arrays import Array
 
@@ -21,6 +22,7 @@ class Gate:
     def __init__(self, space: Space, seeds: Seeds | None, run_seed: int) -> None:
         self.space = space
         self.anchor = np.zeros(space.n)  # a feasible point, towards which one may be moved
+        self.delivery = Delivery(space)
         self._seeds = seeds
         self._first_seed = zlib.crc32(str(run_seed).encode())  # so that two runs share no random numbers
 
@@ -33,6 +35,8 @@ class Gate:
         if not np.isfinite(u).all():
             return None
         u = space.region.project(u)
+        if self.delivery.is_biased:
+            u = space.region.project(space.coordinates(self.delivery.to_ask(space.point(u))))
         if space.cheap:
             u = repaired(space, u, self.anchor)
         x = space.point(u)

@@ -116,7 +116,7 @@ class KnownRows:
         if self._checked == 1:
             return wrong
         self._is_off = True
-        return wrong | self._in_the_way(row, draws, evidence)
+        return wrong | self._in_the_way(row, draws, evidence) | {each.number for each in evidence.outside}
 
     def _in_the_way(self, row: Point, draws: list[Point], evidence: Evidence) -> set[int]:
         """The rows that could mislead, if they are all about as far off as this one."""

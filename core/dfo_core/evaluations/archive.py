@@ -30,6 +30,7 @@ class Point:
     pruned: bool = False  # it was stopped early, and its value is a forecast that is never the best
     seed: int = NO_SEED  # the number of its random numbers, if the search chooses those
     is_known: bool = False  # whether it is an earlier result, which this run has not paid for
+    is_outside: bool = False  # such a result from beyond the bounds or constraints, which only informs a model
     cost: float = 0.0  # of a whole evaluation, where a host says it
 
     @property
@@ -38,8 +39,8 @@ class Point:
 
     @property
     def is_measured(self) -> bool:
-        """Whether its value is the objective's own."""
-        return not (self.failed or self.pruned)
+        """Whether its value is the objective's own, at a place of this problem."""
+        return not (self.failed or self.pruned or self.is_outside)
 
     @property
     def blanked(self) -> Array:
@@ -77,7 +78,7 @@ class Archive:
         self.points.append(point)
         self.pruned += point.pruned and not point.violation
         self.constraint_count = max(self.constraint_count, point.constraints.size)
-        if point.rank < self.best.rank and not point.pruned:
+        if point.rank < self.best.rank and point.is_measured:
             self.best = point
         if point.rank < self.own_best.rank and not (point.pruned or point.is_known):
             self.own_best = point

@@ -24,7 +24,7 @@ KINKED = "absolute", "max", MINIMAX
 
 @dataclass(frozen=True)
 class Loss:
-    """Σ |r| for "absolute", max |r| for "max", max r for "minimax", and else SciPy's cost, ½ scale² Σ ρ((r / scale)²)."""
+    """Σ |r| for "absolute", max |r| for "max", max r for "minimax", or SciPy's cost, ½ scale² Σ ρ((r / scale)²)."""
 
     name: str | Callable[[Array], Array] = "squares"  # or ρ(z), ρ′(z) and ρ″(z) as rows, as SciPy takes them
     scale: float = 1.0

@@ -37,6 +37,7 @@ class Evidence:
         """The last `cheap` constraints of each point are formulas, and no outputs of the evaluation."""
         n = region.n
         self.archive = Archive(n)
+        self.outside: list[Point] = []  # known rows beyond the bounds or constraints. They are not in the archive
         self.repeats = Repeats(self.archive, goal, declared_noisy, cheap)
         self.failures = Failures(n)
         self.plateau = Plateau(self.archive)
@@ -50,6 +51,9 @@ class Evidence:
         self._count = 0  # of the points that gave a value
 
     def add(self, point: Point) -> None:
+        if point.is_outside:
+            self.outside.append(point)
+            return
         self.archive.add(point)
         place = self._places.add(point)
         self.failures.add(point, place)
@@ -63,7 +67,7 @@ class Evidence:
 
     def stretched(self, factors: Array) -> Evidence:
         """From the same evaluations, with each coordinate's unit multiplied by a factor."""
-        points = (replace(point, x=point.x / factors) for point in self.archive.points)
+        points = (replace(point, x=point.x / factors) for point in self.outside + self.archive.points)
         return self._of(points, self._region.stretched(factors))
 
     def with_guesses(self, value: float) -> Evidence:
@@ -73,7 +77,8 @@ class Evidence:
 
     def without(self, numbers: set[int]) -> Evidence:
         """From all evaluations but those with these places in the history."""
-        return self._of((point for point in self.archive.points if point.number not in numbers), self._region)
+        points = self.outside + self.archive.points
+        return self._of((point for point in points if point.number not in numbers), self._region)
 
     def _of(self, points: Iterable[Point], region: Region) -> Evidence:
         evidence = Evidence(self.goal, region, self.repeats.declared, self._negligible_gain, self.repeats.cheap)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from dfo_core.evaluations.archive import Archive, Point
-from dfo_core.tools.arrays import length
+from dfo_core.tools.arrays import Mask, length
 
 APART = 1e-4  # in first steps: nearer points may have equal values by rounding
 WIDE = 1e-3  # in first steps: the least width of a flat stretch, in every direction
+FEWEST_IDLE = 3  # further ties under one option, and nothing else, before it seems to make all else idle
 MOST_KEPT = 2000  # ties, which bounds the time for their rank
 
 
@@ -50,6 +51,22 @@ class Plateau:
             self._tested = len(self._apart)
             self._is_wide = np.linalg.matrix_rank([point.x - self._best.x for point in self._apart], tol=WIDE) == n
         return bool(self._is_wide)
+
+    def idle_choice(self, is_choice: Mask) -> int | None:
+        """The coordinate of a choice whose option at the best point has always given that value, unlike another."""
+        if self.ties_apart < FEWEST_IDLE or not is_choice.any():
+            return None
+        archive = self._archive
+        best = archive.best
+        is_used = np.ones(best.x.size, bool) if best.unused is None else ~best.unused
+        moves = np.abs(archive.xs - best.x) > APART
+        is_tied = archive.values == best.value
+        for i in np.flatnonzero(is_choice & is_used).tolist():
+            is_same = ~moves[:, i]
+            is_varied = moves[is_same][:, is_used].any(axis=1).sum() >= FEWEST_IDLE
+            if is_varied and is_tied[is_same].all() and (np.isfinite(archive.values) & ~is_tied).any():
+                return i
+        return None
 
     def _catch_up(self) -> None:
         points = self._archive.points

@@ -54,7 +54,7 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
         yield f"A constraint holds the best point back: {names}. Relax it if you can, as that may gain more."
     deciding = [str(number) for number in sorted(case.number for case in cases if case.decides)]
     if deciding:
-        yield f"Of the {len(cases)} cases, {listed(deciding)} decide{'s' * (len(deciding) == 1)} the value at the best point."
+        yield f"Of the {len(cases)} cases, {listed(deciding)} decide{'s' * (len(deciding) == 1)} the value."
     yield from moves_tried(trials)
     untried = [name for name, i in trials.columns.items() if trials.is_free[i] and not surrogate.is_tried[i]]
     if untried:

@@ -72,8 +72,9 @@ class Result(OptimizeResult):
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each evaluation, which `known=` takes back.
 
-        Its columns are the variables; `value`, or `value[i]` for a front, or `cost` and `residual[i]` for a fit,
-        with `case[i]` for a minimax; `constraint[i]`; the `search` that chose the point; its `seed`, if it has one; and the cause of a `failure`.
+        Its columns are the variables; `value`, or `value[i]` for a front, or `cost` and `residual[i]` for a fit;
+        `case[i]` for a minimax; `constraint[i]`; the `search` that chose the point; its `seed`, if it has one; and the
+        cause of a `failure`.
         """
         record = record_of(self)
         if record is None:

@@ -6,7 +6,7 @@ import copy
 import logging
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -23,6 +23,7 @@ from dfo_core.evaluations.log import Asked, Budget, Event, Log, Looked, Told
 from dfo_core.evaluations.outcome import Origin, Outcome
 from dfo_core.evaluations.source import Source
 from dfo_core.evidence.evidence import Evidence
+from dfo_core.methods.kriging.held import proposer_under
 from dfo_core.methods.protocol import Context, Steps
 from dfo_core.run.intake import check_alike, new_among, unrounded
 from dfo_core.run.record import Record
@@ -59,6 +60,16 @@ class Run:
             trial = engine.open(recorded)
             self.log.append(Asked(trial))
         return trial
+
+    def proposal_under(self, numbers: Mapping[int, float]) -> Trial | None:
+        """A promising trial with these variables as they are given. None before there is a value. It is not opened."""
+        engine = self.report.engine
+        if engine.archive.best.failed:
+            return None
+        with one_blas_thread(), np.errstate(all="ignore"):
+            points = proposer_under(self._context(engine), numbers)([each.u for each in engine.book.awaited.values()])
+            ask = engine.spares.first_new(points, "")
+        return ask.trial if ask else None
 
     def ask_past_twins(self, outcome_of_twin: Callable[[Trial], Outcome | None]) -> Trial:
         """The next trial that needs an evaluation. Those that the host would turn into an earlier one are free."""
@@ -108,6 +119,14 @@ class Run:
             return x
         ask = gate.admit(gate.space.coordinates(x), "")
         return ask.trial.x if ask else gate.space.start.copy()
+
+    def credited(self, trial: Trial) -> Trial:
+        """The trial itself, or the open one that it was meant to be, if it has missed a bound or a constraint."""
+        engine = self.report.engine
+        if engine.book.is_open(trial) or engine.space.admits(trial.x):
+            return trial
+        asked = engine.altered_from(trial.x)
+        return asked._replace(conditions=trial.conditions) if asked else trial
 
     def learn(self, rows: list[Told]) -> list[int]:
         """Takes earlier results for free, but for those that it has. Returns the indices of the others, as taken."""
@@ -197,9 +216,12 @@ class Run:
         return Record(self.settings, tells, [engine.labels[number] for number in kept], handovers)
 
     def _plan(self, engine: Engine) -> Steps[None]:
+        return plan(self.settings.method, self._context(engine))
+
+    def _context(self, engine: Engine) -> Context:
         settings = self.settings
         space = engine.space
-        context = Context(
+        return Context(
             region=space.region,
             archive=engine.archive,
             rng=np.random.default_rng(settings.seed),
@@ -218,7 +240,6 @@ class Run:
             spacing=space.spacing if space.has_grid and not space.lattice else None,
             coarse=self._coarse,
         )
-        return plan(settings.method, context)
 
     def _take(self, event: Event) -> None:
         with self._changing():

@@ -80,6 +80,7 @@ class Solver:
     def tell(self, x: Any, value: Any, constraints: Any = None, *, seed: int | None = None) -> None:
         """Records an evaluation, of an asked point or of any other. NaN and ±inf mean that it failed.
 
+        x may be what was really delivered, up to 5% off. Later asks make up for an error that is steady.
         `constraints` holds the values of the nonlinear constraints at x, each feasible at 0 or below. With `seeded`,
         `seed` is the one that the evaluation used.
         """
@@ -91,7 +92,7 @@ class Solver:
             seed = check_count("seed", seed, least=0) % LARGEST_SEED
         elif seed is not None:
             raise ValueError("tell got a seed, but the Solver was made without seeded=True")
-        self._run.tell(Trial.of(design, seed), Outcome.read(value, constraints))
+        self._run.tell(self._run.credited(Trial.of(design, seed)), Outcome.read(value, constraints))
 
     @property
     def converged(self) -> bool:

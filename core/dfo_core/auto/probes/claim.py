@@ -93,7 +93,7 @@ def _integers_with_reals(context: Context) -> Steps[None]:
     for view, x in islice(_sections_beside(context, centre), 2 * MOST_INTEGERS):
         origin = view.coordinates(x)
         run = Subrun(TrustRegion(), context, view, warm=True, origin=origin, initial_step=FOLLOWING_STEP)
-        yield from _follow(run, centre)
+        yield from follow(run, centre)
         before = centre
         while context.evidence.has_gained_on(before):
             before = context.best
@@ -102,7 +102,7 @@ def _integers_with_reals(context: Context) -> Steps[None]:
             return
 
 
-def _follow(run: Subrun, centre: Point) -> Steps[None]:
+def follow(run: Subrun, centre: Point) -> Steps[None]:
     """For two stages, and then for as long as another stage like the last would beat the centre."""
     stage = partial(run.advance, partial(_has_followed, run), at_most=FOLLOWING * (run.context.n + 1))
     yield from stage()

@@ -21,11 +21,11 @@ from dfo_core.methods.local_helpers.blocks import BlockDescent
 from dfo_core.methods.local_helpers.bundle import Bundle
 from dfo_core.methods.moves.neighbourhood import Neighbourhood
 from dfo_core.methods.protocol import Context, Method, Request, Steps, Turn, evaluate, labelled, relay
-from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun, from_best
+from dfo_core.methods.subrun import FLAT_AFTER, Script, Subrun, ValueView, from_best
 from dfo_core.methods.surface.method import ResponseSurface
 from dfo_core.methods.wrappers.mixed import Mixed, on_grid
 from dfo_core.methods.wrappers.sections import Section
-from dfo_core.tools.arrays import Mask, length
+from dfo_core.tools.arrays import Mask, length, row_lengths
 
 MOVED = 10.0  # of its steps: a descent follows a better point that is nearer, and begins anew at any other
 LEAST_NEW_STEP = 0.03  # in first steps: a new descent's step is the distance to the last one's end, or this
@@ -54,7 +54,7 @@ def descend(course: Course) -> Steps[None]:
     if _has_gained_by_error(course):
         return course.claim(has_met_tolerance=True)
     if descent.run is None or descent.run.finished or _has_moved(descent, context, facts):
-        descent.run = from_best(_method(course, facts), context, _first_step(descent, context, facts))
+        descent.run = _begun(_method(course, facts), context, _first_step(descent, context, facts))
     steps = course.drive(descent.run)
     if facts.may_krige and not switching_leads(facts):
         steps = relay(steps, partial(_shared_with, course.kept("proposer", partial(Proposer, context))))
@@ -113,6 +113,20 @@ def _has_moved(descent: _Descent, context: Context, facts: Facts) -> bool:
     move = context.best.x - descent.left_at.x
     reach = 0.0 if facts.may_krige else MOVED * descent.run.step
     return length(move) > reach or bool(move[context.region.discrete].any())
+
+
+def _begun(method: Method, context: Context, step: float) -> Subrun:
+    """Known rows beyond the bounds join its points. Its first step is long enough for them to spare it a gradient."""
+    outside = context.evidence.outside
+    if not outside:
+        return from_best(method, context, step)
+    distances = np.sort(row_lengths(np.array([point.x for point in outside + context.archive.points]) - context.best.x))
+    if step == context.initial_step and distances.size > context.n:
+        step = max(step, distances[: 2 * context.n + 1][-1] / math.sqrt(context.n))
+    run = Subrun(method, context, ValueView(), warm=True, origin=None, initial_step=step)
+    for point in outside:
+        run.context.archive.add(point)
+    return run
 
 
 def _first_step(descent: _Descent, context: Context, facts: Facts) -> float:

@@ -55,7 +55,8 @@ class Acquisition:
         """A pruned point is no better than the middle of the others."""
         values = np.array([point.value for point in self.sample])
         is_measured = np.array([point.is_measured for point in self.sample])
-        values = np.where(is_measured, values, np.maximum(values, np.median(values[is_measured])))
+        is_pruned = [point.pruned for point in self.sample]
+        values = np.where(is_pruned, np.maximum(values, np.median(values[is_measured])), values)
         has_value = np.isfinite(values)
         return {"value": (has_value, evened(values[has_value]))}
 
@@ -100,9 +101,10 @@ class Acquisition:
             mean, deviation, _ = predictions.pop(name)
             chances = log_ndtr((edge - mean) / deviation)
             scores += chances + CAUTION * np.minimum(chances - np.log(0.5), 0)
-        return scores + self.log_gain(predictions) if predictions else scores
+        return scores + self.log_gain(predictions, scores) if predictions else scores
 
-    def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]]) -> Array:
+    def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]], chances: Array) -> Array:
+        """`chances` are the logarithms of those to be feasible."""
         mean, deviation, _ = predictions["value"]
         return log_improvement(mean, deviation, self.achieved("value").min())
 

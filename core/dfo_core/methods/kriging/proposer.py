@@ -34,25 +34,29 @@ REPAIRED = 2  # offered candidates may break a cheap constraint. A repair is slo
 AROUND = 0.15  # in widths: of the first draws around the best points
 LEADERS = 5  # the best candidates, on which each round closes in
 CAREFUL = 0.25  # of the proposals among trainings: they go by the forecast values, which show finer differences
+MOST_OUTSIDE = 60  # known rows beyond the bounds that are modelled. The nearest to the best come last
 DESIGN_POINTS = 64  # a power of 2, beyond what any number of workers needs at the start
 
 
 class Proposer:
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self, context: Context, encoding: Encoding | None = None, acquisition: type[Acquisition] | None = None
+    ) -> None:
         self._context = context
-        self._encoding = Encoding(context)
-        self._acquisition = HypervolumeAcquisition if context.goal.is_front else Acquisition
+        self._encoding = encoding or Encoding(context)
+        self._acquisition = acquisition or (HypervolumeAcquisition if context.goal.is_front else Acquisition)
         self._seed = int(context.rng.integers(SEEDS))
         self._start = context.best.x
         self._now = Sampler(context.archive, self._encoding, context.goal.is_front)
         then = Sampler(context.archive, self._encoding, context.goal.is_front)
-        self._kernels = RecentKernels(then, lambda sample, _: self._of(sample))
+        self._kernels = RecentKernels(then, lambda sample, _: self._of(sample + self._outside))
+        self._outside = context.evidence.outside[-MOST_OUTSIDE:]
 
     def __call__(self, pending: list[Array]) -> Iterator[Array]:
         archive = self._context.archive
         encoding = self._encoding
         rng = np.random.default_rng([self._seed, len(archive), len(pending)])
-        sample = self._now.first(len(archive))
+        sample = self._now.first(len(archive)) + self._outside
         waiting = np.reshape(pending, (-1, encoding.n))
         if self._transfer and len(sample) + len(pending) <= len(self._transfer.leads):
             leads = np.array(self._transfer.leads)

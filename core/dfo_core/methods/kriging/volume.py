@@ -40,7 +40,7 @@ class HypervolumeAcquisition(Acquisition):
         values = np.array([point.outputs for point, fit in zip(self.sample, self._feasible, strict=True) if fit])
         return self.xs[self._feasible][moocore.is_nondominated(values)]
 
-    def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]]) -> Array:
+    def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]], chances: Array) -> Array:
         means, deviations, _ = np.moveaxis(np.array(list(predictions.values())), 1, 0)
         return log_volume(means, deviations, self._corners)
 

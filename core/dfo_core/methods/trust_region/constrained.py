@@ -93,7 +93,8 @@ class ConstrainedDescent(Descent):
         if not self._penalty:
             self.centre = archive.best
         else:
-            self.centre = min([self.centre, *archive.points[self._seen :]], key=self.merit)
+            new = (point for point in archive.points[self._seen :] if not point.is_outside)
+            self.centre = min([self.centre, *new], key=self.merit)
         self._seen = len(archive)
 
     def outputs(self, rows: Indices) -> Array:

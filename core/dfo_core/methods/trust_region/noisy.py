@@ -60,7 +60,8 @@ class NoisyDescent(Descent):
         """Only a value that luck cannot explain takes the centre away."""
         archive = self.context.archive
         for point in archive.points[self._seen :]:
-            if self.merit(point) < self.merit(self.centre) - LUCK * self._deviation(self.centre.value):
+            is_lower = self.merit(point) < self.merit(self.centre) - LUCK * self._deviation(self.centre.value)
+            if is_lower and not point.is_outside:
                 self.centre = point
         self._seen = len(archive)
 

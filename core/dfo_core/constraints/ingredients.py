@@ -1,0 +1,68 @@
+"""Real variables that may be 0, under a limit on how many are not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dfo_core.constraints.lattice import Lattice
+from dfo_core.constraints.space import Space
+from dfo_core.tools.arrays import Array, Mask
+
+ABSENT = 1e-9  # in first steps: a smaller amount is rounding
+TRACE = 1e-2  # in first steps: an amount that any such limit counts, and that hardly any other limit forbids
+
+
+class Ingredients:
+    """The limit may be a function, or switches with linear constraints. It shows only in what it admits."""
+
+    def __init__(self, space: Space) -> None:
+        domain = space.domain
+        self._space = space
+        self._may_be_absent = (domain.step == 0) & (domain.lower <= 0) & (domain.upper > 0)
+        self._program = space.lattice or (Lattice(domain, space.system, space.unit) if space.system.labels else None)
+
+    @property
+    def are_limited(self) -> bool:
+        """Whether the start has no room for a trace of each one that it lacks."""
+        space = self._space
+        absent = self.absent(space.start)
+        if not (absent.any() and self._may_be_absent.sum() > 1 and (space.cheap or space.lattice)):
+            return False
+        return self._with(np.where(absent, TRACE * space.unit, space.start), absent, np.zeros_like(absent)) is None
+
+    def absent(self, x: Array) -> Mask:
+        return np.asarray(self._may_be_absent & (np.abs(x) <= ABSENT * self._space.unit))
+
+    def exchanges(self, x: Array, doses: Array) -> Iterator[Array]:
+        """Feasible points with a new ingredient: beside the others if there is room, and else in place of each.
+
+        `doses` has an amount for each, or NaN.
+        """
+        domain = self._space.domain
+        system = self._space.system
+        absent = self.absent(x)
+        is_mixed = system.matrix[system.lower == system.upper].any(axis=0)
+        usual = np.where(np.isfinite(domain.upper), domain.upper / 2, self._space.unit)
+        doses = np.where(np.isnan(doses), usual, doses)
+        for entering in np.eye(x.size, dtype=bool)[absent]:
+            beside = self._with(np.where(entering, np.where(is_mixed, self._space.unit, doses), x), entering, absent)
+            if beside is not None:
+                yield beside
+                continue
+            for leaving in np.eye(x.size, dtype=bool)[self._may_be_absent & ~absent]:
+                dose = x[leaving] if is_mixed[entering | leaving].all() else doses
+                instead = self._with(np.where(entering, dose, x), entering, absent | leaving)
+                if instead is not None:
+                    yield instead
+
+    def _with(self, x: Array, present: Mask, absent: Mask) -> Array | None:
+        """The nearest feasible point with at least a trace of the first ones, and without any other of the second."""
+        space = self._space
+        is_zero = absent & ~present
+        lower = np.where(present & (x > 0), TRACE * space.unit, np.where(is_zero, 0.0, space.domain.lower))
+        upper = np.where(is_zero, 0.0, space.domain.upper)
+        x = np.clip(x, lower, upper)
+        found = self._program.nearest(x, x, (lower, upper)) if self._program and not self._program.holds(x) else x
+        return found if found is not None and space.admits(found) else None
