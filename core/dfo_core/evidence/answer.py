@@ -133,13 +133,13 @@ class Judge:
         return int(near.places[best[0]]), means[best], np.hypot(errors, near.seed_errors)[best], noises[best]
 
     def _focus(self, sample: Sample, lead: int | None) -> tuple[int, float]:
-        """Where to look for the answer, and the level there. On shared seeds, raw draws are no judge of the lead."""
+        """Where to look for the answer, and the level there. With seeds or a drift, raw draws cannot judge the lead."""
         focus, level = most_promising(sample)
         if lead is None:
             return focus, level
         deviation = self._repeats.noise(sample.xs[lead], sample.means[lead], is_cautious=True).deviation
         is_astray = sample.means[lead] - LEAD_LUCK * deviation / math.sqrt(sample.counts[lead]) >= level
-        if is_astray and self._places[lead][0].seed == NO_SEED:
+        if is_astray and self._places[lead][0].seed == NO_SEED and not self._repeats.is_drifting:
             return focus, level
         near = nearest(sample.xs, lead, LEAD_NEIGHBOURS)
         return lead, float(np.average(sample.means[near], weights=sample.counts[near]))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import cdist
 
+from dfo_core.evidence.drift import without_drift
 from dfo_core.evidence.model import MOST_KRIGED, Trend
 from dfo_core.evidence.offsets import without_offset
 from dfo_core.evidence.sample import Sample
@@ -33,7 +34,7 @@ def local_trend(sample: Sample, focus: int) -> tuple[Trend, int]:
     """Closes in on the focus until one trend fits all that is left. Returns it, and the focus's row in its sample."""
     raw, focus = around(sample, sample.xs, focus, MOST_FITTED)
     while True:
-        sample = without_offset(without_seeds(raw))
+        sample = without_offset(without_drift(without_seeds(raw)))
         coordinates = sample.coordinates()
         precisions = _precisions(sample, row_lengths(coordinates - coordinates[focus]))
         fitting = np.mean(precisions > FITS * np.minimum(precisions_by_size(sample), 1.0))

@@ -24,6 +24,7 @@ class Draws(NamedTuple):
     values: Array
     seeds: Indices  # a batch that shares its noise counts as one
     is_known: Mask
+    times: Array  # their places in the history if the readings drift, and else NaN
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Sample:
     region: Region
     noise: Noise
     is_limit: bool  # whether it is of a constraint, whose mean counts also where a rare draw is huge
-    seed_errors: Array  # of the means, that remain once what seeds or a table's offset did has been taken out
+    seed_errors: Array  # of the means, that remain once what seeds, a drift or a table's offset did has been taken out
     draws: Draws
 
     @classmethod
@@ -51,6 +52,7 @@ class Sample:
             np.array([repeats.outputs(point)[output] for point in points]),
             np.array([point.asked_at if repeats.are_batches_alike else point.seed for point in points]),
             np.array([point.is_known for point in points]),
+            np.array([point.number if repeats.is_drifting and not output else np.nan for point in points], float),
         )
         counts = np.array([len(place) for place in places], float)
         means = np.bincount(draws.places, draws.values) / counts

@@ -13,7 +13,7 @@ from dfo_core.methods.kriging.encoding import Encoding
 from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.protocol import Context, Request, Steps
 from dfo_core.methods.subrun import Script, Subrun, ValueView
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, Mask
 
 
 def try_other_options(course: Course) -> Steps[None]:
@@ -30,7 +30,7 @@ class _Others(ValueView):
     coordinate: int
     place: float
 
-    def has_option(self, points: Array) -> Array:
+    def has_option(self, points: Array) -> Mask:
         return np.asarray(np.abs(points[..., self.coordinate] - self.place) < 0.5)
 
     def inward(self, point: Point) -> Point | None:

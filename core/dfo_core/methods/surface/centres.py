@@ -39,6 +39,8 @@ class Centres:
         measured = [point for point in draws if not point.failed]
         if measured:
             self._visits.append(_Visit(self._design.centre.copy(), measured))
+        if measured and self._evidence.repeats.is_drifting:  # Earlier draws are no measure of later ones.
+            del self._visits[:-1]
         back = self._better_visit() if measured else len(self._visits) - 1
         has_mostly_failed = 2 * sum(point.failed for point in around) > len(around)
         has_retreated = back is not None and back >= 0 and (bool(measured) or has_mostly_failed)

@@ -10,6 +10,7 @@ import numpy as np
 
 from dfo_core.methods.protocol import Context
 from dfo_core.methods.surface.design import Design
+from dfo_core.models.drift import Drifting, likeliest_drift, may_drift
 from dfo_core.models.errors import FIRST_VARIANCES, Independent, Seeded
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.ridge import FIRST_PRIORS, RidgeFit
@@ -20,6 +21,9 @@ from dfo_core.tools.arrays import EMPTY, Array, Mask, length, row_lengths
 LEAST_WEIGHT = 0.02  # of a point that is still fitted
 TYPICAL = 0.8  # the quantile of the differences from the median that counts as typical
 FAILURE = 1.5  # in typical differences above the median: what a failed point counts as, so that steps keep away
+FEWEST_FOR_DRIFT = 20  # draws
+DRIFTS = 20.0  # in deviance: what a drift must gain. The misfit of a moving design looks a little like one
+STILL_DRIFTS = 5.0  # in place of DRIFTS, once one has been found
 TILT_SHARE = 0.3  # of the variance of a seed's tilt, that counts as noise: a wider design does not overcome it
 
 
@@ -40,6 +44,11 @@ class Window:
         self.weights = weights[rows]
         self.is_seeded = context.is_seeded
         self._seeds = np.array([archive.points[row].seed for row in rows])
+        self._times = np.array([archive.points[row].number for row in rows], float)
+        self._repeats = context.evidence.repeats
+        self._has_times = self._repeats.is_noisy and not (
+            self.is_seeded or any(archive.points[row].is_known for row in rows)
+        )
         common = design.shape.T @ (1 / row_lengths(design.shape))
         self._common = common / length(common) if n > 2 else EMPTY
         self._barriers = Barriers.of(context.region.around(design.centre, BARRIER_REACH * design.frame))
@@ -49,6 +58,23 @@ class Window:
         terms = Terms(self._z[which], self.design.indicators(self.xs[which]), self._common, self._barriers)
         errors = self._errors(which, earlier.ridge.errors.variances if earlier else FIRST_VARIANCES)
         return RidgeFit(terms, values, errors, earlier.ridge.priors if earlier else FIRST_PRIORS, is_robust=is_robust)
+
+    def with_drift(self, fit: RidgeFit, values: Array) -> RidgeFit:
+        """The objective's fit, or one that lets its level drift if that is far likelier. The evidence is told which."""
+        repeats = self._repeats
+        share = 0.0
+        if (
+            self._has_times
+            and values.size >= FEWEST_FOR_DRIFT
+            and (repeats.is_drifting or may_drift(fit.residuals, self.weights))
+        ):
+            share, gain = likeliest_drift(fit.terms.columns, values, self.weights, self._times)
+            share *= gain > (STILL_DRIFTS if repeats.is_drifting else DRIFTS)
+        repeats.is_drifting = share > 0
+        if not share:
+            return fit
+        errors = Drifting(self.weights, self._times, share, fit.errors.variances)
+        return RidgeFit(fit.terms, values, errors, fit.priors, np.ones(values.size))
 
     def _errors(self, which: Mask, variances: Array) -> Independent:
         if not self.is_seeded:
@@ -74,7 +100,8 @@ class Fit:
         unit = _quantile(sizes, weights, TYPICAL) or sizes.max() or 1.0
         values = np.where(is_known, compressed((window.values - level) / unit), FAILURE)
         is_robust = np.unique(values).size > 2 and not window.is_seeded
-        return cls(window.fit(np.ones(values.size, bool), values, earlier, is_robust=is_robust), level, unit)
+        fit = window.fit(np.ones(values.size, bool), values, earlier, is_robust=is_robust)
+        return cls(window.with_drift(fit, values), level, unit)
 
     @classmethod
     def of_constraint(cls, window: Window, index: int, earlier: Fit | None) -> Fit:
