@@ -64,6 +64,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) engineering --method auto trust-region-filter augmented-lagrangian exact-penalty progressive-barrier merit-search
 	$(BENCH) designs compared
 	$(BENCH) designs report
+	$(BENCH) arrangements report --seeds 5
 	$(BENCH) coarse --seeds 0
 	$(BENCH) explanations --time
 	$(BENCH) workers

@@ -31,6 +31,7 @@ nav:
       - variables.md
       - constraints.md
       - simulators.md
+      - engineering.md
       - simulations.md
       - several-objectives.md
       - least-squares.md

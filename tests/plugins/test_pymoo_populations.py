@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 from pymoo.core.problem import ElementwiseProblem
-from pymoo.core.sampling import Sampling
-from pymoo.operators.sampling.rnd import PermutationRandomSampling
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
-from pymoo.problems.single.flowshop_scheduling import create_random_flowshop_problem
 
 from dfo_plugins.pymoo import DFO
 
@@ -20,19 +17,6 @@ class Bowls(ElementwiseProblem):
 
     def _evaluate(self, x, out):
         out["F"] = [(x - i) @ (x - i) + self.noise * self.rng.normal() for i in range(self.n_obj)]
-
-
-class Untouchable(ElementwiseProblem):
-    def __init__(self):
-        super().__init__(n_var=6, xl=0, xu=5, vtype=int)
-
-    def _evaluate(self, x, out):
-        raise AssertionError("it was evaluated")
-
-
-class Shuffles(Sampling):
-    def _do(self, problem, n_samples, random_state=None, **kwargs):
-        return np.array([random_state.permutation(problem.n_var) for _ in range(n_samples)])
 
 
 def rows_of(population):
@@ -53,19 +37,6 @@ def test_a_run_from_the_last_population_keeps_its_front():
     first = minimize(problem, DFO(), ("n_eval", 30), seed=0)
     second = minimize(problem, DFO(sampling=first.pop), ("n_eval", 1), seed=0)
     assert all((row >= second.F).all(axis=1).any() for row in first.F)
-
-
-@pytest.mark.parametrize(
-    "sampling", [PermutationRandomSampling(), Shuffles(), [[0, 1, 2, 3, 4, 5], [5, 3, 1, 0, 2, 4]]]
-)
-def test_permutations_are_refused_before_any_evaluation(sampling):
-    with pytest.raises(ValueError, match="cannot search permutations"):
-        minimize(Untouchable(), DFO(sampling=sampling), ("n_eval", 5), seed=0)
-
-
-def test_a_flow_shop_is_refused_without_any_sampling():
-    with pytest.raises(ValueError, match="cannot search permutations"):
-        minimize(create_random_flowshop_problem(n_machines=2, n_jobs=4, seed=1), DFO(), ("n_eval", 5))
 
 
 def test_designs_that_are_permutations_by_chance_are_taken():

@@ -56,7 +56,7 @@ def likeliest_drift(columns: Array, values: Array, weights: Array, times: Array)
     for share in SHARES:
         errors = Drifting(weights, times, share, np.ones(3))
         whitened = errors.whitened(table)
-        logs = 2 * np.log(np.abs(np.linalg.qr(np.vstack([whitened, np.sqrt(ridge)]), mode="r").diagonal()))
+        logs = 2 * np.log(np.abs(lapack.dgeqrf(np.vstack([whitened, np.sqrt(ridge)]))[0].diagonal()))
         deviances.append(errors.log_determinant + logs[:-1].sum() + values.size * logs[-1])
     best = int(np.argmin(deviances))
     return SHARES[best], deviances[0] - deviances[best]
