@@ -8,19 +8,21 @@ from typing import Any
 
 from optuna.trial import FrozenTrial
 
+from dfo_plugins.optuna.ledger import record_of
 from dfo_plugins.optuna.space import SearchSpace, numbers_of
 from dfo_plugins.optuna.survey import Survey
 
+FIXED = "fixed"  # in a trial's record: the names that a PartialFixedSampler has fixed
 FOR_GOOD = 10  # trials in a row with one value, after which a search of the others alone pays
 
 
 def held_for_good(fixed: Mapping[str, Any], space: SearchSpace, survey: Survey) -> dict[str, Any]:
-    """Of those that a `PartialFixedSampler` fixes, the ones that the latest trials have had as they are now."""
-    latest = survey.finished[-FOR_GOOD:]
-    held = {name: fixed[name] for name in space if name in fixed}
-    return {
-        name: value for name, value in held.items() if all(each.params.get(name, value) == value for each in latest)
+    """Of those that a `PartialFixedSampler` fixes, the ones that it has not lately fixed at another value."""
+    earlier = [(each.params, record_of(each).get(FIXED, ())) for each in survey.finished[-FOR_GOOD:]]
+    changing = {
+        name for params, names in earlier for name in names if name in params and params[name] != fixed.get(name)
     }
+    return {name: fixed[name] for name in space if name in fixed.keys() - changing}
 
 
 def conditions_of(trial: FrozenTrial, fixed: Mapping[str, Any], space: SearchSpace) -> dict[int, float]:

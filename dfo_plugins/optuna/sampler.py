@@ -33,7 +33,7 @@ from dfo_core.tools.arrays import Array
 from dfo_core.tools.checks import check_choice, check_count, check_noisy, check_seed_name, unknown
 from dfo_plugins.optuna.costs import cheap_start, cost_of, read_cost
 from dfo_plugins.optuna.curves import Reports
-from dfo_plugins.optuna.fixed import conditions_of, held_for_good
+from dfo_plugins.optuna.fixed import FIXED, conditions_of, held_for_good
 from dfo_plugins.optuna.foreign import refuse_foreign
 from dfo_plugins.optuna.ledger import KEY, Ledger, record_of
 from dfo_plugins.optuna.listed import widened
@@ -195,7 +195,7 @@ class DFOSampler(BaseSampler):
             record = ledger.propose(
                 trial.number, self._n_trials, conditions if len(conditions) + len(held) < len(space) else {}
             )
-            store(study, trial, KEY, record)
+            store(study, trial, KEY, record | {FIXED: list(fixed)} if fixed else record)
         x = np.array(list((record.get("instead") or record["x"]).values()))
         values = dict(zip(space, self._around(conditions, x, space, held), strict=True))
         shares = record.get("shares", ())  # These wait for `sample_independent`, which is told the trial's own range.
@@ -320,7 +320,7 @@ class DFOSampler(BaseSampler):
 
     def _ledger_for(self, space: SearchSpace, held: dict[str, Any], study: Study) -> Ledger:
         assert self._survey
-        problem = self._problem_of(space, held), self._survey.has_reports
+        problem = self._problem_of(space, held), self._survey.is_pruning
         if self._ledger is None or problem != self._problem:
             self._ledger = self._new_ledger(space, held, study)
             self._problem = problem
@@ -332,7 +332,7 @@ class DFOSampler(BaseSampler):
         if self._source:
             settings = replace(settings, source=source_in(space, self._source, self._survey.signs[0]))
         shares = self._shares_in(space, held)
-        if self._survey.has_reports and not self._residuals:
+        if self._survey.is_pruning and not self._residuals:
             settings = replace(settings, curves=Reports(self._survey, space, shares).curves)
         epoch = _epoch(self._problem_of(space, held), settings)
         outcomes = Outcomes(list(space), self._survey, self._residuals, self._cost)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from optuna.pruners import NopPruner
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
@@ -22,7 +23,8 @@ class Survey:
         self.signs = np.array([-1.0 if each == StudyDirection.MAXIMIZE else 1.0 for each in study.directions])
         self.paths = Paths()
         self.dropped: frozenset[str] = frozenset()  # parameters
-        self.has_reports = False
+        self.is_pruning = False  # whether trials report losses, and may be stopped
+        self._has_pruner = not isinstance(study.pruner, NopPruner)
         self._attendance = Attendance()
         self._name = study.study_name
         self._ranges = dict[str, Ranges]()
@@ -68,7 +70,8 @@ class Survey:
 
     def _note(self, trial: FrozenTrial) -> None:
         self.finished.append(trial)
-        self.has_reports = self.has_reports or reports_of(trial)[0].size > 0
+        if not self.is_pruning and (self._has_pruner or trial.state == TrialState.PRUNED):
+            self.is_pruning = reports_of(trial)[0].size > 0
         if trial.state == TrialState.COMPLETE:
             self._attendance.add(trial)
         if trial.state == TrialState.COMPLETE or (trial.state == TrialState.PRUNED and constraints_of(trial)):

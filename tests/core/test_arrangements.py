@@ -128,7 +128,7 @@ def test_bad_input_is_named(call, cause):
 
 
 def test_a_design_has_valid_points():
-    assert all(map(is_valid, screen(cost, variables=VARIABLES, max_evals=12, seed=0).history.x))
+    assert all(map(is_valid, screen(cost, variables=VARIABLES, max_evals=20, seed=0).history.x))
 
 
 def test_an_explanation_says_only_what_was_measured(result):

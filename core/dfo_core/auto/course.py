@@ -18,6 +18,8 @@ from dfo_core.tools.arrays import TINY
 
 MOST_IDLE_TURNS = 10  # in a row without an evaluation, after which the solver chooses a point
 IDLE_TURNS_WHEN_DRY = 2  # before the solver chooses another: searches that have run dry seldom recover
+SOME_PRUNED = 0.1  # of the trials: with fewer that were stopped, a study is searched as if it reported nothing
+BEFORE_PRUNING = 8  # trials, in which a pruner may not have begun
 SIGNS = frozenset(Turn)
 
 Condition = Callable[[Facts], bool]
@@ -172,7 +174,8 @@ class Course:
         best = context.best
         is_noisy = evidence.is_noisy and not best.failed
         is_in_pieces = evidence.failures.are_common and context.status.workers <= context.n  # More would map a wall.
-        needs_whole_model = is_in_pieces or best.cost > 0 or context.curves is not None
+        is_pruning = context.archive.pruned >= SOME_PRUNED * (context.status.evaluations - BEFORE_PRUNING)
+        needs_whole_model = is_in_pieces or best.cost > 0 or (is_pruning and context.curves is not None)
         return self.problem._replace(
             remaining=context.remaining,
             evaluations=context.status.evaluations,

@@ -30,7 +30,7 @@ class Ingredients:
         absent = self.absent(space.start)
         if not (absent.any() and self._may_be_absent.sum() > 1 and (space.cheap or space.lattice)):
             return False
-        return self._with(np.where(absent, TRACE * space.unit, space.start), absent, np.zeros_like(absent)) is None
+        return self._with(np.where(absent, TRACE * space.unit, space.start)) is None
 
     def absent(self, x: Array) -> Mask:
         return np.asarray(self._may_be_absent & (np.abs(x) <= ABSENT * self._space.unit))
@@ -43,26 +43,28 @@ class Ingredients:
         domain = self._space.domain
         system = self._space.system
         absent = self.absent(x)
+        x = np.where(absent, 0.0, x)
         is_mixed = system.matrix[system.lower == system.upper].any(axis=0)
         usual = np.where(np.isfinite(domain.upper), domain.upper / 2, self._space.unit)
         doses = np.where(np.isnan(doses), usual, doses)
         for entering in np.eye(x.size, dtype=bool)[absent]:
-            beside = self._with(np.where(entering, np.where(is_mixed, self._space.unit, doses), x), entering, absent)
+            beside = self._with(np.where(entering, np.where(is_mixed, self._space.unit, doses), x))
             if beside is not None:
                 yield beside
                 continue
             for leaving in np.eye(x.size, dtype=bool)[self._may_be_absent & ~absent]:
                 dose = x[leaving] if is_mixed[entering | leaving].all() else doses
-                instead = self._with(np.where(entering, dose, x), entering, absent | leaving)
+                instead = self._with(np.where(entering, dose, x * ~leaving))
                 if instead is not None:
                     yield instead
 
-    def _with(self, x: Array, present: Mask, absent: Mask) -> Array | None:
-        """The nearest feasible point with at least a trace of the first ones, and without any other of the second."""
+    def _with(self, x: Array) -> Array | None:
+        """The nearest feasible point that has the same ingredients, if only in traces."""
         space = self._space
-        is_zero = absent & ~present
-        lower = np.where(present & (x > 0), TRACE * space.unit, np.where(is_zero, 0.0, space.domain.lower))
-        upper = np.where(is_zero, 0.0, space.domain.upper)
+        absent = self.absent(x)
+        traces = np.sign(x) * np.minimum(TRACE * space.unit, np.abs(x)) * ~absent
+        lower = np.where(self._may_be_absent & (traces >= 0), traces, space.domain.lower)
+        upper = np.where(self._may_be_absent & (traces <= 0), traces, space.domain.upper)
         x = np.clip(x, lower, upper)
         found = self._program.nearest(x, x, (lower, upper)) if self._program and not self._program.holds(x) else x
         return found if found is not None and space.admits(found) else None

@@ -66,7 +66,7 @@ def minimize(
         A key of `METHODS`, or an object such as `NelderMead(safeguard="restart")`.
     variables : dict, optional
         In place of `bounds` and `integrality`: for each name, `(lower, upper)`, a list of options, or a `Real`,
-        `Integer` or `Choice`. Every point is then a dict: that of `fun`, `x0`, `initial_step` and the result.
+        `Integer`, `Choice`, `Order` or `Subset`. Every point is then a dict, also `x0`, `initial_step` and the result.
     bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
         A pair for each variable. None or inf leaves a side open.
     constraints : constraint or sequence of them

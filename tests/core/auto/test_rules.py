@@ -54,6 +54,8 @@ CASES = [
     ("axes", after({"survey": Record(1)}, is_rugged=True, is_separable=True, **SLOW)),
     ("evolve", after({"survey": Record(1)}, is_rugged=True, **SLOW)),
     ("descend", after({"survey": Record(1)}, is_rugged=True, remaining=100, **SLOW)),
+    ("exchange", after(has_ingredients=True)),
+    ("other options", after(ties=4, has_idle_option=True, can_krige=True)),
     ("plateau", after(ties=6, are_ties_wide=True)),
     ("descend", after(ties=3)),
     ("blocks", after(NO_DESCENT, n=50, evaluations=1, remaining=40, last="start")),

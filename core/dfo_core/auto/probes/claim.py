@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice, permutations, product
 
@@ -93,7 +93,7 @@ def _integers_with_reals(context: Context) -> Steps[None]:
     for view, x in islice(_sections_beside(context, centre), 2 * MOST_INTEGERS):
         origin = view.coordinates(x)
         run = Subrun(TrustRegion(), context, view, warm=True, origin=origin, initial_step=FOLLOWING_STEP)
-        yield from follow(run, centre)
+        yield from follow(run, centre, _has_followed)
         before = centre
         while context.evidence.has_gained_on(before):
             before = context.best
@@ -102,11 +102,11 @@ def _integers_with_reals(context: Context) -> Steps[None]:
             return
 
 
-def follow(run: Subrun, centre: Point) -> Steps[None]:
+def follow(run: Subrun, centre: Point, has_arrived: Callable[[Subrun], bool]) -> Steps[None]:
     """For two stages, and then for as long as another stage like the last would beat the centre."""
-    stage = partial(run.advance, partial(_has_followed, run), at_most=FOLLOWING * (run.context.n + 1))
+    stage = partial(run.advance, partial(has_arrived, run), at_most=FOLLOWING * (run.context.n + 1))
     yield from stage()
-    while not (run.finished or _has_followed(run)):
+    while not (run.finished or has_arrived(run)):
         before = run.context.best
         yield from stage()
         after = run.context.best

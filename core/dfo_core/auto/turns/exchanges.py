@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dfo_core.auto.course import Course
-from dfo_core.auto.probes.claim import FOLLOWING_STEP, follow
+from dfo_core.auto.probes.claim import FOLLOWED, FOLLOWING_STEP, follow
 from dfo_core.auto.turns.local import local_search
 from dfo_core.constraints.ingredients import Ingredients
 from dfo_core.evaluations.archive import Point
@@ -16,7 +16,7 @@ from dfo_core.methods.wrappers.sections import Section
 from dfo_core.models.kernels import Plane
 from dfo_core.models.kriging import KrigingModel, Process
 from dfo_core.models.warps import evened
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, length
 
 UNEXPLAINED = 0.1  # of the variance between recipes: what a sum of one term for each ingredient is expected to leave
 REFINING = 10  # times n + 1 of a recipe: the most evaluations in which its amounts settle
@@ -27,6 +27,13 @@ def exchange(course: Course) -> Steps[None]:
     exchanges = course.kept("exchanges", lambda: _Exchanges(course))
     while (yield from exchanges.gain()):
         pass
+
+
+def _has_settled(run: Subrun) -> bool:
+    """Its steps are short, whatever its radius is."""
+    latest = run.context.archive.points[-2:]
+    is_close = run.evaluations > run.context.n + 2 and length(latest[0].x - latest[-1].x) < FOLLOWED
+    return run.step < SETTLED or is_close
 
 
 class _Exchanges:
@@ -56,7 +63,7 @@ class _Exchanges:
                 return True
         for point in sorted(tried, key=lambda point: point.rank):
             if run := self._descent(point, FOLLOWING_STEP):
-                yield from follow(run, centre)
+                yield from follow(run, centre, _has_settled)
             if context.evidence.has_gained_on(centre):
                 return True
         return False
@@ -64,7 +71,7 @@ class _Exchanges:
     def _refine(self) -> Steps[None]:
         run = self._descent(self._context.best, self._context.initial_step)
         if run:
-            yield from run.advance(lambda: run.step < SETTLED, at_most=REFINING * (run.context.n + 1))
+            yield from run.advance(lambda: _has_settled(run), at_most=REFINING * (run.context.n + 1))
 
     def _descent(self, start: Point, step: float) -> Subrun | None:
         """Among the amounts of its recipe, unless the constraints fix those."""
