@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.outcome import Outcome
-from dfo_core.explanation.searches import FIRST, FOREIGN, OURS
+from dfo_core.explanation.searches import FIRST, FOREIGN, OURS, UNDER_CONDITIONS
 from dfo_core.explanation.surrogate import has_unseen_noise
 from dfo_core.explanation.trials import Trials
 from dfo_core.run.result import Result
@@ -26,6 +26,7 @@ from dfo_core.tools.checks import check_choice
 from dfo_core.tools.names import listed
 from dfo_plugins.explanation.explanation import Explanation, quietly
 from dfo_plugins.explanation.sources import trials_of
+from dfo_plugins.optuna.fixed import FIXED
 from dfo_plugins.optuna.ledger import Ledger, record_of
 from dfo_plugins.optuna.outcomes import Outcomes
 from dfo_plugins.optuna.private import unwrapped
@@ -92,15 +93,21 @@ def _told(study: Study, objective: int, target: Target | None = None, noisy: boo
     if ledger and points:
         record.labels, record.handovers = ledger.searches(list(points))
         pairs = zip(record.labels, points, strict=True)
-        record.labels = [
-            OURS if each == FOREIGN and record_of(survey.trials[number]) else each for each, number in pairs
-        ]
+        record.labels = [_of_ours(survey.trials[number]) if each == FOREIGN else each for each, number in pairs]
         if 0 in points and not record_of(survey.trials[0]):
             record.labels[0] = FIRST
         result = _as_recommended(result, ledger, points.values())
     if target:
         return Trials(record, result, objective)
     return Trials(record, result, objective, survey.signs.tolist(), survey.constraint_keys)
+
+
+def _of_ours(trial: FrozenTrial) -> str:
+    """The label of a trial that no search of the run has chosen."""
+    record = record_of(trial)
+    if not record:
+        return FOREIGN
+    return UNDER_CONDITIONS if FIXED in record or "fixed_params" in trial.system_attrs else OURS
 
 
 def _settings(space: SearchSpace, ledger: Ledger | None, goal: Goal, noisy: bool | None) -> Settings:

@@ -18,6 +18,7 @@ from dfo_core.tools.arrays import Array
 from dfo_plugins.pymoo.layout import domain_of, is_named
 
 ORDER_PROBLEMS = "FlowshopScheduling", "TravelingSalesman"  # by name, as their modules import Matplotlib
+FEWEST_IN_DOUBT = 4  # variables. Among fewer, a design is often a permutation by chance
 BY_CHANCE = 1e-3  # designs that are less likely than this to be all permutations, or of one size, are meant so
 
 
@@ -37,9 +38,24 @@ def domain_shown(problem: Problem, sampling: Any, individuals: list[Individual])
         return _of(Order(n))
     if is_binary and _are_of_one_size(designs):
         return _of(Subset(n, int(designs[0].sum())))
+    _refuse_doubtful(problem, designs, is_binary)
     if is_binary and problem.vtype is not bool:
         return Domain([Choice([False, True])] * n, {"x": np.arange(n)})
     return domain_of(problem)
+
+
+def _refuse_doubtful(problem: Problem, designs: Array, is_binary: bool) -> None:
+    """To take such variables for independent could give a meaningless answer. Constraints would keep a count."""
+    count, n = designs.shape
+    are_whole = designs.dtype.kind in "iu" and n >= FEWEST_IN_DOUBT and count > 0
+    may_be_orders = are_whole and any((np.sort(designs) == first + np.arange(n)).all() for first in (0, 1))
+    may_be_subsets = is_binary and count > 1 and not (problem.n_constr or np.ptp(designs.sum(axis=1)))
+    if may_be_orders or (may_be_subsets and n >= FEWEST_IN_DOUBT):
+        kind = "an order" if may_be_orders else "a subset"
+        raise ValueError(
+            f"sampling has too few designs to tell whether the variables are {kind}. If so, "
+            "give ten or more, or a Sampling that makes them. If they are independent, give one design as x0"
+        )
 
 
 def _of(variable: Order | Subset) -> Domain:

@@ -144,3 +144,8 @@ def test_binary_variables_under_a_count_get_exchanges():
     weights = np.random.default_rng(0).permutation(24)
     call = {"bounds": [(0, 1)] * 24, "integrality": True, "constraints": "sum(x) == 5", "max_evals": 70, "seed": 0}
     assert minimize(lambda x: weights @ x, **call).fun == 10
+
+
+def test_the_numbers_follow_a_move_before_it_converges():
+    call = {"variables": {"s": Subset(4, 2), "t": (0, 1)}, "constraints": "t <= 0.3 + 0.5 * s[2]", "seed": 0}
+    assert minimize(lambda x: sum(x["s"]) - 10 * x["t"], {"s": [0, 1]}, **call).fun == pytest.approx(-6)

@@ -160,3 +160,30 @@ def test_an_instrument_whose_zero_wanders():
 
         losses.append(leak(minimize(reading, bounds=[(0, 1)] * 3, max_evals=200, noisy=True, seed=seed).x))
     assert np.median(losses) < 0.005, rounded(losses)
+
+
+def test_a_drift_is_found_where_the_noise_is_too_faint_for_averaging():
+    rng, clock = np.random.default_rng(0), itertools.count()
+
+    def reading(x):
+        return 10 * leak(x) + 0.05 * rng.normal() - next(clock) / 40, [x[0] - 0.7]
+
+    result = minimize(reading, bounds=[(0, 1)] * 3, returns_constraints=True, max_evals=120, seed=0)
+    assert abs(result.fun - (10 * leak(result.x) - 1.5)) < 2 * result.fun_error
+    assert leak(result.x) < 0.05
+
+
+@pytest.mark.parametrize("scatter", [0, 0.02])
+def test_deliveries_at_a_bound_give_a_true_value(scatter):
+    rng = np.random.default_rng(0)
+    solver = Solver(bounds=[(0, 100), (0, 60), (0, 100)], seed=0)
+    for _ in range(60):
+        flows = solver.ask() * (1.02 - scatter + scatter * rng.uniform(-1, 1, 3))
+        solver.tell(flows, haze(flows))
+    result = solver.result()
+    assert result.fun == haze(result.x) < 1.3 * minimize(haze, bounds=[(0, 100), (0, 60), (0, 100)], seed=0).fun
+    assert result.x[1] <= 60
+
+
+def test_no_ingredient_at_all_is_a_start():
+    assert minimize(corrosion, bounds=[(0, 4)] * 5, constraints=at_most_two, max_evals=80, seed=0).fun < 3.01

@@ -119,3 +119,9 @@ def test_permutations_of_a_sampling_make_an_order_that_can_be_saved():
 def test_a_dynamic_problem_is_refused():
     with pytest.raises(ValueError, match="DF1 is a dynamic problem"):
         minimize(DF1(), DFO(), ("n_eval", 5))
+
+
+@pytest.mark.parametrize("sampling", [[[3, 1, 0, 2]], [[True, False, True, False], [True, True, False, False]]])
+def test_a_sampling_that_leaves_the_kind_of_variable_in_doubt_is_refused(sampling):
+    with pytest.raises(ValueError, match="too few designs"):
+        minimize(Of(dict, n_var=4, xl=0, xu=3), DFO(sampling=sampling), ("n_eval", 5))

@@ -19,6 +19,7 @@ FLAG_TOSSES = 6  # pairs of repeats on either side of a yes-or-no constraint, be
 MOST_TESTS = 3  # for noise, where each says nothing, as when a pruner stops it
 FIRST_REPEAT_ON_GRID = 50  # evaluations: on a grid a second draw is a plain repeat, which a short run cannot spare
 FIRST_REPEAT_ON_FRONT = 5  # times n + 1: by then the front has a first shape
+FIRST_REVISIT = 30  # evaluations, after which an earlier place is drawn again to show a drift. The wait then doubles
 FAINT_NOISE = 2e-2  # of the decrease so far: under fainter noise the trust region's steps still serve best
 FAINT_UNDER_CONSTRAINTS = 0.2  # of the decrease: a response surface is slow to follow a constraint
 FAINT_AT_MINIMUM = 1e-3  # of the decrease: once a descent has ended in fainter noise, other basins matter more
@@ -125,6 +126,13 @@ def needs_repeats(facts: Facts) -> bool:
     return facts.last in EXPLORERS or (facts.is_front and facts.evaluations >= FIRST_REPEAT_ON_FRONT * (facts.n + 1))
 
 
+def may_drift(facts: Facts) -> bool:
+    """A response surface looks for that by itself."""
+    could_average = facts.is_noisy and not (facts.is_fit or facts.is_front or facts.has_moves or facts.is_seeded)
+    is_due = facts.evaluations >= FIRST_REVISIT * 2 ** facts.of("revisit").turns
+    return could_average and is_due and not (facts.is_drifting or facts.of("average").turns)
+
+
 def may_have_chance_constraint(facts: Facts) -> bool:
     """Each new break gives a point that is nearer to the edge, where a random flag most often changes."""
     turns = facts.of("toss").turns
@@ -140,7 +148,7 @@ def is_exchange_due(facts: Facts) -> bool:
 def is_lost_in_noise(facts: Facts) -> bool:
     if not facts.is_noisy or facts.is_front or facts.has_moves or facts.n > ResponseSurface.max_variables:
         return False
-    if facts.limit_noise > (FAINT_AT_MINIMUM if facts.is_at_minimum else FAINT_NOISE):
+    if facts.is_drifting or facts.limit_noise > (FAINT_AT_MINIMUM if facts.is_at_minimum else FAINT_NOISE):
         return True
     if facts.is_fit:
         return False
@@ -157,9 +165,14 @@ def needs_averaging(facts: Facts) -> bool:
 
 
 def _is_kriging_averaging(facts: Facts) -> bool:
-    """Kriging knows nothing of seeds, and takes a limit's draws at face value."""
+    """Kriging knows nothing of seeds or time, and takes a limit's draws at face value."""
     is_short = facts.remaining < LEAST_FOR_SURFACE * (facts.n + 1)
-    return facts.may_krige and is_short and not (facts.is_seeded or facts.limit_noise) and is_lost_in_noise(facts)
+    return (
+        facts.may_krige
+        and is_short
+        and not (facts.is_seeded or facts.is_drifting or facts.limit_noise)
+        and is_lost_in_noise(facts)
+    )
 
 
 def is_option_idle(facts: Facts) -> bool:

@@ -188,6 +188,7 @@ class Course:
             is_untested=evidence.repeats.is_untested,
             repeats=evidence.repeats.degrees,
             noise_share=evidence.noise_at(best).deviation / (evidence.decrease + TINY) if is_noisy else 0.0,
+            is_drifting=evidence.repeats.is_drifting,
             limit_noise=evidence.noise_at_limits if is_noisy else 0.0,
             flag_breaks=evidence.flag_breaks().size,
             has_two_values=evidence.has_two_values,

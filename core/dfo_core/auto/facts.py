@@ -12,7 +12,7 @@ from dfo_core.methods.protocol import Turn
 Name = Literal[
     "", "first round", "start", "units", "repeat", "toss", "hidden units", "average", "bundle", "survey", "axes",
     "evolve", "plateau", "blocks", "explore", "switch", "other sign", "verify", "front", "evolve again",
-    "restart", "descend", "outage", "coarse", "exchange", "other options",
+    "restart", "descend", "outage", "coarse", "exchange", "other options", "revisit",
 ]  # fmt: skip
 
 
@@ -62,6 +62,7 @@ class Facts(NamedTuple):
     is_untested: bool = False  # whether none has agreed yet, either
     repeats: int = 0  # draws that were not the first at their place
     noise_share: float = 0.0  # the noise at the best point, over the decrease so far
+    is_drifting: bool = False  # whether the readings move with time
     limit_noise: float = 0.0  # of a constraint that may bind, over what a first step changes it by
     flag_breaks: int = 0  # evaluations that have broken a yes-or-no constraint which may yet turn out to be random
     is_seeded: bool = False

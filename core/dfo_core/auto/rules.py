@@ -38,6 +38,7 @@ RULES = (
     Probe("units", "each variable has been tried once", when.has_unchecked_units, checks.check_units, "scales",
          once=True),
     Probe("repeat", "too little is known of the noise", when.needs_repeats, checks.repeat, "noise test"),
+    Probe("revisit", "the readings may drift", when.may_drift, checks.revisit, "noise test"),
     Probe("toss", "a yes or no may be random", when.may_have_chance_constraint, checks.toss, "noise test"),
     Probe("hidden units", "noise may hide a variable", when.may_hide_a_variable, checks.uncover_units, "scales",
          once=True),

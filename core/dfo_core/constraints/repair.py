@@ -63,6 +63,8 @@ def feasible_start(space: Space) -> Array:
         found = _projected(space, _least_violating(space, origin)) if found is None else found
     if found is None and space.n and np.isinf(space.cheap(space.start)).any():
         found = next((u for u in _random_points(space, BLIND_STARTS) if space.admits(space.point(u))), None)
+    if found is None and space.admits(nothing := space.domain.snap(np.zeros(len(space.domain)))):
+        return nothing  # A limit on the number of ingredients admits hardly any random point.
     if found is None:
         names = ", ".join(dict.fromkeys([*space.cheap.labels, *space.system.labels]))
         raise ValueError(f"no point within the bounds was found that meets {names}; if there is one, give it as x0")

@@ -16,6 +16,7 @@ WIDEST_ERROR = 0.5  # in first steps, however large the amount
 REMEMBERED = 30  # deliveries
 FEWEST = 3  # from which an error can be told to be steady
 STEADY = 0.2  # of the errors' squares: the most that a line may leave, when each is predicted from the others
+INSIDE = 1e-9  # in first steps: how far within a bound a delivery is aimed
 LEAST_SPREAD = 1e-6  # in first steps: amounts that differ by less show no slope
 
 
@@ -38,8 +39,10 @@ class Delivery:
         )
 
     def to_ask(self, x: Array) -> Array:
-        """So that x is delivered."""
-        return (x - self._offset) / (1 + self._slope)
+        """So that x is delivered, and rounding leaves it within the bounds."""
+        domain = self._space.domain
+        margins = INSIDE * self._units(x) * (self._offset != 0)
+        return (np.clip(x, domain.lower + margins, domain.upper - margins) - self._offset) / (1 + self._slope)
 
     def add(self, asked: Array, x: Array) -> None:
         if not (self._pairs or (x != asked).any()) or not self._is_near(x, asked):

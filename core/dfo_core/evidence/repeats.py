@@ -83,7 +83,7 @@ class Repeats:
         self._differed: set[int] = set()  # outputs
         self._usual = 0, np.empty(0)  # the latest usual change, and of how many points
         self.are_batches_alike = False  # whether the draws of one batch have shown that they share their noise
-        self.is_drifting = False  # whether a response surface has found that the objective's level moves with time
+        self.is_drifting = False  # whether a search has found that the objective's level moves with time
         self._agreements = 0  # one that is not of a round value counts as `SURE`
         self._agreed: set[int] = set()  # the draws that have agreed with an earlier one
         self._places: list[Place] = []  # an entry for each draw that was not the first at its place

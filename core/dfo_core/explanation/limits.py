@@ -101,9 +101,10 @@ def _slopes(function: Callable[[Array], Array], x: Array, steps: Array, trials: 
 
 def _bounds(trials: Trials, x: Array, is_free: Mask) -> Iterator[Row]:
     domain = trials.domain
+    is_binary = (domain.lower == 0) & (domain.upper == 1) & (domain.step == 1)
     for name, i in trials.columns.items():
         for sign, side, relation in ((-1, domain.lower, ">="), (1, domain.upper, "<=")):
-            if is_free[i] and np.isfinite(side[i]) and i not in domain.options:
+            if is_free[i] and np.isfinite(side[i]) and i not in domain.options and not is_binary[i]:
                 yield Row(
                     f"{name} {relation} {side[i]:g}", float(sign * (side - x)[i]), axis(x.size, i, sign), 0.0, True
                 )

@@ -94,7 +94,7 @@ def nearby_model(trials: Trials, values: Array) -> Nearby | None:
     is_moved = ~(space.discrete | space.coordinates_of(tuple(np.flatnonzero(np.isnan(trials.used[trials.best])))))
     n = int(is_moved.sum())
     moves = (np.array([space.coordinates(x) for x in trials.xs]) - space.coordinates(best))[:, is_moved]
-    is_alike = trials.is_measured & (trials.xs == best)[:, trials.domain.step > 0].all(axis=1)
+    is_alike = trials.is_measured & ~trials.is_unchecked & (trials.xs == best)[:, trials.domain.step > 0].all(axis=1)
     rows = nearest_rows(moves, len(moves), LEAST_DISTANCE, is_alike)
     rows = rows[: _before_cliff(row_lengths(moves[rows]), values[rows] - values[trials.best])]
     near = moves[rows][row_lengths(moves[rows]) < NEAR]

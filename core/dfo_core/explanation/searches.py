@@ -18,7 +18,9 @@ from dfo_core.screening.design import DESIGNS
 USUAL = "it is the usual search, and nothing called for another"
 FIRST = "first trial"
 OURS = "DFOSampler"
+UNDER_CONDITIONS = "fixed parameters"
 GIVEN = {
+    UNDER_CONDITIONS: "you fixed some parameters, and any others were chosen to suit those",
     OURS: "it was the study's sampler, with other options or parameters than now",
     FIRST: "it shows which parameters there are",
     KNOWN: "they were known beforehand",

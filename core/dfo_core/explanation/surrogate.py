@@ -52,7 +52,7 @@ class Surrogate:
         self.trials = trials
         self._values = values
         self._is_noisy = is_noisy
-        self._has_value = ~np.isnan(values) & trials.have_best_blocks(trials.xs)
+        self._has_value = ~np.isnan(values) & trials.have_best_blocks(trials.xs) & ~trials.is_unchecked
         domain = trials.domain
         xs = trials.used[self._has_value]
         self.box, self.is_tried = _whole_space(trials, xs)

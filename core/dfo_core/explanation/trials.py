@@ -12,6 +12,7 @@ import numpy as np
 
 from dfo_core.domain.arrangements import Block
 from dfo_core.domain.domain import Domain
+from dfo_core.evaluations.outcome import Origin
 from dfo_core.run.record import Record
 from dfo_core.run.result import Result
 from dfo_core.tools.arrays import Array, Mask, as_point
@@ -98,6 +99,12 @@ class Trials:
     def is_feasible(self) -> Mask:
         admitted = [self.record.settings.space.admits(tell.trial.x) for tell in self.record.tells]
         return self.is_measured & admitted & ~(self.constraints > 0).any(axis=1)
+
+    @cached_property
+    def is_unchecked(self) -> Mask:
+        """The known rows, if all lie outside the problem, so that no evaluation could bear their table out."""
+        is_known = np.array([tell.outcome.origin is Origin.KNOWN for tell in self.record.tells])
+        return is_known & (not any(map(self.record.settings.space.admits, self.xs[is_known & self.is_measured])))
 
     @cached_property
     def outputs(self) -> Array:

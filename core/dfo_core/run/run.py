@@ -121,9 +121,9 @@ class Run:
         return ask.trial.x if ask else gate.space.start.copy()
 
     def credited(self, trial: Trial) -> Trial:
-        """The trial itself, or the open one that it was meant to be, if it has missed a bound or a constraint."""
+        """The trial itself, or the open one that it was meant to be, if it has missed an equality, as all will."""
         engine = self.report.engine
-        if engine.book.is_open(trial) or engine.space.admits(trial.x):
+        if engine.book.is_open(trial) or engine.space.spans(trial.x):
             return trial
         asked = engine.altered_from(trial.x)
         return asked._replace(conditions=trial.conditions) if asked else trial

@@ -16,7 +16,7 @@ from tests.problems import drive, rosenbrock
 
 def after(turns=None, **facts):
     """A descent in 4 variables has spent 60 of 1000 evaluations, unless the arguments say otherwise."""
-    records = {"start": Record(1, 1), "descend": Record(1, 60)} | (turns or {})
+    records = {"start": Record(1, 1), "descend": Record(1, 60), "revisit": Record(2, 2)} | (turns or {})
     usual = {"n": 4, "remaining": 940, "evaluations": 60, "last": "descend", "is_paying": True, "records": records}
     return Facts(**usual | facts)
 
@@ -54,6 +54,7 @@ CASES = [
     ("axes", after({"survey": Record(1)}, is_rugged=True, is_separable=True, **SLOW)),
     ("evolve", after({"survey": Record(1)}, is_rugged=True, **SLOW)),
     ("descend", after({"survey": Record(1)}, is_rugged=True, remaining=100, **SLOW)),
+    ("revisit", after({"revisit": Record()}, evaluations=30, **NOISY)),
     ("exchange", after(has_ingredients=True)),
     ("other options", after(ties=4, has_idle_option=True, can_krige=True)),
     ("plateau", after(ties=6, are_ties_wide=True)),

@@ -11,9 +11,11 @@ import numpy as np
 
 from dfo_core.auto.probes.differences import take_jacobian
 from dfo_core.auto.probes.scales import MOST_STRETCHES, scales_of_flat
+from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.evidence import NEGLIGIBLE_GAIN, ROUNDING
 from dfo_core.methods.fitting import gradient_at
+from dfo_core.methods.moves.neighbourhood import Neighbourhood
 from dfo_core.methods.protocol import Context, Steps, WrongUnits, evaluate, evaluate_all
 from dfo_core.methods.subrun import Subrun, View
 from dfo_core.methods.trust_region.tuned import TrustRegion
@@ -31,6 +33,7 @@ FOLLOWING = 4  # times their number plus 1: one stage of the evaluations in whic
 FOLLOWING_STEP = 0.3  # in first steps: with which the real variables begin to follow
 FOLLOWED = 1e-3  # in first steps: with shorter steps, the real variables have arrived
 MOST_INTEGERS = 20  # that are moved in the test, which bounds its cost
+FOLLOWED_MOVES = 10  # of an order or a subset: the best ones, which the real variables get to follow
 TRADES = 3  # for each integer: up to four of them, that is every trade
 MOST_VARIABLES = 200  # beyond, the last gradient of the search has been this test
 ABOVE_TOLERANCE = 10  # times tol: a shorter rung would only repeat the last steps of the search
@@ -136,6 +139,8 @@ def _sections_beside(context: Context, centre: Point) -> Iterator[tuple[View, Ar
     """
     space = context.space
     region = context.region
+    if space and space.domain.blocks:
+        yield from _sections_of_moves(context, space, centre)
     if space and space.lattice:
         sections = ((Section.of_reals(space, x), x) for x in single_moves(space, centre.x))
         yield from ((view, x) for view, x in sections if view.inner.n)
@@ -154,6 +159,19 @@ def _sections_beside(context: Context, centre: Point) -> Iterator[tuple[View, Ar
                 x = np.where(np.arange(context.n) == i, place, centre.x)
                 if place != centre.x[i]:
                     yield Held(is_real, x), x
+
+
+def _sections_of_moves(context: Context, space: Space, centre: Point) -> Iterator[tuple[View, Array]]:
+    """The same for the best of the points that differ from the centre by one move of an order or a subset."""
+    if not Section.of_reals(space, centre.x).inner.n:
+        return
+    is_grid = space.domain.step > 0
+    moves = {x[is_grid].tobytes() for x in Neighbourhood(space, is_constrained=False).whole(space.point(centre.x))}
+    points = sorted((each for each in context.archive.points if each.is_measured), key=lambda each: each.rank)
+    best = {space.point(point.x)[is_grid].tobytes(): point for point in reversed(points)}
+    beside = sorted((point for key, point in best.items() if key in moves), key=lambda each: each.rank)
+    for point in beside[:FOLLOWED_MOVES]:
+        yield Section.of_reals(space, point.x), point.x
 
 
 def _has_followed(run: Subrun) -> bool:

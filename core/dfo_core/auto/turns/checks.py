@@ -7,6 +7,7 @@ from functools import partial
 
 from dfo_core.auto.conditions import has_many_workers
 from dfo_core.auto.course import Course
+from dfo_core.auto.probes import drift
 from dfo_core.auto.probes.claim import dispute
 from dfo_core.auto.probes.differences import take_jacobian
 from dfo_core.auto.probes.landscape import Survey
@@ -88,6 +89,10 @@ def repeat(course: Course) -> Steps[None]:
         yield from evaluate(context.best.x, repeat=True)
     else:
         yield from test_for_noise(context, context.best)
+
+
+def revisit(course: Course) -> Steps[None]:
+    return drift.revisit(course.context)
 
 
 def toss(course: Course) -> Steps[None]:

@@ -58,7 +58,10 @@ class Acquisition:
         is_pruned = [point.pruned for point in self.sample]
         values = np.where(is_pruned, np.maximum(values, np.median(values[is_measured])), values)
         has_value = np.isfinite(values)
-        return {"value": (has_value, evened(values[has_value]))}
+        return {"value": (has_value, self.warped(values[has_value]))}
+
+    def warped(self, values: Array) -> Array:
+        return evened(values)
 
     def parents(self) -> Array:
         """The points around which candidates are drawn."""

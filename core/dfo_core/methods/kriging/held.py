@@ -12,7 +12,11 @@ from dfo_core.methods.kriging.proposer import Proposer
 from dfo_core.methods.kriging.volume import HypervolumeAcquisition
 from dfo_core.methods.protocol import Context
 from dfo_core.models.kriging import log_improvement
+from dfo_core.models.warps import compressed, standardized
 from dfo_core.tools.arrays import Array
+
+DARING = 0.3  # of the model's deviation, which counts as a hope. Each trial is also a day's work of the plant
+USUAL = 0.9  # the quantile of the differences from the median that is still usual
 
 
 def proposer_under(context: Context, numbers: Mapping[int, float]) -> Proposer:
@@ -42,8 +46,13 @@ class _GainUnderConditions(Acquisition):
 
     _lowest: float | None = None
 
+    def warped(self, values: Array) -> Array:
+        """Poor values show how the best settings move with the conditions, so only huge ones are compressed."""
+        offsets = values - np.median(values)
+        return standardized(compressed(offsets / (np.quantile(np.abs(offsets), USUAL) or 1.0)))
+
     def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]], chances: Array) -> Array:
         mean, deviation, _ = predictions["value"]
         if self._lowest is None:  # The first candidates are spread over the whole space.
             self._lowest = float(mean[chances >= min(chances.max(), np.log(0.5))].min())
-        return log_improvement(mean, deviation, self._lowest)
+        return log_improvement(mean, DARING * deviation, self._lowest)

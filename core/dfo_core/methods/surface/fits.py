@@ -62,16 +62,13 @@ class Window:
     def with_drift(self, fit: RidgeFit, values: Array) -> RidgeFit:
         """The objective's fit, or one that lets its level drift if that is far likelier. The evidence is told which."""
         repeats = self._repeats
-        share = 0.0
-        if (
-            self._has_times
-            and values.size >= FEWEST_FOR_DRIFT
-            and (repeats.is_drifting or may_drift(fit.residuals, self.weights))
-        ):
-            share, gain = likeliest_drift(fit.terms.columns, values, self.weights, self._times)
-            share *= gain > (STILL_DRIFTS if repeats.is_drifting else DRIFTS)
-        repeats.is_drifting = share > 0
-        if not share:
+        if not self._has_times or values.size < FEWEST_FOR_DRIFT:
+            return fit
+        if not (repeats.is_drifting or may_drift(fit.residuals, self.weights)):
+            return fit
+        share, gain = likeliest_drift(fit.terms.columns, values, self.weights, self._times)
+        repeats.is_drifting = gain > (STILL_DRIFTS if repeats.is_drifting else DRIFTS)
+        if not repeats.is_drifting:
             return fit
         errors = Drifting(self.weights, self._times, share, fit.errors.variances)
         return RidgeFit(fit.terms, values, errors, fit.priors, np.ones(values.size))
