@@ -40,6 +40,7 @@ from dfo_core.methods.trust_region.upkeep import (
 from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
 from dfo_core.methods.wrappers.multistart import Multistart
 from dfo_core.methods.wrappers.penalties import ExactPenalty
+from dfo_core.models.surrogates import RadialSurrogate
 
 __all__ = [
     "Adapted",
@@ -78,6 +79,7 @@ __all__ = [
     "Poised",
     "QuadraticSearch",
     "RadialBasis",
+    "RadialSurrogate",
     "RandomDirections",
     "RandomQuadratic",
     "RandomSample",

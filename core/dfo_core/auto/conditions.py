@@ -211,7 +211,7 @@ def is_still_flat(facts: Facts) -> bool:
 def lacks_gradient(facts: Facts) -> bool:
     is_plain = not (facts.has_faces or facts.is_constrained or facts.is_fit or facts.is_front or facts.has_explorers)
     is_short = facts.remaining < LEAST_FOR_GRADIENTS * (facts.n - 1) and facts.evaluations < facts.n
-    return is_short and is_plain and facts.last != "blocks"
+    return is_short and is_plain and not facts.is_sum and facts.last != "blocks"
 
 
 def has_swept(facts: Facts) -> bool:
@@ -268,7 +268,7 @@ def _is_slow(facts: Facts) -> bool:
     """Whether a descent that has the run to itself has stopped paying, short of a minimum."""
     if facts.last not in ("descend", "plateau") or facts.is_at_minimum:
         return False
-    if facts.is_fit or facts.is_noisy or facts.has_explorers:
+    if facts.is_fit or facts.is_sum or facts.is_noisy or facts.has_explorers:
         return False
     if has_many_workers(facts) and facts.last == "descend":
         return facts.step < SHORT_STEP

@@ -71,6 +71,7 @@ def problem_of(context: Context) -> Facts:
         remaining=context.remaining,
         is_front=context.goal.is_front,
         is_fit=context.goal.loss is not None,
+        is_sum=context.goal.is_sum,
         is_seeded=context.is_seeded,
         has_faces=not region.is_box,
         is_boxed=bool(region.is_ranged.all()),

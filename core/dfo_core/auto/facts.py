@@ -39,6 +39,7 @@ class Facts(NamedTuple):
     workers: int = 1
     is_front: bool = False
     is_fit: bool = False  # whether there are residuals
+    is_sum: bool = False  # whether there are terms in few variables each
     is_constrained: bool = False  # by nonlinear constraints
     has_faces: bool = False  # linear constraints, that is
     is_boxed: bool = False  # whether every variable has a range that is worth a search

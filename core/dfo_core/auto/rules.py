@@ -25,7 +25,7 @@ FRONTS = (
 )  # fmt: skip
 
 DESCENTS = (
-    Option("elements", "each residual has few variables", options.is_sparse, options.elements),
+    Option("elements", "each residual or term has few variables", options.is_sparse, options.elements),
     Option("subspace", "there are too many variables for a model", options.is_too_wide_for_a_model, options.subspace),
     Option("trust-region", "no other applies", options.always, options.trust_region),
 )

@@ -36,7 +36,7 @@ class Reader:
         constraints = self._with_cheap(outcome.constraints, x)
         self.size = outcome.values.size
         self.constraint_count = outcome.constraints.size
-        outputs = outcome.values if self._goal.loss else EMPTY
+        outputs = EMPTY if self._goal.is_plain else outcome.values
         if self._goal.is_front:
             outputs = self._without_units(outcome.values)
             value = float(outputs[0])

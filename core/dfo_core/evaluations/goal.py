@@ -26,7 +26,7 @@ class Goal:
     ftol: float = 0.0  # a fit is done once a good step lowers the loss by less than this share
     gtol: float = 0.0  # or once no entry of its gradient, in the user's units, is larger
     derivatives: bool = False  # whether the result is to have the Jacobian of the residuals
-    sparsity: Mask | None = field(default=None, compare=False)  # which variables each residual depends on
+    sparsity: Mask | None = field(default=None, compare=False)  # the variables of each residual, or term
     confidence: float = CONFIDENCE  # that the mean of each noisy constraint holds at the answer
     min_gain: float = 0.0  # the least gain that is worth further evaluations
     ref_point: tuple[float, ...] = ()  # the worst value of each of several objectives that is still of use
@@ -48,7 +48,12 @@ class Goal:
 
     @property
     def is_plain(self) -> bool:
-        return self.objectives == 1 and not self.loss
+        return self.objectives == 1 and not (self.loss or self.is_sum)
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether the values are terms, whose sum is minimized."""
+        return self.sparsity is not None and not self.loss
 
     @property
     def is_minimax(self) -> bool:
@@ -57,12 +62,12 @@ class Goal:
     @property
     def output(self) -> str:
         """What one of an evaluation's values is called."""
-        return "case" if self.is_minimax else "residual" if self.loss else "value"
+        return "case" if self.is_minimax else "residual" if self.loss else "term" if self.is_sum else "value"
 
     def value(self, outcome: Outcome) -> float:
         """The number that is minimized. Of several objectives it is the first."""
         if not self.loss:
-            return float(outcome.values[0])
+            return float(outcome.values.sum() if self.is_sum else outcome.values[0])
         with np.errstate(all="ignore"):
             return self.loss(outcome.values) if np.isfinite(outcome.values).all() else math.nan
 
@@ -74,6 +79,8 @@ class Goal:
         """Refuses a wrong number of values. `earlier` evaluations had that many, or it is 0. A lone NaN always fits."""
         count = outcome.values.size
         expected = earlier if self.loss else self.objectives or earlier
+        if self.sparsity is not None and self.is_sum:
+            expected = len(self.sparsity)
         if count and (count == expected or not expected or (count == 1 and outcome.failed)):
             return
         if self.loss:
@@ -81,6 +88,8 @@ class Goal:
                 f"the function gave {count} {self.output}s, but "
                 + (f"earlier points had {earlier}: the vector must keep its length" if earlier else "must give some")
             )
+        if self.is_sum:
+            raise ValueError(f"the function gave {count} terms, but elements has {expected} rows")
         if self.is_front:
             source = " in ref_point" if self.ref_point else ""
             raise ValueError(

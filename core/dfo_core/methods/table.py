@@ -50,7 +50,7 @@ from dfo_core.methods.trust_region.upkeep import (
 from dfo_core.methods.wrappers.lagrangian import AugmentedLagrangian
 from dfo_core.methods.wrappers.multistart import Multistart
 from dfo_core.methods.wrappers.penalties import ExactPenalty
-from dfo_core.models.surrogates import cubic_rbf, kriging
+from dfo_core.models.surrogates import RadialSurrogate, cubic_rbf, kriging
 
 _plain = partial(replace, DirectSearch(Coordinates(), order=None, search=None))
 _mads = partial(_plain, polling=Mesh(), order=Cyclic(), search=Speculative(), extreme_barrier=True)
@@ -66,6 +66,7 @@ SEARCHES: Mapping[str, Method] = MappingProxyType(
         "trust-region-rbf": ClassicalTrustRegion(Growing(), RadialBasis()),
         "trust-region-frobenius": ClassicalTrustRegion(Growing(mends=False)),
         "trust-region-sparse": ClassicalTrustRegion(Growing(mends=False), Sparse()),
+        "trust-region-sparse-noisy": ClassicalTrustRegion(Growing(size=1.5), Sparse(tolerance=0.002)),
         "trust-region-banded": ClassicalTrustRegion(Growing(), KnownPattern(1)),
         "trust-region-regression": ClassicalTrustRegion(Growing(size=2.0, reach=30.0), Regression()),
         "trust-region-random": ClassicalTrustRegion(RandomSample(), rule=Steepness(0.01)),
@@ -90,6 +91,7 @@ SEARCHES: Mapping[str, Method] = MappingProxyType(
         "probabilistic-descent": _plain(polling=RandomDirections(), forcing=Forcing()),
         "symmetric-search": _plain(polling=Symmetric(), forcing=Forcing(power=3)),
         "ahds": _plain(forcing=Forcing(power=3), poll=SecondOrder()),
+        "ahds-random": _plain(forcing=Forcing(power=3), poll=SecondOrder(random_basis=True)),
         "dsds": DecoupledSearch(),
         "dsds-random": DecoupledSearch(RandomDirections()),
         "nelder-mead": NelderMead(),
@@ -102,6 +104,7 @@ SEARCHES: Mapping[str, Method] = MappingProxyType(
         "response-surface": ResponseSurface(),
         "evolution-strategy": EvolutionStrategy(),
         "rbf-search": _plain(order=ByGradient(), search=SurrogateSearch(cubic_rbf)),
+        "rbf-search-multiquadric": _plain(order=ByGradient(), search=SurrogateSearch(RadialSurrogate())),
         "kriging-search": _plain(order=ByGradient(), search=SurrogateSearch(kriging)),
         "trust-region-front": FrontTrustRegion(),
         "direct-multisearch": DirectMultisearch(),

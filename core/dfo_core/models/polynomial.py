@@ -59,31 +59,36 @@ def least_change(points: ArrayLike, values: ArrayLike, hessian: ArrayLike) -> Qu
     return Quadratic(change.constant, change.gradient, old + change.hessian)
 
 
-def minimum_l1(points: ArrayLike, values: ArrayLike) -> Quadratic:
+def minimum_l1(points: ArrayLike, values: ArrayLike, *, tolerance: float = 0.0) -> Quadratic:
     """Of the quadratics that interpolate, the one with the least ℓ1 norm of its second-order coefficients.
 
     These are taken in the basis that is orthonormal on the cube, 3 xᵢxⱼ and √5 (3 xᵢ² − 1) / 2, in which a sparse
-    Hessian is recovered from few random points (Bandeira, Scheinberg and Vicente, 2012).
+    Hessian is recovered from few random points (Bandeira, Scheinberg and Vicente, 2012). With a `tolerance`, it may
+    miss each value by so much. Least squares then sets the sizes of the coefficients that are not 0.
     """
+    check_range("tolerance", tolerance, 0, closed=True)
     xs, fs = read_sample(points, values)
     count, n = xs.shape
     width = np.abs(xs).max()
     height = np.ptp(fs)
-    if not (n + 1 < count < quadratic_size(n) and width and height):
+    if not (n + 1 < count < (math.inf if tolerance else quadratic_size(n)) and width and height):
         return minimum_frobenius(xs, fs)
     rows, columns = np.triu_indices(n)
     weights = np.where(rows == columns, 1.5 * math.sqrt(5), 3.0)
     terms = weights * xs[:, rows] * xs[:, columns] / width**2
+    misses = np.eye(count)[:, : count * bool(tolerance)]
     solution = linprog(
-        np.append(np.ones(2 * rows.size), np.zeros(n + 1)),
-        A_eq=np.column_stack([terms, -terms, np.ones(count), xs / width]),
+        np.append(np.ones(2 * rows.size), np.zeros(n + 1 + misses.shape[1])),
+        A_eq=np.column_stack([terms, -terms, np.ones(count), xs / width, tolerance / height * misses]),
         b_eq=(fs - fs.min()) / height,
-        bounds=[(0, None)] * (2 * rows.size) + [(None, None)] * (n + 1),
+        bounds=[(0, None)] * (2 * rows.size) + [(None, None)] * (n + 1) + [(-1, 1)] * misses.shape[1],
         options={"presolve": False, "maxiter": 50 * count},
     )
     half = np.zeros((n, n))
     if solution.success:
         half[rows, columns] = weights * (solution.x[: rows.size] - solution.x[rows.size : 2 * rows.size])
+    if tolerance:
+        return polynomials(xs, fs[:, None], pattern=half != 0 if solution.success else None)[0]
     return least_change(xs, fs, (half + half.T) * height / width**2)  # This also removes the LP's tolerance.
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
+
 from dfo_core.constraints.nonlinear import split
 from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import Goal
@@ -78,6 +79,8 @@ def solve(call: Call, goal: Goal, plan: Callable[[Run], tuple[list[Trial], int]]
     execution = call.execution
     always, nonlinear = split(functions.constraints, by_component=not is_before_format_4(call.earlier.checkpoint))
     domain, x0, known = read_start(call.statement, call.earlier.known, goal)
+    if goal.sparsity is not None and goal.sparsity.shape[1] != len(domain):
+        raise ValueError(f"elements has the shape {goal.sparsity.shape}, but there are {len(domain)} variables")
     known.check_constraints(bool(nonlinear) or functions.returns_constraints, limits_of(nonlinear))
     args = functions.args if isinstance(functions.args, tuple) else (functions.args,)
     objective = Objective(functions.fun, args, domain, functions.returns_constraints)

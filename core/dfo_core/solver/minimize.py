@@ -15,6 +15,7 @@ from dfo_core.run.result import Result
 from dfo_core.setup.options import Randomness, Search, Statement
 from dfo_core.solver.call import Call, Earlier, Functions, solve, with_names
 from dfo_core.solver.monitor import Watch
+from dfo_core.solver.scipy_arguments import dense
 from dfo_core.solver.stops import Stops
 from dfo_core.tools.checks import unknown
 
@@ -53,6 +54,7 @@ def minimize(
     isolate: bool = False,
     catch: type[Exception] | Iterable[type[Exception]] = (),
     coarse: Callable[..., Any] | None = None,
+    elements: Any = None,
 ) -> Result:
     """Minimizes `fun(x, *args)` without derivatives, and never evaluates it outside bounds or linear constraints.
 
@@ -131,6 +133,8 @@ def minimize(
         An evaluation that raises one of these has failed.
     coarse : callable, optional
         A cheap model that takes and returns what `fun` does. It is called thousands of times, in this process.
+    elements : array_like or sparse matrix, optional
+        `fun` returns terms, whose sum is minimized. Entry [i, j] is not 0 where term i depends on variable j.
 
     Returns
     -------
@@ -153,11 +157,12 @@ def minimize(
         Earlier(known, checkpoint),
         Watch(callback, progress),
     )
-    return with_names(solve(call, Goal()))
+    pattern = None if elements is None else dense(elements, "elements") != 0
+    return with_names(solve(call, Goal(sparsity=pattern)))
 
 
 def check_options(function: str, options: Iterable[str]) -> None:
-    """For a function that takes the arguments of `minimize`."""
-    known = signature(minimize).parameters
+    """For a function that takes the arguments of `minimize`, but has no terms."""
+    known = [name for name in signature(minimize).parameters if name != "elements"]
     for name in [name for name in options if name not in known]:
         raise TypeError(f"{function}: {unknown('argument', name, known)}")

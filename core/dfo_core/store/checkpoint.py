@@ -192,7 +192,7 @@ def _problem(settings: Settings) -> Data:
         "constraints": [_numbers(row) for row in np.column_stack([system.lower, system.matrix, system.upper])],
         CHEAP: list(settings.cheap.labels) or None,
         "seeded": True if settings.seeds else None,
-        "goal": "front" if goal.is_front else f"{goal.output}s" if goal.loss else "value",
+        "goal": "front" if goal.is_front else "value" if goal.is_plain else f"{goal.output}s",
     }
 
 

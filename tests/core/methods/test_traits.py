@@ -97,6 +97,16 @@ def recovers_a_diagonal_hessian_from_half_of_the_points_that_a_full_one_needs(na
     return run(name, lambda x: np.arange(1, 9) @ (x - 0.37) ** 2, np.zeros(8), 22).fun < 1e-10
 
 
+@trait(trust_region_sparse_noisy="trust-region-sparse")
+def recovers_the_zeros_of_a_hessian_under_noise(name):
+    rng = np.random.default_rng(0)
+    xs = rng.uniform(-1, 1, (40, 8))
+    hessian = np.diag([4.0, 0, 0, 6, 0, 0, 5, 0])
+    values = 0.5 * ((xs @ hessian) * xs).sum(axis=1) + rng.uniform(-0.004, 0.004, 40)
+    found = METHODS[name].fit(xs, values, 0 * hessian).hessian
+    return np.count_nonzero(found) < 12 and np.abs(found - hessian).max() < 0.03
+
+
 @trait(trust_region_banded="trust-region-sparse")
 def needs_only_as_many_points_as_a_tridiagonal_model_has_coefficients(name):
     return run(name, chain, np.zeros(8), 24 + 4).fun < 1e-10
@@ -166,7 +176,7 @@ def solves_a_quadratic_with_its_first_random_model(name):
     return run(name, lambda x: tilted(x + np.cos([0, 1, 2]) - 0.2), np.zeros(3), 11).fun < 1e-20
 
 
-@trait(trust_region_random_second_order="trust-region-linear")
+@trait(trust_region_random_second_order="trust-region-linear", ahds_random="symmetric-search")
 @trait(storm="astro-df", ahds="symmetric-search", dsds="coordinate-search", dsds_random="probabilistic-descent")
 def leaves_a_saddle_by_its_curvature(name):
     return max(run(name, saddle, [0, 0], 400, seed=seed).fun for seed in range(3)) < -0.49
@@ -201,9 +211,15 @@ def begins_each_poll_with_the_last_success(name):
     return points(name, lambda x: x[0] ** 2 - x[1], [0, 0], 4)[3].tolist() == [0, 3]
 
 
+@trait(rbf_search_multiquadric="pattern-search")
 @trait(sid_psm="pattern-search", rbf_search="pattern-search", kriging_search="pattern-search")
 def saves_a_quarter_of_the_evaluations_by_a_model(name):
     return run(name, tilted, np.zeros(4), 390).fun < 1e-8
+
+
+@trait(ahds_random="ahds")
+def measures_curvature_off_the_axes(name):
+    return not on_mesh(points(name, sphere, [0, 0], 8), 1)
 
 
 @trait(hooke_jeeves="coordinate-search")

@@ -18,6 +18,8 @@ from dfo_core.methods.fitting import gradient_at
 from dfo_core.methods.moves.neighbourhood import Neighbourhood
 from dfo_core.methods.protocol import Context, Steps, WrongUnits, evaluate, evaluate_all
 from dfo_core.methods.subrun import Subrun, View
+from dfo_core.methods.trust_region.elements import usable_pattern
+from dfo_core.methods.trust_region.sums import probe_groups
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.methods.wrappers.mixed import Held
 from dfo_core.methods.wrappers.sections import Section
@@ -41,6 +43,9 @@ ABOVE_TOLERANCE = 10  # times tol: a shorter rung would only repeat the last ste
 
 def dispute(context: Context) -> Steps[None]:
     """Tries to beat the best point. Raises `WrongUnits` if that shows them to be."""
+    pattern = usable_pattern(context, context.goal.sparsity) if context.goal.is_sum else None
+    if pattern is not None:
+        return (yield from probe_groups(context, pattern, max(RUNG, ABOVE_TOLERANCE * context.tolerance)))
     if context.best.failed or context.n > MOST_VARIABLES:
         return
     centre = context.best

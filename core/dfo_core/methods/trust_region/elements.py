@@ -12,6 +12,7 @@ from dfo_core.constraints.space import Space
 from dfo_core.evaluations.archive import Point
 from dfo_core.geometry.groups import column_groups, unpacked
 from dfo_core.methods.protocol import Context, Steps, Turn, evaluate, evaluate_all
+from dfo_core.methods.trust_region.sums import descend_by_terms
 from dfo_core.methods.trust_region.tuned import TrustRegion
 from dfo_core.models.quadratic import Quadratic
 from dfo_core.models.subproblem import feasible_step
@@ -56,15 +57,16 @@ class Elements:
         pattern = usable_pattern(context, self.sparsity)
         if pattern is None:
             return (yield from TrustRegion().run(context))
-        return (yield from _gauss_newton(context, pattern))
+        return (yield from (descend_by_terms if context.goal.is_sum else _gauss_newton)(context, pattern))
 
 
 def usable_pattern(context: Context, sparsity: Mask | None) -> Mask | None:
-    loss = context.goal.loss
-    if sparsity is None or not (context.space and loss) or len(sparsity) != context.best.outputs.size:
+    goal = context.goal
+    is_smooth = goal.is_sum or (goal.loss is not None and not goal.loss.has_kinks)
+    if sparsity is None or not (context.space and is_smooth) or len(sparsity) != context.best.outputs.size:
         return None
     is_plain = context.region.is_box and not (context.archive.constraint_count or context.region.discrete.any())
-    return context.space.pattern(sparsity) if is_plain and not (loss.has_kinks or context.evidence.is_noisy) else None
+    return context.space.pattern(sparsity) if is_plain and not context.evidence.is_noisy else None
 
 
 def _gauss_newton(context: Context, pattern: Mask) -> Steps[Turn]:

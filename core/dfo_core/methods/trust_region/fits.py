@@ -29,10 +29,15 @@ class Frobenius:
 
 @dataclass(frozen=True)
 class Sparse:
-    """Interpolation, with the Hessian of least ℓ1 norm."""
+    """Interpolation by the Hessian of least ℓ1 norm. It may miss values by the share `tolerance` of their range."""
+
+    tolerance: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_range("tolerance", self.tolerance, 0, closed=True)
 
     def __call__(self, points: Array, values: Array, hessian: Array) -> Quadratic:
-        return minimum_l1(points, values)
+        return minimum_l1(points, values, tolerance=self.tolerance * np.ptp(values))
 
 
 @dataclass(frozen=True)
