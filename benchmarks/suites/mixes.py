@@ -95,7 +95,7 @@ def judge(case, answers, is_success, count, result):
 def judge_numbers(case, result, gap):
     has = case.features
     noise = float(np.max(result.noise)) / case.size
-    if noise and not case.noise:
+    if noise > 0 and not case.noise:
         case.fault("numbers", f"noise {noise:.3g} where there is none")
     if "residuals" in has:
         if not has & {"equality", "integers"}:

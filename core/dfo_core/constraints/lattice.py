@@ -12,6 +12,7 @@ from dfo_core.tools.arrays import Array, row_lengths
 
 NODES = 2000  # of a branch and bound, after which its best point serves; a time limit would make runs differ
 FIRST_NODES = 1_000_000  # for the start, without which there is no run
+MOST_ENUMERATED = 8  # integers
 TIE_BREAK = 1e-4  # of a cost, so that the integer program has one solution
 ON_GRID = 1e-6  # in places: a limit that is this near to a whole number allows it
 POLISH_SCALE = 1e-5  # of the second solve, which makes the real variables meet the rows more exactly
@@ -51,6 +52,18 @@ class Lattice:
             xs[:, real] -= errors @ np.linalg.pinv(system.matrix[equal][:, real]).T
         inside = ((domain.lower <= xs) & (xs <= domain.upper))[:, self._named].all(axis=1)
         return xs[inside & system.each_holds(xs, self._floor)]
+
+    def beside(self, x: Array, rounded: Array) -> Array | None:
+        """A feasible point near x. Trying both neighbours of each integer is far quicker than an integer program."""
+        whole = self._named[self._whole]
+        if whole.size <= MOST_ENUMERATED:
+            is_other = (np.arange(2**whole.size)[:, None] >> np.arange(whole.size)) & 1
+            xs = np.tile(rounded, (len(is_other), 1))
+            xs[:, whole] += is_other * np.where(x < rounded, -self._domain.step, self._domain.step)[whole]
+            xs = self.rounded(xs, rounded)
+            if len(xs):
+                return xs[(np.abs(xs - x)[:, self._named] @ (self._costs / self._scale)).argmin()]
+        return self.nearest(x, rounded)
 
     def nearest(
         self, x: Array, rounded: Array, bounds: tuple[Array, Array] | None = None, nodes: int = NODES

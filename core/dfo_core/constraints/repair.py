@@ -25,6 +25,7 @@ BLIND_STARTS = 5000  # further ones, where a constraint says only yes or no, bef
 PROJECTED = 30  # the least infeasible of the random starts, which alone are projected
 ROUNDS_FOR_START = 8  # of Newton's steps. Towards a small ball far away, each step only halves the distance
 MOST_NEARBY = 500  # places on the grids that are tried about one point
+MOST_BESIDE_REALS = 40  # in place of that, where real variables may be to blame
 MOST_MENDED = 6  # constraints in a row, one at a time
 FARTHEST = 1e4  # in first steps: how far out the random starts reach where there are no bounds
 
@@ -109,7 +110,8 @@ def _nearby(space: Space, x: Array, parts: Sequence[Part], known: Array | None) 
     domain = space.domain
     named = sorted({i for part in parts for i in part.variables})
     which = [i for i in named if domain.step[i] and domain.lower[i] < domain.upper[i]]
-    points = map(space.domain.snap, islice(nearby(space, x, which), MOST_NEARBY))
+    has_reals = any(not domain.step[i] and domain.lower[i] < domain.upper[i] for i in named)
+    points = map(domain.snap, islice(nearby(space, x, which), MOST_BESIDE_REALS if has_reals else MOST_NEARBY))
     return (point for point in points if known is None or (point != known).any())
 
 
@@ -145,8 +147,9 @@ def _slopes(space: Space, u: Array, values: Array) -> Array:
     steps = np.maximum(space.spacing(u) if space.has_grid else 0.0, np.full(space.n, least))
     steps = np.where(u + steps > region.upper, -steps, steps)
     slopes = np.zeros((values.size, space.n))
+    point = space.unrounded if space.lattice else space.point  # An integer program would undo the difference.
     for i in np.flatnonzero(~space.categorical).tolist():
-        slopes[:, i] = (space.cheap(space.point(u + axis(space.n, i, steps[i]))) - values) / steps[i]
+        slopes[:, i] = (space.cheap(point(u + axis(space.n, i, steps[i]))) - values) / steps[i]
     return np.where(np.isfinite(slopes), slopes, 0.0)
 
 

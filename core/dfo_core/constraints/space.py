@@ -94,7 +94,7 @@ class Space:
             x[(np.abs(x) < ON_EQUALITY * self.unit) & ~self.domain.log] = 0.0
         rounded = self.domain.snap(x)
         if self.lattice and np.isfinite(x).all() and not self.lattice.holds(rounded):
-            found = self.lattice.nearest(x, rounded)
+            found = self.lattice.beside(x, rounded)
             return rounded if found is None else self.domain.snap(found)
         return rounded
 

@@ -137,6 +137,8 @@ class Evidence:
             return best.rank[0] < (1 - NEGLIGIBLE_RESTORATION) * before.rank[0]
         if self.goal.is_front:
             return False
+        if before.value <= best.value:
+            return False
         sizes = abs(best.value), self.decrease
         luck = LUCK * self.noise_at(before).deviation if self.is_noisy else 0.0
         negligible = max(ROUNDING * max(sizes) + self._negligible_gain * min(sizes), self.goal.min_gain)

@@ -41,6 +41,19 @@ class Scatter(NamedTuple):
         return cls(x, float(np.linalg.norm(mean)), float(np.vdot(deviations, deviations)), len(draws) - 1)
 
 
+class Scatters(NamedTuple):
+    """A row for each place, in an order that does not depend on when they came."""
+
+    xs: Array
+    table: Array  # the size, the squares and the degrees
+
+    @classmethod
+    def of(cls, scatters: list[Scatter]) -> Scatters:
+        table = np.reshape([scatter[1:] for scatter in scatters], (-1, 3))
+        order = np.lexsort(table.T)
+        return cls(np.array([scatter.x for scatter in scatters])[order], table[order])
+
+
 @dataclass(frozen=True)
 class Noise:
     """The standard deviation of one draw of a given size. It grows as max(size, floor) to the given power."""
@@ -60,7 +73,7 @@ class Noise:
         return self.deviation * (np.maximum(np.abs(sizes), floor) / max(self.size, floor)) ** self.power
 
 
-def estimate_noise(scatters: list[Scatter], x: Array, size: float, *, is_cautious: bool = False) -> Noise:
+def estimate_noise(scatters: Scatters, x: Array, size: float, *, is_cautious: bool = False) -> Noise:
     """At x, for an output of this size, under the most probable way to grow.
 
     The other ways add to the doubt, as far as they would give another answer. An estimate that `is_cautious` takes
@@ -85,11 +98,11 @@ def estimate_noise(scatters: list[Scatter], x: Array, size: float, *, is_cautiou
     if is_cautious:
         order = np.argsort(here)
         chosen = order[np.searchsorted(np.cumsum(weights[order]), CAUTIOUS * weights.sum())]
-    doubt = math.sqrt(1 / (2 * degrees.sum()) + np.average((here - here[chosen]) ** 2, weights=weights))
+    doubt = math.sqrt(1 / (2 * degrees.sum()) + (here - here[chosen]) ** 2 @ weights / weights.sum())
     return Noise(float(unit) * math.exp(here[chosen]), size, float(powers[chosen]), float(floors[chosen]), doubt)
 
 
-def level_noise(scatters: list[Scatter], x: Array) -> Noise:
+def level_noise(scatters: Scatters, x: Array) -> Noise:
     """Of a constraint at x. Its size says how far the limit is, and nothing of its noise."""
     _, squares, degrees = _nearest(scatters, x, POOLED_AT_LIMIT)
     if not squares.any():
@@ -99,11 +112,9 @@ def level_noise(scatters: list[Scatter], x: Array) -> Noise:
     return Noise(math.sqrt(squares.sum() / degrees.sum()), doubt=1 / math.sqrt(min(2 * degrees.sum(), POOLED_DEGREES)))
 
 
-def _nearest(scatters: list[Scatter], x: Array, degrees: float) -> Array:
+def _nearest(scatters: Scatters, x: Array, degrees: float) -> Array:
     """The sizes, the squares and the degrees of those to pool."""
-    distances = row_lengths(np.reshape([scatter.x for scatter in scatters], (-1, x.size)) - x)
-    table = np.reshape([scatter[1:] for scatter in scatters], (-1, 3))
-    table = table[np.lexsort([*table.T, distances])]
+    table = scatters.table[row_lengths(scatters.xs.reshape(-1, x.size) - x).argsort(kind="stable")]
     count = max(FEWEST_POOLED, int(np.searchsorted(np.cumsum(table[:, 2]), degrees)) + 1)
     return table[:count].T
 
@@ -111,7 +122,8 @@ def _nearest(scatters: list[Scatter], x: Array, degrees: float) -> Array:
 def _growths(least: float, most: float) -> tuple[Array, Array, Array]:
     """The power, the floor and the prior chance of each way in which noise may grow between these sizes."""
     half_decades = 2 * (math.log10(most) - math.log10(least))
-    floors = np.geomspace(least, most, min(int(half_decades), MOST_FLOORS) + 2)[1:-1]
+    count = min(int(half_decades), MOST_FLOORS)
+    floors = least * 10 ** (np.arange(1, count + 1) * (half_decades / 2 / (count + 1)))
     return (
         np.concatenate([[1.0, 0.0, 0.5], np.ones(floors.size)]),
         np.concatenate([np.zeros(3), floors]),

@@ -54,4 +54,6 @@ class Places:
 
 def measured(place: Place) -> Place:
     """The draws that gave a value, in an order that does not depend on when they came."""
+    if len(place) == 1:
+        return place[: place[0].is_measured]
     return sorted((point for point in place if point.is_measured), key=lambda point: (point.value, point.x.tobytes()))

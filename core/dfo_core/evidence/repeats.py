@@ -12,7 +12,7 @@ from scipy.special import fdtrc
 from dfo_core.evaluations.archive import NO_SEED, Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.flags import Flags
-from dfo_core.evidence.noise import Noise, Scatter, estimate_noise, level_noise
+from dfo_core.evidence.noise import Noise, Scatter, Scatters, estimate_noise, level_noise
 from dfo_core.evidence.places import Place, magnitude, measured
 from dfo_core.tools.arrays import SMALLEST, Array, Mask
 
@@ -57,13 +57,13 @@ def is_round(value: float) -> bool:
 
 
 @dataclass
-class _Scatters:
+class _Known:
     """Of one output."""
 
     by_place: dict[int, Scatter] = field(default_factory=dict)
     read: int = 0  # how many of the second draws they take in
-    asked: tuple[bytes, float, bool] | None = None  # the latest question
-    latest: Noise = Noise()
+    table: Scatters = Scatters.of([])
+    answers: dict[tuple[bytes, float, bool], Noise] = field(default_factory=dict)  # since the latest of those
 
 
 class Repeats:
@@ -87,7 +87,7 @@ class Repeats:
         self._agreements = 0  # one that is not of a round value counts as `SURE`
         self._agreed: set[int] = set()  # the draws that have agreed with an earlier one
         self._places: list[Place] = []  # an entry for each draw that was not the first at its place
-        self._outputs: dict[int, _Scatters] = {}
+        self._outputs: dict[int, _Known] = {}
 
     @property
     def degrees(self) -> int:
@@ -166,22 +166,24 @@ class Repeats:
             self._outputs = {}
 
     def noise_among(self, draws: Place, output: int = 0) -> Noise:
-        return self.noise(draws[-1].x, self._scatter(draws, output).size, output)
+        mean = sum(self._output(draw, output) for draw in draws) / len(draws)
+        return self.noise(draws[-1].x, math.sqrt(np.vdot(mean, mean)), output)
 
     def noise(self, x: Array, size: float, output: int = 0, *, is_cautious: bool = False) -> Noise:
         """Of an output or of the `RESIDUALS`, where that has this size."""
-        known = self._outputs.setdefault(output, _Scatters())
-        if known.read < self.degrees or known.asked != (x.tobytes(), size, is_cautious):
+        known = self._outputs.setdefault(output, _Known())
+        if known.read < self.degrees:
             changed = {id(place): place for place in self._places[known.read :]}
             known.by_place |= {key: self._scatter(self._independent(place), output) for key, place in changed.items()}
             known.read = self.degrees
-            scatters = list(known.by_place.values())
-            if output < self.objective_count:
-                known.latest = estimate_noise(scatters, x, size, is_cautious=is_cautious)
-            else:
-                known.latest = self.flags.noise(output - self.objective_count) or level_noise(scatters, x)
-            known.asked = x.tobytes(), size, is_cautious
-        return known.latest
+            known.table = Scatters.of(list(known.by_place.values()))
+            known.answers = {}
+        if output >= self.objective_count:
+            return self.flags.noise(output - self.objective_count) or level_noise(known.table, x)
+        question = x.tobytes(), size, is_cautious
+        if question not in known.answers:
+            known.answers[question] = estimate_noise(known.table, x, size, is_cautious=is_cautious)
+        return known.answers[question]
 
     def outputs(self, point: Point) -> Array:
         objectives = point.outputs if self._goal.is_front else np.array([point.value])
@@ -275,7 +277,9 @@ class Repeats:
         return self._rounding * np.abs(self.outputs(point)) + (HARMLESS * slopes if share is None else share * usual)
 
     def _scatter(self, draws: Place, output: int) -> Scatter:
-        return Scatter.of(
-            draws[0].x,
-            np.array([each.outputs if output == RESIDUALS else self.outputs(each)[output] for each in draws]),
-        )
+        return Scatter.of(draws[0].x, np.array([self._output(draw, output) for draw in draws]))
+
+    def _output(self, draw: Point, output: int) -> Array | float:
+        if output == RESIDUALS:
+            return draw.outputs
+        return self.outputs(draw)[output] if output or self._goal.is_front else draw.value

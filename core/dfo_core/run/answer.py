@@ -13,7 +13,9 @@ from dfo_core.evaluations.log import Told
 from dfo_core.evidence.answer import Estimate
 from dfo_core.tools.arrays import Array
 
-STALE = 1.05  # while a run lasts, the evidence is asked again once there are this many times more evaluations
+# While a run lasts, the evidence is asked again once there are so many times as many evaluations:
+STALE = 1.08  # if the searches have come to a new point since
+STALE_AT_REST = 1.5  # or else
 
 
 class Answer:
@@ -27,6 +29,7 @@ class Answer:
         self._front = Front()
         self._offered = 0  # how many of the archive's points the front has seen
         self._estimated = 0  # and how many there were when the evidence was last asked
+        self._leaders: tuple[Point | None, ...] = ()  # the best point and the lead, then
         self._estimates: list[Estimate] = []
 
     @property
@@ -43,7 +46,13 @@ class Answer:
         engine = self._engine
         if self._basis != (engine.evidence, self._trusts_known):
             self._forget()
-        if engine.evidence.is_noisy and len(engine.archive) >= STALE * self._estimated:
+        leaders = engine.archive.best, engine.standing.lead
+        is_at_rest = leaders == self._leaders and not engine.evidence.goal.is_front
+        if (
+            engine.evidence.is_noisy
+            and len(engine.archive) >= (STALE_AT_REST if is_at_rest else STALE) * self._estimated
+        ):
+            self._leaders = leaders
             estimates = engine.evidence.answer(engine.standing.lead, trusts_known=self._trusts_known)
             self._estimates = [estimate.times(engine.reader.units) for estimate in estimates]
             self._estimated = len(engine.archive) if self._estimates else 0

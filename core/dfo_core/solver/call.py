@@ -9,7 +9,6 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
-
 from dfo_core.constraints.nonlinear import split
 from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import Goal

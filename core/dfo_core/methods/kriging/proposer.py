@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from dfo_core.evaluations.archive import Point
@@ -23,7 +24,7 @@ from dfo_core.methods.kriging.trainings import TrainingAcquisition
 from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.methods.kriging.volume import HypervolumeAcquisition
 from dfo_core.methods.protocol import Context
-from dfo_core.tools.arrays import SEEDS, Array
+from dfo_core.tools.arrays import EMPTY, SEEDS, Array
 
 DESIGN = 5  # points before the first model, and twice as many while a category is untried
 SPREAD = 0.4  # in widths: of the first design around the start. The edges of a range are seldom best
@@ -34,6 +35,9 @@ REPAIRED = 2  # offered candidates may break a cheap constraint. A repair is slo
 AROUND = 0.15  # in widths: of the first draws around the best points
 LEADERS = 5  # the best candidates, on which each round closes in
 CAREFUL = 0.25  # of the proposals among trainings: they go by the forecast values, which show finer differences
+LONG_RUN = 200  # evaluations, after which one proposal counts for little, and several share a ranking
+SHARED = 6  # evaluations that do
+SHARED_APART = 0.1  # in widths: between two proposals from one ranking
 MOST_OUTSIDE = 60  # known rows beyond the bounds that are modelled. The nearest to the best come last
 DESIGN_POINTS = 64  # a power of 2, beyond what any number of workers needs at the start
 
@@ -50,11 +54,14 @@ class Proposer:
         self._now = Sampler(context.archive, self._encoding, context.goal.is_front)
         then = Sampler(context.archive, self._encoding, context.goal.is_front)
         self._kernels = RecentKernels(then, lambda sample, _: self._of(sample + self._outside))
+        self._shared = 0, EMPTY  # a count of evaluations, and the ranking after them
         self._outside = context.evidence.outside[-MOST_OUTSIDE:]
 
     def __call__(self, pending: list[Array]) -> Iterator[Array]:
         archive = self._context.archive
         encoding = self._encoding
+        if len(archive) >= LONG_RUN + SHARED and not (self._context.curves or self._context.goal.is_front):
+            yield from self._from_shared_ranking(pending)
         rng = np.random.default_rng([self._seed, len(archive), len(pending)])
         sample = self._now.first(len(archive)) + self._outside
         waiting = np.reshape(pending, (-1, encoding.n))
@@ -66,8 +73,21 @@ class Proposer:
             if len(sample) < 2 or len(tried) < DESIGN * (2 if self._has_untried(tried) and not self._transfer else 1):
                 yield self._design(tried, rng)
         if len(sample) >= 2:
-            ranked = self._ranked(self._acquisition_for(sample, rng), waiting, rng)
+            ranked = self._ranked(self._acquisition_for(sample, rng), len(archive), archive.best.x, waiting, rng)
             yield from islice(chain(ranked[:REPAIRED], filter(self._needs_no_repair, ranked[REPAIRED:])), OFFERED)
+
+    def _from_shared_ranking(self, pending: list[Array]) -> Iterator[Array]:
+        """It is of the archive as it was a few evaluations ago, so its points keep away from those since."""
+        archive = self._context.archive
+        count = len(archive) - len(archive) % SHARED
+        if self._shared[0] != count:
+            sample = self._now.first(count) + self._outside
+            rng = np.random.default_rng([self._seed, count])
+            self._shared = count, self._ranked(self._of(sample), count, sample[0].x, archive.xs[:0], rng)
+        ranked = self._shared[1]
+        others = np.vstack([archive.xs[count:], *pending])
+        distances = cdist(ranked / self._encoding.width, others / self._encoding.width)
+        yield from islice(filter(self._needs_no_repair, ranked[(distances > SHARED_APART).all(axis=1)]), OFFERED)
 
     def _acquisition_for(self, sample: list[Point], rng: np.random.Generator) -> Acquisition:
         context = self._context
@@ -84,20 +104,22 @@ class Proposer:
         space = self._context.space
         return not (space and space.cheap) or space.cheap.holds(space.point(u))
 
-    def _ranked(self, acquisition: Acquisition, waiting: Array, rng: np.random.Generator) -> Array:
+    def _ranked(
+        self, acquisition: Acquisition, count: int, best: Array, waiting: Array, rng: np.random.Generator
+    ) -> Array:
+        """Candidates, after so many evaluations."""
         encoding = self._encoding
-        best = self._context.best.x
         whole = np.array([point.pruned or not point.failed for point in acquisition.sample])
         conditions = Conditions(acquisition.xs[whole], encoding.discrete, encoding.categorical)
         window = encoding.window(best)
         many = acquisition.candidates
-        acquisition.fit(self._kernels.at(len(self._context.archive)), conditions.blanked(waiting))
+        acquisition.fit(self._kernels.at(count), conditions.blanked(waiting))
 
-        def anywhere(count: int) -> Array:
-            return rng.uniform(*window, (count, encoding.n))
+        def anywhere(rows: int) -> Array:
+            return rng.uniform(*window, (rows, encoding.n))
 
-        def around(parents: Array, count: int, size: float) -> Array:
-            return encoding.moved(parents[rng.integers(len(parents), size=count)], anywhere(count), size, rng)
+        def around(parents: Array, rows: int, size: float) -> Array:
+            return encoding.moved(parents[rng.integers(len(parents), size=rows)], anywhere(rows), size, rng)
 
         def scored(points: Array) -> tuple[Array, Array]:
             points = encoding.admissible(points, best)
