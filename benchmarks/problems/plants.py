@@ -219,26 +219,13 @@ COMPARED = {
     hierarchical="HierarchicalGoldstein Jenatton",
     discrete="AugmentedMDBranin Halstrup04",
 )
-CHOOSING = {
-    "whole-beam": partial(made, beam, [(1, 12)] * 4 + [(5, 100)] * 4, "i" * 8, constraints=9),
+OTHERS = {
     "pipes": partial(made, sized_pipes, [(1, 24)] * 7, "i" * 7, constraints=8),
     "smooth-truss": partial(made, smooth_truss, [(0.1, 35)] * 10, "r" * 10, constraints=36),
     "reducer": partial(process, "WeightMinimizationSpeedReducerProblem", "rrirrrr"),
     "vessel": partial(process, "PressureVesselDesignProblem", "iirr"),
-    "craters-3": partial(made, partial(craters, 1), [(0, 10)] * 3, "rrr"),
     "craters-5": partial(made, partial(craters, 2), [(0, 10)] * 5, "iirrr"),
-    "mixint-f6": partial(mixint, 6, 10),
-    "mixint-f13": partial(mixint, 13, 5),
-    "mixint-f21": partial(mixint, 21, 5),
-}
-REPORTING = {
     "bridge": partial(made, bridge, [(1, 80)] * 7, "i" * 7, constraints=22),
     "redundancy": partial(made, redundancy, [(1, 8)] * 4 + [(0.5, 0.999)] * 4, "iiiirrrr", constraints=3),
-    "short-beam": partial(made, beam, [(1, 15)] * 3 + [(10, 90)] * 3, "iiirrr", constraints=7),
     "spring": partial(process, "TensionCompressionSpringDesignProblem", "rri"),
-    "craters-4": partial(made, partial(craters, 3), [(0, 10)] * 4, "irrr"),
-    "mixint-f2": partial(mixint, 2, 10),
-    "mixint-f9": partial(mixint, 9, 5),
-    "mixint-f14": partial(mixint, 14, 10),
-    "mixint-f17": partial(mixint, 17, 5),
 }

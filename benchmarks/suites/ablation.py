@@ -85,8 +85,8 @@ def mixed_designs():
         costs = designs.costs_of(partial(designs.ours, "auto"), targets, (name, seed))
         return float(designs.figures({name: [costs]}, [name]).mean())
 
-    names = [name for name in designs.PROBLEMS if "ideal" not in targets[name]]
-    return [partial(merit, *each) for each in itertools.product(names, (3, 4))]
+    names = [name for name in designs.SETS["choose"] if np.isfinite(targets[name]["low"])]
+    return [partial(merit, *each) for each in itertools.product(names, (3,))]
 
 
 def coarse_models():
