@@ -36,7 +36,8 @@ def drone(rng):
         mass = payload + 0.05 * series * parallel + rotors * (0.04 + size**2 + 0.25 * density * size * wall)
         power = (9.8 * mass) ** 1.5 / np.sqrt(1.9 * rotors * size**2) / 0.6
         current = power / (3.6 * series)
-        uses = [current / parallel / 5, mass * size / (rotors * strength * wall**2) / 0.3, size * rotors / 2.4, mass / 6]
+        bending = mass * size / (rotors * strength * wall**2)
+        uses = [current / parallel / 5, bending / 0.3, size * rotors / 2.4, mass / 6]
         return -650 * series * parallel / (power + 0.03 * current**2 + series**2), np.array(uses) - 1
 
     return made(simulate, [(2, 12), (1, 10), (3, 8), (0.1, 0.7), (0.3, 3), (0, 2)], "iiirrc", constraints=4)
@@ -193,5 +194,6 @@ def settings(rng):
 
 
 PRODUCTS = (
-    heat_sink, drone, staffing, stocks, filter_parts, laminate, antenna, reactors, microgrid, coating, absorber, settings
+    heat_sink, drone, staffing, stocks, filter_parts, laminate, antenna, reactors, microgrid, coating, absorber,
+    settings,
 )  # fmt: skip

@@ -47,7 +47,8 @@ SEEN |= {name: OTHERS[name] for name in ("pipes", "smooth-truss", "craters-5", "
 SEEN |= {name: partial(of_pymoo, name) for name in ("g4", "g7", "g9", "g19")}
 SEEN |= in_paper("pdo_2022", "WeldedBeam") | {f"mixint-f{f}": partial(mixint, f, 5, 2) for f in (7, 12, 22)}
 FREE = {name: OTHERS[name] for name in ("bridge", "redundancy", "spring")}
-FREE |= in_paper("pdo_2022", "ThreeBarTruss GearTrain CantileverBeam IBeam TubularColumn PistonLever CorrugatedBulkhead")
+FREE |= in_paper("pdo_2022", "ThreeBarTruss GearTrain CantileverBeam IBeam TubularColumn PistonLever")
+FREE |= in_paper("pdo_2022", "CorrugatedBulkhead")
 FREE |= in_paper("rwco_2020", "MultipleDiskClutchBrakeDesign") | in_paper("pdo_2022", "ReinforcedConcreateBeam")
 FREE |= {each.__name__: each for each in PRODUCTS}
 

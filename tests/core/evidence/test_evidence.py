@@ -10,7 +10,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evaluations.losses import Loss
 from dfo_core.evidence.evidence import Evidence
-from dfo_core.evidence.noise import Scatter, estimate_noise
+from dfo_core.evidence.noise import Scatter, Scatters, estimate_noise
 from dfo_core.evidence.scales import Scales
 from dfo_core.evidence.shape import LONGER, Relief, has_kink, is_additive, is_rough, is_rugged
 
@@ -54,13 +54,13 @@ def test_the_growth_of_the_noise_with_the_value_is_found(power):
     rng = np.random.default_rng(0)
     sizes = 10.0 ** np.arange(4)
     scatters = [Scatter.of(np.array([size]), size + 0.05 * size**power * rng.normal(size=8)) for size in sizes]
-    noise = estimate_noise(scatters, np.ones(1), 0.5)
+    noise = estimate_noise(Scatters.of(scatters), np.ones(1), 0.5)
     assert noise.power == power and noise.deviation == pytest.approx(0.05 * 0.5**power, rel=0.4)
 
 
 def test_noise_is_in_doubt_far_from_the_values_at_which_it_was_measured():
     scatters = [Scatter.of(np.zeros(1), np.array([99.0, 100, 101, 100]))]
-    near, far = (estimate_noise(scatters, np.zeros(1), size) for size in (100, 0.1))
+    near, far = (estimate_noise(Scatters.of(scatters), np.zeros(1), size) for size in (100, 0.1))
     assert near.deviation == pytest.approx((2 / 3) ** 0.5) and near.doubt == pytest.approx(6**-0.5) and far.doubt > 2
 
 
