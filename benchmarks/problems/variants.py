@@ -13,6 +13,7 @@ from importlib import import_module
 import numpy as np
 from pymoo.problems import get_problem
 
+from benchmarks.problems.machines import MACHINES
 from benchmarks.problems.plants import COMPARED, OTHERS, Design, mixint
 from benchmarks.problems.products import PRODUCTS
 
@@ -46,6 +47,7 @@ SEEN = {name: COMPARED[name] for name in ("beam", "exchanger", "batch-plant")}
 SEEN |= {name: OTHERS[name] for name in ("pipes", "smooth-truss", "craters-5", "reducer", "vessel")}
 SEEN |= {name: partial(of_pymoo, name) for name in ("g4", "g7", "g9", "g19")}
 SEEN |= in_paper("pdo_2022", "WeldedBeam") | {f"mixint-f{f}": partial(mixint, f, 5, 2) for f in (7, 12, 22)}
+SEEN |= {each.__name__: each for each in MACHINES}
 FREE = {name: OTHERS[name] for name in ("bridge", "redundancy", "spring")}
 FREE |= in_paper("pdo_2022", "ThreeBarTruss GearTrain CantileverBeam IBeam TubularColumn PistonLever")
 FREE |= in_paper("pdo_2022", "CorrugatedBulkhead")
@@ -60,7 +62,8 @@ def part_of(family):
 def variant(family, number):
     rng = np.random.default_rng([zlib.crc32(family.encode()), number])
     make = (SEEN | FREE)[family]
-    base = make(rng) if make in PRODUCTS else make()
+    is_drawn = make in PRODUCTS + MACHINES
+    base = make(rng) if is_drawn else make()
     lower, upper, kinds = np.array(base.lower, float), np.array(base.upper, float), list(base.kinds)
     reals = [i for i in rng.permutation(len(kinds)) if kinds[i] == "r"]
     share = IN_STEPS if set(kinds) == {"r"} else IN_STEPS / 2
@@ -74,7 +77,7 @@ def variant(family, number):
         kinds[i], lower[i], upper[i] = "c", 0, OPTIONS - 1
     corner = rng.normal(size=len(kinds)) * (rng.random() < FAILING)
 
-    if number and not (stepped or corner.any() or make in PRODUCTS):  # It would repeat the first variant.
+    if number and not (stepped or corner.any() or is_drawn):  # It would repeat the first variant.
         cuts = np.floor(TRIMMED * rng.random(len(kinds)) * (upper - lower) * [kind != "c" for kind in kinds] + 0.5)
         upper = upper - cuts
 
