@@ -12,7 +12,7 @@ PATIENCE = 6  # plus the variables that it is good at: an explorer's evaluations
 LONGEST_PATIENCE = 8  # times the usual one. Kriging's doubles while the descents between its turns are short
 CHOICES_FOR_KRIGING = 10  # kriging is slow to learn more, so more do not lengthen its turn
 LEAST_CREDIT = 3  # plus n: the shortfall at which a descent's turn ends
-DESIGN_CREDIT = 3  # times the credit: steps without a gain that end a turn in a design, where many break a limit
+DESIGN_TURN = 3  # times n + 1: a descent's turn in a design, where many good steps break a limit and show no gain
 KRIGING_PRIOR = 5.0  # the gains that kriging is credited with beforehand
 KRIGING_PRIOR_PER_NUMBER = 2.0  # further gains that kriging is credited with, for each variable that is no choice
 SWITCHING_PRIOR = 1.5  # times the root of the number of choices: the gains that the categorical search is credited with
@@ -53,10 +53,10 @@ def _is_time_to_explore(facts: Facts) -> bool:
         return facts.is_at_minimum and switching_leads(facts) and not facts.of("switch").has_ended
     descents = facts.of("descend")
     if facts.is_design:
-        if not (descents.turns or facts.has_categories or facts.has_moves or facts.fails_often):
+        if facts.has_coarse and not descents.turns:
             return False
         if facts.last == "descend" and not facts.is_at_minimum and facts.step > SETTLED:
-            return descents.idle >= DESIGN_CREDIT * _credit(facts)
+            return descents.latest >= DESIGN_TURN * (facts.n + 1)
     return facts.last != "descend" or facts.is_at_minimum or descents.shortfall >= _credit(facts)
 
 

@@ -140,6 +140,13 @@ class Space:
         along = null_space(unit_rows(equalities[:, is_tied]), REDUNDANT) if is_tied.any() else np.empty((0, 0))
         return np.hstack([axes[:, (units > 0) & ~is_tied], axes[:, is_tied] @ along])
 
+    def ratios(self) -> Array:
+        """Of each coordinate's upper bound to its lower one, where both are positive. For the others, 1."""
+        lower, upper = self.domain.lower[self._plain], self.domain.upper[self._plain]
+        ratios = np.ones(self.n)
+        np.divide(upper, lower, out=ratios[: lower.size], where=(lower > 0) & (upper / NO_BOUND < lower))
+        return ratios
+
     def is_log(self, variable: int) -> bool:
         return variable in self._log
 

@@ -9,10 +9,10 @@ from scipy.special import log_ndtr
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.kriging.costs import Costs
-from dfo_core.methods.kriging.encoding import FeatureMap
+from dfo_core.methods.kriging.encoding import FeatureMap, Features
 from dfo_core.methods.kriging.transfer import Transfer
 from dfo_core.models.kernels import Matern52
-from dfo_core.models.kriging import KrigingModel, Process, log_improvement
+from dfo_core.models.kriging import SLIGHT_NOISE, KrigingModel, Process, log_improvement
 from dfo_core.models.warps import evened
 from dfo_core.tools.arrays import Array, Mask
 
@@ -23,7 +23,6 @@ PARENTS = 5  # the best points, around which candidates are drawn
 NEAR_PENALTY = 1e3  # on the score of a candidate that is nearer than the least distance
 TWIN_PENALTY = 1e6  # on the score of a candidate that repeats a point
 MOST_LIMITS = 4  # constraints that get a model of their own, as each costs as much time as the objective's
-CAUTION = 10.0  # the further power of a chance below a half. Else a large gain draws the search to where it must fail
 TWIN = 1e-6  # in widths: a nearer candidate repeats a point
 
 
@@ -33,6 +32,11 @@ class Acquisition:
     least_distance = 0.03  # in widths: nearer points would teach little, and are the local method's work
     candidates = 200  # drawn anywhere; as many around the best points; and as many on the axes through the best one
     rounds: tuple[float, ...] = 0.1, 0.05, 0.02  # in widths: of the draws that close in on the best candidates
+    caution = 10.0  # the further power of a chance below a half. Else a large gain draws the search to sure failures
+    pessimism = 0.0  # in deviations: how much worse than its sample a model expects a far point to be (De Ath, 2020)
+    nearby = 0.0  # in widths: if above 0, every other proposal stays so near to the best point
+    features = Features
+    noise = SLIGHT_NOISE
 
     def __init__(self, features: FeatureMap, sample: list[Point], transfer: Transfer | None = None) -> None:
         self.sample = sample
@@ -58,7 +62,7 @@ class Acquisition:
         is_pruned = [point.pruned for point in self.sample]
         values = np.where(is_pruned, np.maximum(values, np.median(values[is_measured])), values)
         has_value = np.isfinite(values)
-        return {"value": (has_value, self.warped(values[has_value]))}
+        return {"value": (has_value, self.warped(values[has_value]) - self.pessimism)}
 
     def warped(self, values: Array) -> Array:
         return evened(values)
@@ -71,7 +75,10 @@ class Acquisition:
         if name not in self._targets:
             return None
         rows, values = self._targets[name]
-        return Process.most_probable(Matern52(self._features.groups), self._table[rows], values)
+        return Process.most_probable(self.prior(name), self._table[rows], values, self.noise)
+
+    def prior(self, name: str) -> Matern52:
+        return Matern52(self._features.groups)
 
     def fit(self, kernel: Kernels, pending: Array) -> None:
         """`kernel` may have one from fewer points. Pending points count as evaluated, with their predicted values."""
@@ -103,7 +110,7 @@ class Acquisition:
         for name, edge in self._edges.items():
             mean, deviation, _ = predictions.pop(name)
             chances = log_ndtr((edge - mean) / deviation)
-            scores += chances + CAUTION * np.minimum(chances - np.log(0.5), 0)
+            scores += chances + self.caution * np.minimum(chances - np.log(0.5), 0)
         return scores + self.log_gain(predictions, scores) if predictions else scores
 
     def log_gain(self, predictions: dict[str, tuple[Array, Array, Array]], chances: Array) -> Array:
@@ -149,7 +156,7 @@ class Acquisition:
             limits["infeasibility"] = np.ones(rest.size, bool), rest
         for name, (rows, values) in limits.items():
             spread = values.std() or 1.0
-            self._edges[name] = -values.mean() / spread
+            self._edges[name] = -values.mean() / spread - self.pessimism
             limits[name] = rows, values / spread + self._edges[name]
         return limits
 

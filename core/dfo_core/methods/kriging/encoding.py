@@ -30,6 +30,7 @@ class Encoding:
         lower, upper = self.window(np.zeros(self.n))
         self.middle = lower / 2 + upper / 2
         self.width = np.maximum(upper - lower, TINY)
+        self.ratios = self._space.ratios() if self._space else np.ones(self.n)
 
     def window(self, centre: Array) -> tuple[Array, Array]:
         """Where to draw. Half a place beyond each end of a grid gives the ends their share."""
@@ -73,6 +74,8 @@ class FeatureMap(Protocol):
 class Features:
     """Maps points to features, with an indicator for each category that a given sample has and one for all others."""
 
+    apart = APART
+
     def __init__(self, encoding: Encoding, sample: Array) -> None:
         self._encoding = encoding
         self._numbers = np.flatnonzero(~encoding.categorical)
@@ -91,11 +94,15 @@ class Features:
         """A number that is not used counts as the middle, and a category that is not used as one of its own."""
         numbers = ((points - self._encoding.middle) / self._encoding.width)[:, self._numbers]
         numbers[np.isnan(numbers)] = 0.0
+        numbers = self.bent(numbers)
         if not self._kinds.size:
             return numbers
         matches = _labels(points[:, self._kinds])[:, self._owners] == self._labels
         others = ~np.logical_or.reduceat(matches, self._starts, axis=1)
-        return np.hstack([numbers, np.hstack([matches, others]) * (APART / math.sqrt(2))])
+        return np.hstack([numbers, np.hstack([matches, others]) * (self.apart / math.sqrt(2))])
+
+    def bent(self, numbers: Array) -> Array:
+        return numbers
 
 
 def _labels(categories: Array) -> Array:

@@ -17,7 +17,8 @@ from scipy.stats import qmc
 from dfo_core.evaluations.archive import Point
 from dfo_core.methods.kriging.acquisition import Acquisition
 from dfo_core.methods.kriging.conditions import Conditions
-from dfo_core.methods.kriging.encoding import Encoding, Features
+from dfo_core.methods.kriging.designs import DesignAcquisition
+from dfo_core.methods.kriging.encoding import Encoding
 from dfo_core.methods.kriging.kernels import RecentKernels
 from dfo_core.methods.kriging.sample import Sampler
 from dfo_core.methods.kriging.trainings import TrainingAcquisition
@@ -42,13 +43,21 @@ MOST_OUTSIDE = 60  # known rows beyond the bounds that are modelled. The nearest
 DESIGN_POINTS = 64  # a power of 2, beyond what any number of workers needs at the start
 
 
+def _acquisition_of(context: Context) -> type[Acquisition]:
+    if context.goal.is_front:
+        return HypervolumeAcquisition
+    has_logs = context.space is not None and context.space.domain.log.any()
+    is_training = has_logs or context.source or context.curves or context.best.cost
+    return Acquisition if is_training else DesignAcquisition
+
+
 class Proposer:
     def __init__(
         self, context: Context, encoding: Encoding | None = None, acquisition: type[Acquisition] | None = None
     ) -> None:
         self._context = context
         self._encoding = encoding or Encoding(context)
-        self._acquisition = acquisition or (HypervolumeAcquisition if context.goal.is_front else Acquisition)
+        self._acquisition = acquisition or _acquisition_of(context)
         self._seed = int(context.rng.integers(SEEDS))
         self._start = context.best.x
         self._now = Sampler(context.archive, self._encoding, context.goal.is_front)
@@ -98,7 +107,7 @@ class Proposer:
         return self._of(sample)
 
     def _of(self, sample: list[Point]) -> Acquisition:
-        return self._acquisition(Features.of(self._encoding, sample), sample, self._transfer)
+        return self._acquisition(self._acquisition.features.of(self._encoding, sample), sample, self._transfer)
 
     def _needs_no_repair(self, u: Array) -> bool:
         space = self._context.space
@@ -113,6 +122,8 @@ class Proposer:
         conditions = Conditions(acquisition.xs[whole], encoding.discrete, encoding.categorical)
         window = encoding.window(best)
         many = acquisition.candidates
+        is_near = acquisition.nearby > 0 and count % 2 == 1
+        reach = np.where(is_near & ~encoding.categorical, acquisition.nearby * encoding.width, np.inf)
         acquisition.fit(self._kernels.at(count), conditions.blanked(waiting))
 
         def anywhere(rows: int) -> Array:
@@ -122,7 +133,7 @@ class Proposer:
             return encoding.moved(parents[rng.integers(len(parents), size=rows)], anywhere(rows), size, rng)
 
         def scored(points: Array) -> tuple[Array, Array]:
-            points = encoding.admissible(points, best)
+            points = encoding.admissible(np.clip(points, best - reach, best + reach), best)
             return points, np.nan_to_num(acquisition(conditions.blanked(points)), nan=-np.inf)
 
         near = around(acquisition.parents(), many, AROUND)

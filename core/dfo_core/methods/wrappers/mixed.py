@@ -15,9 +15,10 @@ from dfo_core.methods.subrun import Script, Subrun, View
 from dfo_core.methods.trust_region.hops import hop
 from dfo_core.methods.wrappers.sections import SAME_VALUE
 from dfo_core.methods.wrappers.trades import search_lattice
-from dfo_core.tools.arrays import Array, Mask
+from dfo_core.tools.arrays import Array, Mask, length
 
 STEP_AFTER_A_JUMP = 0.1  # at least: a new category or integer moves the best values of the other variables
+SAME_POLL = 0.1  # in first steps: a poll about a point that has moved less would find the same, until the last one
 HALF_PLACE = 0.499  # of a grid: a shorter step is rounded back
 
 
@@ -97,11 +98,14 @@ class _Search:
         too_short = HALF_PLACE * spacing[~held].max()
         run = Subrun(self.method, context, view, warm=True, origin=None, initial_step=step)
         turn = max(4 * (run.context.n + 1), 3 * len(list(neighbours(self.space, context.best.x, held & ~self.frozen))))
+        polled = np.full(context.n, np.inf)  # about which the last poll was made
         while True:
             yield from run.advance(lambda: run.step < too_short, at_most=turn)
             if too_short and (run.finished or run.step < too_short):
                 return too_short
-            yield from self.poll(context, held)
+            if run.finished or length(context.best.x - polled) > SAME_POLL:
+                polled = context.best.x
+                yield from self.poll(context, held)
             if not view.inward(context.best):
                 return min(context.initial_step, max(run.step, STEP_AFTER_A_JUMP))
             if run.finished:
