@@ -20,6 +20,7 @@ MOST_IDLE_TURNS = 10  # in a row without an evaluation, after which the solver c
 IDLE_TURNS_WHEN_DRY = 2  # before the solver chooses another: searches that have run dry seldom recover
 SOME_PRUNED = 0.1  # of the trials: with fewer that were stopped, a study is searched as if it reported nothing
 BEFORE_PRUNING = 8  # trials, in which a pruner may not have begun
+PACE_MEMORY = 0.8  # the weight of a rule's earlier evaluations in its pace
 SIGNS = frozenset(Turn)
 
 Condition = Callable[[Facts], bool]
@@ -223,7 +224,7 @@ class Course:
             self._last = rule.name
             self.sign = None
         record = self.record(rule.name)
-        self._note(Record(record.turns + 1, record.spent, record.gains, record.wasted))
+        self._note(Record(record.turns + 1, record.spent, record.gains, record.wasted, record.pace))
         yield from self._run_turn(rule)
         self._count(has_ended=self.record(rule.name).has_ended)
         record = self.record(rule.name)
@@ -269,6 +270,7 @@ class Course:
         best = self.context.best
         spent = evaluations - self._counted
         gain = int(best is not self._best)
+        decrease = self._best.value - best.value if gain and self._best.rank[0] == 0 else 0.0
         self._counted = evaluations
         if gain:
             self._distance = magnitude(best.x)
@@ -278,6 +280,7 @@ class Course:
             record._replace(
                 spent=record.spent + spent,
                 gains=record.gains + gain,
+                pace=record.pace * PACE_MEMORY**spent + (1 - PACE_MEMORY) * decrease,
                 latest=record.latest + spent,
                 idle=0 if gain else record.idle + spent,
                 shortfall=max(0, record.shortfall + spent - 2 * gain),

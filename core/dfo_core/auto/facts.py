@@ -23,6 +23,7 @@ class Record(NamedTuple):
     spent: int = 0  # evaluations
     gains: int = 0  # how many of them gave a better point
     wasted: int = 0  # how many were in turns that gained nothing of note
+    pace: float = 0.0  # by how much each of its latest evaluations has lowered the best value
     # Of its latest turn:
     latest: int = 0  # the evaluations
     idle: int = 0  # those since the last gain
@@ -97,6 +98,11 @@ class Facts(NamedTuple):
         """Whether limits or a coarse model make the descent's steps count for more than the gains show."""
         has_limits = (self.is_constrained or self.fails_often) and not self.is_tuning
         return (has_limits or self.has_coarse) and not self.is_noisy
+
+    @property
+    def numbers(self) -> int:
+        """How many variables are no choices."""
+        return self.n - self.choices
 
     def of(self, rule: Name) -> Record:
         return self.records.get(rule, NO_TURNS)

@@ -13,6 +13,7 @@ LONGEST_PATIENCE = 8  # times the usual one. Kriging's doubles while the descent
 CHOICES_FOR_KRIGING = 10  # kriging is slow to learn more, so more do not lengthen its turn
 LEAST_CREDIT = 3  # plus n: the shortfall at which a descent's turn ends
 DESIGN_TURN = 3  # times n + 1: a descent's turn in a design, where many good steps break a limit and show no gain
+LEAST_TURN = 2  # times the numbers plus 1: after so many evaluations, a descent's pace says what it pays
 KRIGING_PRIOR = 5.0  # the gains that kriging is credited with beforehand
 KRIGING_PRIOR_PER_NUMBER = 2.0  # further gains that kriging is credited with, for each variable that is no choice
 SWITCHING_PRIOR = 1.5  # times the root of the number of choices: the gains that the categorical search is credited with
@@ -31,7 +32,7 @@ def switching_leads(facts: Facts) -> bool:
 
 
 def has_kriging_stalled(facts: Facts) -> bool:
-    patience = PATIENCE + min(facts.n, facts.n - facts.choices + CHOICES_FOR_KRIGING)
+    patience = PATIENCE + min(facts.n, facts.numbers + CHOICES_FOR_KRIGING)
     descents = facts.of("descend")
     if descents.latest <= 2 * (LEAST_CREDIT + facts.n) and not (switching_leads(facts) or facts.is_design):
         patience *= min(2**descents.turns, LONGEST_PATIENCE)
@@ -39,7 +40,11 @@ def has_kriging_stalled(facts: Facts) -> bool:
 
 
 def has_switching_stalled(facts: Facts) -> bool:
-    return facts.of("switch").idle >= facts.choices + PATIENCE * switching_leads(facts)
+    switches, descents = facts.of("switch"), facts.of("descend")
+    is_outpaced = not descents.turns or switches.pace < descents.pace
+    if facts.numbers and is_outpaced and switches.latest >= PATIENCE:
+        return True
+    return switches.idle >= facts.choices + PATIENCE * switching_leads(facts)
 
 
 def _is_time_to_explore(facts: Facts) -> bool:
@@ -57,6 +62,9 @@ def _is_time_to_explore(facts: Facts) -> bool:
             return False
         if facts.last == "descend" and not facts.is_at_minimum and facts.step > SETTLED:
             return descents.latest >= DESIGN_TURN * (facts.n + 1)
+    is_outpaced = descents.latest >= LEAST_TURN * (facts.numbers + 1) and descents.pace < facts.of("switch").pace
+    if switching_leads(facts) and is_outpaced:
+        return True
     return facts.last != "descend" or facts.is_at_minimum or descents.shortfall >= _credit(facts)
 
 
@@ -71,5 +79,5 @@ def _gains(facts: Facts, rule: Name) -> float:
     if rule == "switch":
         prior = SWITCHING_PRIOR * math.sqrt(facts.choices)
     else:
-        prior = facts.may_krige * (KRIGING_PRIOR + KRIGING_PRIOR_PER_NUMBER * (facts.n - facts.choices))
+        prior = facts.may_krige * (KRIGING_PRIOR + KRIGING_PRIOR_PER_NUMBER * (facts.numbers))
     return prior + facts.of(rule).gains

@@ -332,8 +332,11 @@ class Descent:
         yield from probes
 
     def _first_move(self, direction: Array) -> Array:
-        """A face that is near the start is often active at the end, so the move goes to it."""
-        far = NEAR_FACE
+        """A face that is near the start is often active at the end, so the move goes to it.
+
+        Within a range, a leap of more than one step would often cross into another basin.
+        """
+        far = 1.0 if self.context.region.is_ranged[direction != 0].all() else NEAR_FACE
         region = self.context.region.around(self.centre.x, far * self.frame.matrix)
         origin = np.zeros(direction.size)
         moves = [region.reach(origin, sign * direction) * far * sign for sign in (1, -1)]

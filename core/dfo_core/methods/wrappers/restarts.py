@@ -24,8 +24,9 @@ def restart(method: Method, context: Context, origin: Array, restarts: int) -> S
 
 
 def restart_point(context: Context, restarts: int) -> Array:
-    """A hop and a far point in turn. Without bounds, each far point is further out."""
-    return hop(context) if restarts % 2 else far_point(context, math.sqrt(restarts - 1))
+    """A hop and a far point in turn. In a box the far one is first; without a box, each is further out."""
+    is_far = bool(restarts % 2) == context.region.is_ranged.all()
+    return far_point(context, math.sqrt(restarts - 1)) if is_far else hop(context)
 
 
 def hop(context: Context) -> Array:
