@@ -1,43 +1,82 @@
-"""Runs in which something goes wrong that a user would not foresee. Each says whether the answer is right."""
+"""Runs in which something goes wrong that a user would not foresee. Each says whether the answer is right.
 
-import itertools
+A narrow rule was written for the first family of its trap. The others show whether its gain carries.
+"""
+
 from functools import partial
 
 import numpy as np
-from scipy.optimize import rosen
+from scipy import optimize
+from scipy.optimize import NonlinearConstraint
 
 from dfo_plugins import least_squares, minimize
 
+MODELS = {  # with the range of their rate, whose sign is not that of the start
+    "growth": (lambda p, t: p[2] + p[0] * np.exp(-p[1] * t), (-0.1, -0.03)),
+    "power law": (lambda p, t: p[2] + p[0] * t ** -p[1], (-1.5, -0.5)),
+    "logistic": (lambda p, t: p[2] + p[0] / (1 + np.exp(p[1] * (t - 15))), (-0.5, -0.1)),
+    "saturation": (lambda p, t: p[2] + p[0] * t / (1 + p[1] * t), (-0.015, -0.005)),
+}
 
-def survives_an_outage(seed):
-    """For a while, every call fails."""
+
+def finds_the_other_sign(family, seed):
+    model, rates = MODELS[family]
     rng = np.random.default_rng(seed)
-    first = rng.integers(5, 60)
-    down = range(first, first + rng.integers(20, 100))
-    calls = itertools.count()
-    result = minimize(
-        lambda x: np.nan if next(calls) in down else rosen(x), [-1.2, 1, 0], max_evals=len(down) + 130, seed=seed
-    )
-    return float(result.fun < 1e-6)
+    times = np.linspace(rng.uniform(1, 10), rng.uniform(20, 50), 20)
+    data = model([10 ** rng.uniform(0, 2), rng.uniform(*rates), rng.uniform(1, 20)], times)
+    return float(least_squares(lambda p: model(p, times) - data, np.ones(3), max_nfev=1000, seed=seed).cost < 1e-6)
 
 
-def finds_a_growth(seed):
-    """The model is written for a decay, and its rate starts with the wrong sign."""
-    rng = np.random.default_rng(seed)
-    times = np.linspace(rng.uniform(0, 10), rng.uniform(20, 50), 20)
-    data = rng.uniform(1, 20) + 10 ** rng.uniform(0, 2) * np.exp(rng.uniform(0.03, 0.1) * times)
-    result = least_squares(lambda p: p[2] + p[0] * np.exp(-p[1] * times) - data, np.ones(3), max_nfev=1000, seed=seed)
-    return float(result.cost < 1e-6)
+LOSSES = {  # of the variables and their best values, with the least value 0
+    "bowl": lambda x, best: np.sum((x - best) ** 2),
+    "misfit": lambda x, best: 4 * np.sum(np.tanh(np.cumsum(x - best) / 4) ** 2) + np.sum((x - best)[1:] ** 2),
+    "stocks": lambda x, best: np.sum(np.logaddexp(2 * (x - best), best - x - np.log(0.5)) - np.log(3)),
+    "doses": lambda x, best: 6 * np.sum(np.exp(np.minimum(best - x, 50) / 2) + (x - best) / 2 - 1),
+}
 
 
-def moves_a_hidden_variable(seed):
+def moves_a_hidden_variable(family, seed):
     """One variable starts near 0 by chance, so noise hides its first steps."""
     rng = np.random.default_rng(seed)
     best = rng.uniform(1, 3, 2 + seed % 3)
     start = np.append(10 ** rng.uniform(-3, -1.5), best[1:] + rng.uniform(2, 4, best.size - 1))
-    result = minimize(lambda x: np.sum((x - best) ** 2) + 0.1 * rng.normal(), start, max_evals=200, seed=seed)
-    return float(np.sum((result.x - best) ** 2) < 0.1)
+    loss = partial(LOSSES[family], best=best)
+    return float(loss(minimize(lambda x: loss(x) + 0.1 * rng.normal(), start, max_evals=200, seed=seed).x) < 0.1)
 
 
-def merits():
-    return [partial(trap, seed) for trap in (survives_an_outage, finds_a_growth) for seed in range(20)]
+def _corner(n, rng):
+    return lambda x: np.linspace(1, 2, n) @ x, lambda x: np.append(x, -x) - 2, np.zeros(n)
+
+
+def _stresses(n, rng):
+    shares = rng.random((2 * n, n)) ** 3
+    return lambda x: np.exp(x).sum(), lambda x: shares @ np.exp(-x) - 1, np.full(n, 2.0)
+
+
+def _band(n, rng):
+    times = np.linspace(-1, 1, 30)
+    wanted, powers = np.sin(rng.uniform(1, 2) * times), np.polynomial.chebyshev.chebvander(times, n - 1)
+    return lambda x: (x - 1) @ (x - 1), lambda x: np.outer([1, -1], powers @ x - wanted).ravel() - 0.3, np.zeros(n)
+
+
+def _clearance(n, rng):
+    centres = rng.normal(size=(2 * n, n))
+    reach = 1.1 * (centres**2).sum(axis=1)
+    return lambda x: x.sum(), lambda x: ((x - centres) ** 2).sum(axis=1) / reach - 1, np.zeros(n)
+
+
+LIMITS = {"corner": _corner, "stresses": _stresses, "band": _band, "clearance": _clearance}
+
+
+def follows_a_kink(family, seed):
+    """Many smooth limits are given as one, their largest. SLSQP finds the truth from all of them."""
+    n = 3 + seed % 8
+    cost, limits, start = LIMITS[family](n, np.random.default_rng(seed))
+    least = optimize.minimize(cost, start, constraints=NonlinearConstraint(limits, -np.inf, 0), method="SLSQP").fun
+    largest = NonlinearConstraint(lambda x: limits(x).max(), -np.inf, 0)
+    result = minimize(cost, start, constraints=largest, max_evals=100 * n, seed=seed)
+    return float(limits(result.x).max() < 1e-6 and result.fun - least < 1e-3 * abs(cost(start) - least))
+
+
+def merits(trap, families, seeds):
+    return [(family, partial(trap, family, seed)) for family in families for seed in range(seeds)]

@@ -4,21 +4,23 @@
     python -m benchmarks ablation --rule axes --kind box     some of them
 
 A run is a function of its seed, so only those in which a rule spent evaluations are made again. A run's merit is
-its score, or 1 if it breaks no promise and else 0. A rule's gain is the mean difference over those runs, with a 90%
-interval from a bootstrap. In the arena, a difference is a quarter of that of the losses over the sum of their sizes.
+its score, or 1 if it breaks no promise and else 0. A rule's gain is the mean over the families of problems of its mean
+difference in each, with a 90% interval from a bootstrap over the families. So many runs of one family count as one.
+In the arena, a difference is a quarter of that of the losses over the sum of their sizes.
 """
 
 import argparse
 import itertools
 import logging
+import re
 import warnings
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
-from scipy.optimize import NonlinearConstraint
 
 from benchmarks import recorded, tables
 from benchmarks.problems import arena as arena_problems
@@ -41,21 +43,26 @@ from benchmarks.suites import (
 )
 from dfo_core.auto import rules
 from dfo_core.auto.turns import checks
-from dfo_plugins import minimize
 
 RULES = rules.RULES
 NEEDED = "start", "front", "restart", "descend"  # without these, nothing is left to ask for
 RUGGED = 3, 4, 7, *range(15, 25)  # of the BBOB functions
 MOST_FOR_KRIGING_ALONE = 500  # evaluations: without `switch`, longer runs among many choices take minutes each
+FEW_FAMILIES = 10  # whose gains are printed one by one
 DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
 ARENA_DRAWS = {"tiny": 8, "parallel": 4}  # Their runs have few rounds, so chance counts for much in them.
+
+
+def family_of(name):
+    """Its first word, without the size or the number of an instance. A BBOB function keeps its own number."""
+    return re.match(r"(bbob.)?f\d+|[a-z]+|.", name, re.IGNORECASE)[0].lower()
 
 
 def textbook(suite):
     def merit(index):
         return recorded.score(scores.costs_of(suite, "auto", False, index), scores.cases(suite)[index][0].gradients)
 
-    return [partial(merit, index) for index in range(len(scores.cases(suite)))]
+    return [(family_of(p.name), partial(merit, index)) for index, (p, _) in enumerate(scores.cases(suite))]
 
 
 def long_runs():
@@ -66,7 +73,8 @@ def long_runs():
         return float(np.isfinite(run(ours("auto"), p, enough=targets[-1]).costs(targets, p.x0.size)).mean())
 
     problems = [p for instance in (2, 3) for p in bbob([5], instance)]
-    return [partial(merit, replace(p, gradients=400)) for f, p in enumerate(problems) if f % 24 + 1 in RUGGED]
+    rugged = [replace(p, gradients=400) for f, p in enumerate(problems) if f % 24 + 1 in RUGGED]
+    return [(family_of(p.name), partial(merit, p)) for p in rugged]
 
 
 def ten_variables():
@@ -75,7 +83,7 @@ def ten_variables():
     def merit(function, instance, gradients):
         return float(coco.shares("auto", gradients, (function, instance))[-1])
 
-    return [partial(merit, *each) for each in itertools.product(RUGGED, (3, 4), (100, 300))]
+    return [(f"f{each[0]}", partial(merit, *each)) for each in itertools.product(RUGGED, (3, 4), (100, 300))]
 
 
 def mixed_designs():
@@ -86,7 +94,7 @@ def mixed_designs():
         return float(designs.figures({name: [costs]}, [name]).mean())
 
     names = [name for name in designs.SETS["choose"] if np.isfinite(targets[name]["low"])]
-    return [partial(merit, *each) for each in itertools.product(names, (3,))]
+    return [(name.split()[0], partial(merit, name, 3)) for name in names]
 
 
 def coarse_models():
@@ -98,7 +106,8 @@ def coarse_models():
         return recorded.score(np.divide(costs, case.x0.size + 1), coarse.GRADIENTS)
 
     problems = [(group, name) for group in ("values", "constraints") for name in coarse.SETS[group]]
-    return [partial(merit, *problem, kind) for problem in problems for kind in ("fair", "misleading")]
+    kinds = "fair", "misleading"
+    return [(family_of(each[1]), partial(merit, *each, kind)) for each in problems for kind in kinds]
 
 
 def in_arena(suite):
@@ -108,14 +117,15 @@ def in_arena(suite):
 
     draws = range(DRAW, DRAW + ARENA_DRAWS.get(suite, 1))
     settings = [setting for draw in draws for setting in arena_problems.suites(draw)[suite]()]
-    return [partial(merit, each) for each in settings if suite != "discrete" or each.budget <= MOST_FOR_KRIGING_ALONE]
+    settings = [each for each in settings if suite != "discrete" or each.budget <= MOST_FOR_KRIGING_ALONE]
+    return [(family_of(each.name), partial(merit, each)) for each in settings]
 
 
 def constrained():
     def merit(name):
         return recorded.score(engineering.costs_of("auto", name), engineering.GRADIENTS)
 
-    return [partial(merit, name) for name in engineering.NAMES]
+    return [(name, partial(merit, name)) for name in engineering.NAMES]
 
 
 def tunings():
@@ -125,7 +135,7 @@ def tunings():
         costs = tuning.costs(runs, data | {"fair": {task: data["fair"][task]}})
         return float(np.mean(costs[..., None] <= tuning.BUDGETS + 1e-9))
 
-    return [partial(merit, task) for task in tuning.SUITES["fits"]]
+    return [(family_of(task), partial(merit, task)) for task in tuning.SUITES["fits"]]
 
 
 def chance_constraints():
@@ -138,14 +148,14 @@ def chance_constraints():
         return float(np.mean(share >= simulations.TARGETS))
 
     settings = simulations.settings("choose", range(DRAW, DRAW + 5))
-    return [partial(merit, each) for each in settings if each.model.name in ("tolerances", "spares")]
+    return [(each.model.name, partial(merit, each)) for each in settings if each.model.name in ("tolerances", "spares")]
 
 
 def several_objectives():
     def merit(name):
         return recorded.score(fronts.costs_of("auto", name), fronts.GRADIENTS)
 
-    return [partial(merit, name) for name in recorded.load("fronts")["targets"]]
+    return [(family_of(name), partial(merit, name)) for name in recorded.load("fronts")["targets"]]
 
 
 def disguises():
@@ -154,7 +164,8 @@ def disguises():
         return float(case.left(case.x(answers.minimize(case).x)) <= (0.1 if "noise" in disguise else 1e-3))
 
     names = [name for name in MORE_WILD_PROBLEMS if name != "brown_almost_linear_medium"][1::2]
-    return [partial(merit, name, each) for name in names for each in ("offset", "near-zero", "noise-skewed")]
+    ways = "offset", "near-zero", "noise-skewed"
+    return [(family_of(name), partial(merit, name, each)) for name in names for each in ways]
 
 
 def mixed():
@@ -163,18 +174,8 @@ def mixed():
     def merit(number):
         return float(not mixes.faults_of(DRAW, number, ("resume",)).keys() - {"slow"})
 
-    return [partial(merit, number) for number in range(400) if number < 100 or "front" in Case(DRAW, number).features]
-
-
-def corners():
-    """A plane within a cube or a diamond, each given as one constraint."""
-
-    def merit(n, order, least):
-        limit = NonlinearConstraint(lambda x: np.linalg.norm(x, order), -np.inf, 2)
-        result = minimize(lambda x: np.linspace(1, 2, n) @ x, np.zeros(n), constraints=limit, max_evals=150 * n, seed=0)
-        return float(result.fun < least + 1e-2)
-
-    return [partial(merit, n, *each) for n in range(3, 11) for each in ((np.inf, -3 * n), (1, -4))]
+    numbers = [number for number in range(400) if number < 100 or "front" in Case(DRAW, number).features]
+    return [("convex", partial(merit, number)) for number in numbers]
 
 
 KINDS = {
@@ -187,14 +188,16 @@ KINDS = {
     "fronts": several_objectives,
     "disguises": disguises,
     "mixes": mixed,
-    "corners": corners,
-    "traps": traps.merits,
+    "kinks": partial(traps.merits, traps.follows_a_kink, traps.LIMITS, 8),
+    "signs": partial(traps.merits, traps.finds_the_other_sign, traps.MODELS, 12),
     "ten variables": ten_variables,
     "chance constraints": chance_constraints,
-    "hidden variable": lambda: [partial(traps.moves_a_hidden_variable, seed) for seed in range(40)],
+    "hidden variable": partial(traps.merits, traps.moves_a_hidden_variable, traps.LOSSES, 15),
     "coarse models": coarse_models,
 }
 ONLY_FOR = {  # a rule that seldom applies in the other kinds
+    "kinks": "bundle",
+    "signs": "other sign",
     "ten variables": "evolve",
     "chance constraints": "toss",
     "hidden variable": "hidden units",
@@ -241,25 +244,33 @@ def measure(kind, without, index):
     logger.propagate = False
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        return merits(kind)[index](), turns.rules
+        return merits(kind)[index][1](), turns.rules
 
 
 def difference(kind, merit, without):
     return (merit - without) / (4 * (abs(merit) + abs(without) + 1e-8) if "arena" in kind else 1)
 
 
+def means_by(differences, column):
+    """Each difference is a row of its kind, its family and its size."""
+    groups = defaultdict(list)
+    for row in differences:
+        groups[row[column]].append(row[-1])
+    return {name: np.mean(each) for name, each in groups.items()}
+
+
 def show(gains):
-    for rule, by_kind in gains.items():
-        every = np.concatenate([[], *by_kind.values()])
-        if not every.size:
-            continue
-        low, high = recorded.interval(every)
-        most, least = (pick(by_kind, key=lambda kind, by_kind=by_kind: sum(by_kind[kind])) for pick in (max, min))
-        cells = {"Runs": every.size, "Gain": signed(every.mean()), "90% interval": tables.span(low, high, "+.3f")}
-        for heading, kind, sign in (("Gains most on", most, 1), ("Loses most on", least, -1)):
-            gain = np.mean(by_kind[kind])
-            cells[heading] = f"{kind}, {signed(gain)}" if sign * gain >= 5e-4 else ""
+    for rule, differences in gains.items():
+        by_kind, by_family = means_by(differences, 0), means_by(differences, 1)
+        every = np.array(list(by_family.values()))
+        interval = tables.span(*recorded.interval(every), "+.3f")
+        cells = {"Families": every.size, "Gain": signed(every.mean()), "90% interval": interval}
+        for heading, pick, sign in (("Gains most on", max, 1), ("Loses most on", min, -1)):
+            kind = pick(by_kind, key=lambda kind, rows=differences: sum(row[-1] for row in rows if row[0] == kind))
+            cells[heading] = f"{kind}, {signed(by_kind[kind])}" if sign * by_kind[kind] >= 5e-4 else ""
         print(f"{rule:14}", *cells.values(), sep=" | ")
+        if every.size <= FEW_FAMILIES:
+            print(" " * 14, *(f"{family} {signed(gain)}" for family, gain in by_family.items()))
         tables.fill("ablation", rule, cells)
 
 
@@ -275,7 +286,7 @@ def main():
     parser.add_argument("--kind", nargs="+", default=list(KINDS), choices=list(KINDS))
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
-    gains = {rule: {} for rule in args.rule}
+    gains = defaultdict(list)
     with ProcessPoolExecutor(args.jobs) as pool:
         for kind in args.kind:
             tested = [rule for rule in args.rule if ONLY_FOR.get(kind, rule) == rule]
@@ -285,7 +296,7 @@ def main():
             jobs = [(rule, index) for rule in tested for index, (_, used) in enumerate(runs) if rule in used]
             others = pool.map(partial(measure, kind), *zip(*jobs, strict=True)) if jobs else ()
             for (rule, index), (merit, _) in zip(jobs, others, strict=True):
-                gains[rule].setdefault(kind, []).append(difference(kind, runs[index][0], merit))
-            found = {rule: each[kind] for rule, each in gains.items() if kind in each}
-            print(kind, *(f"| {rule} {np.mean(each):+.3f} ({len(each)})" for rule, each in found.items()), flush=True)
+                gains[rule].append((kind, merits(kind)[index][0], difference(kind, runs[index][0], merit)))
+            found = {rule: means_by(each, 0).get(kind) for rule, each in gains.items()}
+            print(kind, *(f"| {rule} {gain:+.3f}" for rule, gain in found.items() if gain is not None), flush=True)
     show(gains)

@@ -34,10 +34,7 @@ MOST_VARIABLES = 300  # beyond, one fit takes longer than many a simulation
 MOST_NEIGHBOURS = 400  # in one fit, whose cost grows with their cube
 POORLY_POISED = 0.5  # the standard deviation of the gradient, under a unit prior variance
 POORLY_POISED_RESIDUALS = 6.0  # in place of POORLY_POISED, where the slopes of residuals give the curvature
-POORLY_POISED_AT_A_KINK = 0.85  # where steps fail whatever the sample
 ORDER_RATIOS = 2e-3, 10.0  # below, the fit is singular; above, the Hessian is lost in higher terms
-POORLY_POISED_AT_A_CONSTRAINT = 2.5  # where the constraints decide most of a step
-POORLY_POISED_AT_A_WALL = 2.0  # where the wall is less known than the objective
 FIRST_ORDER_RATIO = 0.04  # nearly a quadratic, until the likelihood says otherwise
 FIRST_RADIUS = 1.75  # in first steps: the points of the start are spread over more than one
 NEAR_FACE = 2.1  # in first steps: 0 is two of them from a positive start
@@ -210,11 +207,8 @@ class Descent:
         has_help = len(self.context.archive) > self._known + 2  # Workers have improved the sample.
         is_poor = ratio < RadiusRule.ACCEPTABLE
         deviation, direction = self.slope_uncertainty(fit, model) if is_poor and not has_help else (0.0, EMPTY)
-        limit = POORLY_POISED_AT_A_KINK if self.rule.is_patient else POORLY_POISED
-        limit = limit if self.is_free else POORLY_POISED_AT_A_CONSTRAINT
-        poorly_poised = deviation > (POORLY_POISED_RESIDUALS if self.loss else limit)
+        poorly_poised = deviation > (POORLY_POISED_RESIDUALS if self.loss else POORLY_POISED)
         if self.wall and (not -math.inf < ratio < RadiusRule.ACCEPTABLE or self.wall.holds_back(step_length)):
-            poorly_poised = deviation > POORLY_POISED_AT_A_WALL
             yield from self.learn(self.wall, step_length, has_help)
         else:
             factor = self.rule.factor(ratio, step_length, poorly_poised, telling and not has_help)
