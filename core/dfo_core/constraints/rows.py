@@ -38,7 +38,7 @@ class Rows:
 
 
 def curved_rows(system: LinearSystem, domain: Domain) -> Mask:
-    """An equality among real numbers can be kept only where it is linear, so its variables leave their log scales."""
+    """An equality can be kept only where it is linear, so its variables leave their log scales, until it is balanced."""
     names = (system.matrix != 0) & (domain.lower < domain.upper)
     is_choice = np.isin(np.arange(len(domain)), list(domain.options))
     is_real_equality = (system.lower == system.upper) & (names & (domain.step == 0)).any(axis=1)

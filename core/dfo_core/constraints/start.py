@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dfo_core.constraints.balance import Balance, BalancedSpace
 from dfo_core.constraints.cheap import Cheap, Part
 from dfo_core.constraints.edge import Edge
-from dfo_core.constraints.linear import LinearSystem
+from dfo_core.constraints.linear import LinearSystem, read_linear
 from dfo_core.constraints.predicate import Predicate
 from dfo_core.constraints.repair import feasible_start
 from dfo_core.constraints.rows import Rows, curved_rows
@@ -21,19 +22,43 @@ def build_space(
     domain: Domain, system: LinearSystem, x0: Array | None, unit: Array | None = None, cheap: Cheap | None = None
 ) -> Space:
     """About x0, or about the nearest feasible point, which then sets the scale."""
+    straight, parts = _apart(system, domain, cheap)
+    space = Space(domain, straight, x0, unit, parts)
+    if x0 is not None and straight.labels and not np.array_equal(space.start, x0):
+        space = Space(domain, straight, space.start, unit, parts)
+    if not space.cheap.holds(space.start):
+        space = Space(domain, straight, feasible_start(space), space.unit, parts)
+    balance = Balance.of(system, domain, space.start)
+    if balance:
+        space = _balanced(space, balance, x0, unit, cheap)
+    space.cheap = replace(space.cheap, parts=tuple(_with_edge(part, space) for part in space.cheap.parts))
+    return space
+
+
+def _apart(system: LinearSystem, domain: Domain, cheap: Cheap | None) -> tuple[LinearSystem, Cheap]:
+    """The rows that are linear in what is searched, and the cheap constraints with the other rows."""
+    cheap = cheap or Cheap()
     is_curved = curved_rows(system, domain)
     if is_curved.any():
         rows = system.rows(is_curved)
-        cheap = cheap or Cheap()
         cheap = Cheap((*cheap.parts, Rows(rows, domain)), (*cheap.labels, ", ".join(dict.fromkeys(rows.labels))))
-        system = system.rows(~is_curved)
-    space = Space(domain, system, x0, unit, cheap)
-    if x0 is not None and system.labels and not np.array_equal(space.start, x0):
-        space = Space(domain, system, space.start, unit, cheap)
-    if not space.cheap.holds(space.start):
-        space = Space(domain, system, feasible_start(space), space.unit, cheap)
-    space.cheap = replace(space.cheap, parts=tuple(_with_edge(part, space) for part in space.cheap.parts))
+    return system.rows(~is_curved), cheap
+
+
+def _balanced(linear: Space, balance: Balance, x0: Array | None, unit: Array | None, cheap: Cheap | None) -> Space:
+    """The balance alone makes up for a start that misses the equality, if it can. The others may be tiny."""
+    domain = linear.domain
+    straight, parts = _apart(balance.rest, domain, cheap)
+    start = balance.filled(domain.snap(_middle(domain) if x0 is None else x0))
+    is_kept = linear.admits(start) and (x0 is None or not linear.admits(x0))
+    space = BalancedSpace(linear, balance, straight, start if is_kept else linear.start, unit, parts)
+    if not space.cheap.holds(space.start):  # by rounding
+        space = BalancedSpace(linear, balance, straight, feasible_start(space), unit, parts)
     return space
+
+
+def _middle(domain: Domain) -> Array:
+    return Space(domain, read_linear([], domain), None, None).start
 
 
 def _with_edge(part: Part, space: Space) -> Part:
