@@ -23,6 +23,7 @@ PARENTS = 5  # the best points, around which candidates are drawn
 NEAR_PENALTY = 1e3  # on the score of a candidate that is nearer than the least distance
 TWIN_PENALTY = 1e6  # on the score of a candidate that repeats a point
 MOST_LIMITS = 4  # constraints that get a model of their own, as each costs as much time as the objective's
+SURE = 1.3  # deviations of a noisy limit's mean, inside which a point meets it nine times in ten
 TWIN = 1e-6  # in widths: a nearer candidate repeats a point
 
 
@@ -46,6 +47,7 @@ class Acquisition:
         self._feasible = np.array([point.is_measured and not point.violation for point in sample])
         self._models: dict[str, KrigingModel[Matern52]] = {}
         self._targets = self.objectives() if self._feasible.any() else {}
+        self._margin = 0.0  # in deviations: by which a candidate is to keep inside the limits
         self._edges: dict[str, float] = {}  # of each model of a limit: the value above which it is broken
         self._transfer = transfer if "value" in self._targets else None
         if self._transfer:  # Kriging models what the trend leaves.
@@ -93,6 +95,16 @@ class Acquisition:
             process = Process(chosen.kernel.over(self._features.groups), chosen.noise)  # a category may be new since
             self._models[name] = KrigingModel(process, self._table[rows], values, pending=others)
 
+    def heed_noise(self) -> None:
+        """Under noisy limits a draw may be lucky. A point counts as feasible if the models are sure enough of it."""
+        is_sure = np.array([point.is_measured for point in self.sample])
+        for name, edge in self._edges.items():
+            mean, deviation, _ = self._models[name].predict(self._table)
+            is_sure &= mean + SURE * deviation <= edge
+        self._margin = SURE
+        if is_sure.any() and self._feasible.any():
+            self._feasible = is_sure
+
     def __call__(self, points: Array) -> Array:
         table = self._features(points)
         return self.score(points, table) - (self._costs.penalty(table) if self._costs else 0.0)
@@ -109,7 +121,7 @@ class Acquisition:
         scores -= TWIN_PENALTY * (nearest < TWIN)
         for name, edge in self._edges.items():
             mean, deviation, _ = predictions.pop(name)
-            chances = log_ndtr((edge - mean) / deviation)
+            chances = log_ndtr((edge - mean) / deviation - self._margin)
             scores += chances + self.caution * np.minimum(chances - np.log(0.5), 0)
         return scores + self.log_gain(predictions, scores) if predictions else scores
 

@@ -125,6 +125,8 @@ class Proposer:
         is_near = acquisition.nearby > 0 and count % 2 == 1
         reach = np.where(is_near & ~encoding.categorical, acquisition.nearby * encoding.width, np.inf)
         acquisition.fit(self._kernels.at(count), conditions.blanked(waiting))
+        if self._context.goal.is_front and self._context.evidence.repeats.noisy_constraints.any():
+            acquisition.heed_noise()
 
         def anywhere(rows: int) -> Array:
             return rng.uniform(*window, (rows, encoding.n))
