@@ -10,14 +10,14 @@ The gap is the true value at the answer above the optimum, as a share of the sta
     replay     other points after a pickle or checkpoint than in the unbroken run
     false      success, though the reals, with one integer moved by one or none, gain over 1e-4 (front: 0.05)
     numbers    noise off by over 3 times, fun over 5 fun_error from the truth, or jac off by over 1% (noise: 30%)
-    unsolved   a gap over 1e-3 (front: 0.05; noise: its size). Tiny budgets and slow cases are not judged
-    slow       cut off after 3 seconds of processor time. No fault in itself
+    unsolved   a gap over 1e-3 (front: 0.05; noise: its size). Tiny budgets are not judged
+    slow       over 3 seconds of processor time. No fault in itself
 """
 
 import argparse
 import itertools
 import logging
-import signal
+import time
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -32,11 +32,7 @@ from benchmarks.hosts import RUNNERS, usable_calls
 from benchmarks.problems.mixes import Case
 
 FAULTS = ["error", "outside", "lost", "replay", "false", "numbers", "unsolved", "slow"]
-MOST_SECONDS = 3
-
-
-class Slow(BaseException):
-    pass
+MOST_SECONDS = 3  # of processor time. A slower case still runs to its end, and is judged
 
 
 def gain_nearby(case, z):
@@ -123,27 +119,21 @@ def run(case, make_twin=None):
             case.fault("replay", f"call {first} differs, after a break at {case.stop_at}")
 
 
-def stop(*_):
-    raise Slow
-
-
 def faults_of(draw, number, without=()):
     make = partial(Case, draw, number, without)
     case = make()
     for host in ("optuna", "nevergrad", "pymoo"):  # Imports must not count as a case's time.
         import_module(f"dfo_plugins.{host}")
-    signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS * (1 + ("resume" in case.features)))
+    began = time.process_time()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             run(case, make)
-    except Slow:
-        case.fault("slow", f"{len(case.calls)} of {case.budget} calls")
     except Exception as error:
         case.fault("error", f"{error!r:.200}")
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
+    seconds = (time.process_time() - began) / (1 + ("resume" in case.features))
+    if seconds > MOST_SECONDS:
+        case.fault("slow", f"{seconds:.0f} s for {len(case.calls)} calls")
     return case.faults
 
 
@@ -159,7 +149,7 @@ def main():
         with ProcessPoolExecutor(args.jobs) as pool:
             for number, faults in enumerate(pool.map(partial(faults_of, draw), range(args.cases))):
                 counts.update(faults.keys())
-                if faults.keys() - {"slow"}:
+                if faults:
                     case = Case(draw, number)
                     print(f"  {draw}/{number} {case.host}, {', '.join(sorted(case.features))}: {faults}", flush=True)
         print(f"draw {draw}, {args.cases} cases:", ", ".join(f"{kind} {counts[kind]}" for kind in FAULTS), flush=True)

@@ -37,7 +37,8 @@ AROUND = 0.15  # in widths: of the first draws around the best points
 LEADERS = 5  # the best candidates, on which each round closes in
 CAREFUL = 0.25  # of the proposals among trainings: they go by the forecast values, which show finer differences
 LONG_RUN = 200  # evaluations, after which one proposal counts for little, and several share a ranking
-SHARED = 6  # evaluations that do
+SHARED = 6  # evaluations that do, for each `LONG_RUN` so far
+MOST_SHARED = 24
 SHARED_APART = 0.1  # in widths: between two proposals from one ranking
 MOST_OUTSIDE = 60  # known rows beyond the bounds that are modelled. The nearest to the best come last
 DESIGN_POINTS = 64  # a power of 2, beyond what any number of workers needs at the start
@@ -88,15 +89,16 @@ class Proposer:
     def _from_shared_ranking(self, pending: list[Array]) -> Iterator[Array]:
         """It is of the archive as it was a few evaluations ago, so its points keep away from those since."""
         archive = self._context.archive
-        count = len(archive) - len(archive) % SHARED
+        count = len(archive) - len(archive) % min(SHARED * (len(archive) // LONG_RUN), MOST_SHARED)
         if self._shared[0] != count:
             sample = self._now.first(count) + self._outside
             rng = np.random.default_rng([self._seed, count])
-            self._shared = count, self._ranked(self._of(sample), count, sample[0].x, archive.xs[:0], rng)
+            ranked = self._ranked(self._of(sample), count, sample[0].x, archive.xs[:0], rng)
+            self._shared = count, ranked[list(map(self._needs_no_repair, ranked))]
         ranked = self._shared[1]
         others = np.vstack([archive.xs[count:], *pending])
         distances = cdist(ranked / self._encoding.width, others / self._encoding.width)
-        yield from islice(filter(self._needs_no_repair, ranked[(distances > SHARED_APART).all(axis=1)]), OFFERED)
+        yield from ranked[(distances > SHARED_APART).all(axis=1)][:OFFERED]
 
     def _acquisition_for(self, sample: list[Point], rng: np.random.Generator) -> Acquisition:
         context = self._context
