@@ -43,7 +43,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) error-bars --seeds 20
 	$(BENCH) simulations simopt
 	$(BENCH) simulations report --draws 0 1 2 3
-	$(BENCH) mixes --draw 132 133
+	$(BENCH) mixes --draw 211 212 213
 	$(BENCH) ablation
 	$(BENCH) arena all --method DFO --plot docs/images/arena.png
 	$(BENCH) arena discrete --method DFOCategoricalSearch
@@ -63,7 +63,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) scores box --method auto kriging evolution-strategy multistart mcs direct annealing pswarm mads-vns
 	$(BENCH) engineering --method auto trust-region-filter augmented-lagrangian exact-penalty progressive-barrier merit-search
 	$(BENCH) designs compared
-	$(BENCH) designs report
+	$(BENCH) designs report --seeds 0 1
 	$(BENCH) arrangements report --seeds 5
 	$(BENCH) coarse --seeds 0
 	$(BENCH) explanations --time

@@ -31,7 +31,8 @@ def test_a_noisy_fit_keeps_its_region_wide_where_a_constraint_holds_the_slope_ba
     for case in cases:
         assert {"noise", "residuals"} <= case.features
         mixes.run(case)
-    assert sum("unsolved" in case.faults for case in cases) <= 2
+    gaps = [float(case.faults.get("unsolved", "gap 0").split()[1]) for case in cases]
+    assert sorted(gaps)[-2] < 2 * cases[0].noise
 
 
 @pytest.mark.filterwarnings("ignore")

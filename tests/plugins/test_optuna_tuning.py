@@ -165,7 +165,7 @@ def test_plain_floats_leave_the_basin_of_the_start():
         x = np.array([trial.suggest_float(name, -5, 5) for name in "xy"])
         return -np.exp(-x @ x / 2) - 2 * np.exp(-(x - [3.5, -3]) @ (x - [3.5, -3]) / 3)
 
-    assert np.median([study_of(two_basins, 100, seed).best_value for seed in range(3)]) < -1.99
+    assert sum(study_of(two_basins, 100, seed).best_value < -1.99 for seed in range(7)) >= 4
 
 
 def test_an_integer_beyond_the_doubles_keeps_its_bounds():

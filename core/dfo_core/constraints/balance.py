@@ -25,7 +25,7 @@ class Balance:
 
     @classmethod
     def of(cls, system: LinearSystem, domain: Domain, start: Array) -> Balance | None:
-        """By Gaussian elimination. The balance is on no log scale if that can be, and has the largest term, or the last."""
+        """By elimination. The balance is on no log scale if that can be, and has the largest term, or the last."""
         is_free = domain.lower < domain.upper
         is_log = domain.log & is_free
         names_log = system.matrix[system.lower == system.upper][:, is_log].any()

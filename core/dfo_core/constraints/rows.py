@@ -38,7 +38,7 @@ class Rows:
 
 
 def curved_rows(system: LinearSystem, domain: Domain) -> Mask:
-    """An equality can be kept only where it is linear, so its variables leave their log scales, until it is balanced."""
+    """An equality can be kept only where it is linear: until it has a `Balance`, it takes away log scales."""
     names = (system.matrix != 0) & (domain.lower < domain.upper)
     is_choice = np.isin(np.arange(len(domain)), list(domain.options))
     is_real_equality = (system.lower == system.upper) & (names & (domain.step == 0)).any(axis=1)

@@ -47,7 +47,7 @@ class Space:
         lower = domain.lower
         upper = domain.upper
         self._grid = np.flatnonzero(domain.step)
-        # Only an equality still names a log scale here. It is not linear in logarithms: see `curved_rows`.
+        # Only an equality still names a log scale here. It is not linear in logarithms: see `Balance`.
         self._log = np.flatnonzero(domain.log & ~system.matrix.any(axis=0))
         no_width = np.maximum(NO_WIDTH * np.abs(np.where(lower > -np.inf, lower, 0)), UNDERFLOW)
         self._fixed = upper / 2 - lower / 2 <= no_width

@@ -28,8 +28,7 @@ TUNING = {"may_krige": True, "is_boxed": True}
 CONVERGED = {"is_at_minimum": True, "has_converged": True}
 CASES = [
     ("coarse", Facts(4, 100, has_coarse=True, best=-1)),
-    ("descend", after(NO_DESCENT, last="start", is_constrained=True, **TUNING)),
-    ("explore", after(NO_DESCENT, last="start", is_constrained=True, has_categories=True, **TUNING)),
+    ("explore", after(NO_DESCENT, last="start", is_constrained=True, **TUNING)),
     ("descend", after({"explore": Record(2, 20, latest=10, idle=10)}, last="explore", **TUNING)),
     ("first round", Facts(4, 100, workers=6, best=-1)),
     ("start", Facts(4, 100, workers=5, best=-1)),

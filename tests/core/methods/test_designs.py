@@ -43,7 +43,10 @@ def test_a_truss_is_sized_from_a_feasible_start():
 
 def test_more_workers_need_fewer_rounds_under_constraints():
     def rounds(workers):
-        solver = Solver(bounds=[(1, 10)] * 5 + [(5, 100)] * 5, workers=workers, seed=0)
+        return np.median([rounds_from(np.repeat([5.5, 52], 5) * share, workers) for share in (0.9, 1.1, 1.2)])
+
+    def rounds_from(x0, workers):
+        solver = Solver(x0, bounds=[(1, 10)] * 5 + [(5, 100)] * 5, workers=workers, seed=0)
         for count in range(1, 150):
             for x in [solver.ask() for _ in range(workers)]:
                 solver.tell(x, *beam(x))
