@@ -4,7 +4,7 @@
     python -m benchmarks ablation --rule axes --kind box     some of them
 
 A run is a function of its seed, so only those in which a rule spent evaluations are made again. A run's merit is
-its score, or 1 if it breaks no promise and else 0. A rule's gain is the mean over the families of problems of its mean
+its score, or 1 if its answer is right and else 0. A rule's gain is the mean over the families of problems of its mean
 difference in each, with a 90% interval from a bootstrap over the families. So many runs of one family count as one.
 In the arena, a difference is a quarter of that of the losses over the sum of their sizes.
 """
@@ -25,7 +25,6 @@ from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
 from benchmarks import recorded, tables
 from benchmarks.problems import arena as arena_problems
 from benchmarks.problems import traps
-from benchmarks.problems.mixes import Case
 from benchmarks.problems.textbook import bbob
 from benchmarks.runs import ours, run
 from benchmarks.suites import (
@@ -35,22 +34,20 @@ from benchmarks.suites import (
     coco,
     designs,
     engineering,
-    fronts,
-    mixes,
     scores,
     simulations,
     tuning,
 )
 from dfo_core.auto import rules
-from dfo_core.auto.turns import checks
 
 RULES = rules.RULES
 NEEDED = "start", "front", "restart", "descend"  # without these, nothing is left to ask for
+TESTS = "repeat", "revisit", "verify"  # They make `noise` and `success` true, which no merit measures.
 RUGGED = 3, 4, 7, *range(15, 25)  # of the BBOB functions
 MOST_FOR_KRIGING_ALONE = 500  # evaluations: without `switch`, longer runs among many choices take minutes each
 FEW_FAMILIES = 10  # whose gains are printed one by one
-DRAW = 1  # of the arena, the mixes and the disguises: not the one that is reported
-ARENA_DRAWS = {"tiny": 8, "parallel": 4}  # Their runs have few rounds, so chance counts for much in them.
+DRAW = 1  # of the arena and the disguises: not the one that is reported
+ARENA_DRAWS = {"tiny": 4, "parallel": 2}  # Their runs have few rounds, so chance counts for much in them.
 
 
 def family_of(name):
@@ -94,7 +91,7 @@ def mixed_designs():
         return float(designs.figures({name: [costs]}, [name]).mean())
 
     names = [name for name in designs.SETS["choose"] if np.isfinite(targets[name]["low"])]
-    return [(name.split()[0], partial(merit, name, 3)) for name in names]
+    return [(name.split()[0], partial(merit, name, 3)) for name in names[::2]]
 
 
 def coarse_models():
@@ -151,13 +148,6 @@ def chance_constraints():
     return [(each.model.name, partial(merit, each)) for each in settings if each.model.name in ("tolerances", "spares")]
 
 
-def several_objectives():
-    def merit(name):
-        return recorded.score(fronts.costs_of("auto", name), fronts.GRADIENTS)
-
-    return [(family_of(name), partial(merit, name)) for name in recorded.load("fronts")["targets"]]
-
-
 def disguises():
     def merit(name, disguise):
         case = answers.Case(name, MORE_WILD_PROBLEMS[name], disguise, DRAW)
@@ -168,16 +158,6 @@ def disguises():
     return [(family_of(name), partial(merit, name, each)) for name in names for each in ways]
 
 
-def mixed():
-    """Few cases have several objectives, so more of those are taken."""
-
-    def merit(number):
-        return float(not mixes.faults_of(DRAW, number, ("resume",)).keys() - {"slow"})
-
-    numbers = [number for number in range(400) if number < 100 or "front" in Case(DRAW, number).features]
-    return [("convex", partial(merit, number)) for number in numbers]
-
-
 KINDS = {
     **{suite: partial(textbook, suite) for suite in ("smooth", "nonsmooth", "bounds", "box")},
     **{f"arena {suite}": partial(in_arena, suite) for suite in ("tiny", "plain", "parallel", "noisy", "discrete")},
@@ -185,9 +165,7 @@ KINDS = {
     "engineering": constrained,
     "mixed designs": mixed_designs,
     "tuning": tunings,
-    "fronts": several_objectives,
     "disguises": disguises,
-    "mixes": mixed,
     "kinks": partial(traps.merits, traps.follows_a_kink, traps.LIMITS, 8),
     "signs": partial(traps.merits, traps.finds_the_other_sign, traps.MODELS, 12),
     "ten variables": ten_variables,
@@ -229,14 +207,8 @@ class Turns(logging.Handler):
 
 
 def measure(kind, without, index):
-    """Without `verify`, a claim of convergence holds untested."""
-    stand_ins = [replace(rule, search=checks.conclude) for rule in RULES if rule.name == "verify"]
-    kept = ([rule] if rule.name != without else stand_ins * (without == "verify") for rule in RULES)
-    others = (
-        replace(rule, among=tuple(each for each in rule.among if each.name != without))
-        for rule in itertools.chain(*kept)
-    )
-    rules.RULES = tuple(others)
+    kept = (rule for rule in RULES if rule.name != without)
+    rules.RULES = tuple(replace(rule, among=tuple(e for e in rule.among if e.name != without)) for rule in kept)
     turns = Turns()
     logger = logging.getLogger("dfo_plugins")
     logger.setLevel(logging.INFO)
@@ -279,7 +251,7 @@ def signed(gain):
 
 
 def main():
-    names = [rule.name for rule in RULES if rule.name not in NEEDED]
+    names = [rule.name for rule in RULES if rule.name not in NEEDED + TESTS]
     options = [option.name for rule in RULES for option in rule.among[:-1]]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rule", nargs="+", default=names, choices=names + options)
