@@ -48,3 +48,11 @@ def test_no_success_is_claimed_while_the_reals_are_still_following_an_integer_do
     case = Case(131, 316)
     mixes.run(case)
     assert "false" not in case.faults
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("number", [18, 192, 193], ids=["cheap front", "cheap front with an equality", "jac at a wall"])
+def test_a_cheap_constraint_stalls_no_front_and_a_wall_spoils_no_jacobian(number):
+    case = Case(211, number)
+    mixes.run(case)
+    assert not case.faults

@@ -117,8 +117,18 @@ class Box:
 
     @cached_property
     def _directions(self) -> Array:
-        """For each variable, the shortest move that keeps the linear equalities and changes it by 1."""
-        moves = self.space.moves(self.width) / np.where(self.width > 0, self.width, 1.0)[:, None]
+        """For each variable, a move that changes it by 1. One that is the balance of log scales only follows those."""
+        system = self.space.system
+        is_log = self.space.domain.log & system.matrix[system.lower == system.upper].any(axis=0)
+        directions = self._shortest(self.width * ~is_log)
+        for i in np.flatnonzero(is_log):
+            own = self._shortest(self.width * (~is_log | (np.arange(is_log.size) == i)))[i]
+            directions[i] = own if own.any() else self._shortest(self.width)[i]
+        return directions
+
+    def _shortest(self, width: Array) -> Array:
+        """A row for each variable: the shortest move that keeps the linear equalities and changes it by 1."""
+        moves = self.space.moves(width) / np.where(width > 0, width, 1.0)[:, None]
         projection = moves @ moves.T
-        own = np.where(projection.diagonal() > PINNED, projection.diagonal() * self.width, np.inf)
-        return projection * self.width / own[:, None]
+        own = np.where(projection.diagonal() > PINNED, projection.diagonal() * width, np.inf)
+        return projection * width / own[:, None]

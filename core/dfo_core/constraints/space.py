@@ -46,6 +46,7 @@ class Space:
         self.system = system
         lower = domain.lower
         upper = domain.upper
+        self._sides = lower, upper
         self._grid = np.flatnonzero(domain.step)
         # Only an equality still names a log scale here. It is not linear in logarithms: see `Balance`.
         self._log = np.flatnonzero(domain.log & ~system.matrix.any(axis=0))
@@ -233,10 +234,7 @@ class Space:
             unmoved = x[self._log] == self._origin[self._log]
             x[self._log] = np.where(unmoved, self.start[self._log], np.exp(x[self._log]))
         if self.region.has_bounds:  # Rounding must not leave a point that is on a bound just beside it.
-            for on_bound, side in (
-                (u <= self.region.lower, self.domain.lower),
-                (u >= self.region.upper, self.domain.upper),
-            ):
+            for on_bound, side in zip((u <= self.region.lower, u >= self.region.upper), self._sides, strict=True):
                 which = self._plain[on_bound[: self._plain.size]]
                 x[which] = side[which]
         return x

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from dfo_core.constraints.balance import Balance, BalancedSpace
+from dfo_core.constraints.balance import Balance, BalancedSpace, RatioSpace, Total
 from dfo_core.constraints.cheap import Cheap, Part
 from dfo_core.constraints.edge import Edge
 from dfo_core.constraints.linear import LinearSystem, read_linear
@@ -28,9 +29,9 @@ def build_space(
         space = Space(domain, straight, space.start, unit, parts)
     if not space.cheap.holds(space.start):
         space = Space(domain, straight, feasible_start(space), space.unit, parts)
-    balance = Balance.of(system, domain, space.start)
-    if balance:
-        space = _balanced(space, balance, x0, unit, cheap)
+    way = Balance.of(system, domain, space.start) or Total.of(system, domain)
+    if way:
+        space = _with_log_scales(space, way, x0, unit, cheap)
     space.cheap = replace(space.cheap, parts=tuple(_with_edge(part, space) for part in space.cheap.parts))
     return space
 
@@ -45,15 +46,18 @@ def _apart(system: LinearSystem, domain: Domain, cheap: Cheap | None) -> tuple[L
     return system.rows(~is_curved), cheap
 
 
-def _balanced(linear: Space, balance: Balance, x0: Array | None, unit: Array | None, cheap: Cheap | None) -> Space:
-    """The balance alone makes up for a start that misses the equality, if it can. The others may be tiny."""
+def _with_log_scales(
+    linear: Space, way: Balance | Total, x0: Array | None, unit: Array | None, cheap: Cheap | None
+) -> Space:
+    """A start that misses the equality is mended in the same way, if that can be. A projection would swamp traces."""
     domain = linear.domain
-    straight, parts = _apart(balance.rest, domain, cheap)
-    start = balance.filled(domain.snap(_middle(domain) if x0 is None else x0))
+    straight, parts = _apart(way.rest, domain, cheap)
+    make = partial(BalancedSpace, linear, way) if isinstance(way, Balance) else partial(RatioSpace, linear, way)
+    start = way.filled(domain.snap(_middle(domain) if x0 is None else x0))
     is_kept = linear.admits(start) and (x0 is None or not linear.admits(x0))
-    space = BalancedSpace(linear, balance, straight, start if is_kept else linear.start, unit, parts)
-    if not space.cheap.holds(space.start):  # by rounding
-        space = BalancedSpace(linear, balance, straight, feasible_start(space), unit, parts)
+    space = make(straight, start if is_kept else linear.start, unit, parts)
+    if not space.cheap.holds(space.point(np.zeros(space.n))):  # by rounding
+        space = make(straight, feasible_start(space), unit, parts)
     return space
 
 

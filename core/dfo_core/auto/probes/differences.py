@@ -197,6 +197,10 @@ def _column(context: Context, centre: Point, direction: Array, step: float) -> S
     """From the parabola through three points."""
     near, far = _shares(context, centre, direction, step)
     points = yield from evaluate_all([centre.x + near * direction, centre.x + far * direction])
+    if near * far < 0 and points[0].failed != points[1].failed:  # At a wall, both go on the side that works.
+        far = far if points[0].failed else near
+        points = yield from evaluate_all([centre.x + far / 2 * direction, centre.x + far * direction])
+        near = far / 2
     near, far = (float((point.x - centre.x) @ direction / (direction @ direction + TINY)) for point in points)
     misses = [length(point.x - centre.x - share * direction) for point, share in zip(points, (near, far), strict=True)]
     is_on_line = max(misses) <= ASIDE * step * length(direction)  # The repair of a cheap constraint may leave it.

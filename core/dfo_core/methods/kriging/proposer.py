@@ -7,7 +7,7 @@ replay can skip them all.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -33,6 +33,8 @@ CHEAP_SPREAD = 0.2  # the same where evaluations have a cost, as the start is th
 MOST_REDRAWN = 2  # variables of a candidate on the axes. Parts of a design can often be improved one at a time
 OFFERED = 50  # of the best candidates, of which the solver takes the first that is new
 REPAIRED = 2  # offered candidates may break a cheap constraint. A repair is slow, and often leads to a known point
+REPAIR_EVERY = 4  # proposals for a front. The others meet the cheap constraints as they are
+MOST_TESTED = 150  # candidates in a round, in the search for leaders that meet them
 AROUND = 0.15  # in widths: of the first draws around the best points
 LEADERS = 5  # the best candidates, on which each round closes in
 CAREFUL = 0.25  # of the proposals among trainings: they go by the forecast values, which show finer differences
@@ -84,7 +86,9 @@ class Proposer:
                 yield self._design(tried, rng)
         if len(sample) >= 2:
             ranked = self._ranked(self._acquisition_for(sample, rng), len(archive), archive.best.x, waiting, rng)
-            yield from islice(chain(ranked[:REPAIRED], filter(self._needs_no_repair, ranked[REPAIRED:])), OFFERED)
+            first = 0 if self._is_kept_inside(len(archive)) else REPAIRED
+            offered = chain(ranked[:first], filter(self._needs_no_repair, ranked[first:]), ranked[first:REPAIRED])
+            yield from islice(offered, OFFERED)
 
     def _from_shared_ranking(self, pending: list[Array]) -> Iterator[Array]:
         """It is of the archive as it was a few evaluations ago, so its points keep away from those since."""
@@ -110,6 +114,14 @@ class Proposer:
 
     def _of(self, sample: list[Point]) -> Acquisition:
         return self._acquisition(self._acquisition.features.of(self._encoding, sample), sample, self._transfer)
+
+    def _is_kept_inside(self, count: int) -> bool:
+        """Whether a proposal heeds the cheap constraints, as repairs alone would all end in about the same place.
+
+        With one objective, the descent moves along them.
+        """
+        space = self._context.space
+        return bool(space and space.cheap) and self._context.goal.is_front and count % REPAIR_EVERY != 0
 
     def _needs_no_repair(self, u: Array) -> bool:
         space = self._context.space
@@ -145,8 +157,11 @@ class Proposer:
         kept = around(acquisition.parents(), many, 0.0) if self._context.goal.is_front else best
         redrawn = np.where(turns <= rng.integers(MOST_REDRAWN, size=(many, 1)), anywhere(many), kept)
         points, scores = scored(np.vstack([anywhere(many), near, redrawn]))
+        is_inside = cache(lambda row: self._needs_no_repair(points[row]))
         for size in acquisition.rounds:
-            more, theirs = scored(around(points[np.argsort(-scores)[:LEADERS]], many // 2, size))
+            rows = np.argsort(-scores).tolist()
+            inside = filter(is_inside, rows[:MOST_TESTED] if self._is_kept_inside(count) else ())
+            more, theirs = scored(around(points[[*islice(inside, LEADERS)] or rows[:LEADERS]], many // 2, size))
             points = np.vstack([points, more])
             scores = np.append(scores, theirs)
         return points[np.argsort(-scores)]

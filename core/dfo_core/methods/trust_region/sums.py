@@ -29,6 +29,7 @@ GOOD = 0.7  # of the predicted gain: a step with more lets the radius grow
 GROWTH = 2.0  # on the step's length, for the radius after such a step
 SHRINK = 0.4  # on the step's length, for the radius after a failure
 WHILE_MENDING = 0.8  # on the radius instead, if a poor sample may be to blame
+FALL_UNSURE = 0.6  # the least factor after a short success, while some term's sample is poor
 FASTEST_FALL = 0.03  # of the radius, in one iteration
 LEAST_DISTANCE = 0.03  # in radii: a term that has settled is full of nearer points, which show nothing of the region
 ITERATIONS = 200  # of L-BFGS-B on the model
@@ -46,17 +47,17 @@ def descend_by_terms(context: Context, pattern: Mask) -> Steps[Turn]:
         centre = context.best
         terms = _fitted(context, pattern, radius)
         step, predicted = _step(terms, _cube(context, radius))
+        probe = _least_known(terms, _cube(context, radius))
         size = float(np.abs(step).max())
         ratio = -1.0
         if predicted > LOST_IN_ROUNDING * np.abs(centre.outputs).sum():
             spare = (centre.x + factor * radius * step for factor in (0.5, 2.0))
             ratio = (centre.value - (yield from evaluate(centre.x + radius * step, spare)).value) / predicted
         if ratio >= RadiusRule.ACCEPTABLE:
-            radius *= max(GROWTH * size if ratio >= GOOD else size, FASTEST_FALL)
+            radius *= max(GROWTH * size if ratio >= GOOD else size, FALL_UNSURE if probe.any() else FASTEST_FALL)
             continue
-        probe = _least_known(terms, context.n)
         if probe.any():
-            yield from evaluate(centre.x + _inside(context, centre.x, radius * probe))
+            yield from evaluate(centre.x + radius * probe)
         radius *= WHILE_MENDING if probe.any() else max(SHRINK * size, FASTEST_FALL)
     return Turn.CONVERGED
 
@@ -119,18 +120,14 @@ def _step(terms: list[_Term], cube: Bounds) -> tuple[Array, float]:
     return found.x, -unit * float(found.fun)
 
 
-def _least_known(terms: list[_Term], n: int) -> Array:
+def _least_known(terms: list[_Term], cube: Bounds) -> Array:
     """One move that mends the samples of as many terms as it can, the worst first. It is 0 if none needs that."""
     doubts = [(*fit.slope_uncertainty(fit.model.gradient), variables) for variables, fit in terms]
-    move = np.zeros(n)
-    is_taken = np.zeros(n, bool)
+    move = np.zeros(cube.lb.size)
+    is_taken = np.zeros(move.size, bool)
     for deviation, direction, variables in sorted(doubts, key=lambda each: -each[0]):
         if deviation > POORLY_POISED and not is_taken[variables].any():
-            move[variables] = direction
+            ways = np.clip([direction, -direction], cube.lb[variables], cube.ub[variables])
+            move[variables] = ways[np.abs(ways @ direction).argmax()]
             is_taken[variables] = True
     return move
-
-
-def _inside(context: Context, x: Array, move: Array) -> Array:
-    """Each entry that would cross a bound is turned round."""
-    return np.where((x + move < context.region.lower) | (x + move > context.region.upper), -move, move)
