@@ -12,7 +12,7 @@ PATIENCE = 6  # plus the variables that it is good at: an explorer's evaluations
 LONGEST_PATIENCE = 8  # times the usual one. Kriging's doubles while the descents between its turns are short
 CHOICES_FOR_KRIGING = 10  # kriging is slow to learn more, so more do not lengthen its turn
 LEAST_CREDIT = 3  # plus n: the shortfall at which a descent's turn ends
-DESIGN_TURN = 3  # times n + 1: a descent's turn in a design, where many good steps break a limit and show no gain
+DESIGN_TURN = 3  # times n + 1, or the workers: a descent's turn in a design, whose good steps often break a limit
 LEAST_TURN = 2  # times the numbers plus 1: after so many evaluations, a descent's pace says what it pays
 KRIGING_PRIOR = 5.0  # the gains that kriging is credited with beforehand
 KRIGING_PRIOR_PER_NUMBER = 2.0  # further gains that kriging is credited with, for each variable that is no choice
@@ -61,7 +61,7 @@ def _is_time_to_explore(facts: Facts) -> bool:
         if facts.has_coarse and not descents.turns:
             return False
         if facts.last == "descend" and not facts.is_at_minimum and facts.step > SETTLED:
-            return descents.latest >= DESIGN_TURN * (facts.n + 1)
+            return descents.latest >= DESIGN_TURN * max(facts.n + 1, facts.workers)
     is_outpaced = descents.latest >= LEAST_TURN * (facts.numbers + 1) and descents.pace < facts.of("switch").pace
     if switching_leads(facts) and is_outpaced:
         return True
