@@ -142,7 +142,7 @@ def may_have_chance_constraint(facts: Facts) -> bool:
 def is_exchange_due(facts: Facts) -> bool:
     """First of all, and again before the final test."""
     is_time = not facts.of("exchange").turns or (claims_convergence(facts) and facts.last != "exchange")
-    return facts.has_ingredients and is_time
+    return facts.has_ingredients and is_time and not facts.is_front
 
 
 def is_lost_in_noise(facts: Facts) -> bool:

@@ -37,7 +37,7 @@ class Auto:
     def course(self, context: Context, name: str) -> Course:
         problem = problem_of(context)
         space = context.space
-        if space and not problem.is_front:
+        if space:
             problem = problem._replace(has_ingredients=Ingredients(space).are_limited)
         if space and (space.domain.blocks or has_switches(space, context.archive.constraint_count > 0)):
             moved = Neighbourhood(space, context.archive.constraint_count > 0).is_moved

@@ -35,6 +35,10 @@ class Ingredients:
     def absent(self, x: Array) -> Mask:
         return np.asarray(self._may_be_absent & (np.abs(x) <= ABSENT * self._space.unit))
 
+    def recipe(self, x: Array) -> bytes:
+        """A key for its ingredients, whatever their amounts."""
+        return self.absent(x).tobytes()
+
     def exchanges(self, x: Array, doses: Array) -> Iterator[Array]:
         """Feasible points with a new ingredient: beside the others if there is room, and else in place of each.
 

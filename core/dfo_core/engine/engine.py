@@ -154,11 +154,13 @@ class Engine:
         return point
 
     def _keep_outside(self, x: Array, outcome: Outcome, number: int) -> None:
-        """A constraint that is the user's own function must not be called there."""
+        """A constraint that is the user's own function must not be called there, and is read at the nearest bound."""
         space = self.space
         u = space.coordinates(x)
         is_near = (np.abs(u - np.clip(u, space.region.lower, space.region.upper)) < FARTHEST_ROW).all()
-        if is_near and space.spans(x) and space.cheap.labels == space.cheap.of_text().labels:
+        if is_near and space.spans(x):
+            if space.cheap.labels != space.cheap.of_text().labels:
+                x = space.point(space.region.project(u))
             point = self.reader.point(u, x, outcome, number, number, self.archive)
             self.evidence.add(replace(point, is_known=True, is_outside=True))
 

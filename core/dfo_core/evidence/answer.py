@@ -16,6 +16,7 @@ from dfo_core.evaluations.losses import Loss
 from dfo_core.evidence.focus import MOST_FITTED, fits, local_trend, most_promising, nearest, precisions_by_size
 from dfo_core.evidence.limits import Beliefs, Limits
 from dfo_core.evidence.model import MOST_DOUBT, MOST_KRIGED, NOISE_RANGE, PLACES_PER_TERM, Model, Trend
+from dfo_core.evidence.noise import Noise
 from dfo_core.evidence.offsets import without_offset
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.repeats import MOST_DEGREES, Repeats
@@ -94,6 +95,7 @@ class Judge:
             sample = without_offset(without_seeds(replace(sample, noise=noise)))
             trend = Trend(replace(sample, precisions=precisions_by_size(sample)))
             means, errors, noises = Model(trend, kriged).predict(rows)
+            noises = _checked_noises(noise, means, noises, is_sound=fits(trend) and not sample.seed_errors.any())
             columns.append((means, np.hypot(errors, sample.seed_errors), noises))
         table = np.transpose(columns)
         front = Front()
@@ -125,11 +127,7 @@ class Judge:
             return self._lowest(is_feasible, None)
         means, errors, noises = Model(trend, kriged).predict(kriged)
         best = [self._choice(near, means, errors, noises, lead)]
-        if noise.deviation:
-            usual = noise.at(means[best])
-            is_refined = trend.is_quadratic and not near.seed_errors.any()  # by the residuals of the model
-            most = usual * math.exp(NOISE_RANGE[1] * min(noise.doubt, MOST_DOUBT))
-            noises[best] = np.minimum(noises[best], most) if is_refined else usual
+        noises = _checked_noises(noise, means, noises, is_sound=trend.is_quadratic and not near.seed_errors.any())
         return int(near.places[best[0]]), means[best], np.hypot(errors, near.seed_errors)[best], noises[best]
 
     def _focus(self, sample: Sample, lead: int | None) -> tuple[int, float]:
@@ -163,6 +161,16 @@ class Judge:
         constraint_errors[self._repeats.noisy_constraints] = self._beliefs.errors[row]
         errors = errors * _widening(self._repeats.degrees)
         return Estimate(point, means, errors, noises, constraints, constraint_errors, float(self._beliefs.chances[row]))
+
+
+def _checked_noises(noise: Noise, means: Array, refined: Array, *, is_sound: bool) -> Array:
+    """The residuals of a model that `is_sound` refine what the repeats have shown. Others are its own lack of fit."""
+    if not noise.deviation:
+        return refined
+    usual = noise.at(means)
+    if not is_sound:
+        return usual
+    return np.minimum(refined, usual * math.exp(NOISE_RANGE[1] * min(noise.doubt, MOST_DOUBT)))
 
 
 def _widening(degrees: int) -> float:

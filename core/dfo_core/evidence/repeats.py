@@ -259,7 +259,8 @@ class Repeats:
         xs = np.array([draw.x for draw in draws])
         shown = differ[(xs[:, None] == xs).all(axis=2)].any(axis=0)
         apart = self.tolerances(draws[0], CUSP * magnitude(draws[0].x))
-        shown |= ((values - values.min(axis=0) > apart) & (values.max(axis=0) - values > apart)).any(axis=0)
+        if self._archive.around(self._archive.numbered(draws[0].number).x, 1):  # Else no change is known to be usual.
+            shown |= ((values - values.min(axis=0) > apart) & (values.max(axis=0) - values > apart)).any(axis=0)
         if self.is_noisy or shown.any():
             shown |= np.ptp(values, axis=0) > np.minimum(
                 apart, self.tolerances(draws[0], SLOPE * magnitude(draws[0].x))

@@ -54,7 +54,7 @@ class _Exchanges:
             yield from self._refine()
         centre = context.best
         xs = list(self._ingredients.exchanges(space.point(centre.x), self._doses()))
-        xs = [x for x in xs if self._recipe(x) not in self._followed]
+        xs = [x for x in xs if self._ingredients.recipe(x) not in self._followed]
         tried = []
         while xs:
             xs = self._in_order(xs)
@@ -77,18 +77,15 @@ class _Exchanges:
         """Among the amounts of its recipe, unless the constraints fix those."""
         space = self._space
         x = space.point(start.x)
-        self._followed.add(self._recipe(x))
+        self._followed.add(self._ingredients.recipe(x))
         view = Section(space, start.x, self._ingredients.absent(x) | (space.domain.step > 0))
         if not view.inner.n:
             return None
         method = local_search(self._course)
         return Subrun(method, self._context, view, warm=True, origin=view.coordinates(start.x), initial_step=step)
 
-    def _recipe(self, x: Array) -> bytes:
-        return self._ingredients.absent(x).tobytes()
-
     def _is_followed(self, point: Point) -> bool:
-        return self._recipe(self._space.point(point.x)) in self._followed
+        return self._ingredients.recipe(self._space.point(point.x)) in self._followed
 
     def _leaders(self) -> tuple[Array, Array]:
         """The best point of each recipe and its value, the best of all first."""

@@ -16,6 +16,7 @@ from dfo_core.tools.arrays import EMPTY, Array
 WINDOW = 20  # times n + 1: the evaluations over which the gain is summed
 NEGLIGIBLE = 10.0  # times √tol, or 1e-3 at its default: a gain in hypervolume, where the front spans the unit cube
 EXTENSION = 0.1  # what a gain beyond an end of the front counts for, beside hypervolume
+SURE = 2.0  # standard errors, by which a new member of a noisy front is taken to be worse than it seems
 
 
 class Growth:
@@ -23,7 +24,8 @@ class Growth:
         self.front = Front()  # of rows in the archive
         self._context = context
         self._seen = 0
-        self._gains = deque[float](maxlen=WINDOW * (context.n + 1))
+        self._window = WINDOW * (context.n + 1)
+        self._gains = deque[float](maxlen=self._window)
         self._violation = math.inf
         self._range: Array = EMPTY
 
@@ -42,8 +44,24 @@ class Growth:
 
     def has_stalled(self) -> bool:
         self._read()
-        is_small = sum(self._gains) < NEGLIGIBLE * math.sqrt(self._context.tolerance)
-        return is_small and len(self._gains) == self._gains.maxlen
+        if len(self._gains) < self._window:
+            return False
+        gain = self._likely_gain() if self._context.evidence.is_noisy and self.front else sum(self._gains)
+        return gain < NEGLIGIBLE * math.sqrt(self._context.tolerance)
+
+    def _likely_gain(self) -> float:
+        """What the latest window has surely added to the likely front. A lucky draw can neither make nor hide that.
+
+        The next window begins here, as the models take time.
+        """
+        self._gains.clear()
+        members = self._context.evidence.answer()
+        first = self._context.archive.points[-self._window].number
+        old = [each.means for each in members if each.point.number < first]
+        if not old:
+            return math.inf
+        front = Scaled(np.array(old), self.spread)
+        return sum(_gain(front, each.means + SURE * each.errors) for each in members if each.point.number >= first)
 
     def _read(self, measure: bool = True) -> None:
         for row, point in enumerate(self._context.archive.points[self._seen :], self._seen):
@@ -67,5 +85,8 @@ class Growth:
             return 0.0
         if not len(old):
             return 1.0
-        front = Scaled(old, self.spread)
-        return max(front.gain(point.outputs), min(-front(point.outputs).min(), 1.0) * EXTENSION)
+        return _gain(Scaled(old, self.spread), point.outputs)
+
+
+def _gain(front: Scaled, objectives: Array) -> float:
+    return max(front.gain(objectives), min(-front(objectives).min(), 1.0) * EXTENSION)
