@@ -31,8 +31,7 @@ def test_a_noisy_fit_keeps_its_region_wide_where_a_constraint_holds_the_slope_ba
     for case in cases:
         assert {"noise", "residuals"} <= case.features
         mixes.run(case)
-    gaps = [float(case.faults.get("unsolved", "gap 0").split()[1]) for case in cases]
-    assert sorted(gaps)[-2] < 2 * cases[0].noise
+    assert sum("unsolved" in case.faults for case in cases) <= 1
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -56,3 +55,11 @@ def test_a_cheap_constraint_stalls_no_front_and_a_wall_spoils_no_jacobian(number
     case = Case(211, number)
     mixes.run(case)
     assert not case.faults
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("number", [146, 224], ids=["all first points at one place", "a short front"])
+def test_the_noise_is_right(number):
+    case = Case(214, number)
+    mixes.run(case)
+    assert "numbers" not in case.faults

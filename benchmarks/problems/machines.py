@@ -3,8 +3,7 @@
 import numpy as np
 
 from benchmarks.problems.plants import made
-
-NONE = np.empty(0)
+from benchmarks.problems.products import NONE
 
 
 def wall(rng):

@@ -78,5 +78,28 @@ def follows_a_kink(family, seed):
     return float(limits(result.x).max() < 1e-6 and result.fun - least < 1e-3 * abs(cost(start) - least))
 
 
+def _miscounted(offsets, rng):
+    rows = rng.normal(size=(60, offsets.size))
+    return np.mean(np.abs(rows @ offsets) > 0.5 + rng.random(60))
+
+
+FLATS = {  # of the way from the best point, in a box of width 10. Each is 0 about there
+    "capped": lambda offsets, rng: min(offsets @ offsets / (3 * offsets.size), 1.0),
+    "miscounted": _miscounted,
+    "rounded": lambda offsets, rng: np.floor(np.linalg.norm(np.cumsum(offsets))),
+    "overrun": lambda offsets, rng: np.sum(np.ceil(np.abs(offsets) - 0.3)),
+}
+
+
+def leaves_a_flat_stretch(family, seed):
+    """The value is constant about the start, or comes in steps."""
+    best, start = np.random.default_rng(seed).uniform(-4, 4, (2, 2 + seed % 7))
+
+    def loss(x):
+        return FLATS[family](x - best, np.random.default_rng(seed))
+
+    return float(minimize(loss, start, bounds=[(-5, 5)] * best.size, max_evals=60 * best.size, seed=seed).fun < 0.01)
+
+
 def merits(trap, families, seeds):
     return [(family, partial(trap, family, seed)) for family in families for seed in range(seeds)]

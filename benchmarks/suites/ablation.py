@@ -168,6 +168,7 @@ KINDS = {
     "disguises": disguises,
     "kinks": partial(traps.merits, traps.follows_a_kink, traps.LIMITS, 8),
     "signs": partial(traps.merits, traps.finds_the_other_sign, traps.MODELS, 12),
+    "flat stretches": partial(traps.merits, traps.leaves_a_flat_stretch, traps.FLATS, 14),
     "ten variables": ten_variables,
     "chance constraints": chance_constraints,
     "hidden variable": partial(traps.merits, traps.moves_a_hidden_variable, traps.LOSSES, 15),
@@ -176,6 +177,7 @@ KINDS = {
 ONLY_FOR = {  # a rule that seldom applies in the other kinds
     "kinks": "bundle",
     "signs": "other sign",
+    "flat stretches": "plateau",
     "ten variables": "evolve",
     "chance constraints": "toss",
     "hidden variable": "hidden units",

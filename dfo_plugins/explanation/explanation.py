@@ -78,15 +78,13 @@ class Explanation:
     @cached_property
     def importances(self) -> dict[str, float]:
         """Each parameter's total Sobol index, in falling order and scaled to a sum of 1. NaN if the run cannot tell."""
-        shares = {name: float(self._importances.shares[i]) for name, i in self._ranked.items()}
-        return dict.fromkeys(self._trials.blocks, np.nan) | shares
+        return {name: float(self._importances.shares[i]) for name, i in self._ranked.items()}
 
     @cached_property
     def importance_intervals(self) -> dict[str, tuple[float, float]]:
         """For each parameter, the (low, high) that holds its importance about 19 times in 20."""
         _, lows, highs, _ = self._importances
-        intervals = {name: (float(lows[i]), float(highs[i])) for name, i in self._ranked.items()}
-        return dict.fromkeys(self._trials.blocks, (0.0, 1.0)) | intervals
+        return {name: (float(lows[i]), float(highs[i])) for name, i in self._ranked.items()}
 
     @cached_property
     def limits(self) -> list[Limit]:
@@ -151,7 +149,7 @@ class Explanation:
 
     @property
     def _ranked(self) -> dict[str, int]:
-        return dict(sorted(self._trials.columns.items(), key=lambda item: -self._importances.estimates[item[1]]))
+        return dict(sorted(self._trials.factors.items(), key=lambda item: -self._importances.estimates[item[1]]))
 
     @property
     def _shares(self) -> dict[str, Share]:
@@ -171,7 +169,7 @@ class Explanation:
         front = trials.result.fun * (trials.signs or 1.0) if np.ndim(trials.result.x) == 2 else np.empty(0)
         shares = self._shares if self._importances.tells_anything else {}
         is_drawn = self._surrogate.is_tried & (self._importances.estimates >= MATTERS)
-        names = [name for name in shares if is_drawn[trials.columns[name]] and name in self.best]
+        names = [name for name in shares if is_drawn[trials.factors[name]] and name in self.best]
         with quietly():
             return Charts(history, front, shares, list(map(self._slice, names[:MOST_SLICES])))
 

@@ -140,6 +140,19 @@ def test_an_explanation_says_only_what_was_measured(result):
     assert any("Of the 15 single moves from the best crew, the run has tried 15" in each for each in e.advice)
 
 
+def test_a_screen_tells_the_importance_of_a_subset():
+    """The sum of 3 of 8 items has the variance 11.25, and so has the other term."""
+    variables = {"crew": Subset(8, 3), "speed": (0, 135**0.5)}
+    e = explain(screen(lambda x: sum(x["crew"]) + x["speed"], variables=variables, max_evals=40, seed=0))
+    assert e.importances == pytest.approx({"crew": 0.5, "speed": 0.5}, abs=0.1)
+    assert e.importance_intervals["crew"][0] < 0.5 < e.importance_intervals["crew"][1]
+
+
+def test_a_lone_order_has_all_the_importance():
+    result = minimize(lambda x: length(x["stops"]), variables={"stops": VARIABLES["stops"]}, max_evals=10, seed=0)
+    assert explain(result).importances == {"stops": 1}
+
+
 def test_binary_variables_under_a_count_get_exchanges():
     weights = np.random.default_rng(0).permutation(24)
     call = {"bounds": [(0, 1)] * 24, "integrality": True, "constraints": "sum(x) == 5", "max_evals": 70, "seed": 0}

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 from scipy.special import ndtr
 
+from dfo_core.evaluations.front import hypervolume
 from dfo_plugins import Solver, least_squares, minimize, pareto_front
 
 BOX = [(0.7, 3)] * 2
@@ -137,3 +138,14 @@ def test_a_value_without_its_constraints_is_refused():
 def test_a_wrong_option_is_refused_by_name(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         Solver([0.0], **options)
+
+
+def test_lucky_draws_at_a_limit_neither_steer_nor_stall_a_front():
+    """The front is a quarter of the unit circle, whose hypervolume is 1.21 − π / 4."""
+    shares = []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        call = {"bounds": [(0, 1.5)] * 2, "returns_constraints": True, "max_evals": 160, "seed": seed}
+        xs = pareto_front(lambda x, rng=rng: (x, [1 - x @ x + 0.05 * rng.normal()]), **call).x
+        shares.append(hypervolume(xs[(xs**2).sum(axis=1) >= 1], 1.1) / (1.21 - np.pi / 4))
+    assert np.median(shares) > 0.8

@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 import pytest
 
-from dfo_plugins import Integer, Solver, minimize
+from dfo_plugins import Integer, Solver, minimize, pareto_front
 from dfo_plugins.optuna import DFOSampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
@@ -50,6 +50,16 @@ def test_a_mixture_of_at_most_two():
     assert all(map(at_most_two, result.history.x))
     assert result.success
     assert result.x == pytest.approx([0, 0, 0.625, 0, 0.375], abs=1e-4)
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_front_of_mixtures_of_at_most_two(workers):
+    """Its ends are the two safest assets in the ratio 2 to 1, and the most profitable one alone."""
+    risks, profits = np.array([4, 5, 1, 2, 6]), np.array([1, 2, 1, 3, 5])
+    call = {"bounds": [(0, 1)] * 5, "constraints": ["sum(x) == 1", at_most_two], "max_evals": 100, "workers": workers}
+    result = pareto_front(lambda x: [risks @ x**2, -profits @ x], [0.5, 0.5, 0, 0, 0], seed=0, **call)
+    assert all(map(at_most_two, result.history.x))
+    assert result.fun.min(axis=0) == pytest.approx([2 / 3, -5], rel=0.03)
 
 
 def haze(flows):
@@ -117,13 +127,20 @@ def ripple(x):
     return offsets @ offsets + 3 * np.sum(np.diff(offsets) ** 2) + 0.02 * np.sum(np.sin(offsets) ** 2)
 
 
-def test_a_designed_experiment_that_lies_around_the_bounds():
+def in_a_ball(x):
+    assert np.abs(x).max() <= 1.8
+    return x @ x <= 6
+
+
+@pytest.mark.parametrize("constraints", [(), in_a_ball])
+def test_a_designed_experiment_that_lies_around_the_bounds(constraints):
     losses = []
     for half_width in (2, 2.5, 3):  # A central composite design, of whose 43 rows only the centre is within the bounds.
         corners = list(itertools.product((-1, 1), repeat=5))
         xs = half_width * np.vstack([corners, np.eye(5), -np.eye(5), np.zeros(5)])
         known = xs, [ripple(x) for x in xs]
-        losses.append(minimize(ripple, bounds=[(-1.8, 1.8)] * 5, known=known, max_evals=6, seed=0).fun)
+        call = {"bounds": [(-1.8, 1.8)] * 5, "constraints": constraints, "max_evals": 6, "seed": 0}
+        losses.append(minimize(ripple, known=known, **call).fun)
     assert np.median(losses) < 0.2, rounded(losses)
 
 

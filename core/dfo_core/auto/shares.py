@@ -79,5 +79,5 @@ def _gains(facts: Facts, rule: Name) -> float:
     if rule == "switch":
         prior = SWITCHING_PRIOR * math.sqrt(facts.choices)
     else:
-        prior = facts.may_krige * (KRIGING_PRIOR + KRIGING_PRIOR_PER_NUMBER * (facts.numbers))
+        prior = facts.may_krige * (KRIGING_PRIOR + KRIGING_PRIOR_PER_NUMBER * facts.numbers)
     return prior + facts.of(rule).gains

@@ -68,7 +68,7 @@ class Balance:
 
 def _may_keep_logs(system: LinearSystem, domain: Domain) -> bool:
     """An integer program and the moves of an order need all rows to be linear."""
-    names_log = system.matrix[system.lower == system.upper][:, domain.log & (domain.lower < domain.upper)].any()
+    names_log = (system.in_equalities & domain.log & (domain.lower < domain.upper)).any()
     return bool(names_log and not (domain.blocks or system.matrix[:, domain.step > 0].any()))
 
 

@@ -118,8 +118,7 @@ class Box:
     @cached_property
     def _directions(self) -> Array:
         """For each variable, a move that changes it by 1. One that is the balance of log scales only follows those."""
-        system = self.space.system
-        is_log = self.space.domain.log & system.matrix[system.lower == system.upper].any(axis=0)
+        is_log = self.space.domain.log & self.space.system.in_equalities
         directions = self._shortest(self.width * ~is_log)
         for i in np.flatnonzero(is_log):
             own = self._shortest(self.width * (~is_log | (np.arange(is_log.size) == i)))[i]

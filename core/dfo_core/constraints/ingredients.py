@@ -45,10 +45,9 @@ class Ingredients:
         `doses` has an amount for each, or NaN.
         """
         domain = self._space.domain
-        system = self._space.system
         absent = self.absent(x)
         x = np.where(absent, 0.0, x)
-        is_mixed = system.matrix[system.lower == system.upper].any(axis=0)
+        is_mixed = self._space.system.in_equalities
         usual = np.where(np.isfinite(domain.upper), domain.upper / 2, self._space.unit)
         doses = np.where(np.isnan(doses), usual, doses)
         for entering in np.eye(x.size, dtype=bool)[absent]:

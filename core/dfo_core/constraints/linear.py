@@ -30,6 +30,11 @@ class LinearSystem:
         """Whether every row holds to a relative 5e-10; entries of x count as at least `floor` in size."""
         return not self.labels or bool(self.each_holds(x, floor))
 
+    @property
+    def in_equalities(self) -> Mask:
+        """Which variables an equality names."""
+        return np.asarray(self.matrix[self.lower == self.upper].any(axis=0))
+
     def rows(self, which: Mask) -> LinearSystem:
         labels = tuple(label for label, is_kept in zip(self.labels, which, strict=True) if is_kept)
         return LinearSystem(self.matrix[which], self.lower[which], self.upper[which], labels)

@@ -12,17 +12,16 @@ from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import NO_SEED, Point
 from dfo_core.evaluations.front import Front
 from dfo_core.evaluations.goal import Goal
-from dfo_core.evaluations.losses import Loss
 from dfo_core.evidence.focus import MOST_FITTED, fits, local_trend, most_promising, nearest, precisions_by_size
 from dfo_core.evidence.limits import Beliefs, Limits
-from dfo_core.evidence.model import MOST_DOUBT, MOST_KRIGED, NOISE_RANGE, PLACES_PER_TERM, Model, Trend
+from dfo_core.evidence.model import MOST_DOUBT, MOST_KRIGED, NOISE_RANGE, Model, Trend
 from dfo_core.evidence.noise import Noise
 from dfo_core.evidence.offsets import without_offset
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.repeats import MOST_DEGREES, Repeats
+from dfo_core.evidence.residuals import smoothed_residuals
 from dfo_core.evidence.sample import Sample
 from dfo_core.evidence.streams import without_seeds
-from dfo_core.models.terms import Group
 from dfo_core.tools.arrays import Array, Indices, Mask, row_lengths
 
 CAUTION = 3.0  # standard errors that are added to a mean, so that a vague one cannot win by luck
@@ -95,7 +94,8 @@ class Judge:
             sample = without_offset(without_seeds(replace(sample, noise=noise)))
             trend = Trend(replace(sample, precisions=precisions_by_size(sample)))
             means, errors, noises = Model(trend, kriged).predict(rows)
-            noises = _checked_noises(noise, means, noises, is_sound=fits(trend) and not sample.seed_errors.any())
+            likely = self._repeats.noise(sample.xs.mean(axis=0), level, objective)
+            noises = _checked_noises(likely, means, noises, is_sound=fits(trend) and not sample.seed_errors.any())
             columns.append((means, np.hypot(errors, sample.seed_errors), noises))
         table = np.transpose(columns)
         front = Front()
@@ -150,7 +150,8 @@ class Judge:
         if not self._goal.loss:
             return best
         is_rival = sample.is_feasible & (means - CAUTION * errors <= (means + CAUTION * errors)[best])
-        losses = _fitted_losses([self._places[place] for place in sample.places], sample, self._goal.loss)
+        residuals = smoothed_residuals(self._places, self._samples[0], sample.places, int(sample.places[best]))
+        losses = [self._goal.loss(row) for row in residuals]
         return int(np.where(is_rival, losses, np.inf).argmin())
 
     def _estimate(self, row: int, means: Array, errors: Array, noises: Array) -> Estimate:
@@ -186,16 +187,6 @@ def _contenders(trend: Trend, focus: int, lead: int | None) -> Indices:
         focus = _likeliest(sample, trend.levels, row_lengths(trend.sensitivities), sample.noise.deviation / trend.unit)
     is_lead = (sample.places == lead) & sample.is_feasible
     return np.union1d(nearest(sample.coordinates(), focus, MOST_KRIGED), np.flatnonzero(is_lead))
-
-
-def _fitted_losses(places: list[Place], sample: Sample, loss: Loss) -> Array:
-    """A regression of the residuals tells places apart far more finely than one of their loss."""
-    residuals = np.array([np.mean([draw.outputs for draw in place], axis=0) for place in places])
-    terms = sample.terms()
-    is_straight = np.isin(terms.groups, [Group.CONSTANT, Group.SLOPES, Group.INDICATORS])
-    columns = terms.columns[:, is_straight | (len(sample) > PLACES_PER_TERM * terms.groups.size)]
-    roots = np.sqrt(sample.weights)[:, None]
-    return np.array([loss(row) for row in columns @ np.linalg.lstsq(roots * columns, roots * residuals, rcond=None)[0]])
 
 
 def _likeliest(sample: Sample, means: Array, errors: Array, noises: Array | float) -> int:

@@ -7,13 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfo_core.auto.names import name_of
 from dfo_core.explanation.arrangements import moves_tried
 from dfo_core.explanation.cases import Case
 from dfo_core.explanation.importances import Importances
 from dfo_core.explanation.limits import Limit
 from dfo_core.explanation.surrogate import Surrogate
-from dfo_core.methods.planned import Planned
 from dfo_core.run.result import is_infeasible
 from dfo_core.tools.names import listed
 
@@ -37,7 +35,7 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
         yield "No feasible point was found, so this is the least infeasible one. Relax a constraint, or go on."
     values = trials.values[trials.is_feasible]
     earlier = trials.values[: int((1 - LATEST) * count)][trials.is_feasible[: int((1 - LATEST) * count)]]
-    is_design = name_of(trials.record.settings.method) == Planned.__name__
+    is_design = trials.is_design
     if values.size and not (trials.result.success or is_design):
         gain = earlier.min(initial=np.inf) - values.min()
         if gain > max(STILL_GAINING * (values[0] - values.min()), LUCK * noise):
@@ -56,7 +54,8 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
     if deciding:
         yield f"Of the {len(cases)} cases, {listed(deciding)} decide{'s' * (len(deciding) == 1)} the value."
     yield from moves_tried(trials)
-    untried = [name for name, i in trials.columns.items() if trials.is_free[i] and not surrogate.is_tried[i]]
+    is_varied = surrogate.is_tried | (np.ptp(trials.xs, axis=0) > 0) * bool(trials.blocks)
+    untried = [name for name, i in trials.columns.items() if trials.is_free[i] and not is_varied[i]]
     if untried:
         yield f"The run never varied {listed(untried)}, so nothing is known of the effect."
     skipped = [name for name, i in trials.columns.items() if surrogate.is_skipped[i]]
@@ -65,8 +64,8 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
     if trials.result.get("undetermined"):
         yield f"The data do not determine {listed(trials.result.undetermined)}. Fix one of them, or add other data."
     shares = importances.shares
-    unknown = [name for name, i in trials.columns.items() if np.isnan(shares[i]) and name not in untried]
-    if (unknown or untried) and not trials.blocks:
+    unknown = [name for name, i in trials.factors.items() if np.isnan(shares[i]) and name not in untried]
+    if unknown or untried:
         yield (
             f"The run cannot tell how much {listed(unknown + untried)} matter{'s' * (len(unknown + untried) == 1)} "
             "over the whole space. dfo_plugins.screen evaluates points that are spread over all of it."

@@ -28,5 +28,5 @@ def moves_tried(trials: Trials) -> Iterator[str]:
         tried = moves.intersection(map(tuple, trials.xs[:, columns]))
         yield (
             f"Of the {len(moves)} single moves from the best {name}, the run has tried {len(tried)}. "
-            f"It cannot tell how much {name} matters, and says the rest with it held there."
+            f"Predictions, ranges and prices are for that {name}."
         )

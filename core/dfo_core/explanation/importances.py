@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfo_core.explanation.rearranged import MOST_ITEMS, Rearranged
 from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.tools.arrays import SMALLEST, Array
 
@@ -19,6 +20,7 @@ TELLS = 0.5  # the width of an interval from which its middle says too little to
 SLIGHT = 0.15  # the high end of the interval of a variable that matters little, whatever the others do
 WRONG_MODEL = 0.1  # of the way to 0 and to 1: how far an interval widens where the models predict nothing
 ANY_SIGNAL = 0.2  # of the variance: a model that predicts less in cross-validation may have found its pattern in noise
+CLEAR = 2.0  # times the noise: values that spread more show that a lone order or subset matters
 CAN_MOVE = 0.05  # of the points: if a variable moves at fewer, the constraints tie it to others
 
 
@@ -45,12 +47,20 @@ class Importances(NamedTuple):
 
 def importances_of(surrogate: Surrogate) -> Importances:
     """Over the points that meet the constraints which always hold."""
+    trials = surrogate.trials
+    is_free = trials.is_free | np.isin(np.arange(trials.is_free.size), [trials.factors[name] for name in trials.blocks])
+    unknown = Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), 0.0)
+    if trials.blocks:
+        if is_free.sum() == 1 and np.nanstd(trials.values) > CLEAR * np.nan_to_num(trials.answer.noise):
+            return unknown._replace(lows=unknown.highs)
+        surrogate = Rearranged.of_objective(trials)
+        if trials.domain.in_block.sum() > MOST_ITEMS or not surrogate.is_known[is_free & trials.domain.in_block].all():
+            return unknown
     overview = surrogate.overview
-    is_free = surrogate.trials.is_free
     tried = np.flatnonzero(surrogate.is_tried)
-    may_be_noise = surrogate.trials.answer.noise != 0 and overview.validated < ANY_SIGNAL
-    if may_be_noise or surrogate.trials.blocks or not overview.height or overview.apart < tried.size + 2:
-        return Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), 0.0)
+    may_be_noise = trials.answer.noise != 0 and overview.validated < ANY_SIGNAL
+    if may_be_noise or not overview.height or overview.apart < tried.size + 2:
+        return unknown
     count = min(MOST_BASE_POINTS, 2 ** max(int(np.log2(MOST_PREDICTED / (tried.size + 1))), 5))
     xs = _pairs(surrogate, BLOCKS * count)
     values, surprised = _values_at(surrogate, xs)
@@ -78,6 +88,7 @@ def _values_at(surrogate: Surrogate, xs: Array) -> tuple[Array, Array]:
         np.array([each(blocks[k % BLOCKS]).reshape(len(xs), -1) for k, each in enumerate(functions)])
         for functions in (overview.functions, overview.surprises)
     )
+    values += surrogate.scatter(values.shape)
     unit = np.abs(values - values.mean()).max() or 1.0
     spreads = values[:, :1].std(axis=2, keepdims=True)
     return values / unit, (values + surprises * np.maximum(RANGE * spreads / overview.height, 1)) / unit
@@ -100,13 +111,10 @@ def _shortest_intervals(draws: Array) -> tuple[Array, Array]:
 
 def _pairs(surrogate: Surrogate, count: int) -> Array:
     """Uniform points, and after them the same ones with each variable drawn anew: (1 + variables, count, n)."""
-    trials = surrogate.trials
-    best = trials.xs[trials.best]
     rng = np.random.default_rng(0)
-    box = surrogate.box.holding(~surrogate.is_tried, best)
-    base, others = box.uniform(count, best, rng)
+    base, others = surrogate.uniform(count, rng)
     tried = np.flatnonzero(surrogate.is_tried).tolist()
-    return np.array([base, *(box.moved(base, i, others[:, i], rng) for i in tried)])
+    return np.array([base, *(surrogate.moved(base, i, others[:, i], rng) for i in tried)])
 
 
 def _agreement(values: Array) -> float:

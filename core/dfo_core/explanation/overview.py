@@ -69,6 +69,13 @@ class Overview:
         """Of the variance, which is noise or too rough to follow."""
         return float(np.median([member.noise for member in self._members]))
 
+    def misfits(self, noise: float) -> Array:
+        """Of each model, the deviation of what it takes for noise, beyond this much that is."""
+        variances = (
+            np.array([member.noise for member in self._members]) * (self.height * self._sample.shares.std()) ** 2
+        )
+        return np.asarray(np.sqrt(np.maximum(variances - np.nan_to_num(noise) ** 2, 0)))
+
     @cached_property
     def validated(self) -> float:
         """The share of the variance that it predicts, of well-spread points that are left out in turn."""

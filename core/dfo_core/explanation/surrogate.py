@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Surrogate:
         self.trials = trials
         self._values = values
         self._is_noisy = is_noisy
-        self._has_value = ~np.isnan(values) & trials.have_best_blocks(trials.xs) & ~trials.is_unchecked
+        self._has_value = ~np.isnan(values) & self._counted() & ~trials.is_unchecked
         domain = trials.domain
         xs = trials.used[self._has_value]
         self.box, self.is_tried = _whole_space(trials, xs)
@@ -65,7 +65,7 @@ class Surrogate:
         self._conditions = Conditions(xs, domain.step > 0, domain.categorical)
 
     @classmethod
-    def of_objective(cls, trials: Trials) -> Surrogate:
+    def of_objective(cls, trials: Trials) -> Self:
         return cls(trials, np.where(trials.is_measured, trials.values, trials.forecasts), trials.answer.noise > 0)
 
     @cached_property
@@ -105,6 +105,25 @@ class Surrogate:
         best = self.trials.xs[self.trials.best]
         places = self.box.at(shares[:, None] * np.ones(best.size))[:, i]
         return np.where(np.arange(best.size) == i, np.unique(np.append(places, best[i]))[:, None], best)
+
+    def uniform(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Feasible points all over the variables that were tried, and as many rows of independent shares."""
+        return self._tried_box.uniform(count, self.trials.xs[self.trials.best], rng)
+
+    def moved(self, xs: Array, i: int, shares: Array, rng: np.random.Generator) -> Array:
+        """With this variable drawn anew."""
+        return self._tried_box.moved(xs, i, shares, rng)
+
+    def scatter(self, shape: tuple[int, ...]) -> Array:
+        """To add to the functions' values: (functions, 1 + variables that were tried, points)."""
+        return np.zeros(shape)
+
+    @cached_property
+    def _tried_box(self) -> Box:
+        return self.box.holding(~self.is_tried | self.trials.domain.in_block, self.trials.xs[self.trials.best])
+
+    def _counted(self) -> Mask:
+        return self.trials.have_best_blocks(self.trials.xs)
 
     def is_sure_of_options(self, xs: Array) -> Mask:
         """Whether each point has only categories that have given a value. Nothing else says what one does."""

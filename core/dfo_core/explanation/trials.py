@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dfo_core.auto.names import name_of
 from dfo_core.domain.arrangements import Block
 from dfo_core.domain.domain import Domain
 from dfo_core.evaluations.outcome import Origin
+from dfo_core.methods.planned import Planned
 from dfo_core.run.record import Record
 from dfo_core.run.result import Result
 from dfo_core.tools.arrays import Array, Mask, as_point
@@ -67,6 +69,11 @@ class Trials:
         named = {name: part for name, part in self.domain.parts.items() if isinstance(part, Block)}
         return named or dict(zip("x", self.domain.blocks, strict=False))
 
+    @cached_property
+    def factors(self) -> dict[str, int]:
+        """All that has an importance. The first column of an order or a subset stands for it."""
+        return {name: int(block.columns[0]) for name, block in self.blocks.items()} | self.columns
+
     def have_best_blocks(self, xs: Array) -> Mask:
         return np.asarray((xs == self.xs[self.best])[:, self.domain.in_block].all(axis=1))
 
@@ -100,10 +107,18 @@ class Trials:
         admitted = [self.record.settings.space.admits(tell.trial.x) for tell in self.record.tells]
         return self.is_measured & admitted & ~(self.constraints > 0).any(axis=1)
 
+    @property
+    def is_design(self) -> bool:
+        return name_of(self.record.settings.method) == Planned.__name__
+
+    @cached_property
+    def is_known(self) -> Mask:
+        return np.array([tell.outcome.origin is Origin.KNOWN for tell in self.record.tells])
+
     @cached_property
     def is_unchecked(self) -> Mask:
         """The known rows, if all lie outside the problem, so that no evaluation could bear their table out."""
-        is_known = np.array([tell.outcome.origin is Origin.KNOWN for tell in self.record.tells])
+        is_known = self.is_known
         return is_known & (not any(map(self.record.settings.space.admits, self.xs[is_known & self.is_measured])))
 
     @cached_property

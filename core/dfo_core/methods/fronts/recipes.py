@@ -1,4 +1,4 @@
-"""A front under a limit on the number of ingredients. Each recipe has a front of its own, and the whole is their best."""
+"""A front under a limit on the number of ingredients. It is made of the best parts of each recipe's own front."""
 
 from __future__ import annotations
 
@@ -59,9 +59,9 @@ class RecipeFronts:
             xs = [x for x in xs if self._ingredients.recipe(x) not in self._offered]
             if not xs:
                 return count > 0
-            xs = self._in_order(np.array(xs))
-            self._offered.add(self._ingredients.recipe(xs[0]))
-            yield from evaluate(space.coordinates(xs[0]), space.coordinates(xs[1:]))
+            ranked = self._in_order(np.array(xs))
+            self._offered.add(self._ingredients.recipe(ranked[0]))
+            yield from evaluate(space.coordinates(ranked[0]), space.coordinates(ranked[1:]))
         return True
 
     def _in_order(self, xs: Array) -> Array:
@@ -70,12 +70,12 @@ class RecipeFronts:
         if not self._growth.members():
             return xs
         seen = np.array([point.x for point in points])
-        new = self._space.coordinates(xs) - seen.mean(axis=0)
+        centre = seen.mean(axis=0)
         hopes = []
         for values in np.transpose([point.outputs for point in points]):
             unit = values.std() or 1.0
-            process = Process(Plane(), UNEXPLAINED)
-            means, deviations, _ = KrigingModel(process, seen - seen.mean(axis=0), (values - values.mean()) / unit).predict(new)
+            model = KrigingModel(Process(Plane(), UNEXPLAINED), seen - centre, (values - values.mean()) / unit)
+            means, deviations, _ = model.predict(self._space.coordinates(xs) - centre)
             hopes.append(values.mean() + unit * (means - deviations))
         return xs[self._lags(np.transpose(hopes)).argsort(kind="stable")]
 

@@ -46,8 +46,9 @@ def descend_by_terms(context: Context, pattern: Mask) -> Steps[Turn]:
     while context.continues(radius):
         centre = context.best
         terms = _fitted(context, pattern, radius)
-        step, predicted = _step(terms, _cube(context, radius))
-        probe = _least_known(terms, _cube(context, radius))
+        cube = _cube(context, radius)
+        step, predicted = _step(terms, cube)
+        probe = _least_known(terms, cube)
         size = float(np.abs(step).max())
         ratio = -1.0
         if predicted > LOST_IN_ROUNDING * np.abs(centre.outputs).sum():
