@@ -25,6 +25,15 @@ TITLES = {  # of the peers whose name in the manual is not the recorded one in c
     "smac": "SMAC3",
     "random": "Random search",
 }
+LOCAL = "trust regions", "direct searches", "simplex methods"
+METHOD_TABLES = {  # in which a suite scores our methods
+    "smooth": LOCAL,
+    "nonsmooth": LOCAL,
+    "noisy": ("methods for noise",),
+    "box": ("methods for many minima",),
+    "engineering": ("methods for constraints",),
+    "fronts": ("methods for fronts",),
+}
 
 
 def title(peer: str) -> str:
@@ -67,15 +76,15 @@ def interval(differences: np.ndarray) -> np.ndarray:
     return np.quantile(draws.mean(axis=1), [0.05, 0.95])
 
 
-def show(suite: str, table: dict, gradients: int) -> None:
-    """Our own methods have a star before their names."""
+def show(suite: str, table: dict, gradients: int, key: str = "textbook scores") -> None:
+    """Our own methods have a star before their names. `key` is that of the table with the peers."""
     scores = {name: score(costs, gradients) for name, costs in table.items()}
     solved = {name: np.mean(np.isfinite(costs)) for name, costs in table.items()}
     print(f"\n{suite:32} score  solved")
     for name in sorted(table, key=scores.get, reverse=True):
         print(f"  {name:30} {scores[name]:.3f} {solved[name]:7.1%}", flush=True)
-        if name.startswith("* "):
-            tables.fill("methods", name.removeprefix("* "), {suite: f"{scores[name]:.3f}"})
+        for each in METHOD_TABLES.get(suite, ()) if name.startswith("* ") else ():
+            tables.fill(each, name.removeprefix("* "), {suite: f"{scores[name]:.3f}"})
     if "* auto" in table:
         peer = max(load(suite)["peers"], key=scores.get)
         cells = {
@@ -84,4 +93,4 @@ def show(suite: str, table: dict, gradients: int) -> None:
             "Best single peer": f"{scores[peer]:.3f}, {title(peer)}",
             "Best of the peers": f"{scores['best of peers']:.3f}",
         }
-        tables.fill("scores", suite, cells)
+        tables.fill(key, suite, cells)

@@ -1,7 +1,7 @@
 """Puts measured figures into the tables of the manual.
 
-A table is named by a comment on the line above it, such as `<!-- figures: workers -->`. A name may stand above several
-tables, and each gets the cells that it has a row and a column for. All other cells stay as they were written.
+A table is named by a comment on the line above it, such as `<!-- figures: workers -->`. No two have the same name. A
+table takes the cells that it has a row and a column for, and all others stay as they were written.
 """
 
 import re

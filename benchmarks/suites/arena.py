@@ -96,7 +96,7 @@ def wins(losses, peers):
 def publish(suite, name, shares, own_time):
     own = f"{shares[f'* {name}']:.2f}"
     peer = max((each for each in shares if not each.startswith("*")), key=shares.get)
-    tables.fill("methods", ng.optimizers.registry[name].config()["method"], {suite: own})
+    tables.fill("methods for categories", ng.optimizers.registry[name].config()["method"], {suite: own})
     if name == "DFO":
         cells = {"DFO wins": own, "Best peer": f"{shares[peer]:.2f}, {peer}", "Our own time": f"{own_time:.1f} ms"}
         tables.fill("arena", suite, cells)

@@ -160,7 +160,7 @@ def main():
         for peer in args.record:
             recorded.store_peer("fronts", peer, measure(partial(costs_of, peer)))
         if table := {f"* {method}": list(measure(partial(costs_of, method)).values()) for method in args.method}:
-            recorded.show("fronts", table | recorded.peer_costs("fronts"), GRADIENTS)
+            recorded.show("fronts", table | recorded.peer_costs("fronts"), GRADIENTS, "front scores")
         if args.nsga2:
             show_ratios(measure(ratios, tuple(OTHERS)))
         if args.few:

@@ -143,6 +143,8 @@ def main():
             table = {s: [*pool.map(partial(costs_of, suite, s), range(len(problems)))] for s in ["auto", *args.record]}
         for peer in args.record:
             recorded.store_peer(suite, peer, dict(zip((p.name for p in problems), table[peer], strict=True)))
-        recorded.show(suite, {"* auto": table["auto"]} | recorded.peer_costs(suite), problems[0].gradients)
+        recorded.show(
+            suite, {"* auto": table["auto"]} | recorded.peer_costs(suite), problems[0].gradients, "fit scores"
+        )
     if args.time:
         show_time()

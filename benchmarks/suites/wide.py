@@ -120,6 +120,8 @@ def show(kind, part, table):
             "Our lead over that": tables.span(*recorded.interval(own - scores[f"best {way}"])),
         }
         tables.fill(f"peers {way}", kind, cells)
+        if way == "with care":
+            tables.fill("headline", kind, cells)
 
 
 def main():

@@ -148,6 +148,14 @@ def test_a_screen_tells_the_importance_of_a_subset():
     assert e.importance_intervals["crew"][0] < 0.5 < e.importance_intervals["crew"][1]
 
 
+def test_a_subset_with_few_possible_values_has_an_importance_too():
+    """The other member is one of 0, 1, 2, 4 and 5, with the variance 3.44."""
+    call = {"variables": {"s": Subset(6, 2), "t": (0, (12 * 3.44) ** 0.5)}, "constraints": "s[3] == 1", "seed": 0}
+    assert explain(screen(lambda x: sum(x["s"]) + x["t"], max_evals=40, **call)).importances["s"] == pytest.approx(
+        0.5, abs=0.1
+    )
+
+
 def test_a_lone_order_has_all_the_importance():
     result = minimize(lambda x: length(x["stops"]), variables={"stops": VARIABLES["stops"]}, max_evals=10, seed=0)
     assert explain(result).importances == {"stops": 1}

@@ -49,3 +49,10 @@ def test_a_parabola_in_calendar_years_has_the_errors_of_its_regression():
     data = -4000 + 2 * years + 1e-3 * years**2 + 0.05 * np.random.default_rng(0).normal(size=30)
     fit = least_squares(lambda p: np.polyval(p[::-1], years) - data, [0, 1, 0], seed=0)
     assert fit.x_error[::-1] == pytest.approx(np.sqrt(np.polyfit(years, data, 2, cov=True)[1].diagonal()), rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_noise_in_the_model_leaves_the_errors_as_they_are(seed):
+    rng = np.random.default_rng(seed)
+    fit = least_squares(lambda p: decay(TIMES, *p) - DATA + 20 * rng.normal(size=25), [1e5, 1], seed=seed)
+    assert fit.x_error == pytest.approx(np.sqrt(curve_fit(decay, TIMES, DATA, [1e5, 1])[1].diagonal()), rel=0.1)

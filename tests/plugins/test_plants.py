@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 import pytest
 
-from dfo_plugins import Integer, Solver, minimize, pareto_front
+from dfo_plugins import Integer, Solver, explain, minimize, pareto_front, screen
 from dfo_plugins.optuna import DFOSampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
@@ -60,6 +60,13 @@ def test_a_front_of_mixtures_of_at_most_two(workers):
     result = pareto_front(lambda x: [risks @ x**2, -profits @ x], [0.5, 0.5, 0, 0, 0], seed=0, **call)
     assert all(map(at_most_two, result.history.x))
     assert result.fun.min(axis=0) == pytest.approx([2 / 3, -5], rel=0.03)
+
+
+def test_a_screen_tries_all_recipes_and_gives_no_ingredient_an_importance():
+    result = screen(corrosion, bounds=[(0, 4)] * 5, constraints=at_most_two, max_evals=60, seed=0)
+    assert all(map(at_most_two, result.history.x))
+    assert len({tuple(x > 0) for x in result.history.x}) >= 9
+    assert set(explain(result).importance_intervals.values()) == {(0, 1)}
 
 
 def haze(flows):

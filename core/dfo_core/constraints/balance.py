@@ -121,11 +121,14 @@ class _FilledSpace(Space):
         self._log = np.setdiff1d(self._log, held)
         self._origin = self._warp(self.start)
 
+    def filled(self, x: Array) -> Array:
+        return self._way.filled(x)
+
     def unrounded(self, u: Array) -> Array:
-        return self._way.filled(super().unrounded(u))
+        return self.filled(super().unrounded(u))
 
     def unrounded_rows(self, points: Array) -> Array:
-        return self._way.filled(super().unrounded_rows(points))
+        return self.filled(super().unrounded_rows(points))
 
     def _along_equalities(self, slopes: Array) -> Array:
         moves = self.moves((self.domain.lower < self.domain.upper).astype(float))
@@ -151,6 +154,7 @@ class RatioSpace(_FilledSpace):
     ) -> None:
         domain = linear.domain
         self._parts = parts = total.variables
+        self._weights = np.bincount(parts, total.weights, len(domain))
         most = np.minimum(domain.upper[parts], total.total / total.weights)
         which = int((domain.lower[parts] / most).argmax())  # The narrowest range widens the others least.
         self._base = base = int(parts[which])
@@ -167,6 +171,13 @@ class RatioSpace(_FilledSpace):
         x = super().point(u)
         x[self._parts] = self.unrounded(u)[self._parts]
         return x
+
+    def proportional_moves(self, xs: Array, variable: int) -> Array | None:
+        if variable not in self._parts:
+            return None
+        is_own = np.arange(xs.shape[1]) == variable
+        others = xs * ((self._weights != 0) & ~is_own)
+        return np.asarray(is_own - others * (self._weights[variable] / (others @ self._weights))[:, None])
 
     def coordinates(self, x: Array) -> Array:
         x = x.copy()

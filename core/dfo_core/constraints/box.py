@@ -80,12 +80,16 @@ class Box:
         """
         n = self.low.size
         sequence = qmc.Sobol(2 * n, seed=rng).random_base2(math.ceil(math.log2(OVERSAMPLING * count)))
-        found = np.empty((0, 2 * n))
+        xs = np.empty((0, n))
+        others = np.empty((0, n))
         for rows in np.array_split(sequence, OVERSAMPLING):
-            found = np.vstack([found, rows[self.admits(self.at(rows[:, :n]))]])
-            if len(found) >= count:
-                return self.at(found[:count, :n]), found[:count, n:]
-        xs = np.resize(self.at(found[:, :n]) if len(found) else start, (count, n))
+            drawn = self.space.filled(self.at(rows[:, :n]))
+            is_good = self.admits(drawn)
+            xs = np.vstack([xs, drawn[is_good]])
+            others = np.vstack([others, rows[is_good, n:]])
+            if len(xs) >= count:
+                return xs[:count], others[:count]
+        xs = np.resize(xs if len(xs) else start, (count, n))
         for i in np.tile(np.flatnonzero(self.width), SWEEPS):
             xs = self.moved(xs, i, rng.random(count), rng)
         return xs, sequence[:count, n:]
@@ -95,14 +99,15 @@ class Box:
 
         Where that is infeasible, the share is drawn again from nearer by (Neal, 2003, section 4.2).
         """
-        direction = self._directions[i]
+        directions = self.space.proportional_moves(xs, i)
+        directions = np.tile(self._directions[i], (len(xs), 1)) if directions is None else directions
         own = np.clip(self.shares(xs)[:, i], 0, 1)
         ends = np.array([np.zeros(len(xs)), np.ones(len(xs))])
         moved = xs.copy()
         rows = np.arange(len(xs))
-        for _ in range(SHRINKS if direction.any() else 0):
-            places = self.at(shares[:, None] * np.ones(direction.size))[:, i]
-            tried = xs[rows] + np.outer(places - xs[rows, i], direction)
+        for _ in range(SHRINKS if directions.any() else 0):
+            places = self.at(shares[:, None] * np.ones(xs.shape[1]))[:, i]
+            tried = xs[rows] + (places - xs[rows, i])[:, None] * directions[rows]
             tried[:, i] = places
             tried = np.where(self.space.domain.step > 0, self.space.domain.snap(tried), tried)
             is_good = self.admits(tried)
@@ -114,6 +119,11 @@ class Box:
                 ends[(shares[~is_good] > own[rows]).astype(int), rows] = shares[~is_good]
             shares = rng.uniform(*ends[:, rows])
         return moved
+
+    @property
+    def is_tied(self) -> Mask:
+        """Which variables the equalities leave no move of their own."""
+        return np.asarray(~self._directions.any(axis=1) & (self.width > 0))
 
     @cached_property
     def _directions(self) -> Array:

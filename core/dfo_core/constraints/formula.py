@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Callable
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -134,6 +135,8 @@ class Formula:
                 return self._applied(lambda *entries: np.stack(entries), items)
             case ast.UnaryOp(op=operator, operand=operand) if type(operator) in OPERATORS:
                 return self._applied(OPERATORS[type(operator)], [operand])
+            case ast.BinOp(op=ast.Add() | ast.Sub()):
+                return self._sum(node)
             case ast.BinOp(op=ast.Mod(), left=left, right=right) if not any(map(is_name, ast.walk(left))):
                 return self._remainder_of_number(left, right)
             case ast.BinOp(op=operator, left=left, right=right) if type(operator) in OPERATORS:
@@ -144,6 +147,15 @@ class Formula:
             f"{ast.unparse(node)!r} is not allowed; text may use numbers, variables, +, -, *, /, %, @, ** and the "
             f"functions {', '.join(FUNCTIONS)}"
         )
+
+    def _sum(self, node: ast.expr) -> Term:
+        """In a loop, as a long one nests too deeply for recursion."""
+        steps = []
+        while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+            steps.append((OPERATORS[type(node.op)], self._term(node.right)))
+            node = node.left
+        first = self._term(node)
+        return lambda x: reduce(lambda total, step: step[0](total, step[1](x)), reversed(steps), first(x))
 
     def _remainder_of_number(self, number: ast.expr, divisor: ast.expr) -> Term:
         """With a real variable b, "50 % b" far more likely means half of it."""

@@ -61,6 +61,13 @@ class Ingredients:
                 if instead is not None:
                     yield instead
 
+    def shuffled(self, x: Array, rng: np.random.Generator) -> Array:
+        """A feasible point with the amounts of x for random ingredients, or else x."""
+        other = x.copy()
+        other[self._may_be_absent] = rng.permutation(x[self._may_be_absent])
+        found = self._with(other)
+        return x if found is None else found
+
     def _with(self, x: Array) -> Array | None:
         """The nearest feasible point that has the same ingredients, if only in traces."""
         space = self._space

@@ -141,6 +141,14 @@ class Space:
         along = null_space(unit_rows(equalities[:, is_tied]), REDUNDANT) if is_tied.any() else np.empty((0, 0))
         return np.hstack([axes[:, (units > 0) & ~is_tied], axes[:, is_tied] @ along])
 
+    def filled(self, x: Array) -> Array:
+        """A point or rows of them, in which the variables that follow from log scales are computed anew."""
+        return x
+
+    def proportional_moves(self, xs: Array, variable: int) -> Array | None:
+        """If it is a part of a total on log scales: rows that raise it by 1, and lower the others in proportion."""
+        return None
+
     def ratios(self) -> Array:
         """Of each coordinate's upper bound to its lower one, where both are positive. For the others, 1."""
         lower, upper = self.domain.lower[self._plain], self.domain.upper[self._plain]

@@ -30,7 +30,9 @@ def parse(text: str, symbols: Mapping[str, Any], n: int) -> Iterator[tuple[Array
     except SyntaxError as error:
         raise ValueError(f"constraint {text!r} is malformed ({error.msg}); write it like 'x[0] + x[1] == 1'") from None
     except (RecursionError, MemoryError, OverflowError):
-        raise ValueError(f"constraint {text[:40]!r}... is too large to read; give a LinearConstraint") from None
+        raise ValueError(
+            f"constraint {text[:40]!r}... is too large to read; give it as a matrix or a function"
+        ) from None
     except ValueError as error:
         raise ValueError(f"constraint {text!r:.{QUOTED}}: {error}") from None
 

@@ -65,7 +65,15 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
         yield f"The data do not determine {listed(trials.result.undetermined)}. Fix one of them, or add other data."
     shares = importances.shares
     unknown = [name for name, i in trials.factors.items() if np.isnan(shares[i]) and name not in untried]
-    if unknown or untried:
+    tied = [name for name in unknown if surrogate.box.is_tied[trials.factors[name]]]
+    unknown = [name for name in unknown if name not in tied]
+    if tied:
+        yield f"An equality sets {listed(tied)}, which has no importance of its own."
+    if trials.has_ingredients:
+        yield "Under a limit on the ingredients no amount can be varied alone, so there are no importances."
+    elif (unknown or untried) and is_design:
+        yield f"The design is too small or too coarse to tell how much {listed(unknown + untried)} can matter."
+    elif unknown or untried:
         yield (
             f"The run cannot tell how much {listed(unknown + untried)} matter{'s' * (len(unknown + untried) == 1)} "
             "over the whole space. dfo_plugins.screen evaluates points that are spread over all of it."

@@ -50,11 +50,15 @@ def importances_of(surrogate: Surrogate) -> Importances:
     trials = surrogate.trials
     is_free = trials.is_free | np.isin(np.arange(trials.is_free.size), [trials.factors[name] for name in trials.blocks])
     unknown = Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), 0.0)
+    if trials.has_ingredients:
+        return unknown
     if trials.blocks:
         if is_free.sum() == 1 and np.nanstd(trials.values) > CLEAR * np.nan_to_num(trials.answer.noise):
             return unknown._replace(lows=unknown.highs)
+        if trials.domain.in_block.sum() > MOST_ITEMS:
+            return unknown
         surrogate = Rearranged.of_objective(trials)
-        if trials.domain.in_block.sum() > MOST_ITEMS or not surrogate.is_known[is_free & trials.domain.in_block].all():
+        if not surrogate.is_known[is_free & trials.domain.in_block].all():
             return unknown
     overview = surrogate.overview
     tried = np.flatnonzero(surrogate.is_tried)
@@ -71,8 +75,9 @@ def importances_of(surrogate: Surrogate) -> Importances:
     error = ESTIMATOR * np.sqrt(estimates * (1 - estimates) / count)
     lows = np.maximum(np.minimum(lows, estimates - error), 0)
     highs = np.minimum(np.maximum(highs, estimates + error), 1)
-    highs[tried[(xs[1:] != xs[0]).any(axis=2).mean(axis=1) < CAN_MOVE]] = 1
-    is_unknown = is_free & ~surrogate.is_known
+    is_stuck = np.isin(np.arange(is_free.size), tried[(xs[1:] != xs[0]).any(axis=2).mean(axis=1) < CAN_MOVE])
+    highs[is_stuck] = 1
+    is_unknown = is_free & (~surrogate.is_known | is_stuck & ~trials.record.settings.space.system.in_equalities)
     if is_unknown.any():  # It may matter far more than all the others.
         return Importances(estimates, 0 * lows, np.maximum(highs, is_unknown), 0.0)
     fit = min(overview.validated, _agreement(surprised[:, 0]))

@@ -48,7 +48,7 @@ def limits_of(surrogate: Surrogate) -> list[Limit]:
     is_real = is_free & (domain.step == 0)
     nearby = None if np.any(trials.result.constraints_error > 0) else surrogate.nearby
     rows = [*_bounds(trials, x, is_free), *_formulas(trials, x, steps), *_outputs(trials, nearby, steps)]
-    reach = ACTIVE if nearby else ROUGHLY_ACTIVE
+    reach = ACTIVE if nearby or trials.is_design else ROUGHLY_ACTIVE
     active = [row for row in rows if row.slack <= max(row.tolerance, reach * length(row.normal * steps * is_real))]
     prices = dict.fromkeys((row.name for row in active), UNKNOWN)
     if active and not (is_infeasible(trials.result) or _is_beside_failure(trials, steps)):

@@ -11,11 +11,13 @@ from dfo_core.constraints.box import APART
 from dfo_core.domain.arrangements import Block, Order
 from dfo_core.explanation.surrogate import Surrogate
 from dfo_core.explanation.trials import Trials
-from dfo_core.tools.arrays import Array, Mask, row_lengths
+from dfo_core.tools.arrays import EMPTY, Array, Mask, row_lengths
 
 MOST_ITEMS = 60  # in all blocks together, which bounds the models' time
 STEPS = 30  # of a walk among those that the constraints allow: shuffles and single moves in turn
 FEWEST_APART = 10  # far from the best one, each with other reals. Those that a search chose are no fair sample
+SEEN = 0.8  # of those that are possible, where there are so few
+DRAWN = 64  # arrangements, which show how many are possible
 FAR = 0.6  # of the distance between two random ones
 
 
@@ -25,13 +27,16 @@ class Rearranged(Surrogate):
         self._by_column = {int(block.columns[0]): block for block in trials.blocks.values()}
         xs = trials.xs[self._has_value & (trials.is_known | trials.is_design)]
         for i, block in self._by_column.items():
-            distances = row_lengths(_view(block, xs) - _view(block, trials.xs[[trials.best]]))
-            far = xs[distances > FAR * APART]
-            numbers = far[:, trials.is_free & (trials.domain.step == 0)].T
-            others = np.delete(far, block.columns, axis=1)
-            counts = [len(np.unique(each, axis=0)) for each in (far[:, block.columns], *numbers)]
-            self.is_tried[i] = distances.any()
-            self.is_known[i] = min(counts) >= FEWEST_APART and len(np.unique(others, axis=0)) > 1
+            anywhere = self.moved(trials.xs[[trials.best] * DRAWN], i, EMPTY, np.random.default_rng(0))
+            far, possible = (each[self._distances(block, each) > FAR * APART] for each in (xs, anywhere))
+            wanted = min(FEWEST_APART, SEEN * _count(possible[:, block.columns]))
+            reals = far[:, trials.is_free & (trials.domain.step == 0)].T
+            self.is_tried[i] = self._distances(block, xs).any()
+            self.is_known[i] = (
+                _count(far[:, block.columns]) >= wanted
+                and min(map(_count, reals), default=len(far)) >= FEWEST_APART
+                and _count(np.delete(far, block.columns, axis=1)) > 1
+            )
 
     @cached_property
     def nearby(self) -> None:
@@ -49,7 +54,7 @@ class Rearranged(Surrogate):
         variable, columns = self._by_column[i]
         xs = xs.copy()
         rows = np.arange(len(xs))
-        for step in range(STEPS):
+        for step in range(STEPS if variable.move_count(xs[0, columns]) else 0):
             tried = xs[rows]
             if step % 2:
                 moves = rng.integers(variable.move_count(tried[0, columns]), size=(rows.size, 1))
@@ -71,11 +76,19 @@ class Rearranged(Surrogate):
         scatter[np.arange(shape[0]), rng.choice(rows, shape[0])] = rng.standard_normal((shape[0], shape[2]))
         return scatter * self.overview.misfits(self.trials.answer.noise)[:, None, None]
 
+    def _distances(self, block: Block, xs: Array) -> Array:
+        """From the best point's arrangement."""
+        return row_lengths(_view(block, xs) - _view(block, self.trials.xs[[self.trials.best]]))
+
     def _counted(self) -> Mask:
         return np.ones(len(self.trials.xs), bool)
 
     def _blocks(self, xs: Array) -> list[Array]:
         return [*super()._blocks(xs), *(_view(block, xs) for block in self._by_column.values())]
+
+
+def _count(rows: Array) -> int:
+    return len(np.unique(rows, axis=0))
 
 
 def _view(block: Block, xs: Array) -> Array:

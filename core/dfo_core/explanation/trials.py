@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfo_core.auto.names import name_of
+from dfo_core.constraints.ingredients import Ingredients
 from dfo_core.domain.arrangements import Block
 from dfo_core.domain.domain import Domain
 from dfo_core.evaluations.outcome import Origin
@@ -73,6 +74,11 @@ class Trials:
     def factors(self) -> dict[str, int]:
         """All that has an importance. The first column of an order or a subset stands for it."""
         return {name: int(block.columns[0]) for name, block in self.blocks.items()} | self.columns
+
+    @cached_property
+    def has_ingredients(self) -> bool:
+        """Whether only some amounts may be other than 0, so that none can be varied alone."""
+        return Ingredients(self.record.settings.space).are_limited
 
     def have_best_blocks(self, xs: Array) -> Mask:
         return np.asarray((xs == self.xs[self.best])[:, self.domain.in_block].all(axis=1))

@@ -30,13 +30,14 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     space = engine.space
     fitted = partial(jacobian_at, centre, engine.archive, space.categorical)
     with one_blas_thread(), np.errstate(all="ignore"):
-        if checked and checked.serves(centre.x):
-            accuracy = ROUGH if engine.evidence.shape.roughness_at(centre) else 0.0
+        is_noisy = engine.evidence.is_noisy
+        if checked and checked.serves(centre.x) and not (is_noisy and np.isnan(checked.matrix).any()):
+            accuracy = ROUGH if is_noisy or engine.evidence.shape.roughness_at(centre) else 0.0
             matrix = np.where(space.discrete, fitted()[0], checked.matrix) if space.has_grid else checked.matrix
             cause = "the residuals fail, jump or bend too sharply there for a difference at any step"
         else:
             matrix, accuracy = fitted()
-            cause = "the noise hides it" if engine.evidence.is_noisy else TOO_FEW
+            cause = "the noise hides it" if is_noisy else TOO_FEW
         jacobian = space.slopes_to_user(matrix, x)
     domain = space.domain
     unknown = [domain.names[i] for i in np.flatnonzero(np.isnan(jacobian).any(axis=0)) if i not in domain.choices]

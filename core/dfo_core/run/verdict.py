@@ -11,7 +11,7 @@ from dfo_core.run.result import MESSAGES, Ending, Result
 FLAT = "Converged on a flat stretch: the objective is constant around x, and a lower value may lie elsewhere."
 NOISY = (
     "Noise of {:.3g} hides any further gain, so x is the likely best point and not a proven minimum. "
-    "A larger max_evals, or a mean of several draws in each evaluation, would refine it."
+    "A mean of several draws in each evaluation would refine it."
 )
 NOISY_LIMIT = (
     "Noise in a constraint hides how much nearer to its limit x could be, so x is the likely best point and not a "

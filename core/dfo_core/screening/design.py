@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from dfo_core.constraints.box import Box
+from dfo_core.constraints.ingredients import Ingredients
 from dfo_core.screening.arrays import Factor, TooSmall, composite, factorial, orthogonal
 from dfo_core.screening.optimal import d_optimal
 from dfo_core.tools.arrays import Array
@@ -85,7 +86,10 @@ class Designer:
         return self._distinct(np.vstack([xs[is_feasible], moved, self._uniform(count // 4)]))
 
     def _uniform(self, count: int) -> Array:
-        return self._box.uniform(count, self._box.space.start, self._rng)[0]
+        """No walk leads from one set of ingredients to another."""
+        xs = self._box.uniform(count, self._box.space.start, self._rng)[0]
+        ingredients = Ingredients(self._box.space)
+        return np.array([ingredients.shuffled(x, self._rng) for x in xs]) if ingredients.are_limited else xs
 
     def _feasible(self, xs: Array) -> Array:
         return np.reshape(list(map(self._admitted, xs)), xs.shape)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dfo_plugins import Real, least_squares, minimize, screen
+from dfo_plugins import Real, explain, least_squares, minimize, screen
 
 TRACE = Real(1e-6, 1, log=True)
 BEST = {"a": 1e-5, "b": 3e-3, "c": 0.2}
@@ -73,3 +73,13 @@ def test_a_screening_spreads_a_trace_over_its_log_scale():
     variables = {"a": Real(1e-6, 0.1, log=True), "b": Real(1e-4, 0.1, log=True), "water": (0.3, 1)}
     table = screen(lambda x: x["a"], variables=variables, constraints="a + b + water == 1", max_evals=30, seed=0)
     assert np.quantile(np.log10(table.to_frame().a), [0.25, 0.75]) == pytest.approx([-4.75, -2.25], abs=0.8)
+
+
+def test_a_screen_of_a_total_on_log_scales_treats_all_parts_alike():
+    def loss(x):
+        return sum(max(0, -1.5 - np.log10(x[name])) ** 2 for name in "ad")
+
+    call = {"variables": dict.fromkeys("abcd", Real(1e-4, 1, log=True)), "constraints": "a + b + c + d == 1"}
+    result = screen(loss, max_evals=50, seed=0, **call)
+    assert np.bincount([np.argmax([*x.values()]) for x in result.history.x], minlength=4).min() >= 7
+    assert explain(result).importances == pytest.approx({"a": 0.5, "b": 0, "c": 0, "d": 0.5}, abs=0.1)

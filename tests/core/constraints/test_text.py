@@ -103,3 +103,9 @@ def test_text_that_could_be_misread_is_refused_with_its_cause(text, cause):
 def test_a_percent_sign_is_refused(text):
     with pytest.raises(ValueError, match=r"write 0\.5 for 50%"):
         rows_of(text)
+
+
+def test_a_nonlinear_sum_may_have_as_many_terms_as_a_linear_one():
+    text = " + ".join(f"x[{i % 2}]**2" for i in range(800)) + " <= 400"
+    x = Solver([3, 4], constraints=text).ask()
+    assert 0.5 < x @ x <= 1 + 1e-9

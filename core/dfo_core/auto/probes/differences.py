@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.evidence.repeats import RESIDUALS
+from dfo_core.evidence.shape import Roughness
 from dfo_core.geometry.groups import column_groups, unpacked
 from dfo_core.methods.protocol import Context, Jacobian, Steps, evaluate_all, labelled
 from dfo_core.methods.trust_region.elements import usable_pattern
@@ -43,10 +45,11 @@ class _Column:
 
 
 def take_jacobian(context: Context) -> Steps[Jacobian | None]:
-    """At the best point. Differences cannot serve under noise, and the columns of variables on a grid are NaN."""
+    """At the best point. Under noise that is the likely one. The columns of variables on a grid are NaN."""
     standing = context.standing
-    centre = context.best
-    if context.evidence.is_noisy or context.region.discrete.all() or not centre.outputs.size:
+    estimates = context.evidence.answer(standing.lead) if context.evidence.is_noisy else []
+    centre = estimates[0].point if estimates else context.best
+    if context.region.discrete.all() or not centre.outputs.size:
         return None
     if standing.jacobian and standing.jacobian.serves(centre.x):
         return standing.jacobian
@@ -86,7 +89,7 @@ def _by_groups(context: Context, centre: Point, edges: Array, pattern: Mask) -> 
 
 
 def _along(context: Context, centre: Point, directions: Array, pattern: Mask | None) -> Steps[Jacobian]:
-    roughness = context.evidence.shape.roughness_at(centre)
+    roughness = _own_error(context, centre)
     step = float(np.clip(CLEAR * roughness.share, FIRST_STEP, LONGEST_FIRST)) if roughness else FIRST_STEP
     stencil = [centre.x + share * each for each in directions for share in _shares(context, centre, each, step)]
     yield from evaluate_all(stencil)
@@ -108,6 +111,17 @@ def _along(context: Context, centre: Point, directions: Array, pattern: Mask | N
         if not column.error <= column.tolerance * length(column.slope) + VANISHES * largest:
             matrix[:, direction != 0] = np.nan
     return Jacobian(centre.x, matrix, 2 * np.abs(directions).T @ [column.step for column in columns])
+
+
+def _own_error(context: Context, centre: Point) -> Roughness | None:
+    """Noise spoils a difference just as roughness does."""
+    evidence = context.evidence
+    if not evidence.is_noisy:
+        return evidence.shape.roughness_at(centre)
+    size = evidence.noise_at(centre, RESIDUALS).deviation
+    others = [each.outputs for each in context.archive.around(centre.x, context.n + 1) if each.is_measured]
+    usual = float(np.median(row_lengths(others - centre.outputs))) if others else length(centre.outputs)
+    return Roughness(size, size / (usual + TINY), centre.value, luck=0.0)
 
 
 def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[_Column]:
