@@ -55,4 +55,5 @@ def test_a_parabola_in_calendar_years_has_the_errors_of_its_regression():
 def test_faint_noise_in_the_model_leaves_the_errors_as_they_are(seed):
     rng = np.random.default_rng(seed)
     fit = least_squares(lambda p: decay(TIMES, *p) - DATA + 20 * rng.normal(size=25), [1e5, 1], seed=seed)
+    assert "max_evals" not in fit.message
     assert fit.x_error == pytest.approx(np.sqrt(curve_fit(decay, TIMES, DATA, [1e5, 1])[1].diagonal()), rel=0.1)

@@ -11,8 +11,10 @@ from dfo_core.run.result import MESSAGES, Ending, Result
 FLAT = "Converged on a flat stretch: the objective is constant around x, and a lower value may lie elsewhere."
 NOISY = (
     "Noise of {:.3g} hides any further gain, so x is the likely best point and not a proven minimum. "
-    "A mean of several draws in each evaluation would refine it."
+    "{} would refine it."
 )
+LESS_NOISE = "A mean of several draws in each evaluation"
+LONGER_RUN = "A larger max_evals, or a mean of several draws in each evaluation,"
 NOISY_LIMIT = (
     "Noise in a constraint hides how much nearer to its limit x could be, so x is the likely best point and not a "
     "proven minimum. A larger max_evals would refine it."
@@ -54,7 +56,8 @@ def of_converged(engine: Engine, result: Result, value: float) -> Verdict:
     if goal.is_front:
         return Ending.CONVERGED, "Converged: the front has stopped growing."
     if result.noise > NEGLIGIBLE_NOISE * abs(engine.archive.start.value - value):
-        return Ending.NOISE, NOISY.format(result.noise)
+        would_go_on = engine.standing.has_stalled or engine.status.evaluations >= engine.status.budget
+        return Ending.NOISE, NOISY.format(result.noise, LONGER_RUN if would_go_on else LESS_NOISE)
     is_binding = (result.constraints + BINDS * result.constraints_error > 0) & (result.constraints_error > 0)
     if is_binding.any() and evidence.noise_at_limits > NEGLIGIBLE_NOISE:
         return Ending.NOISE, NOISY_LIMIT

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from dfo_core.constraints.text import parse
+from dfo_plugins import Solver
 
 SYMBOLS = {"x": np.arange(3), "a": 0, "b": 1, "model.rate": 2, "learning rate": 2, "max-depth": 0, "lambda": 1, "µ": 2}
 
