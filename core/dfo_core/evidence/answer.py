@@ -95,7 +95,8 @@ class Judge:
             trend = Trend(replace(sample, precisions=precisions_by_size(sample)))
             means, errors, noises = Model(trend, kriged).predict(rows)
             likely = self._repeats.noise(sample.xs.mean(axis=0), level, objective)
-            noises = _checked_noises(likely, means, noises, is_sound=fits(trend) and not sample.seed_errors.any())
+            checked = _checked_noises(likely, means, noises, is_sound=fits(trend) and not sample.seed_errors.any())
+            noises = checked if sample.seed_errors.any() else np.minimum(noises, checked)  # Each errs upward.
             columns.append((means, np.hypot(errors, sample.seed_errors), noises))
         table = np.transpose(columns)
         front = Front()
