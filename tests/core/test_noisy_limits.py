@@ -149,3 +149,13 @@ def test_lucky_draws_at_a_limit_neither_steer_nor_stall_a_front():
         xs = pareto_front(lambda x, rng=rng: (x, [1 - x @ x + 0.05 * rng.normal()]), **call).x
         shares.append(hypervolume(xs[(xs**2).sum(axis=1) >= 1], 1.1) / (1.21 - np.pi / 4))
     assert np.median(shares) > 0.8
+
+
+def test_an_event_that_no_repeat_has_shown_is_still_a_chance():
+    rng = np.random.default_rng(0)
+    solver = Solver(bounds=[(0, 1)], noisy=True, seed=0)
+    for x in [*np.linspace(0, 1, 41), 0.0, 0.0, 0.0]:
+        solver.tell([x], -x + 0.01 * rng.normal(), [(rng.random() < x) - 0.2])
+    result = solver.result()
+    assert result.constraints_error > 0
+    assert result.x < 0.4

@@ -61,7 +61,7 @@ class Evidence:
             self._count += 1
             if len(self._values) < 3:
                 self._values.add(point.value)
-            self.repeats.flags.add(point.constraints)
+            self.repeats.add_flags(point)
             if len(place) > 1:
                 self.repeats.add(place)
 

@@ -42,6 +42,11 @@ class Flags:
         """Those that look like an event, less the chance below a half that it is allowed."""
         return self.have_both & (RAREST * self._highs <= -self._lows) & (-self._lows < self._highs)
 
+    @property
+    def are_events(self) -> Mask:
+        """Those that are written just as a chance constraint is: as 0 or 1, less that chance."""
+        return self.are_like_chances & np.isclose(self._highs - self._lows, 1)
+
     def noise(self, index: int) -> Noise | None:
         """Where its mean is 0, as in Wilson's (1927) interval. A few draws that all hold would suggest none."""
         if not self.have_both[index]:

@@ -165,6 +165,13 @@ class Repeats:
             self._places = [each for each in places for _ in self._independent(each)[1:]]
             self._outputs = {}
 
+    def add_flags(self, point: Point) -> None:
+        """Once anything is random, an event is taken to be too. Repeats that all miss a rare one would hide that."""
+        self.flags.add(point.constraints)
+        if self._differed and self.flags.any():
+            told = self.flags.are_events[: point.constraints.size - self.cheap]
+            self._differed.update((self.objective_count + np.flatnonzero(told)).tolist())
+
     def noise_among(self, draws: Place, output: int = 0) -> Noise:
         mean = sum(self._output(draw, output) for draw in draws) / len(draws)
         return self.noise(draws[-1].x, math.sqrt(np.vdot(mean, mean)), output)
