@@ -159,3 +159,14 @@ def test_an_event_that_no_repeat_has_shown_is_still_a_chance():
     result = solver.result()
     assert result.constraints_error > 0
     assert result.x < 0.4
+
+
+def test_a_chance_is_known_no_better_than_its_seeds_allow():
+    def simulate(x, seed):
+        return -x.sum(), [(np.random.default_rng(seed).random() < x.mean()) - 0.2]
+
+    result = minimize(
+        simulate, bounds=[(0, 1)] * 2, returns_constraints=True, seeded=True, noisy=True, max_evals=150, seed=0
+    )
+    assert result.constraints_error > (0.2 * 0.8 / len(set(result.history.seed))) ** 0.5
+    assert result.x.mean() < 0.25

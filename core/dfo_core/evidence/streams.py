@@ -25,6 +25,8 @@ def without_seeds(sample: Sample) -> Sample:
     count = np.unique(seeds).size
     if count >= (1 - FEWEST_SHARED) * seeds.size or not np.ptp(values):
         return sample
+    if sample.is_limit and np.unique(values).size == 2:
+        return _of_events(sample, seeds.size, count)
     rows = np.searchsorted(sample.places, draws.places[is_kept])
     points = sample.whitened()[rows]
     terms = sample.terms(rows)
@@ -41,3 +43,10 @@ def without_seeds(sample: Sample) -> Sample:
         noise=Noise(scale * deviation * math.sqrt(own), doubt=DOUBT),
         seed_errors=np.bincount(rows, errors) / sample.counts,
     )
+
+
+def _of_events(sample: Sample, draws: int, seeds: int) -> Sample:
+    """A seed gives a yes or no neither an offset nor a tilt. Its draws are only worth less, and the seeds are few."""
+    deviation = sample.noise.deviation
+    noise = replace(sample.noise, deviation=deviation * math.sqrt(draws / seeds))
+    return replace(sample, noise=noise, seed_errors=np.full(len(sample), deviation / math.sqrt(seeds)))
