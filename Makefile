@@ -49,11 +49,10 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) arena discrete --method DFOCategoricalSearch
 	$(BENCH) coco
 	$(BENCH) tuning other-fits --seeds 5
-	$(BENCH) tuning fits --workers 4 8
 	$(BENCH) transfer --seeds 5 6
 	$(BENCH) costs steps fronts work time
 	$(BENCH) sampler-time
-	$(BENCH) fronts --method auto trust-region-front direct-multisearch --nsga2 --few optuna-gp-60 --time
+	$(BENCH) fronts --method auto trust-region-front direct-multisearch --nsga2 --few optuna-gp-60
 	$(BENCH) residuals squares squares-noisy squares-large absolute --time
 	$(BENCH) nist
 	$(BENCH) scores smooth --method auto --plot docs/images/data-profile.png
@@ -69,7 +68,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) explanations --time
 	$(BENCH) workers
 	$(BENCH) overhead smooth noisy large
-	$(BENCH) growth
+	$(BENCH) growth long_run
 	$(BENCH) thesis
 	$(BIN)/python docs/outputs.py
 

@@ -27,7 +27,6 @@ nav:
       - scipy.md
       - results.md
       - explaining.md
-      - screening.md
       - variables.md
       - constraints.md
       - simulators.md
@@ -69,11 +68,7 @@ markdown_extensions:
       toc_depth: 3
   - pymdownx.highlight:
       pygments_lang_class: true
-  - pymdownx.superfences:
-      custom_fences:
-        - name: mermaid
-          class: mermaid
-          format: !!python/name:pymdownx.superfences.fence_code_format
+  - pymdownx.superfences
 
 plugins:
   - search

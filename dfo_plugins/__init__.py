@@ -17,7 +17,7 @@ from dfo_plugins import _stored  # noqa: F401 (it registers how our classes are 
 from dfo_plugins.comparison.functions import Problem, compare
 from dfo_plugins.explanation.explanation import explain
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "METHODS",

@@ -12,7 +12,7 @@ import pytest
 from matplotlib import pyplot
 
 from dfo_plugins import METHODS
-from docs import diagram, outputs
+from docs import outputs, rule_table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -92,8 +92,8 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_diagram_is_that_of_the_rules():
-    assert diagram.diagram() in (ROOT / "docs" / "architecture.md").read_text()
+def test_the_manual_lists_the_rules():
+    assert rule_table.table() in (ROOT / "docs" / "architecture.md").read_text()
 
 
 def test_the_manual_lists_every_method():
