@@ -37,7 +37,7 @@ WIDEST = "probabilistic-descent"  # has the highest limit on n, so reading a pro
 
 @dataclass(frozen=True)
 class Problem:
-    """The arguments of `minimize`. Without `optimum`, targets are set from the lowest value that any run finds."""
+    """Its fields mean what they do in `minimize`. Without `optimum`, targets are set from the lowest value found."""
 
     fun: Callable[[Array], Any]
     x0: Any = None

@@ -16,7 +16,7 @@ from dfo_core.auto.names import METHODS, check_fit, resolve
 from dfo_core.constraints.linear import listed
 from dfo_core.domain.trial import Trial
 from dfo_core.evaluations.goal import CONFIDENCE, Goal, read_ref_point
-from dfo_core.evaluations.outcome import FAILED, Outcome
+from dfo_core.evaluations.outcome import FAILED, REJECTED, Outcome
 from dfo_core.explanation.trials import Trials
 from dfo_core.methods.abilities import takes_objectives
 from dfo_core.methods.protocol import Method
@@ -225,8 +225,9 @@ class DFOOptimizer(base.Optimizer):
         else:
             values = np.array([CLIPPED if candidate.loss is None else candidate.loss], float)
         # Without the parametrization as an argument, the test leaves its tabu list alone.
-        failed = (values.size == 1 and values[0] >= CLIPPED) or not candidate.satisfies_constraints()
-        return FAILED if failed else Outcome(values.astype(float), self._violations)
+        if not candidate.satisfies_constraints():
+            return Outcome.failure(REJECTED)
+        return FAILED if values.size == 1 and values[0] >= CLIPPED else Outcome(values.astype(float), self._violations)
 
     def _preprocess_multiobjective(self, candidate: p.Parameter) -> float:
         """Nevergrad's own front would take infeasible points, and drop those beyond the first fifteen losses."""

@@ -73,7 +73,7 @@ class DFOSampler(BaseSampler):
         What the objective makes of those residuals, as in `least_squares`. It may be any rising function of this
         loss, such as a mean or a root. Two trials that show otherwise are an error.
     noisy : bool, optional
-        Whether values are random. The default finds out, with one or two repeats.
+        Whether values are random. The default finds out, mostly by one repeat.
     n_trials : int, optional
         How many trials the study will have in all. It is a hint for planning, and may be passed or changed.
     source_trials : list of trials, optional

@@ -67,7 +67,7 @@ class DFO(Algorithm):
         What F makes of those residuals, as in `least_squares`. It may be any rising function of this loss, such as a
         mean or a root. Two evaluations that show otherwise are an error.
     noisy : bool, optional
-        Whether F is random. The default finds out, with one or two repeats.
+        Whether F is random. The default finds out, mostly by one repeat.
     confidence : float
         The chance with which the mean of each noisy constraint is to hold at the answer. The default is 0.9.
     seeded : str, optional

@@ -146,3 +146,9 @@ def test_a_latin_design_has_every_option(constraints):
     variables = {"a": (0, 1), "b": (0, 1), "kind": list("abcdefghijkl")}
     result = screen(lambda x: x["a"], variables=variables, constraints=constraints, max_evals=12, seed=0)
     assert len({x["kind"] for x in result.history.x}) == 12
+
+
+def test_a_design_that_is_known_whole_costs_only_the_check_of_its_best_row():
+    call = {"bounds": [(0, 1)] * 2, "design": "factorial", "max_evals": 9, "noisy": False, "seed": 0}
+    again = screen(np.sum, known=screen(np.sum, **call), **call)
+    assert (again.nfev, again.fun, again.success) == (1, 0, True)

@@ -6,7 +6,7 @@ import pytest
 from nevergrad.functions import ArtificialFunction
 from nevergrad.optimization import optimizerlib
 
-from dfo_plugins import METHODS
+from dfo_plugins import METHODS, explain
 from dfo_plugins.nevergrad import DFO, ConfiguredDFO
 from examples.nevergrad_benchmark import experiment_class
 from tests.problems import Recorded, bowl, separable_mixed
@@ -168,3 +168,15 @@ def test_a_transformed_parameter_stays_within_what_the_transform_can_give(space,
         fun := Recorded(lambda x: np.sum((x - np.array(best)) ** 2))
     )
     assert np.isfinite(fun.xs).all() and result.value == pytest.approx(best, abs=1e-3)
+
+
+def test_an_explanation_takes_arrays_and_calls_no_rejected_point_a_failure():
+    space = ng.p.Instrumentation(mix=ng.p.Array(shape=(2,), lower=0, upper=1))
+    space.random_state.seed(0)
+    space.register_cheap_constraint(lambda value: value[1]["mix"].sum() >= 0.9)
+    optimizer = ConfiguredDFO()(space, budget=40)
+    best = optimizer.minimize(lambda mix: mix @ mix)
+    e = explain(optimizer)
+    assert e.predict(best.kwargs)[0] == pytest.approx(best.loss, abs=0.01)
+    assert "rejected by a cheap constraint" in e.advice[0]
+    assert not any("failed" in each for each in e.advice)

@@ -7,7 +7,7 @@ import optuna
 import pytest
 
 from benchmarks.problems.sensitivity import WELL, borehole
-from dfo_plugins import Integer, explain, least_squares, minimize, screen
+from dfo_plugins import Integer, Real, explain, least_squares, minimize, screen
 from dfo_plugins.optuna import DFOPruner, DFOSampler, ImportanceEvaluator
 
 
@@ -193,3 +193,18 @@ def test_what_matters_only_early_is_not_taken_from_pruned_trials_for_what_matter
     assert not e.importances["early"] > 0.5  # It has 2%.
     mean, error = e.predict({"early": 1.0})
     assert abs(mean - loss(e.best["late"], 1.0, 20)) < 3 * error
+
+
+def beside_a_limit(x, digits):
+    """On the limit t = 1 − 0.3 n, so the value is 1 + 0.05 n. The limit's price is 1."""
+    value, load = x["t"] + 0.35 * x["n"] + (x["u"] - 0.3) ** 2, 2 - x["t"] - 0.3 * x["n"]
+    return float(f"{value:.{digits}g}"), [float(f"{load:.{digits}g}") - 1]
+
+
+@pytest.mark.parametrize("digits", [17, 4])
+@pytest.mark.parametrize("kind", [Real, Integer])
+def test_a_bound_beside_a_limit_has_its_true_price_or_none(kind, digits):
+    call = {"variables": {"t": (0.1, 3), "u": (0, 1), "n": kind(0, 3)}, "returns_constraints": True, "max_evals": 50}
+    bound, limit = explain(minimize(beside_a_limit, args=(digits,), seed=0, **call)).limits
+    assert limit.price == pytest.approx(1, abs=3 * limit.price_error)
+    assert np.isnan(bound.price) if kind is Integer else bound.price == pytest.approx(0.05, abs=3 * bound.price_error)

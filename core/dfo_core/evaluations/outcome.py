@@ -12,6 +12,7 @@ import numpy as np
 from dfo_core.tools.arrays import EMPTY, Array, as_floats
 
 NO_VALUE = "no value: the objective or a constraint was NaN or infinite"
+REJECTED = "not evaluated: a constraint of the host rejected it"
 
 
 class Origin(Enum):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dfo_core.evaluations.outcome import REJECTED
 from dfo_core.explanation.arrangements import moves_tried
 from dfo_core.explanation.cases import Case
 from dfo_core.explanation.importances import Importances
@@ -27,7 +28,13 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
     trials = surrogate.trials
     count = len(trials.xs)
     noise = trials.answer.noise
-    failed = np.count_nonzero(~trials.is_measured & ~trials.is_pruned)
+    rejected = sum(tell.outcome.cause == REJECTED for tell in trials.record.tells)
+    failed = np.count_nonzero(~trials.is_measured & ~trials.is_pruned) - rejected
+    if rejected >= MANY_FAILED * count:
+        yield (
+            f"{rejected} of the {count} points were rejected by a cheap constraint, and not evaluated. "
+            "Give it as constraints=, or with as_layer=True, so that the search can follow its edge."
+        )
     if failed >= MANY_FAILED * count:
         share = "Most" if 2 * failed > count else "Many"
         yield f"{share} evaluations failed: {failed} of {count}. Narrow the bounds, or state the cause as a constraint."

@@ -27,6 +27,7 @@ DIFFERENCE = 1e-4  # in first steps: on a formula
 ROUGH_DIFFERENCE = 0.02  # in first steps: on the overview
 SHOW_AN_EDGE = 2  # failures beside the best point. One may be chance
 MOST_MODELLED = 8  # constraints that get an overview of their own, as each takes about a second
+NORMALS = 40  # that are drawn for each of those near the best point
 QUOTES = "'\""  # around the label of a constraint that was given as text
 
 
@@ -39,7 +40,7 @@ class Limit(NamedTuple):
 
 
 def limits_of(surrogate: Surrogate) -> list[Limit]:
-    """Every constraint, and the bounds that are active; the active ones first."""
+    """The constraints, but for cheap ones that only say yes or no, and the active bounds; the active ones first."""
     trials = surrogate.trials
     domain = trials.domain
     x = trials.xs[trials.best]
@@ -148,7 +149,9 @@ def _outputs(trials: Trials, nearby: Nearby | None, steps: Array) -> Iterator[Ro
     local = nearby.slopes_of(table) if nearby and means.size else np.zeros((means.size, x.size))
     for i, name in enumerate(names[: means.size]):
         normals = local[i : i + 1]
-        if not nearby and i in nearest:
+        if nearby and i in nearest:
+            normals = nearby.slope_draws(NORMALS, table[:, i])
+        elif i in nearest:
             normals = _slope_draws(Surrogate(trials, table[:, i], errors[i] > 0), steps)
         normal = np.median(normals, axis=0)
         tolerance = max(ACTIVE_UNDER_NOISE * errors[i], _place(normal, grid))

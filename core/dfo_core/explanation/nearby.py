@@ -61,10 +61,13 @@ class Nearby:
         kinks = self.kink * np.minimum(row_lengths(moves[:, self.is_moved]), NEAR)
         return rises, np.where(is_known & np.isfinite(rises + errors), errors, np.inf), kinks
 
-    def slope_draws(self, count: int) -> Array:
-        """Gradients that the points allow, in the user's variables."""
-        draws = self.fit.slope_draws(count, np.random.default_rng(0))
-        middle = self.fit.model.gradient
+    def slope_draws(self, count: int, values: Array | None = None) -> Array:
+        """Gradients that the points allow, in the user's variables. `values` are those of another output."""
+        fit = self.fit
+        if values is not None:
+            fit = _likeliest(fit.sample, values[_spread(self.rows), None] - values[self.trials.best])
+        draws = fit.slope_draws(count, np.random.default_rng(0 if values is None else 1))
+        middle = fit.model.gradient
         return self._to_user((middle + IMPERFECTION * (draws - middle)) / self.units)
 
     def slopes_of(self, outputs: Array) -> Array:
@@ -100,7 +103,7 @@ def nearby_model(trials: Trials, values: Array) -> Nearby | None:
     near = moves[rows][row_lengths(moves[rows]) < NEAR]
     if not n or len(near) < n or len(rows) < n + SPARE or np.linalg.matrix_rank(unit_rows(near), SPANS) < n:
         return None
-    chosen = rows[np.unique(np.linspace(0, len(rows) - 1, MOST_POINTS).astype(int))]  # from every distance
+    chosen = _spread(rows)
     units = np.sqrt(np.mean(unit_rows(moves[chosen]) ** 2, axis=0)) + TINY
     units *= row_lengths(moves[chosen] / units).max()
     sample = TaylorSample(np.vstack([np.zeros(n), moves[chosen] / units]), np.eye(n))
@@ -111,6 +114,11 @@ def nearby_model(trials: Trials, values: Array) -> Nearby | None:
         residuals = _likeliest(sample, table[1:] - table[0])
     kink = _kink(moves[rows], values[rows] - values[trials.best])
     return Nearby(trials, is_moved, rows, moves[rows], units, fit, residuals, kink)
+
+
+def _spread(rows: Indices) -> Indices:
+    """Some from every distance."""
+    return rows[np.unique(np.linspace(0, len(rows) - 1, MOST_POINTS).astype(int))]
 
 
 def _likeliest(sample: TaylorSample, changes: Array) -> TaylorFit:

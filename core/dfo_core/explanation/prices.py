@@ -49,6 +49,7 @@ def prices_of(rows: list[Row], slopes: Array, scales: Array, steps: Array, usual
     balanced = [weights for weights, is_balanced in draws if is_balanced]
     prices = dict.fromkeys((row.name for row in rows), UNKNOWN)
     is_tied = np.any([row.normal != 0 for row in rows if not row.is_bound], axis=0)
+    is_tied = is_tied | (scales == 0) & any(row.normals is not None for row in rows)  # No slope on a grid is measured.
     for row in rows:
         negligible = NEGLIGIBLE * usual / (length(row.normal * steps) + TINY)
         if row.is_bound and not (row.normal * is_tied).any():  # It is alone on its variable, and needs no balance.

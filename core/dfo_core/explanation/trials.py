@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -198,11 +198,19 @@ class Trials:
         """From a vector, or from a dict that leaves out what is as at the best point."""
         if not isinstance(params, Mapping):
             return as_point(params, "params", len(self.domain))
+        params = dict(entry for name, value in params.items() for entry in self._entries(name, value))
         for name in params:
             check_choice("parameter", name, [*self.columns, *self.blocks])
         if self.blocks and not self.domain.gives_dicts:
             return self.domain.blocks[0].variable.encode(params["x"]) if params else self.xs[self.best]
         return self.domain.from_dict(params, "params", self.xs[self.best])
+
+    def _entries(self, name: str, value: Any) -> Iterable[tuple[str, Any]]:
+        """An array, as Nevergrad has them, is a parameter for each entry."""
+        indices = np.ravel(self.domain.symbols.get(name, ()))
+        if name in self.factors or not indices.size or indices.size != np.size(value):
+            return [(name, value)]
+        return zip((self.domain.names[i] for i in indices), np.ravel(value).tolist(), strict=True)
 
     def _scatter_with_forecasts(self, x: Array) -> float:
         """Of all trials at this point, the pruned ones too."""

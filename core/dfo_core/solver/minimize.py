@@ -109,7 +109,7 @@ def minimize(
     vectorized : bool
         `fun` gets up to `workers` points as the rows of one array, and returns a value for each.
     noisy : bool, optional
-        Whether values are random. The default finds out, with one or two repeats. False never pays for a repeat.
+        Whether values are random. The default finds out, mostly by one repeat. False never pays for a repeat.
     returns_constraints : bool
         `fun` returns a pair of its value and its constraints, each of which is feasible at 0 or below.
     confidence : float

@@ -90,7 +90,7 @@ class _Experiment:
             )
         self.message = f"Evaluated a design ({self._design}) of {len(trials)} points. x is the best, and no minimum."
         self.message += f" {moved} were moved to meet the constraints." if moved else ""
-        return lacking, min(budget, max(self.size, len(own.intersection(trials)) + unpaid + has_test))
+        return lacking, min(budget, max(self.size, len(own.intersection(trials)) + unpaid + has_test, 1))
 
     def _points(self, run: Run, others: int) -> Points:
         """A whole design is worth more than the `others`: the start and the test."""

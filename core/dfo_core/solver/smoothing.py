@@ -65,7 +65,7 @@ def smoothing_search(
     if not left and not (is_last and result.success):
         result.ending(Ending.UNFINISHED, f"The budget ran out at mu={mu:g}, before convergence.")
     history = np.concatenate(histories).view(np.recarray)
-    result.update(history=history, nfev=len(history), mu=mu)
+    result.update(history=history, nfev=len(history), nit=len(history), mu=mu)
     return result
 
 

@@ -25,12 +25,12 @@ class Solver:
     """A minimization that the caller drives: `ask` for a point, evaluate it anywhere, and `tell` its value.
 
     Any number of asks may be open, answered in any order or never. The solver can be pickled or copied at any
-    moment. It is not thread-safe. The arguments are those of `minimize`, but `constraints` holds only those
+    moment. It is not thread-safe. Its arguments mean what they do in `minimize`, but `constraints` holds only those
     that always hold, and `max_evals` is a hint for planning: `ask` goes on beyond it.
 
     With several `objectives`, it is told their values, and its result is that of `pareto_front`, whose
-    `ref_point` it takes. With a `loss`, it is told residuals, and its result is that of `least_squares`, or for
-    "minimax" that of `minimax`.
+    `ref_point` it takes. With a `loss`, it is told residuals, and its result has the fields of `least_squares`, or
+    for "minimax" those of `minimax`. Its `status` is always that of `minimize`.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class Solver:
             self._run.expect(check_count("max_evals", max_evals))
 
     def ask(self) -> Any:
-        """The next point to evaluate. It meets the bounds and linear constraints, and differs from every open one.
+        """The next point to evaluate. It meets the constraints, and differs from every open one while any is left.
 
         With `seeded`, it is a pair of the point and its seed, and only the pair differs from every open one.
         """
@@ -80,7 +80,7 @@ class Solver:
     def tell(self, x: Any, value: Any, constraints: Any = None, *, seed: int | None = None) -> None:
         """Records an evaluation, of an asked point or of any other. NaN and ±inf mean that it failed.
 
-        x may be what was really delivered, up to 5% off. Later asks make up for an error that is steady.
+        x may be what was really delivered, up to about 5% off. Later asks make up for an error that is steady.
         `constraints` holds the values of the nonlinear constraints at x, each feasible at 0 or below. With `seeded`,
         `seed` is the one that the evaluation used.
         """

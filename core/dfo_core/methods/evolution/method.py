@@ -1,4 +1,7 @@
-"""CMA-ES with a model, made convergent by a sufficient decrease on its mean (Diouane, Gratton and Vicente, 2015)."""
+"""CMA-ES with a model, made convergent by a sufficient decrease on its mean (Diouane, Gratton and Vicente, 2015).
+
+The package `cmaes` cannot serve: the safeguard must set the mean and the step, which that keeps private.
+"""
 
 from __future__ import annotations
 
