@@ -64,3 +64,26 @@ def test_the_headline_is_part_of_the_benchmarks():
     figures = {place: cell for place, cell in cells("headline").items() if place[1] != "Problems of the kind"}
     assert len(figures) == 18
     assert figures.items() <= cells("peers with care").items()
+
+
+@pytest.mark.parametrize(
+    ("host", "places"),
+    [
+        (
+            "Optuna",
+            [("tuning other-fits", each, "Score") for each in ("DFOSampler", "GPSampler", "TPE", "SMAC3")]
+            + [("pruners", "DFOPruner", "DFOSampler"), ("pruners", "HyperbandPruner", "TPESampler")],
+        ),
+        ("pymoo", [("nsga2", "100", "Evaluations over ours")]),
+        ("SciPy's fits", [("nist", "Runs that reach 6 digits", each) for each in ("least_squares", "SciPy")]),
+    ],
+)
+def test_a_row_of_the_readme_has_the_figures_of_the_benchmarks_in_order(host, places):
+    figures = [re.escape(cells(key)[row, heading]) for key, row, heading in places]
+    assert re.search(rf"\| {host} \| .* " + r"\b.* ".join(figures) + r"\b", MANUAL)
+
+
+def test_the_readme_has_the_range_of_the_duels():
+    for heading in ("DFO wins", "Best peer"):
+        shares = [cell.split(",")[0] for place, cell in cells("arena").items() if place[1] == heading]
+        assert re.search(rf"\| Nevergrad \| .* {min(shares)} to {max(shares)}", MANUAL)

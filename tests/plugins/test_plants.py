@@ -56,8 +56,9 @@ def test_a_mixture_of_at_most_two():
 def test_a_front_of_mixtures_of_at_most_two(workers):
     """Its ends are the two safest assets in the ratio 2 to 1, and the most profitable one alone."""
     risks, profits = np.array([4, 5, 1, 2, 6]), np.array([1, 2, 1, 3, 5])
-    call = {"bounds": [(0, 1)] * 5, "constraints": ["sum(x) == 1", at_most_two], "max_evals": 100, "workers": workers}
-    result = pareto_front(lambda x: [risks @ x**2, -profits @ x], [0.5, 0.5, 0, 0, 0], seed=0, **call)
+    call = {"bounds": [(0, 1)] * 5, "constraints": ["sum(x) == 1", at_most_two], "seed": 0}
+    call |= {"workers": workers, "max_evals": 80 + 20 * workers}
+    result = pareto_front(lambda xs: np.c_[xs**2 @ risks, -xs @ profits], [0.5, 0.5, 0, 0, 0], vectorized=True, **call)
     assert all(map(at_most_two, result.history.x))
     assert result.fun.min(axis=0) == pytest.approx([2 / 3, -5], rel=0.03)
 
@@ -67,6 +68,13 @@ def test_a_screen_tries_all_recipes_and_gives_no_ingredient_an_importance():
     assert all(map(at_most_two, result.history.x))
     assert len({tuple(x > 0) for x in result.history.x}) >= 9
     assert set(explain(result).importance_intervals.values()) == {(0, 1)}
+
+
+def test_a_start_with_a_0_on_a_smooth_edge_is_no_limit_on_ingredients():
+    call = {"bounds": [(0, 2)] * 2, "constraints": "x[0]**2 + x[1]**2 <= 1", "max_evals": 40, "seed": 0}
+    result = pareto_front(lambda x: -x, [0, 1], **call)
+    assert "exchanges" not in result.history.method
+    assert result.x.sum(axis=1).max() > 1.39
 
 
 def haze(flows):

@@ -12,6 +12,7 @@ from dfo_core.tools.arrays import Array, Mask
 
 ABSENT = 1e-9  # in first steps: a smaller amount is rounding
 TRACE = 1e-2  # in first steps: an amount that any such limit counts, and that hardly any other limit forbids
+TRIES = 24  # points with all of them about the start, which may just lie on the edge of a smooth constraint
 
 
 class Ingredients:
@@ -25,12 +26,14 @@ class Ingredients:
 
     @property
     def are_limited(self) -> bool:
-        """Whether the start has no room for a trace of each one that it lacks."""
+        """Whether the start has no room for a trace of each one that it lacks, nor has any point that is tried."""
         space = self._space
         absent = self.absent(space.start)
         if not (absent.any() and self._may_be_absent.sum() > 1 and (space.cheap or space.lattice)):
             return False
-        return self._with(np.where(absent, TRACE * space.unit, space.start)) is None
+        moves = np.random.default_rng(0).standard_normal((TRIES, absent.size)) * space.unit * self._may_be_absent
+        xs = np.where(absent, TRACE * space.unit, space.start + moves * np.linspace(0, 1, TRIES)[:, None])
+        return all(self._with(x) is None for x in xs)
 
     def absent(self, x: Array) -> Mask:
         return np.asarray(self._may_be_absent & (np.abs(x) <= ABSENT * self._space.unit))

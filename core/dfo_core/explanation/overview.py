@@ -71,9 +71,8 @@ class Overview:
 
     def misfits(self, noise: float) -> Array:
         """Of each model, the deviation of what it takes for noise, beyond this much that is."""
-        variances = (
-            np.array([member.noise for member in self._members]) * (self.height * self._sample.shares.std()) ** 2
-        )
+        spread = self.height * self._sample.shares.std()
+        variances = spread**2 * np.array([member.noise for member in self._members])
         return np.asarray(np.sqrt(np.maximum(variances - np.nan_to_num(noise) ** 2, 0)))
 
     @cached_property

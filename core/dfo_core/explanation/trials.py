@@ -124,8 +124,8 @@ class Trials:
     @cached_property
     def is_unchecked(self) -> Mask:
         """The known rows, if all lie outside the problem, so that no evaluation could bear their table out."""
-        is_known = self.is_known
-        return is_known & (not any(map(self.record.settings.space.admits, self.xs[is_known & self.is_measured])))
+        rows = self.xs[self.is_known & self.is_measured]
+        return self.is_known & (not any(map(self.record.settings.space.admits, rows)))
 
     @cached_property
     def outputs(self) -> Array:
