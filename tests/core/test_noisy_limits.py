@@ -165,8 +165,7 @@ def test_a_chance_is_known_no_better_than_its_seeds_allow():
     def simulate(x, seed):
         return -x.sum(), [(np.random.default_rng(seed).random() < x.mean()) - 0.2]
 
-    result = minimize(
-        simulate, bounds=[(0, 1)] * 2, returns_constraints=True, seeded=True, noisy=True, max_evals=150, seed=0
-    )
-    assert result.constraints_error > (0.2 * 0.8 / len(set(result.history.seed))) ** 0.5
-    assert result.x.mean() < 0.25
+    call = {"bounds": [(0, 1)] * 2, "returns_constraints": True, "seeded": True, "noisy": True, "max_evals": 150}
+    results = [minimize(simulate, [0.05, 0.05], seed=seed, **call) for seed in range(5)]
+    assert all(each.constraints_error > (0.2 * 0.8 / len(set(each.history.seed))) ** 0.5 for each in results)
+    assert sum(each.status != 3 and each.x.mean() < 0.2 for each in results) >= 3

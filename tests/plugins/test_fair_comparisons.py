@@ -453,7 +453,8 @@ def test_runs_go_to_other_processes():
     assert there.ranking() == compare(problem, ["auto"], **options).ranking()
 
 
-def test_a_dask_client_is_an_executor(anywhere):
+def test_a_dask_client_is_an_executor(anywhere, monkeypatch):
+    monkeypatch.setattr(random, "random", lambda: 0.5)  # Dask's own threads draw from it too, at any time.
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with distributed.Client(processes=False, protocol="tcp://", **options) as client:
