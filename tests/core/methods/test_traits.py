@@ -219,7 +219,8 @@ def saves_a_quarter_of_the_evaluations_by_a_model(name):
 
 @trait(ahds_random="ahds")
 def measures_curvature_off_the_axes(name):
-    return not on_mesh(points(name, sphere, [0, 0], 8), 1)
+    """The sixth point does. Later ones follow an eigenvector, which on a sphere may lie anywhere."""
+    return not on_mesh(points(name, sphere, [0, 0], 8)[:6], 1)
 
 
 @trait(hooke_jeeves="coordinate-search")
