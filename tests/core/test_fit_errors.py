@@ -1,7 +1,10 @@
 """The standard errors of a fit, beside SciPy's and beside the formulas of regression."""
 
+import warnings
+
 import numpy as np
 import pytest
+from scipy import optimize
 from scipy.optimize import curve_fit
 
 from dfo_plugins import explain, least_squares
@@ -57,3 +60,48 @@ def test_faint_noise_in_the_model_leaves_the_errors_as_they_are(seed):
     fit = least_squares(lambda p: decay(TIMES, *p) - DATA + 20 * rng.normal(size=25), [1e5, 1], seed=seed)
     assert "max_evals" not in fit.message
     assert fit.x_error == pytest.approx(np.sqrt(curve_fit(decay, TIMES, DATA, [1e5, 1])[1].diagonal()), rel=0.1)
+
+
+def noisy_fit(model, truth, start, deviation, seed, **options):
+    """With the exact fit to the same data, and the model's slopes at the noisy fit's answer."""
+    data = model(truth) + 0.1 * np.random.default_rng(99).normal(size=len(model(truth)))
+    rng = np.random.default_rng(seed)
+    with warnings.catch_warnings(action="ignore"):  # The noise may hide a Jacobian.
+        fit = least_squares(lambda x: model(x) - rng.normal(data, deviation), start, seed=seed, **options)
+    return fit, optimize.least_squares(lambda x: model(x) - data, truth), optimize.approx_fprime(fit.x, model)
+
+
+def logistic(x):
+    return x[0] / (1 + np.exp(-x[1] * (np.linspace(0, 4, 20)[::2] - x[2])))
+
+
+def saturation(x):
+    return x[0] * np.linspace(0, 4, 20) / (x[1] + np.linspace(0, 4, 20))
+
+
+def test_a_noisy_fit_spends_its_budget_and_ends_nearer_than_a_fit_to_one_draw():
+    misses = []
+    for seed in range(5):
+        fit, exact, _ = noisy_fit(saturation, [4, 0.8], [1, 2], 0.3, seed, max_nfev=200)
+        misses.append(np.abs(fit.x - exact.x) / (0.3 * np.sqrt(np.linalg.inv(exact.jac.T @ exact.jac).diagonal())))
+    assert np.median(misses) < 1
+
+
+@pytest.mark.parametrize("deviation", [0.03, 0.1, 0.3])
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_that_drives_the_differences_to_the_bounds_gives_no_wrong_slope(deviation, seed):
+    fit, _, slopes = noisy_fit(logistic, [5, 2, 1.8], [3, 1, 1], deviation, seed, bounds=(0, 10))
+    errors = np.linalg.norm(fit.jac - slopes, axis=0) / np.linalg.norm(slopes, axis=0)
+    assert errors[0] < 0.1
+    assert np.nanmax(errors) < 0.3
+
+
+def test_the_draws_of_a_noisy_fit_give_the_slopes_that_single_differences_cannot():
+    times = np.linspace(0, 4, 60)
+
+    def peak(x):
+        return x[0] * np.exp(-(((times - x[1]) / x[2]) ** 2))
+
+    runs = [noisy_fit(peak, [3, 2, 0.6], [2, 1.7, 1], 0.03, seed, max_nfev=600) for seed in range(3)]
+    errors = [np.linalg.norm(fit.jac - slopes, axis=0) / np.linalg.norm(slopes, axis=0) for fit, _, slopes in runs]
+    assert sum((each < 0.15).all() for each in errors) >= 2

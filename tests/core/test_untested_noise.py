@@ -4,7 +4,9 @@ import numpy as np
 import optuna
 import pytest
 
+from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.repeats import is_round
+from dfo_core.evidence.shape import beyond_jump
 from dfo_plugins import Solver, explain, least_squares, minimize, pareto_front
 from dfo_plugins.optuna import DFOSampler
 from tests.problems import Recorded, bowl, rosenbrock
@@ -133,7 +135,28 @@ def test_round_values_are_counts_and_shares():
     assert not any(map(is_round, np.random.default_rng(0).lognormal(0, 5, 200).tolist()))
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_noise_that_comes_now_and_then_is_found_at_the_jumps_that_it_leaves(seed):
-    rng = np.random.default_rng(seed)
-    assert minimize(lambda x: bowl(x) + 5 * (rng.random() < 0.3), [3, 3], max_evals=150, seed=seed).noise > 0
+def test_noise_that_comes_now_and_then_is_found_at_the_jumps_that_it_leaves():
+    """One run in 40 misses it, as when the event comes again at every repeat."""
+
+    def is_found(seed):
+        rng = np.random.default_rng(seed)
+        return minimize(lambda x: bowl(x) + 5 * (rng.random() < 0.3), [3, 3], max_evals=150, seed=seed).noise > 0
+
+    assert sum(map(is_found, range(30))) >= 27
+
+
+def test_a_rare_event_is_found_among_steps_that_are_too_short_to_tell_apart():
+    solver = Solver([1.0, 2.0], max_evals=45, seed=0)
+    for i in range(40):
+        x = np.array([1 + 1e-13 * i, 2])
+        solver.tell(x, 1e-20 * i + 5 * (i % 3 == 1))
+    for _ in range(5):
+        x = solver.ask()
+        solver.tell(x, bowl(x))
+    assert solver.result().noise > 0
+
+
+def test_a_jump_shows_although_a_few_values_lie_within_it():
+    values = [0.001, 5.0, 5.1, *[0.003, 0.002, 5.003] * 8, 1.2, 2.4, 12, 3600]
+    raised = beyond_jump([Point(np.zeros(1), value=value) for value in values])
+    assert [point.value for point in raised] == [value for value in values if value >= 5]

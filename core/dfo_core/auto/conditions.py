@@ -150,10 +150,10 @@ def is_lost_in_noise(facts: Facts) -> bool:
         return False
     if facts.is_drifting or facts.limit_noise > (FAINT_AT_MINIMUM if facts.is_at_minimum else FAINT_NOISE):
         return True
-    if facts.is_fit:
-        return False
     if facts.is_at_minimum:
         return facts.noise_share > FAINT_AT_MINIMUM or facts.has_two_values
+    if facts.is_fit:
+        return False
     faint = FAINT_UNDER_CONSTRAINTS if facts.is_constrained else FAINT_NOISE
     has_paused = facts.sign is Turn.NOISY or facts.last in (*EXPLORERS, "average")
     return facts.has_two_values or (has_paused and facts.noise_share > faint)

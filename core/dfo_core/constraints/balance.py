@@ -166,11 +166,11 @@ class RatioSpace(_FilledSpace):
         super().__init__(replace(domain, variables=tuple(variables)).holding({base: x0[base]}), system, x0, unit, cheap)
         self._become(linear, total, [base])
 
-    def point(self, u: Array) -> Array:
+    def _rounded(self, x: Array) -> Array:
         """The bounds of the parts are cheap constraints, which must see them broken."""
-        x = super().point(u)
-        x[self._parts] = self.unrounded(u)[self._parts]
-        return x
+        rounded = super()._rounded(x.copy())
+        rounded[self._parts] = x[self._parts]
+        return rounded
 
     def proportional_moves(self, xs: Array, variable: int) -> Array | None:
         if variable not in self._parts:

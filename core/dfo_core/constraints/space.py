@@ -90,7 +90,9 @@ class Space:
 
     def point(self, u: Array) -> Array:
         """The user's point: on its grid, and exactly within its bounds."""
-        x = self.unrounded(u)
+        return self._rounded(self.unrounded(u))
+
+    def _rounded(self, x: Array) -> Array:
         if self.cheap or self.lattice:  # A constraint, or the objective, may count the variables that are not 0.
             x[(np.abs(x) < ON_EQUALITY * self.unit) & ~self.domain.log] = 0.0
         rounded = self.domain.snap(x)

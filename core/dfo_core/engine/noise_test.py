@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.evidence.repeats import EARLY_TEST, LATE_TEST, MOST_DEGREES, SECOND_TEST, wanted_degrees
@@ -15,7 +17,7 @@ ROUNDS = 2  # that are kept for that, each of which uses up an evaluation for ev
 SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
 MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a pruner stops it
 NEIGHBOURS = 50  # of the best point, among which a jump is sought
-MOST_JUMPS = 3  # an event with a chance of one in three comes again at all of them once in 27 times
+MOST_JUMPS = 4  # an event with a chance of one in three comes again at all of them once in 81 times
 PRUNED_SHARE = 0.15  # of a whole evaluation: about what one costs that is stopped early
 MOST_SUBJECTS = 4  # points that are tested while no test has settled the question
 
@@ -48,6 +50,11 @@ class Stage(NamedTuple):
     @property
     def is_closing(self) -> bool:
         return self.budget >= SHORTEST_BUDGET and 0 < self.budget - self.asked <= self.reserve
+
+
+def _is_repeated(point: Point, evidence: Evidence) -> bool:
+    """Exactly. The last short steps of a descent share a place, but a jump may lie between any two of them."""
+    return sum(np.array_equal(each.x, point.x) for each in evidence.tries_at(point)) > 1
 
 
 class NoiseTest:
@@ -104,7 +111,7 @@ class NoiseTest:
             return []
         near = [point for point in evidence.archive.nearest(best.x, NEIGHBOURS) if point.is_measured]
         raised = (point for point in beyond_jump(near) if not point.is_known)
-        numbers = [point.number for point in raised if len(evidence.tries_at(point)) == 1]
+        numbers = [point.number for point in raised if not _is_repeated(point, evidence)]
         self._smooth_at = None if numbers else best
         return numbers
 

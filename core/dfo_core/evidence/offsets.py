@@ -20,8 +20,7 @@ def without_offset(sample: Sample) -> Sample:
         return sample
     rows = np.searchsorted(sample.places, draws.places[is_kept])
     terms = sample.terms(rows)
-    is_straight = np.isin(terms.groups, [Group.CONSTANT, Group.SLOPES, Group.INDICATORS])
-    choices = np.ones_like(is_straight), is_straight, terms.groups == Group.CONSTANT
+    choices = np.ones(terms.groups.size, bool), terms.is_straight, terms.groups == Group.CONSTANT
     columns = terms.columns[:, next(each for each in choices if rows.size >= PLACES_PER_TERM * each.sum())]
     # By the theorem of Frisch and Waugh (1933), the offset is the slope between what the terms leave of the two.
     both = np.column_stack([draws.values[is_kept], is_known])

@@ -56,6 +56,15 @@ def is_round(value: float) -> bool:
     return math.isclose(fraction, value, rel_tol=1e-14) or float(np.float32(float(fraction))) == value
 
 
+def _most_telling(earlier: Place, draw: Point) -> Place:
+    """Of many draws at a place: the lowest ones, the highest, and the new one beside any that it repeats exactly."""
+    draws = measured([*earlier, draw])
+    if len(draws) <= MOST_COMPARED:
+        return draws
+    twin = next((each for each in earlier if np.array_equal(each.x, draw.x)), None)
+    return [*draws[: MOST_COMPARED - 1], draws[-1], *([twin, draw] if twin else [])]
+
+
 @dataclass
 class _Known:
     """Of one output."""
@@ -158,7 +167,7 @@ class Repeats:
             self._places.append(place)
         count = self.objective_count + self._archive.constraint_count - self.cheap
         if self.may_be_noisy or (self.is_noisy and count > 1 and len(self._differed) < count):
-            self._judge(measured([*earlier, draw]))
+            self._judge(_most_telling(earlier, draw))
         if self.is_noisy and not self.are_batches_alike and self._shows_shared_noise([*earlier, draw]):
             self.are_batches_alike = True
             places = {id(each): each for each in self._places}.values()
@@ -255,7 +264,6 @@ class Repeats:
 
     def _judge(self, draws: Place) -> None:
         """A nudge may cross a jump or climb a cusp. So such draws are a first sign of noise if three are apart."""
-        draws = draws[: MOST_COMPARED - 1] + draws[MOST_COMPARED - 1 :][-1:]
         values = np.array([self.outputs(draw) for draw in draws])
         gaps = np.abs(values[:, None] - values)
         differ = differ_beyond_rounding(values[:, None], values, self._rounding)

@@ -9,7 +9,6 @@ from dfo_core.evidence.focus import nearest
 from dfo_core.evidence.model import PLACES_PER_TERM
 from dfo_core.evidence.places import Place
 from dfo_core.evidence.sample import Sample
-from dfo_core.models.terms import Group
 from dfo_core.tools.arrays import TINY, Array, Indices
 
 WIDER = 4  # times as many places, through which a regression is tried too
@@ -26,9 +25,8 @@ def smoothed_residuals(places: list[Place], whole: Sample, near: Indices, focus:
         roots = np.sqrt(sample.counts)[:, None]
         values = roots * residuals[np.searchsorted(wide, rows)]
         own = np.searchsorted(rows, near)
-        is_straight = np.isin(terms.groups, [Group.CONSTANT, Group.SLOPES, Group.INDICATORS])
         has_room = rows.size > PLACES_PER_TERM * terms.groups.size
-        for columns in (terms.columns[:, is_straight], terms.columns)[: 1 + has_room]:
+        for columns in (terms.columns[:, terms.is_straight], terms.columns)[: 1 + has_room]:
             basis = orth(roots * columns)
             fitted = basis[own] @ (basis.T @ values)
             unexplained = np.maximum(1 - (basis[own] ** 2).sum(axis=1, keepdims=True), TINY)

@@ -20,7 +20,7 @@ ROUGH_BELOW = 1e-2  # in first steps: wider ripples are basins, each worth desce
 CLOSER = 8.0  # at a kink, the values spread this many times less over a region this many times smaller
 STAYS = 0.6  # roughness keeps at least this share of its spread there
 LUCKY_ERROR = 3.0  # in deviations of the loss: the residuals' own error may make one point look so much better
-JUMP = 10.0  # times the spread of the values below it: a wider gap between values is no steep slope
+JUMP = 10.0  # times the spread of the values below it, or of each band's middle half: a wider gap is no steep slope
 FEWEST_IN_BAND = 3  # points on either side of a jump
 
 
@@ -111,7 +111,9 @@ def beyond_jump(points: list[Point]) -> list[Point]:
         return []
     top = FEWEST_IN_BAND - 1 + np.diff(rising[FEWEST_IN_BAND - 1 : values.size - FEWEST_IN_BAND + 1]).argmax()
     is_high = values > rising[top]
-    is_apart = rising[top + 1] - rising[top] > JUMP * (rising[top] - rising[0]) > 0
+    below = rising[top] - rising[0]
+    spread = min(below, max(np.ptp(np.percentile(band, [25, 75])) for band in np.split(rising, [top + 1])))
+    is_apart = below > 0 and rising[top + 1] - rising[top] > JUMP * spread
     if not (is_apart and np.flatnonzero(is_high)[1] < np.median(np.flatnonzero(~is_high))):
         return []
     return [point for point, high in zip(points, is_high, strict=True) if high]

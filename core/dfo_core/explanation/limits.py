@@ -146,7 +146,8 @@ def _outputs(trials: Trials, nearby: Nearby | None, steps: Array) -> Iterator[Ro
     nearest = np.argsort(-means / (np.nanstd(table, axis=0) + TINY))[:MOST_MODELLED]
     names = list(trials.constraint_names) or [f"constraint {i}" for i in range(table.shape[1])]
     grid = trials.domain.step
-    local = nearby.slopes_of(table) if nearby and means.size else np.zeros((means.size, x.size))
+    is_any_left = means.size > MOST_MODELLED
+    local = nearby.slopes_of(table) if nearby and is_any_left else np.zeros((means.size, x.size))
     for i, name in enumerate(names[: means.size]):
         normals = local[i : i + 1]
         if nearby and i in nearest:

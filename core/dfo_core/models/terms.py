@@ -10,7 +10,7 @@ import numpy as np
 
 from dfo_core.constraints.region import Region
 from dfo_core.models.quadratic import Quadratic
-from dfo_core.tools.arrays import EMPTY, Array, Indices
+from dfo_core.tools.arrays import EMPTY, Array, Indices, Mask
 
 PRODUCTS_UP_TO = 22  # variables; beyond, the products are too many to learn through noise
 POLE = 0.1  # how far behind its face a barrier becomes infinite
@@ -71,6 +71,11 @@ class Terms:
         blocks = self._blocks(points, indicators)
         self.columns = np.hstack(blocks)
         self.groups: Indices = np.repeat(list(Group), [block.shape[1] for block in blocks])
+
+    @property
+    def is_straight(self) -> Mask:
+        """The terms of a plane for each category."""
+        return np.isin(self.groups, [Group.CONSTANT, Group.SLOPES, Group.INDICATORS])
 
     def at(self, points: Array, indicators: Array) -> Array:
         return np.hstack(self._blocks(points, indicators))

@@ -28,9 +28,9 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
         return from_jacobian(np.full((1, x.size), np.nan), np.full(1, np.nan), x, engine.space, loss)
     checked = engine.standing.jacobian
     space = engine.space
-    fitted = partial(jacobian_at, centre, engine.archive, space.categorical)
+    is_noisy = engine.evidence.is_noisy
+    fitted = partial(jacobian_at, centre, engine.archive, space.categorical, is_noisy=is_noisy)
     with one_blas_thread(), np.errstate(all="ignore"):
-        is_noisy = engine.evidence.is_noisy
         if checked and checked.serves(centre.x) and not (is_noisy and np.isnan(checked.matrix).any()):
             accuracy = ROUGH if is_noisy or engine.evidence.shape.roughness_at(centre) else 0.0
             matrix = np.where(space.discrete, fitted()[0], checked.matrix) if space.has_grid else checked.matrix

@@ -32,6 +32,7 @@ GOOD_ENOUGH = 0.03  # of a column: an error for which no other step is tried
 ABOUT_RIGHT = 0.1  # of a column: the largest error with which it is still given
 MOST_BEND = 0.2  # at such a step. With more, it may lie across a kink
 ONE_SIDE = 0.9  # the bend is 1 where only one side changes, as beside a flat stretch
+ONE_SIDED = 4.0  # two points on one side show a quarter of the bend, and take up about four times the roughness
 WORTH_A_TRY = 1.5  # the least factor on the step
 
 
@@ -41,16 +42,21 @@ class _Column:
     error: float
     step: float
     bend: float  # the second difference over the first
+    is_one_sided: bool = False
     tolerance: float = STRAIGHT  # of the slope: the error that it may have
+
+    def checks(self, other: _Column) -> bool:
+        """Two steps that a bound has cut to about the same length agree, however wrong they are."""
+        return max(self.step, other.step) >= WORTH_A_TRY * min(self.step, other.step)
 
 
 def take_jacobian(context: Context) -> Steps[Jacobian | None]:
     """At the best point. Under noise that is the likely one. The columns of variables on a grid are NaN."""
+    if context.region.discrete.all() or not context.best.outputs.size:
+        return None
     standing = context.standing
     estimates = context.evidence.answer(standing.lead) if context.evidence.is_noisy else []
     centre = estimates[0].point if estimates else context.best
-    if context.region.discrete.all() or not centre.outputs.size:
-        return None
     if standing.jacobian and standing.jacobian.serves(centre.x):
         return standing.jacobian
     standing.jacobian = yield from labelled("differences", _differences(context, centre))
@@ -131,7 +137,7 @@ def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[
     tried: list[_Column] = []
     for _ in range(TRIES):
         column = yield from _column(context, centre, direction, step)
-        if tried and column.error < math.inf and tried[-1].error < math.inf and column.slope.any():
+        if tried and max(column.error, tried[-1].error) < math.inf and column.slope.any() and column.checks(tried[-1]):
             column.error = min(column.error, length(column.slope - tried[-1].slope))
         tried.append(column)
         difference = length(column.slope) * step + column.error * step
@@ -152,8 +158,7 @@ def _without_straight_step(context: Context, centre: Point, direction: Array, tr
     if not changed or (best.slope.any() and best.error <= STRAIGHT * length(best.slope)):
         return best
     shortest = min(changed, key=lambda column: column.step)
-    is_one_sided = math.prod(_shares(context, centre, direction, shortest.step)) > 0
-    if is_one_sided and shortest.step > LONGEST_FIRST:  # The far end of a flat stretch would look the same.
+    if shortest.is_one_sided and shortest.step > LONGEST_FIRST:  # The far end of a flat stretch would look the same.
         return best
     size = min(shortest.bend, 1.0) * length(shortest.slope) * shortest.step
     longest = max(changed, key=lambda column: column.step)
@@ -181,14 +186,15 @@ def _rough_column(context: Context, centre: Point, direction: Array, step: float
             size = max(size, column.error * step)
         tried.append(column)
         share, factor = _balance(column, size)
-        if share <= GOOD_ENOUGH or 1 / WORTH_A_TRY < factor < WORTH_A_TRY:
+        is_cut_short = WORTH_A_TRY * column.step < step and factor > 1
+        if share <= GOOD_ENOUGH or 1 / WORTH_A_TRY < factor < WORTH_A_TRY or is_cut_short:
             break
-        step *= factor
+        step = column.step * factor
     changed = [each for each in tried if each.slope.any()]
     if not changed:
         return (tried or [column])[0]
     best = min(changed, key=lambda each: _balance(each, size)[0])
-    others = [each for each in changed if each is not best and each.bend < ONE_SIDE]
+    others = [each for each in changed if each.checks(best) and each.bend < ONE_SIDE]
     errors = [_balance(best, size)[0] * length(best.slope), *(length(best.slope - each.slope) for each in others)]
     return replace(best, error=min(errors), tolerance=ABOUT_RIGHT)
 
@@ -203,6 +209,8 @@ def _balance(column: _Column, size: float) -> tuple[float, float]:
     if rough >= 1:
         return rough, LEAPS[0]
     bend = max(column.bend - rough, STRAIGHT)
+    if column.is_one_sided:
+        rough, bend = ONE_SIDED * rough, ONE_SIDED * bend
     factor = min((rough / (2 * bend * bend)) ** (1 / 3), max(CLEAR * rough, 1.0))
     return rough + (bend * bend if bend <= MOST_BEND else bend), float(np.clip(factor, 1 / LEAPS[0], LEAPS[0]))
 
@@ -210,6 +218,7 @@ def _balance(column: _Column, size: float) -> tuple[float, float]:
 def _column(context: Context, centre: Point, direction: Array, step: float) -> Steps[_Column]:
     """From the parabola through three points."""
     near, far = _shares(context, centre, direction, step)
+    step = max(abs(near), abs(far)) or step  # The constraints may leave less room.
     points = yield from evaluate_all([centre.x + near * direction, centre.x + far * direction])
     if near * far < 0 and points[0].failed != points[1].failed:  # At a wall, both go on the side that works.
         far = far if points[0].failed else near
@@ -224,7 +233,7 @@ def _column(context: Context, centre: Point, direction: Array, step: float) -> S
     second = (points[1].outputs - centre.outputs) / far
     slope = (first * far - second * near) / (far - near)
     error = length(first - second) / 2
-    return _Column(slope, error, step, error / (length(slope) + TINY))
+    return _Column(slope, error, step, error / (length(slope) + TINY), is_one_sided=near * far > 0)
 
 
 def _shares(context: Context, centre: Point, direction: Array, step: float) -> tuple[float, float]:

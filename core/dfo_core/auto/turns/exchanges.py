@@ -13,12 +13,10 @@ from dfo_core.methods.protocol import Steps, evaluate
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.wrappers.restarts import SETTLED
 from dfo_core.methods.wrappers.sections import Section
-from dfo_core.models.kernels import Plane
-from dfo_core.models.kriging import KrigingModel, Process
+from dfo_core.models.planes import hoped_for
 from dfo_core.models.warps import evened
 from dfo_core.tools.arrays import Array, length
 
-UNEXPLAINED = 0.1  # of the variance between recipes: what a sum of one term for each ingredient is expected to leave
 REFINING = 10  # times n + 1 of a recipe: the most evaluations in which its amounts settle
 
 
@@ -104,6 +102,4 @@ class _Exchanges:
         """By a hopeful guess at each recipe."""
         leaders, values = self._leaders()
         has, would_have = (1.0 - self._ingredients.absent(np.array(each)) for each in (leaders, xs))
-        model = KrigingModel(Process(Plane(), UNEXPLAINED), has - has.mean(axis=0), evened(values))
-        means, deviations, _ = model.predict(would_have - has.mean(axis=0))
-        return [xs[row] for row in np.argsort(means - deviations, kind="stable")]
+        return [xs[row] for row in hoped_for(would_have, has, evened(values)).argsort(kind="stable")]

@@ -11,13 +11,11 @@ from dfo_core.methods.fronts.growth import Growth
 from dfo_core.methods.protocol import Context, Method, Steps, evaluate, labelled
 from dfo_core.methods.subrun import Subrun
 from dfo_core.methods.wrappers.sections import Section
-from dfo_core.models.kernels import Plane
-from dfo_core.models.kriging import KrigingModel, Process
+from dfo_core.models.planes import hoped_for
 from dfo_core.tools.arrays import Array
 
 PARENTS = 5  # members, spread along the front, from which exchanges are made
 TURN = 3  # times n + 1 of a recipe: the evaluations of its search, before others get theirs
-UNEXPLAINED = 0.1  # of an objective's variance: what a plane in the amounts is expected to leave
 
 
 class RecipeFronts:
@@ -31,6 +29,7 @@ class RecipeFronts:
         self._ingredients = Ingredients(self._space)
         self._growth = Growth(context)
         self._runs: dict[bytes, Subrun | None] = {}  # None where the constraints fix the amounts
+        self._exchanges: dict[int, list[Array]] = {}  # by the number of the point from which they are made
         self._offered: set[bytes] = set()  # the recipes of the exchanges
 
     def grow(self) -> Steps[None]:
@@ -54,9 +53,7 @@ class RecipeFronts:
         for count in range(space.n):
             members = sorted(self._growth.members(), key=lambda point: point.value) or [self._context.best]
             rows = np.unique(np.linspace(0, len(members) - 1, PARENTS).round().astype(int))
-            parents = [space.point(members[row].x) for row in rows]
-            xs = [x for each in parents for x in self._ingredients.exchanges(each, np.full(each.size, np.nan))]
-            xs = [x for x in xs if self._ingredients.recipe(x) not in self._offered]
+            xs = [x for row in rows for x in self._new_exchanges(members[row])]
             if not xs:
                 return count > 0
             ranked = self._in_order(np.array(xs))
@@ -64,19 +61,23 @@ class RecipeFronts:
             yield from evaluate(space.coordinates(ranked[0]), space.coordinates(ranked[1:]))
         return True
 
+    def _new_exchanges(self, parent: Point) -> list[Array]:
+        if parent.number not in self._exchanges:
+            x = self._space.point(parent.x)
+            self._exchanges[parent.number] = list(self._ingredients.exchanges(x, np.full(x.size, np.nan)))
+        return [x for x in self._exchanges[parent.number] if self._ingredients.recipe(x) not in self._offered]
+
     def _in_order(self, xs: Array) -> Array:
         """By a hopeful guess at their objectives."""
         points = [point for point in self._context.archive.points if point.is_measured]
         if not self._growth.members():
             return xs
         seen = np.array([point.x for point in points])
-        centre = seen.mean(axis=0)
+        candidates = self._space.coordinates(xs)
         hopes = []
         for values in np.transpose([point.outputs for point in points]):
             unit = values.std() or 1.0
-            model = KrigingModel(Process(Plane(), UNEXPLAINED), seen - centre, (values - values.mean()) / unit)
-            means, deviations, _ = model.predict(self._space.coordinates(xs) - centre)
-            hopes.append(values.mean() + unit * (means - deviations))
+            hopes.append(values.mean() + unit * hoped_for(candidates, seen, (values - values.mean()) / unit))
         return xs[self._lags(np.transpose(hopes)).argsort(kind="stable")]
 
     def _lags(self, objectives: Array) -> Array:
