@@ -20,6 +20,7 @@ from dfo_core.tools.threads import one_blas_thread
 
 MOST_FOR_ERRORS = 1000  # variables: beyond, the covariance would take longer than the fit
 ROUGH = 0.02  # of a column: the error of differences over rough residuals
+NOISY = "the noise hides it"
 TOO_FEW = "the evaluations near x do not settle it; let the fit converge, with a larger budget"
 
 
@@ -31,13 +32,17 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     is_noisy = engine.evidence.is_noisy
     fitted = partial(jacobian_at, centre, engine.archive, space.categorical, is_noisy=is_noisy)
     with one_blas_thread(), np.errstate(all="ignore"):
-        if checked and checked.serves(centre.x) and not (is_noisy and np.isnan(checked.matrix).any()):
+        if not (checked and checked.serves(centre.x)):
+            matrix, accuracy = fitted()
+            cause = NOISY if is_noisy else TOO_FEW
+        elif is_noisy and np.isnan(checked.matrix).any():
+            matrix, accuracy = fitted()
+            matrix = np.where(np.isnan(checked.matrix), matrix, checked.matrix)
+            accuracy, cause = max(accuracy, ROUGH), NOISY
+        else:
             accuracy = ROUGH if is_noisy or engine.evidence.shape.roughness_at(centre) else 0.0
             matrix = np.where(space.discrete, fitted()[0], checked.matrix) if space.has_grid else checked.matrix
             cause = "the residuals fail, jump or bend too sharply there for a difference at any step"
-        else:
-            matrix, accuracy = fitted()
-            cause = "the noise hides it" if is_noisy else TOO_FEW
         jacobian = space.slopes_to_user(matrix, x)
     domain = space.domain
     unknown = [domain.names[i] for i in np.flatnonzero(np.isnan(jacobian).any(axis=0)) if i not in domain.choices]
