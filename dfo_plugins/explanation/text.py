@@ -18,10 +18,8 @@ MOST_ROWS = 12  # of a printed table
 def headline(e: Findings) -> list[str]:
     error = f" ± {e.value_error:.2g}, with noise of {e.noise:.2g} in one evaluation" if e.noise else ""
     error = ", not tested for noise" if math.isnan(e.noise) else error
-    return [
-        f"Best value {e.value:.6g}{error}, after {e.evaluations} evaluations.",
-        f"The model predicts {e.fit:.0%} of the variance over the whole space.",
-    ]
+    fit = [] if math.isnan(e.fit) else [f"The model predicts {e.fit:.0%} of the variance over the whole space."]
+    return [f"Best value {e.value:.6g}{error}, after {e.evaluations} evaluations.", *fit]
 
 
 def tables(e: Findings) -> dict[str, Table]:

@@ -160,3 +160,20 @@ def test_a_jump_shows_although_a_few_values_lie_within_it():
     values = [0.001, 5.0, 5.1, *[0.003, 0.002, 5.003] * 8, 1.2, 2.4, 12, 3600]
     raised = beyond_jump([Point(np.zeros(1), value=value) for value in values])
     assert [point.value for point in raised] == [value for value in values if value >= 5]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_breakdowns_are_part_of_the_mean_and_the_noise(seed):
+    rng = np.random.default_rng(seed)
+    result = minimize(
+        lambda x: rng.normal(bowl(x), 0.05) + 10 * (rng.random() < 0.05), [3, 3], max_evals=300, seed=seed
+    )
+    assert result.fun == pytest.approx(bowl(result.x) + 0.5, abs=3.5 * result.fun_error)
+    assert result.fun_error < 0.4
+    assert result.noise == pytest.approx(10 * np.sqrt(0.05 * 0.95), rel=0.5)
+
+
+def test_a_cliff_beside_a_noisy_answer_is_no_breakdown():
+    rng = np.random.default_rng(0)
+    result = minimize(lambda x: rng.normal(bowl(x), 0.05) + 100 * (x[0] < 1.3), [3, 3], max_evals=300, seed=0)
+    assert result.fun == pytest.approx(bowl(result.x), abs=0.2)

@@ -67,7 +67,20 @@ def test_a_screen_tries_all_recipes_and_gives_no_ingredient_an_importance():
     result = screen(corrosion, bounds=[(0, 4)] * 5, constraints=at_most_two, max_evals=60, seed=0)
     assert all(map(at_most_two, result.history.x))
     assert len({tuple(x > 0) for x in result.history.x}) >= 9
-    assert set(explain(result).importance_intervals.values()) == {(0, 1)}
+    explanation = explain(result)
+    assert set(explanation.importance_intervals.values()) == {(0, 1)}
+    assert np.isnan(explanation.fit)
+
+
+def test_a_recipe_with_switches_converges_and_has_no_trace_of_what_is_off():
+    target = np.array([0.5, 0.3, 0.1, 0.1])
+    call = {"bounds": [(0, 1)] * 8, "integrality": [0] * 4 + [1] * 4, "max_evals": 600, "seed": 0}
+    constraints = ["x[:4] <= x[4:]", "sum(x[4:]) <= 2", "sum(x[:4]) == 1"]
+    result = minimize(lambda x: np.sum((x[:4] - target) ** 2), constraints=constraints, **call)
+    assert result.success
+    assert result.x[:4] == pytest.approx([0.6, 0.4, 0, 0], abs=1e-5)
+    assert not result.history.x[:, :4][result.history.x[:, 4:] == 0].any()
+    assert not {"x[2] >= 0", "x[3] >= 0"} & {limit.name for limit in explain(result).limits}
 
 
 def test_a_start_with_a_0_on_a_smooth_edge_is_no_limit_on_ingredients():

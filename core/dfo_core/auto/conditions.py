@@ -141,7 +141,8 @@ def may_have_chance_constraint(facts: Facts) -> bool:
 
 def is_exchange_due(facts: Facts) -> bool:
     """First of all, and again before the final test."""
-    is_time = not facts.of("exchange").turns or (claims_convergence(facts) and facts.last != "exchange")
+    is_new_claim = claims_convergence(facts) and facts.last not in ("exchange", *EXPLORERS)
+    is_time = is_new_claim or not facts.of("exchange").turns
     return facts.has_ingredients and is_time and not facts.is_front
 
 

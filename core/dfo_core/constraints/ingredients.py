@@ -7,10 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from dfo_core.constraints.lattice import Lattice
-from dfo_core.constraints.space import Space
+from dfo_core.constraints.space import ABSENT, Space
 from dfo_core.tools.arrays import Array, Mask
 
-ABSENT = 1e-9  # in first steps: a smaller amount is rounding
 TRACE = 1e-2  # in first steps: an amount that any such limit counts, and that hardly any other limit forbids
 TRIES = 24  # points with all of them about the start, which may just lie on the edge of a smooth constraint
 

@@ -23,6 +23,7 @@ REDUNDANT = 1e-12  # an equality that adds a smaller singular value repeats the 
 PARALLEL = 1e-11  # an inequality with a shorter row lies along the equalities, and cuts nothing off
 OUT_OF_REACH = 1e100  # in first steps: a face beyond is left out
 ON_PLANE = 1e-9  # in first steps: a point that is farther from the equalities has no coordinates
+ABSENT = 1e-9  # in first steps: a smaller amount is rounding
 ON_EQUALITY = 1e-13  # in first steps: a start that is nearer needs no projection
 
 
@@ -95,6 +96,10 @@ class Space:
     def _rounded(self, x: Array) -> Array:
         if self.cheap or self.lattice:  # A constraint, or the objective, may count the variables that are not 0.
             x[(np.abs(x) < ON_EQUALITY * self.unit) & ~self.domain.log] = 0.0
+        if self.lattice:  # A switch that is off admits traces, within the tolerance of its row.
+            is_trace = (x != 0) & (np.abs(x) < ABSENT * self.unit) & ~self.domain.log
+            if is_trace.any() and self.lattice.holds(self.domain.snap(x * ~is_trace)):
+                x[is_trace] = 0.0
         rounded = self.domain.snap(x)
         if self.lattice and np.isfinite(x).all() and not self.lattice.holds(rounded):
             found = self.lattice.beside(x, rounded)

@@ -56,7 +56,8 @@ class Checks:
         status = self._status
         asked = status.evaluations - status.free + len(self._book.awaited) + len(self._book.overdue)
         has_converged = self._standing.has_converged(evidence)
-        return Stage(asked, status.budget - status.free, status.workers, has_converged, evidence.archive.pruned)
+        budget = status.budget - status.free
+        return Stage(asked, budget, status.workers, has_converged, evidence.archive.pruned, self._standing.lead)
 
     def _ask(self, repeat: Repeat, evidence: Evidence, label: str) -> Ask:
         """With seeds, it gets a new one."""

@@ -36,6 +36,7 @@ class Stage(NamedTuple):
     workers: int
     has_converged: bool
     pruned: int  # of those asked
+    lead: Point | None  # which a search under noise takes for the best
 
     @property
     def whole(self) -> float:
@@ -71,6 +72,7 @@ class NoiseTest:
         self._tries = 0  # at that point
         self._jumps = 0  # points beyond a jump that were tested
         self._smooth_at: Point | None = None  # the best point, when there was none beside it
+        self._searched_at = -math.inf  # how many evaluations had been asked when no breakdown was left to test
         self._tested_at = -math.inf  # how many evaluations had been asked by then
 
     def wanted(self, evidence: Evidence, stage: Stage) -> Repeat | None:
@@ -82,6 +84,8 @@ class NoiseTest:
         test_by = self._test_by or (LATE_TEST if stage.asked < stage.budget < math.inf else EARLY_TEST)
         is_last_chance = stage.is_closing or stage.has_converged
         if repeats.is_noisy:
+            if is_last_chance and self._jumps < MOST_JUMPS and (suspect := self._breakdown(evidence, stage)):
+                return Repeat(suspect.number, is_at_jump=True)
             is_time = is_last_chance or stage.whole >= test_by
             has_tries = self._subject != best.number or self._tries < MOST_DEGREES
             is_due = is_time and has_tries and repeats.degrees < wanted_degrees(stage.asked)
@@ -114,6 +118,16 @@ class NoiseTest:
         numbers = [point.number for point in raised if not _is_repeated(point, evidence)]
         self._smooth_at = None if numbers else best
         return numbers
+
+    def _breakdown(self, evidence: Evidence, stage: Stage) -> Point | None:
+        """Under noise: a draw far above its neighbours, if no repeat has yet told such draws from a cliff."""
+        if evidence.goal.is_front or stage.asked < self._searched_at + stage.reserve:
+            return None
+        breakdowns = evidence.breakdowns(stage.lead)
+        untested = [] if breakdowns.are_random else [p for p in breakdowns.suspects if not _is_repeated(p, evidence)]
+        if not untested:
+            self._searched_at = stage.asked
+        return next(iter(untested), None)
 
     def begin(self, repeat: Repeat, stage: Stage) -> None:
         """Notes that the repeat has been handed out."""

@@ -12,6 +12,7 @@ from dfo_core.constraints.region import Region
 from dfo_core.evaluations.archive import RECENT, Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.answer import Estimate, Judge
+from dfo_core.evidence.breakdowns import Breakdowns
 from dfo_core.evidence.failures import Failures
 from dfo_core.evidence.noise import Noise
 from dfo_core.evidence.places import Place, Places, measured
@@ -174,5 +175,14 @@ class Evidence:
         at_lead = {draw.number for draw in self.tries_at(lead)} if lead else set()
         row = next((row for row, each in enumerate(places) if each[0].number in at_lead), None)
         with one_blas_thread(), np.errstate(all="ignore"):
-            judge = Judge(places, self.repeats, self._region, self.goal)
-            return judge.front() if self.goal.is_front else [judge.best(row)]
+            if self.goal.is_front:
+                return Judge(places, self.repeats, self._region, self.goal).front()
+            breakdowns = self.breakdowns(lead)
+            if not breakdowns.are_random:
+                return [Judge(places, self.repeats, self._region, self.goal).best(row)]
+            usual = Judge(breakdowns.taken_out(places), self.repeats, self._region, self.goal).best(row)
+            return [breakdowns.put_back(usual)]
+
+    def breakdowns(self, lead: Point | None) -> Breakdowns:
+        """About the point that a search takes for the best, or else the lowest."""
+        return Breakdowns(self.archive, (self.archive.numbered(lead.number) if lead else self.archive.best).x)

@@ -30,7 +30,7 @@ class Importances(NamedTuple):
     estimates: Array
     lows: Array
     highs: Array
-    fit: float  # the share of the variance over the whole space that the model predicts
+    fit: float  # the share of the variance over the whole space that the model predicts; NaN if that is not known
 
     @property
     def shares(self) -> Array:
@@ -49,7 +49,7 @@ def importances_of(surrogate: Surrogate) -> Importances:
     """Over the points that meet the constraints which always hold."""
     trials = surrogate.trials
     is_free = trials.is_free | np.isin(np.arange(trials.is_free.size), [trials.factors[name] for name in trials.blocks])
-    unknown = Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), 0.0)
+    unknown = Importances(is_free / max(is_free.sum(), 1), np.zeros(is_free.size), is_free.astype(float), np.nan)
     if trials.has_ingredients:
         return unknown
     if trials.blocks:
@@ -64,7 +64,7 @@ def importances_of(surrogate: Surrogate) -> Importances:
     tried = np.flatnonzero(surrogate.is_tried)
     may_be_noise = trials.answer.noise != 0 and overview.validated < ANY_SIGNAL
     if may_be_noise or not overview.height or overview.apart < tried.size + 2:
-        return unknown
+        return unknown._replace(fit=0.0)
     count = min(MOST_BASE_POINTS, 2 ** max(int(np.log2(MOST_PREDICTED / (tried.size + 1))), 5))
     xs = _pairs(surrogate, BLOCKS * count)
     values, surprised = _values_at(surrogate, xs)

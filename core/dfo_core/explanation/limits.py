@@ -57,6 +57,8 @@ def limits_of(surrogate: Surrogate) -> list[Limit]:
         slopes = np.where(is_real, nearby.slope_draws(len(slopes)), slopes) if nearby else slopes
         scales = steps * (is_real if is_real.any() else is_free)
         prices = prices_of(active, slopes, scales, steps, _usual_slope(trials, steps))
+    if trials.has_ingredients:  # Below 0, an amount would count as one more ingredient.
+        rows = [row for row in rows if not (row.is_bound and row.slack == 0 == row.normal @ x)]
     listed = [row for row in rows if row.name in prices or not row.is_bound]
     limits = [Limit(row.name, row.slack + 0.0, row.name in prices, *prices.get(row.name, (0.0, 0.0))) for row in listed]
     return sorted(limits, key=lambda limit: not limit.is_active)

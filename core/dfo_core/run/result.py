@@ -48,7 +48,7 @@ class FitStatus(IntEnum):
 
 
 MESSAGES = {
-    Ending.CONVERGED: "Converged: no step larger than tol improves the point.",
+    Ending.CONVERGED: "Converged: the steps have shrunk below tol without a gain.",
     Ending.UNFINISHED: "Not converged yet.",
     Ending.ALL_FAILED: "Every evaluation failed: the objective or a constraint was NaN or not finite at each point.",
     Ending.INFEASIBLE: "No feasible point was found; x has the least constraint violation, which is maxcv.",

@@ -15,7 +15,7 @@ MODELLED = 10.0  # times gtol: the measured gradient may be so large where the m
 CONVERGED = {
     FitStatus.GTOL: "Converged: the gradient has fallen to gtol.",
     FitStatus.FTOL: "Converged: the last step lowered the cost by less than the share ftol.",
-    FitStatus.XTOL: "Converged: no step larger than xtol improves the point.",
+    FitStatus.XTOL: "Converged: the steps have shrunk below xtol without a gain.",
     FitStatus.FTOL_AND_XTOL: "Converged: the last step met both ftol and xtol.",
 }
 

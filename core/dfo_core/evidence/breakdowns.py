@@ -1,0 +1,69 @@
+"""Rare draws that lie far above their neighbours. A robust model leaves them out, but they belong to the mean."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dfo_core.evaluations.archive import NO_SEED, Archive, Point
+from dfo_core.evidence.answer import Estimate
+from dfo_core.evidence.focus import neighbours
+from dfo_core.evidence.places import Place
+from dfo_core.evidence.shape import JUMP
+from dfo_core.tools.arrays import HUGE, Array
+
+COUNTED = 300  # draws nearest to a point: an event with a chance of one in a hundred is among them 19 times in 20
+NEIGHBOURS = 13  # draws about each, whose middle half shows what is usual there
+
+
+class Breakdowns:
+    """About a point. With seeds there are none, as an unlucky seed is told by its offset."""
+
+    def __init__(self, archive: Archive, x: Array) -> None:
+        near = (each for each in archive.nearest(x, COUNTED) if each.is_measured and abs(each.value) < HUGE)
+        self._draws = [each for each in near if each.seed == NO_SEED and not each.is_known]
+        self._excesses = _excesses(self._draws)
+
+    @property
+    def suspects(self) -> list[Point]:
+        """The nearest first. Each may also lie beyond a cliff."""
+        return [self._draws[row] for row in np.flatnonzero(self._excesses)]
+
+    @property
+    def are_random(self) -> bool:
+        """Whether one of them has given a usual value when it was repeated exactly."""
+        usual = {self._draws[row].x.tobytes() for row in np.flatnonzero(self._excesses == 0)}
+        return any(each.x.tobytes() in usual for each in self.suspects)
+
+    def taken_out(self, places: list[Place]) -> list[Place]:
+        excesses = {self._draws[row].number: self._excesses[row] for row in np.flatnonzero(self._excesses)}
+        return [
+            [
+                replace(each, value=each.value - excesses[each.number]) if each.number in excesses else each
+                for each in place
+            ]
+            for place in places
+        ]
+
+    def put_back(self, estimate: Estimate) -> Estimate:
+        """Into an estimate that was made without them."""
+        deviation = float(self._excesses.std())
+        return replace(
+            estimate,
+            means=estimate.means + self._excesses.mean(),
+            errors=np.hypot(estimate.errors, deviation / math.sqrt(self._excesses.size)),
+            noises=np.maximum(estimate.noises, deviation),
+        )
+
+
+def _excesses(draws: list[Point]) -> Array:
+    """Of each draw over the median of its neighbours, where that is a jump; else 0."""
+    values = np.array([each.value for each in draws])
+    if values.size < 2 * NEIGHBOURS:
+        return np.zeros(values.size)
+    xs = np.array([each.x for each in draws])
+    low, usual, high = np.percentile(values[neighbours(xs, xs, NEIGHBOURS)], [25, 50, 75], axis=1)
+    spreads = np.maximum(high - low, np.median(high - low))
+    return np.where((values - usual > JUMP * spreads) & (spreads > 0), values - usual, 0.0)
