@@ -55,9 +55,16 @@ class Checks:
     def _stage(self, evidence: Evidence) -> Stage:
         status = self._status
         asked = status.evaluations - status.free + len(self._book.awaited) + len(self._book.overdue)
-        has_converged = self._standing.has_converged(evidence)
-        budget = status.budget - status.free
-        return Stage(asked, budget, status.workers, has_converged, evidence.archive.pruned, self._standing.lead)
+        standing = self._standing
+        return Stage(
+            asked,
+            status.budget - status.free,
+            status.workers,
+            standing.has_converged(evidence),
+            status.evaluations - standing.proven_at,
+            evidence.archive.pruned,
+            standing.lead,
+        )
 
     def _ask(self, repeat: Repeat, evidence: Evidence, label: str) -> Ask:
         """With seeds, it gets a new one."""

@@ -18,6 +18,7 @@ SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
 MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a pruner stops it
 NEIGHBOURS = 50  # of the best point, among which a jump is sought
 MOST_JUMPS = 4  # an event with a chance of one in three comes again at all of them once in 81 times
+MOST_BREAKDOWNS = 2  # that are repeated under noise, where only a rare event could pass unseen
 PRUNED_SHARE = 0.15  # of a whole evaluation: about what one costs that is stopped early
 MOST_SUBJECTS = 4  # points that are tested while no test has settled the question
 
@@ -35,6 +36,7 @@ class Stage(NamedTuple):
     budget: float
     workers: int
     has_converged: bool
+    since_proof: int  # the evaluations that have come since it did
     pruned: int  # of those asked
     lead: Point | None  # which a search under noise takes for the best
 
@@ -49,6 +51,10 @@ class Stage(NamedTuple):
         return min(reserve, self.budget / 2)
 
     @property
+    def has_just_converged(self) -> bool:
+        return self.has_converged and self.since_proof < MOST_BREAKDOWNS * self.workers
+
+    @property
     def is_closing(self) -> bool:
         return self.budget >= SHORTEST_BUDGET and 0 < self.budget - self.asked <= self.reserve
 
@@ -56,6 +62,15 @@ class Stage(NamedTuple):
 def _is_repeated(point: Point, evidence: Evidence) -> bool:
     """Exactly. The last short steps of a descent share a place, but a jump may lie between any two of them."""
     return sum(np.array_equal(each.x, point.x) for each in evidence.tries_at(point)) > 1
+
+
+def _untested_breakdown(evidence: Evidence, lead: Point | None) -> Point | None:
+    """The nearest, until a repeat has told them from a cliff."""
+    if evidence.goal.is_front:
+        return None
+    breakdowns = evidence.breakdowns(lead)
+    untested = (each for each in breakdowns.suspects if not _is_repeated(each, evidence))
+    return None if breakdowns.are_random else next(untested, None)
 
 
 class NoiseTest:
@@ -72,7 +87,6 @@ class NoiseTest:
         self._tries = 0  # at that point
         self._jumps = 0  # points beyond a jump that were tested
         self._smooth_at: Point | None = None  # the best point, when there was none beside it
-        self._searched_at = -math.inf  # how many evaluations had been asked when no breakdown was left to test
         self._tested_at = -math.inf  # how many evaluations had been asked by then
 
     def wanted(self, evidence: Evidence, stage: Stage) -> Repeat | None:
@@ -84,7 +98,8 @@ class NoiseTest:
         test_by = self._test_by or (LATE_TEST if stage.asked < stage.budget < math.inf else EARLY_TEST)
         is_last_chance = stage.is_closing or stage.has_converged
         if repeats.is_noisy:
-            if is_last_chance and self._jumps < MOST_JUMPS and (suspect := self._breakdown(evidence, stage)):
+            may_look = (stage.is_closing or stage.has_just_converged) and self._jumps < MOST_BREAKDOWNS
+            if may_look and (suspect := _untested_breakdown(evidence, stage.lead)):
                 return Repeat(suspect.number, is_at_jump=True)
             is_time = is_last_chance or stage.whole >= test_by
             has_tries = self._subject != best.number or self._tries < MOST_DEGREES
@@ -118,16 +133,6 @@ class NoiseTest:
         numbers = [point.number for point in raised if not _is_repeated(point, evidence)]
         self._smooth_at = None if numbers else best
         return numbers
-
-    def _breakdown(self, evidence: Evidence, stage: Stage) -> Point | None:
-        """Under noise: a draw far above its neighbours, if no repeat has yet told such draws from a cliff."""
-        if evidence.goal.is_front or stage.asked < self._searched_at + stage.reserve:
-            return None
-        breakdowns = evidence.breakdowns(stage.lead)
-        untested = [] if breakdowns.are_random else [p for p in breakdowns.suspects if not _is_repeated(p, evidence)]
-        if not untested:
-            self._searched_at = stage.asked
-        return next(iter(untested), None)
 
     def begin(self, repeat: Repeat, stage: Stage) -> None:
         """Notes that the repeat has been handed out."""

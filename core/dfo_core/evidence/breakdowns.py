@@ -22,7 +22,8 @@ class Breakdowns:
     """About a point. With seeds there are none, as an unlucky seed is told by its offset."""
 
     def __init__(self, archive: Archive, x: Array) -> None:
-        near = (each for each in archive.nearest(x, COUNTED) if each.is_measured and abs(each.value) < HUGE)
+        count = min(COUNTED, len(archive) // 2)  # The far half shows what other places give.
+        near = (each for each in archive.nearest(x, count) if each.is_measured and abs(each.value) < HUGE)
         self._draws = [each for each in near if each.seed == NO_SEED and not each.is_known]
         self._excesses = _excesses(self._draws)
 
@@ -39,13 +40,11 @@ class Breakdowns:
 
     def taken_out(self, places: list[Place]) -> list[Place]:
         excesses = {self._draws[row].number: self._excesses[row] for row in np.flatnonzero(self._excesses)}
-        return [
-            [
-                replace(each, value=each.value - excesses[each.number]) if each.number in excesses else each
-                for each in place
-            ]
-            for place in places
-        ]
+
+        def lowered(draw: Point) -> Point:
+            return replace(draw, value=draw.value - excesses[draw.number]) if draw.number in excesses else draw
+
+        return [list(map(lowered, place)) for place in places]
 
     def put_back(self, estimate: Estimate) -> Estimate:
         """Into an estimate that was made without them."""

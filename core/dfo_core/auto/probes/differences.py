@@ -32,7 +32,7 @@ GOOD_ENOUGH = 0.03  # of a column: an error for which no other step is tried
 ABOUT_RIGHT = 0.1  # of a column: the largest error with which it is still given
 MOST_BEND = 0.2  # at such a step. With more, it may lie across a kink
 ONE_SIDE = 0.9  # the bend is 1 where only one side changes, as beside a flat stretch
-ONE_SIDED = 4.0  # two points on one side show a quarter of the bend, and take up about four times the roughness
+LOPSIDED = 4.0  # two points on one side show a quarter of the bend, and take up about four times the roughness
 WORTH_A_TRY = 1.5  # the least factor on the step
 
 
@@ -210,7 +210,7 @@ def _balance(column: _Column, size: float) -> tuple[float, float]:
         return rough, LEAPS[0]
     bend = max(column.bend - rough, STRAIGHT)
     if column.is_one_sided:
-        rough, bend = ONE_SIDED * rough, ONE_SIDED * bend
+        rough, bend = LOPSIDED * rough, LOPSIDED * bend
     factor = min((rough / (2 * bend * bend)) ** (1 / 3), max(CLEAR * rough, 1.0))
     return rough + (bend * bend if bend <= MOST_BEND else bend), float(np.clip(factor, 1 / LEAPS[0], LEAPS[0]))
 

@@ -101,5 +101,5 @@ class _Exchanges:
     def _in_order(self, xs: list[Array]) -> list[Array]:
         """By a hopeful guess at each recipe."""
         leaders, values = self._leaders()
-        has, would_have = (1.0 - self._ingredients.absent(np.array(each)) for each in (leaders, xs))
+        has, would_have = (np.where(self._ingredients.absent(np.array(each)), 0.0, 1.0) for each in (leaders, xs))
         return [xs[row] for row in hoped_for(would_have, has, evened(values)).argsort(kind="stable")]
