@@ -63,3 +63,10 @@ def test_the_noise_is_right(number):
     case = Case(214, number)
     mixes.run(case)
     assert "numbers" not in case.faults
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_difference_that_a_constraint_leaves_no_room_for_spoils_no_other_column():
+    case = Case(219, 23)
+    mixes.run(case)
+    assert "numbers" not in case.faults

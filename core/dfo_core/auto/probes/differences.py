@@ -22,6 +22,7 @@ LEAPS = 30.0, 1e3  # the least and the most by which a step changes between two 
 ASIDE = 1e-3  # of the step: how far a point may lie from its line
 TRIES = 5  # of a step for one column, before it counts as unknown
 VANISHES = 1e-6  # of the largest column: an error below this does not matter
+NO_PART = 1e-9  # of a difference's largest weight in any column: a smaller one is rounding
 EVALUATIONS_PER_COLUMN = 3  # two, and some for second tries
 UNEVEN = 0.1  # on about half of the variables, so that the errors of a wrong pattern cannot cancel
 
@@ -112,10 +113,13 @@ def _along(context: Context, centre: Point, directions: Array, pattern: Mask | N
         matrix = unpacked(slopes, directions, pattern)
     # All columns may be 0. Then what the residuals have changed by since the start gives the scale.
     changed = min(length(centre.outputs), length(centre.outputs - context.archive.start.outputs))
-    largest = max(row_lengths(slopes).max(), changed)
-    for direction, column in zip(directions, columns, strict=True):
-        if not column.error <= column.tolerance * length(column.slope) + VANISHES * largest:
-            matrix[:, direction != 0] = np.nan
+    errors = np.array([column.error for column in columns])
+    allowed = np.array([column.tolerance for column in columns]) * row_lengths(slopes)
+    largest = row_lengths(slopes)[errors <= allowed].max(initial=changed)
+    is_wrong = ~(errors <= allowed + VANISHES * largest)
+    # Along slanted edges, a column is made of several differences.
+    parts = np.abs(np.linalg.pinv(directions))
+    matrix[:, (parts[:, is_wrong] > NO_PART * parts.max(axis=0)[is_wrong]).any(axis=1)] = np.nan
     return Jacobian(centre.x, matrix, 2 * np.abs(directions).T @ [column.step for column in columns])
 
 
