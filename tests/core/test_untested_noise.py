@@ -6,7 +6,7 @@ import pytest
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.repeats import is_round
-from dfo_core.evidence.shape import beyond_jump
+from dfo_core.evidence.shape import beyond_jump, spikes
 from dfo_plugins import Solver, explain, least_squares, minimize, pareto_front
 from dfo_plugins.optuna import DFOSampler
 from tests.problems import Recorded, bowl, rosenbrock
@@ -171,6 +171,37 @@ def test_rare_breakdowns_are_part_of_the_mean_and_the_noise(seed):
     assert result.fun == pytest.approx(bowl(result.x) + 0.5, abs=3.5 * result.fun_error)
     assert result.fun_error < 0.4
     assert result.noise == pytest.approx(10 * np.sqrt(0.05 * 0.95), rel=0.5)
+
+
+def breaking_down(seed, chance, **options):
+    rng = np.random.default_rng(seed)
+    return minimize(
+        lambda x: bowl(x) + 0.3 * bowl(x) ** 2 + 10 * (rng.random() < chance), [3, 3, 3], seed=seed, **options
+    )
+
+
+def test_declared_noise_that_does_not_show_is_sought_before_the_answer_is_called_exact():
+    results = [breaking_down(seed, 0.05, noisy=True) for seed in range(12)]
+    assert sum(abs(each.fun - 0.5) < 3 * each.fun_error for each in results) >= 10
+    exact = breaking_down(0, 0.0, noisy=True)
+    assert exact.success
+    assert exact.fun == pytest.approx(0, abs=1e-9)
+
+
+def test_breakdowns_that_are_found_late_do_not_spoil_the_answer():
+    results = [breaking_down(seed, 0.1, max_evals=100) for seed in range(20)]
+    found = [each for each in results if each.noise > 0]
+    assert len(found) >= 14
+    assert np.median([bowl(each.x) for each in found]) < 0.01
+
+
+def test_a_lone_spike_shows_but_a_bowl_or_a_cusp_does_not():
+    distances = np.geomspace(1e-9, 2, 30)
+    for power in 0.5, 2:
+        points = [Point(np.array([x]), value=x**power) for x in [0, *distances]]
+        assert spikes(points, 1.0) == []
+        points[20] = Point(points[20].x, value=10.0)
+        assert spikes(points, 1.0) == [points[20]]
 
 
 def test_a_cliff_beside_a_noisy_answer_is_no_breakdown():

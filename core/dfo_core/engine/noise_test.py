@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.evidence import Evidence
+from dfo_core.evidence.places import twin_of
 from dfo_core.evidence.repeats import EARLY_TEST, LATE_TEST, MOST_DEGREES, SECOND_TEST, wanted_degrees
-from dfo_core.evidence.shape import beyond_jump
+from dfo_core.evidence.shape import beyond_jump, spikes
 
 RESERVE = 0.2  # of the budget: its end, in which the noise is measured if the test finds any
 ROUNDS = 2  # that are kept for that, each of which uses up an evaluation for every worker
@@ -19,6 +18,7 @@ MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a p
 NEIGHBOURS = 50  # of the best point, among which a jump is sought
 MOST_JUMPS = 4  # an event with a chance of one in three comes again at all of them once in 81 times
 MOST_BREAKDOWNS = 2  # that are repeated under noise, where only a rare event could pass unseen
+QUIET_DRAWS = 60  # where declared noise does not show: an event with a chance of 5% is among them 19 times in 20
 PRUNED_SHARE = 0.15  # of a whole evaluation: about what one costs that is stopped early
 MOST_SUBJECTS = 4  # points that are tested while no test has settled the question
 
@@ -59,17 +59,12 @@ class Stage(NamedTuple):
         return self.budget >= SHORTEST_BUDGET and 0 < self.budget - self.asked <= self.reserve
 
 
-def _is_repeated(point: Point, evidence: Evidence) -> bool:
-    """Exactly. The last short steps of a descent share a place, but a jump may lie between any two of them."""
-    return sum(np.array_equal(each.x, point.x) for each in evidence.tries_at(point)) > 1
-
-
 def _untested_breakdown(evidence: Evidence, lead: Point | None) -> Point | None:
     """The nearest, until a repeat has told them from a cliff."""
     if evidence.goal.is_front:
         return None
     breakdowns = evidence.breakdowns(lead)
-    untested = (each for each in breakdowns.suspects if not _is_repeated(each, evidence))
+    untested = (each for each in breakdowns.suspects if not twin_of(each, evidence.tries_at(each)))
     return None if breakdowns.are_random else next(untested, None)
 
 
@@ -97,8 +92,11 @@ class NoiseTest:
             return None
         test_by = self._test_by or (LATE_TEST if stage.asked < stage.budget < math.inf else EARLY_TEST)
         is_last_chance = stage.is_closing or stage.has_converged
+        if repeats.is_quiet and stage.has_converged and max(self._tries, repeats.degrees) < QUIET_DRAWS:
+            return Repeat(best.number, is_nudged=True)
         if repeats.is_noisy:
-            may_look = (stage.is_closing or stage.has_just_converged) and self._jumps < MOST_BREAKDOWNS
+            follows_test = stage.has_converged and stage.asked - self._tested_at <= stage.workers
+            may_look = (stage.is_closing or stage.has_just_converged or follows_test) and self._jumps < MOST_BREAKDOWNS
             if may_look and (suspect := _untested_breakdown(evidence, stage.lead)):
                 return Repeat(suspect.number, is_at_jump=True)
             is_time = is_last_chance or stage.whole >= test_by
@@ -129,8 +127,8 @@ class NoiseTest:
         if best is self._smooth_at:
             return []
         near = [point for point in evidence.archive.nearest(best.x, NEIGHBOURS) if point.is_measured]
-        raised = (point for point in beyond_jump(near) if not point.is_known)
-        numbers = [point.number for point in raised if not _is_repeated(point, evidence)]
+        raised = beyond_jump(near) or spikes(near, evidence.repeats.usual_change(best)[0])
+        numbers = [each.number for each in raised if not (each.is_known or twin_of(each, evidence.tries_at(each)))]
         self._smooth_at = None if numbers else best
         return numbers
 

@@ -10,12 +10,13 @@ import numpy as np
 from dfo_core.evaluations.archive import NO_SEED, Archive, Point
 from dfo_core.evidence.answer import Estimate
 from dfo_core.evidence.focus import neighbours
-from dfo_core.evidence.places import Place
-from dfo_core.evidence.shape import JUMP
+from dfo_core.evidence.places import twin_of
+from dfo_core.evidence.shape import JUMP, of_farther
 from dfo_core.tools.arrays import HUGE, Array
 
 COUNTED = 300  # draws nearest to a point: an event with a chance of one in a hundred is among them 19 times in 20
 NEIGHBOURS = 13  # draws about each, whose middle half shows what is usual there
+FAINT = 1e-3  # of the greatest jump: a smaller one adds nothing to the mean, and is not worth a repeat
 
 
 class Breakdowns:
@@ -26,6 +27,7 @@ class Breakdowns:
         near = (each for each in archive.nearest(x, count) if each.is_measured and abs(each.value) < HUGE)
         self._draws = [each for each in near if each.seed == NO_SEED and not each.is_known]
         self._excesses = _excesses(self._draws)
+        self._by_number = {draw.number: excess for draw, excess in zip(self._draws, self._excesses, strict=True)}
 
     @property
     def suspects(self) -> list[Point]:
@@ -35,16 +37,13 @@ class Breakdowns:
     @property
     def are_random(self) -> bool:
         """Whether one of them has given a usual value when it was repeated exactly."""
-        usual = {self._draws[row].x.tobytes() for row in np.flatnonzero(self._excesses == 0)}
-        return any(each.x.tobytes() in usual for each in self.suspects)
+        usual = [self._draws[row] for row in np.flatnonzero(self._excesses == 0)]
+        return any(twin_of(each, usual) for each in self.suspects)
 
-    def taken_out(self, places: list[Place]) -> list[Place]:
-        excesses = {self._draws[row].number: self._excesses[row] for row in np.flatnonzero(self._excesses)}
-
-        def lowered(draw: Point) -> Point:
-            return replace(draw, value=draw.value - excesses[draw.number]) if draw.number in excesses else draw
-
-        return [list(map(lowered, place)) for place in places]
+    def taken_out(self, draw: Point) -> Point:
+        """As it would have been without a breakdown."""
+        excess = self._by_number.get(draw.number)
+        return replace(draw, value=draw.value - excess) if excess else draw
 
     def put_back(self, estimate: Estimate) -> Estimate:
         """Into an estimate that was made without them."""
@@ -58,11 +57,13 @@ class Breakdowns:
 
 
 def _excesses(draws: list[Point]) -> Array:
-    """Of each draw over the median of its neighbours, where that is a jump; else 0."""
+    """Of each draw over its neighbours' median, if it also jumps above those that come next; else 0."""
     values = np.array([each.value for each in draws])
     if values.size < 2 * NEIGHBOURS:
         return np.zeros(values.size)
     xs = np.array([each.x for each in draws])
     low, usual, high = np.percentile(values[neighbours(xs, xs, NEIGHBOURS)], [25, 50, 75], axis=1)
     spreads = np.maximum(high - low, np.median(high - low))
-    return np.where((values - usual > JUMP * spreads) & (spreads > 0), values - usual, 0.0)
+    is_jump = (values - np.maximum(usual, of_farther(values)) > JUMP * spreads) & (spreads > 0)
+    excesses = np.where(is_jump, values - usual, 0.0)
+    return np.where(excesses > FAINT * excesses.max(), excesses, 0.0)

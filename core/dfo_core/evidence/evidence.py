@@ -167,6 +167,13 @@ class Evidence:
 
     def answer(self, lead: Point | None = None, *, trusts_known: bool = True) -> list[Estimate]:
         """Under noise, the likely best point or the likely front; none if no point meets the exact constraints."""
+        if self.goal.is_front or not (breakdowns := self.breakdowns(lead)).are_random:
+            return self._judged(lead, trusts_known)
+        usual = self._of(map(breakdowns.taken_out, self.archive.points), self._region)
+        usual.repeats.is_drifting = self.repeats.is_drifting
+        return [breakdowns.put_back(each) for each in usual._judged(lead, trusts_known)]
+
+    def _judged(self, lead: Point | None, trusts_known: bool) -> list[Estimate]:
         counted = ([draw for draw in place if trusts_known or not draw.is_known] for place in self._places.all)
         places = [draws for draws in map(measured, counted) if draws and abs(draws[-1].value) < HUGE]
         if all(self.repeats.exact_violation(draws[0]) for draws in places) or not self._region.n:
@@ -175,13 +182,8 @@ class Evidence:
         at_lead = {draw.number for draw in self.tries_at(lead)} if lead else set()
         row = next((row for row, each in enumerate(places) if each[0].number in at_lead), None)
         with one_blas_thread(), np.errstate(all="ignore"):
-            if self.goal.is_front:
-                return Judge(places, self.repeats, self._region, self.goal).front()
-            breakdowns = self.breakdowns(lead)
-            if not breakdowns.are_random:
-                return [Judge(places, self.repeats, self._region, self.goal).best(row)]
-            usual = Judge(breakdowns.taken_out(places), self.repeats, self._region, self.goal).best(row)
-            return [breakdowns.put_back(usual)]
+            judge = Judge(places, self.repeats, self._region, self.goal)
+            return judge.front() if self.goal.is_front else [judge.best(row)]
 
     def breakdowns(self, lead: Point | None) -> Breakdowns:
         """About the point that a search takes for the best, or else the lowest."""

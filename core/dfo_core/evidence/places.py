@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,6 +25,11 @@ def magnitude(x: Array) -> float:
 def is_at(point: Point, x: Array) -> bool:
     """Whether only rounding or a nudge lies between them."""
     return bool(np.abs(point.x - x).max(initial=0) <= SAME_PLACE * magnitude(x))
+
+
+def twin_of(point: Point, others: Iterable[Point]) -> Point | None:
+    """Another draw at exactly its point. A descent's last steps share a place, but a jump may lie between any two."""
+    return next((each for each in others if each is not point and np.array_equal(each.x, point.x)), None)
 
 
 class Places:

@@ -13,7 +13,7 @@ from dfo_core.evaluations.archive import NO_SEED, Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.flags import Flags
 from dfo_core.evidence.noise import Noise, Scatter, Scatters, estimate_noise, level_noise
-from dfo_core.evidence.places import Place, magnitude, measured
+from dfo_core.evidence.places import Place, magnitude, measured, twin_of
 from dfo_core.tools.arrays import SMALLEST, Array, Mask
 
 ROUNDING = 1e-11  # of a value: sums in another order, as on threads, differ by less
@@ -61,7 +61,7 @@ def _most_telling(earlier: Place, draw: Point) -> Place:
     draws = measured([*earlier, draw])
     if len(draws) <= MOST_COMPARED:
         return draws
-    twin = next((each for each in earlier if np.array_equal(each.x, draw.x)), None)
+    twin = twin_of(draw, earlier)
     return [*draws[: MOST_COMPARED - 1], draws[-1], *([twin, draw] if twin else [])]
 
 
@@ -90,6 +90,7 @@ class Repeats:
         self._rounding = FRONT_ROUNDING if goal.is_front else ROUNDING
         self.flags = Flags()
         self._differed: set[int] = set()  # outputs
+        self._alike = 0  # where noise is declared: how many second draws have not differed from the one before
         self._usual = 0, np.empty(0)  # the latest usual change, and of how many points
         self.are_batches_alike = False  # whether the draws of one batch have shown that they share their noise
         self.is_drifting = False  # whether a search has found that the objective's level moves with time
@@ -106,6 +107,11 @@ class Repeats:
     @property
     def is_noisy(self) -> bool:
         return bool(self._differed) if self.declared is None else self.declared
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether noise is declared, but most second draws have shown none. It may come only now and then."""
+        return 2 * self._alike > self.degrees
 
     @property
     def may_be_noisy(self) -> bool:
@@ -165,6 +171,7 @@ class Repeats:
         is_copy = bool(batch) and (self.are_batches_alike or not (self.is_noisy or self.differ(draw, batch[0])))
         if not is_copy:
             self._places.append(place)
+            self._alike += bool(self.declared) and not self.differ(draw, earlier[-1])
         count = self.objective_count + self._archive.constraint_count - self.cheap
         if self.may_be_noisy or (self.is_noisy and count > 1 and len(self._differed) < count):
             self._judge(_most_telling(earlier, draw))

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.losses import Loss
@@ -22,6 +24,10 @@ STAYS = 0.6  # roughness keeps at least this share of its spread there
 LUCKY_ERROR = 3.0  # in deviations of the loss: the residuals' own error may make one point look so much better
 JUMP = 10.0  # times the spread of the values below it, or of each band's middle half: a wider gap is no steep slope
 FEWEST_IN_BAND = 3  # points on either side of a jump
+FARTHER = 5  # points next beyond a spike, whose median is what the objective gives there, even if two are spikes too
+SPIKE = 100.0  # times the slope to those: the wall of a narrow valley is seldom so much steeper than its floor
+NEAR = 0.1  # in first steps: further from the best point, such a wall may be as high as any spike
+CLOSE = 1e-3  # in first steps: nearer to it, a cusp may be as steep
 
 
 class Roughness(NamedTuple):
@@ -117,3 +123,18 @@ def beyond_jump(points: list[Point]) -> list[Point]:
     if not (is_apart and np.flatnonzero(is_high)[1] < np.median(np.flatnonzero(~is_high))):
         return []
     return [point for point, high in zip(points, is_high, strict=True) if high]
+
+
+def spikes(points: list[Point], usual_change: float) -> list[Point]:
+    """Of points in order of their distance from the best one: those that rise far more steeply than the next do."""
+    if len(points) <= FARTHER:
+        return []
+    distances = row_lengths(np.array([point.x for point in points]) - points[0].x)
+    slopes = (_values(points) - points[0].value) / np.maximum(distances, CLOSE)
+    is_spike = (distances < NEAR) & (slopes > SPIKE * np.maximum(of_farther(slopes), usual_change))
+    return list(compress(points, is_spike))
+
+
+def of_farther(values: Array) -> Array:
+    """For each of some values in order of their distance: the median of those that come next."""
+    return np.asarray(np.median(sliding_window_view(np.pad(values, (0, FARTHER), "reflect")[1:], FARTHER), axis=1))
