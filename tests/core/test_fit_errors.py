@@ -105,3 +105,28 @@ def test_the_draws_of_a_noisy_fit_give_the_slopes_that_single_differences_cannot
     runs = [noisy_fit(peak, [3, 2, 0.6], [2, 1.7, 1], 0.03, seed, max_nfev=600) for seed in range(3)]
     errors = [np.linalg.norm(fit.jac - slopes, axis=0) / np.linalg.norm(slopes, axis=0) for fit, _, slopes in runs]
     assert sum((each < 0.15).all() for each in errors) >= 2
+
+
+def fit_with_a_random_factor(deviation, seed):
+    """At the minimum, the factor hardly changes the loss. Also returns the exact Jacobian."""
+    times = np.linspace(0, 4, 30)
+    data = decay(times, 5, 0.7) + np.random.default_rng(1).normal(0, 0.02, 30)
+    rng = np.random.default_rng(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        fit = least_squares(
+            lambda x: decay(times, *x) * rng.normal(1, deviation) - data, [4, 1], max_nfev=300, seed=seed
+        )
+    return fit, np.column_stack([decay(times, 1, fit.x[1]), -times * decay(times, *fit.x)])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_noise_that_only_the_residuals_show_spoils_no_slope(seed):
+    fit, exact = fit_with_a_random_factor(1e-6, seed)
+    assert np.linalg.norm(fit.jac - exact, axis=0) / np.linalg.norm(exact, axis=0) == pytest.approx([0, 0], abs=0.1)
+
+
+def test_errors_are_unknown_where_the_models_noise_hides_that_of_the_data():
+    fit, _ = fit_with_a_random_factor(0.02, 0)
+    assert np.isfinite(fit.jac).all()
+    assert np.isnan(fit.x_error).all()

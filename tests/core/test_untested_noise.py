@@ -195,6 +195,12 @@ def test_breakdowns_that_are_found_late_do_not_spoil_the_answer():
     assert np.median([bowl(each.x) for each in found]) < 0.01
 
 
+def test_frequent_breakdowns_all_count_although_they_come_in_clusters():
+    results = [breaking_down(seed, 0.2, max_evals=250) for seed in range(10)]
+    assert np.mean([each.fun - bowl(each.x) for each in results]) == pytest.approx(2.0, abs=0.4)
+    assert np.median([each.noise for each in results]) == pytest.approx(4.0, rel=0.15)
+
+
 def test_a_lone_spike_shows_but_a_bowl_or_a_cusp_does_not():
     distances = np.geomspace(1e-9, 2, 30)
     for power in 0.5, 2:
@@ -204,7 +210,9 @@ def test_a_lone_spike_shows_but_a_bowl_or_a_cusp_does_not():
         assert spikes(points, 1.0) == [points[20]]
 
 
-def test_a_cliff_beside_a_noisy_answer_is_no_breakdown():
+@pytest.mark.parametrize("height", [5, 100])
+def test_a_cliff_beside_a_noisy_answer_is_no_breakdown(height):
     rng = np.random.default_rng(0)
-    result = minimize(lambda x: rng.normal(bowl(x), 0.05) + 100 * (x[0] < 1.3), [3, 3], max_evals=300, seed=0)
+    result = minimize(lambda x: rng.normal(bowl(x), 0.05) + height * (x[0] < 1.3), [3, 3], max_evals=300, seed=0)
+    assert result.noise == pytest.approx(0.05, rel=0.6)
     assert result.fun == pytest.approx(bowl(result.x), abs=0.2)

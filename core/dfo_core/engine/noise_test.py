@@ -127,7 +127,8 @@ class NoiseTest:
         if best is self._smooth_at:
             return []
         near = [point for point in evidence.archive.nearest(best.x, NEIGHBOURS) if point.is_measured]
-        raised = beyond_jump(near) or spikes(near, evidence.repeats.usual_change(best)[0])
+        usual = evidence.repeats.usual_change(best)[0]
+        raised = beyond_jump(near) + spikes(near, usual) + evidence.breakdowns(best).alike
         numbers = [each.number for each in raised if not (each.is_known or twin_of(each, evidence.tries_at(each)))]
         self._smooth_at = None if numbers else best
         return numbers

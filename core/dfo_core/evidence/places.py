@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from dfo_core.evaluations.archive import Point
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, Mask
 
 NUDGE = 1e-11  # in first steps: too small to change a smooth value, yet a new point for a host that shuns repeats
 SAME_PLACE = 20 * NUDGE  # in every coordinate: two nudged draws are never further apart
@@ -22,9 +22,13 @@ def magnitude(x: Array) -> float:
     return float(np.abs(x).max(initial=1.0))
 
 
+def are_at(xs: Array, x: Array) -> Mask:
+    """For each row, whether only rounding or a nudge lies between it and x."""
+    return np.asarray(np.abs(xs - x).max(axis=-1, initial=0) <= SAME_PLACE * magnitude(x))
+
+
 def is_at(point: Point, x: Array) -> bool:
-    """Whether only rounding or a nudge lies between them."""
-    return bool(np.abs(point.x - x).max(initial=0) <= SAME_PLACE * magnitude(x))
+    return bool(are_at(point.x, x))
 
 
 def twin_of(point: Point, others: Iterable[Point]) -> Point | None:

@@ -12,14 +12,16 @@ from dfo_core.constraints.space import Space
 from dfo_core.engine.engine import Engine
 from dfo_core.evaluations.archive import Point
 from dfo_core.evaluations.losses import Loss
+from dfo_core.evidence.repeats import RESIDUALS
 from dfo_core.models.covariance import covariance_of
 from dfo_core.models.jacobian import jacobian_at
-from dfo_core.tools.arrays import Array
+from dfo_core.tools.arrays import Array, length
 from dfo_core.tools.names import listed
 from dfo_core.tools.threads import one_blas_thread
 
 MOST_FOR_ERRORS = 1000  # variables: beyond, the covariance would take longer than the fit
 ROUGH = 0.02  # of a column: the error of differences over rough residuals
+HIDING = 0.5  # of the residuals: fainter noise adds less than a sixth to the standard errors
 NOISY = "the noise hides it"
 TOO_FEW = "the evaluations near x do not settle it; let the fit converge, with a larger budget"
 
@@ -49,7 +51,12 @@ def derivatives(engine: Engine, centre: Point | None, x: Array, loss: Loss) -> d
     jacobian[:, list(domain.choices)] = np.nan  # A choice has no slope.
     if unknown:
         warnings.warn(f"result.jac is NaN for {listed(unknown)}: {cause}", RuntimeWarning, stacklevel=2)
-    return from_jacobian(jacobian, centre.outputs, x, space, loss, accuracy)
+    fields = from_jacobian(jacobian, centre.outputs, x, space, loss, accuracy)
+    noise = engine.evidence.noise_at(centre, RESIDUALS).deviation if is_noisy else 0.0
+    if noise > HIDING * length(centre.outputs) and not unknown:
+        warnings.warn("result.x_error is NaN: the noise hides the data's own errors", RuntimeWarning, stacklevel=2)
+        fields |= _errors(jacobian, np.nan, space, loss, accuracy)
+    return fields
 
 
 def from_jacobian(

@@ -28,6 +28,7 @@ UNEVEN = 0.1  # on about half of the variables, so that the errors of a wrong pa
 
 # Where the residuals have an error of their own, the step must be long enough to be clear of it.
 CLEAR = 100.0  # times that error: the change that the first difference aims at
+UNSURE = 3.0  # times the scatter of the one or two repeats that a run makes if its loss shows no noise
 LONGEST_FIRST = 0.1  # in first steps: beyond, most residuals bend
 GOOD_ENOUGH = 0.03  # of a column: an error for which no other step is tried
 ABOUT_RIGHT = 0.1  # of a column: the largest error with which it is still given
@@ -124,14 +125,17 @@ def _along(context: Context, centre: Point, directions: Array, pattern: Mask | N
 
 
 def _own_error(context: Context, centre: Point) -> Roughness | None:
-    """Noise spoils a difference just as roughness does."""
+    """Noise spoils a difference just as roughness does, even where it leaves the loss alone, as a shared factor may."""
     evidence = context.evidence
-    if not evidence.is_noisy:
-        return evidence.shape.roughness_at(centre)
+    if not evidence.is_noisy and (roughness := evidence.shape.roughness_at(centre)):
+        return roughness
     size = evidence.noise_at(centre, RESIDUALS).deviation
     others = [each.outputs for each in context.archive.around(centre.x, context.n + 1) if each.is_measured]
     usual = float(np.median(row_lengths(others - centre.outputs))) if others else length(centre.outputs)
-    return Roughness(size, size / (usual + TINY), centre.value, luck=0.0)
+    share = size / (usual + TINY)
+    if evidence.is_noisy:
+        return Roughness(size, share, centre.value, luck=0.0)
+    return Roughness(UNSURE * size, UNSURE * share, centre.value, luck=0.0) if CLEAR * share > FIRST_STEP else None
 
 
 def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[_Column]:
