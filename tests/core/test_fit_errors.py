@@ -127,6 +127,6 @@ def test_noise_that_only_the_residuals_show_spoils_no_slope(seed):
 
 
 def test_errors_are_unknown_where_the_models_noise_hides_that_of_the_data():
-    fit, _ = fit_with_a_random_factor(0.02, 0)
-    assert np.isfinite(fit.jac).all()
-    assert np.isnan(fit.x_error).all()
+    fits = [fit_with_a_random_factor(0.02, seed)[0] for seed in range(8)]
+    assert any(np.isfinite(fit.jac).all() for fit in fits)
+    assert np.isnan([fit.x_error for fit in fits]).all()

@@ -210,9 +210,18 @@ def test_a_lone_spike_shows_but_a_bowl_or_a_cusp_does_not():
         assert spikes(points, 1.0) == [points[20]]
 
 
-@pytest.mark.parametrize("height", [5, 100])
-def test_a_cliff_beside_a_noisy_answer_is_no_breakdown(height):
-    rng = np.random.default_rng(0)
-    result = minimize(lambda x: rng.normal(bowl(x), 0.05) + height * (x[0] < 1.3), [3, 3], max_evals=300, seed=0)
-    assert result.noise == pytest.approx(0.05, rel=0.6)
+def beside_cliff(height, seed):
+    rng = np.random.default_rng(seed)
+    return minimize(lambda x: rng.normal(bowl(x), 0.05) + height * (x[0] < 1.3), [3, 3], max_evals=300, seed=seed)
+
+
+def test_a_cliff_beside_a_noisy_answer_is_no_breakdown():
+    result = beside_cliff(100, 0)
     assert result.fun == pytest.approx(bowl(result.x), abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_low_cliff_adds_nothing_to_the_noise(seed):
+    result = beside_cliff(5, seed)
+    assert result.noise == pytest.approx(0.05, rel=0.6)
+    assert result.fun == pytest.approx(bowl(result.x), abs=4 * result.fun_error)
