@@ -11,7 +11,7 @@ from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.repeats import RESIDUALS
 from dfo_core.evidence.shape import Roughness
 from dfo_core.geometry.groups import column_groups, unpacked
-from dfo_core.methods.protocol import Context, Jacobian, Steps, evaluate_all, labelled
+from dfo_core.methods.protocol import Context, Jacobian, Steps, evaluate, evaluate_all, labelled
 from dfo_core.methods.trust_region.elements import usable_pattern
 from dfo_core.tools.arrays import TINY, Array, Mask, length, row_lengths
 
@@ -29,6 +29,7 @@ UNEVEN = 0.1  # on about half of the variables, so that the errors of a wrong pa
 # Where the residuals have an error of their own, the step must be long enough to be clear of it.
 CLEAR = 100.0  # times that error: the change that the first difference aims at
 UNSURE = 3.0  # times the scatter of the one or two repeats that a run makes if its loss shows no noise
+FAINT = 1e-3  # of that scatter: an exact repeat that differs by less shows that it is no noise
 LONGEST_FIRST = 0.1  # in first steps: beyond, most residuals bend
 GOOD_ENOUGH = 0.03  # of a column: an error for which no other step is tried
 ABOUT_RIGHT = 0.1  # of a column: the largest error with which it is still given
@@ -97,7 +98,7 @@ def _by_groups(context: Context, centre: Point, edges: Array, pattern: Mask) -> 
 
 
 def _along(context: Context, centre: Point, directions: Array, pattern: Mask | None) -> Steps[Jacobian]:
-    roughness = _own_error(context, centre)
+    roughness = yield from _own_error(context, centre)
     step = float(np.clip(CLEAR * roughness.share, FIRST_STEP, LONGEST_FIRST)) if roughness else FIRST_STEP
     stencil = [centre.x + share * each for each in directions for share in _shares(context, centre, each, step)]
     yield from evaluate_all(stencil)
@@ -124,7 +125,7 @@ def _along(context: Context, centre: Point, directions: Array, pattern: Mask | N
     return Jacobian(centre.x, matrix, 2 * np.abs(directions).T @ [column.step for column in columns])
 
 
-def _own_error(context: Context, centre: Point) -> Roughness | None:
+def _own_error(context: Context, centre: Point) -> Steps[Roughness | None]:
     """Noise spoils a difference just as roughness does, even where it leaves the loss alone, as a shared factor may."""
     evidence = context.evidence
     if not evidence.is_noisy and (roughness := evidence.shape.roughness_at(centre)):
@@ -135,7 +136,11 @@ def _own_error(context: Context, centre: Point) -> Roughness | None:
     share = size / (usual + TINY)
     if evidence.is_noisy:
         return Roughness(size, share, centre.value, luck=0.0)
-    return Roughness(UNSURE * size, UNSURE * share, centre.value, luck=0.0) if CLEAR * share > FIRST_STEP else None
+    if CLEAR * share <= FIRST_STEP or not evidence.repeats.may_be_noisy:
+        return None
+    again = yield from evaluate(centre.x, repeat=True)  # Nudged draws also differ where a slope is steep.
+    is_random = again.is_measured and length(again.outputs - centre.outputs) > FAINT * size
+    return Roughness(UNSURE * size, UNSURE * share, centre.value, luck=0.0) if is_random else None
 
 
 def _checked_column(context: Context, centre: Point, direction: Array) -> Steps[_Column]:
