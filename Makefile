@@ -43,7 +43,7 @@ benchmarks: $(VENV)/.benchmarks
 	$(BENCH) error-bars --seeds 20
 	$(BENCH) simulations simopt
 	$(BENCH) simulations report --draws 0 1 2 3
-	$(BENCH) mixes --draw 217 218 219
+	$(BENCH) mixes --draw 220 221 222
 	$(BENCH) ablation
 	$(BENCH) arena all --method DFO --plot docs/images/arena.png
 	$(BENCH) arena discrete --method DFOCategoricalSearch
