@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 from scipy.optimize import curve_fit
 
-from dfo_plugins import explain, least_squares
+from dfo_plugins import Real, explain, least_squares
 
 TIMES = np.linspace(0, 4, 25)
 DATA = 3e5 * np.exp(-0.8 * TIMES) + 2e3 * np.random.default_rng(0).normal(size=25)
@@ -130,3 +130,18 @@ def test_errors_are_unknown_where_the_models_noise_hides_that_of_the_data():
     fits = [fit_with_a_random_factor(0.02, seed)[0] for seed in range(8)]
     assert any(np.isfinite(fit.jac).all() for fit in fits)
     assert np.isnan([fit.x_error for fit in fits]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_step_on_a_log_scale_does_not_flatten_a_slope(seed):
+    times = np.linspace(0, 10, 30)
+    rng = np.random.default_rng(seed)
+    data = decay(times, 500, 2) + decay(times, 80, 0.15) + rng.normal(0, 2, 30)
+    fit = least_squares(
+        lambda x: decay(times, x["a"], x["k"]) + decay(times, x["b"], x["m"]) - rng.normal(data, 0.4),
+        variables={"a": (1, 2000), "k": Real(0.5, 20, log=True), "b": (1, 500), "m": Real(1e-3, 0.5, log=True)},
+        max_nfev=300,
+        seed=seed,
+    )
+    exact = -times * decay(times, fit.x["b"], fit.x["m"])
+    assert np.linalg.norm(fit.jac[:, 3] - exact) < 0.1 * np.linalg.norm(exact)

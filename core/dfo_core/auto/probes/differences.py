@@ -34,6 +34,7 @@ LONGEST_FIRST = 0.1  # in first steps: beyond, most residuals bend
 GOOD_ENOUGH = 0.03  # of a column: an error for which no other step is tried
 ABOUT_RIGHT = 0.1  # of a column: the largest error with which it is still given
 MOST_BEND = 0.2  # at such a step. With more, it may lie across a kink
+CUBIC = 4.0  # times the square of the bend: the error of a slope. On an exponential it is 2/3, on a log scale up to 4
 ONE_SIDE = 0.9  # the bend is 1 where only one side changes, as beside a flat stretch
 LOPSIDED = 4.0  # two points on one side show a quarter of the bend, and take up about four times the roughness
 WORTH_A_TRY = 1.5  # the least factor on the step
@@ -199,6 +200,8 @@ def _rough_column(context: Context, centre: Point, direction: Array, step: float
             size = max(size, column.error * step)
         tried.append(column)
         share, factor = _balance(column, size)
+        if share > ABOUT_RIGHT and len(tried) == 1 and factor > 1 / WORTH_A_TRY:  # Its bend may be mere roughness.
+            factor = max(factor, 2 * WORTH_A_TRY)
         is_cut_short = WORTH_A_TRY * column.step < step and factor > 1
         if share <= GOOD_ENOUGH or 1 / WORTH_A_TRY < factor < WORTH_A_TRY or is_cut_short:
             break
@@ -215,8 +218,8 @@ def _rough_column(context: Context, centre: Point, direction: Array, step: float
 def _balance(column: _Column, size: float) -> tuple[float, float]:
     """The column's error as a share of its slope, and the factor on its step that would serve best.
 
-    Roughness makes an error of size / difference, and curvature about the square of the rest of the bend. So a step
-    f times as long has the error rough / f + (f bend)².
+    Roughness makes an error of size / difference, and curvature one that grows with the square of the rest of the
+    bend. So a step f times as long has the error rough / f + CUBIC (f bend)².
     """
     rough = size / (length(column.slope) * column.step + TINY)
     if rough >= 1:
@@ -224,8 +227,9 @@ def _balance(column: _Column, size: float) -> tuple[float, float]:
     bend = max(column.bend - rough, STRAIGHT)
     if column.is_one_sided:
         rough, bend = LOPSIDED * rough, LOPSIDED * bend
-    factor = min((rough / (2 * bend * bend)) ** (1 / 3), max(CLEAR * rough, 1.0))
-    return rough + (bend * bend if bend <= MOST_BEND else bend), float(np.clip(factor, 1 / LEAPS[0], LEAPS[0]))
+    factor = min((rough / (2 * CUBIC * bend * bend)) ** (1 / 3), max(CLEAR * rough, 1.0))
+    curved = CUBIC * bend * bend if bend <= MOST_BEND else bend
+    return rough + curved, float(np.clip(factor, 1 / LEAPS[0], LEAPS[0]))
 
 
 def _column(context: Context, centre: Point, direction: Array, step: float) -> Steps[_Column]:
