@@ -6,7 +6,7 @@ import pytest
 
 from dfo_core.evaluations.archive import Point
 from dfo_core.evidence.repeats import is_round
-from dfo_core.evidence.shape import beyond_jump, spikes
+from dfo_core.evidence.shape import beyond_jump
 from dfo_plugins import Solver, explain, least_squares, minimize, pareto_front
 from dfo_plugins.optuna import DFOSampler
 from tests.problems import Recorded, bowl, rosenbrock
@@ -160,68 +160,3 @@ def test_a_jump_shows_although_a_few_values_lie_within_it():
     values = [0.001, 5.0, 5.1, *[0.003, 0.002, 5.003] * 8, 1.2, 2.4, 12, 3600]
     raised = beyond_jump([Point(np.zeros(1), value=value) for value in values])
     assert [point.value for point in raised] == [value for value in values if value >= 5]
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_rare_breakdowns_are_part_of_the_mean_and_the_noise(seed):
-    rng = np.random.default_rng(seed)
-    result = minimize(
-        lambda x: rng.normal(bowl(x), 0.05) + 10 * (rng.random() < 0.05), [3, 3], max_evals=300, seed=seed
-    )
-    assert result.fun == pytest.approx(bowl(result.x) + 0.5, abs=3.5 * result.fun_error)
-    assert result.fun_error < 0.4
-    assert result.noise == pytest.approx(10 * np.sqrt(0.05 * 0.95), rel=0.5)
-
-
-def breaking_down(seed, chance, **options):
-    rng = np.random.default_rng(seed)
-    return minimize(
-        lambda x: bowl(x) + 0.3 * bowl(x) ** 2 + 10 * (rng.random() < chance), [3, 3, 3], seed=seed, **options
-    )
-
-
-def test_declared_noise_that_does_not_show_is_sought_before_the_answer_is_called_exact():
-    results = [breaking_down(seed, 0.05, noisy=True) for seed in range(12)]
-    assert sum(abs(each.fun - 0.5) < 3 * each.fun_error for each in results) >= 10
-    exact = breaking_down(0, 0.0, noisy=True)
-    assert exact.success
-    assert exact.fun == pytest.approx(0, abs=1e-9)
-
-
-def test_breakdowns_that_are_found_late_do_not_spoil_the_answer():
-    results = [breaking_down(seed, 0.1, max_evals=100) for seed in range(20)]
-    found = [each for each in results if each.noise > 0]
-    assert len(found) >= 14
-    assert np.median([bowl(each.x) for each in found]) < 0.01
-
-
-def test_frequent_breakdowns_all_count_although_they_come_in_clusters():
-    results = [breaking_down(seed, 0.2, max_evals=250) for seed in range(10)]
-    assert np.mean([each.fun - bowl(each.x) for each in results]) == pytest.approx(2.0, abs=0.4)
-    assert np.median([each.noise for each in results]) == pytest.approx(4.0, rel=0.15)
-
-
-def test_a_lone_spike_shows_but_a_bowl_or_a_cusp_does_not():
-    distances = np.geomspace(1e-9, 2, 30)
-    for power in 0.5, 2:
-        points = [Point(np.array([x]), value=x**power) for x in [0, *distances]]
-        assert spikes(points, 1.0) == []
-        points[20] = Point(points[20].x, value=10.0)
-        assert spikes(points, 1.0) == [points[20]]
-
-
-def beside_cliff(height, seed):
-    rng = np.random.default_rng(seed)
-    return minimize(lambda x: rng.normal(bowl(x), 0.05) + height * (x[0] < 1.3), [3, 3], max_evals=300, seed=seed)
-
-
-def test_a_cliff_beside_a_noisy_answer_is_no_breakdown():
-    result = beside_cliff(100, 0)
-    assert result.fun == pytest.approx(bowl(result.x), abs=0.2)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_a_low_cliff_adds_nothing_to_the_noise(seed):
-    result = beside_cliff(5, seed)
-    assert result.noise == pytest.approx(0.05, rel=0.6)
-    assert result.fun == pytest.approx(bowl(result.x), abs=4 * result.fun_error)

@@ -6,6 +6,8 @@ import math
 from typing import NamedTuple
 
 from dfo_core.evaluations.archive import Point
+from dfo_core.evidence.breakdowns import COUNTED
+from dfo_core.evidence.dips import WITNESSES, Dips
 from dfo_core.evidence.evidence import Evidence
 from dfo_core.evidence.places import twin_of
 from dfo_core.evidence.repeats import EARLY_TEST, LATE_TEST, MOST_DEGREES, SECOND_TEST, wanted_degrees
@@ -15,10 +17,12 @@ RESERVE = 0.2  # of the budget: its end, in which the noise is measured if the t
 ROUNDS = 2  # that are kept for that, each of which uses up an evaluation for every worker
 SHORTEST_BUDGET = 3  # a shorter run would have nothing but its start to return
 MOST_TRIES = 3  # at one point, where each says nothing, as when it fails or a pruner stops it
-NEIGHBOURS = 50  # of the best point, among which a jump is sought
+NEIGHBOURS = 50  # of the best point, among which a band of high values is sought
 MOST_JUMPS = 4  # an event with a chance of one in three comes again at all of them once in 81 times
 MOST_BREAKDOWNS = 2  # that are repeated under noise, where only a rare event could pass unseen
 QUIET_DRAWS = 60  # where declared noise does not show: an event with a chance of 5% is among them 19 times in 20
+MOST_DIPS = 8  # repeats of lone low values in a run. Where amounts are not met exactly, none settles anything
+DISCOVERY = 10  # evaluations, within which a search finds more low values beside a true one
 PRUNED_SHARE = 0.15  # of a whole evaluation: about what one costs that is stopped early
 MOST_SUBJECTS = 4  # points that are tested while no test has settled the question
 
@@ -27,6 +31,7 @@ class Repeat(NamedTuple):
     number: int  # of the evaluation, in the history
     is_nudged: bool = False  # whether a point that is as good as the same will do, which a host takes for a new one
     is_at_jump: bool = False
+    is_at_dip: bool = False
 
 
 class Stage(NamedTuple):
@@ -68,6 +73,22 @@ def _untested_breakdown(evidence: Evidence, lead: Point | None) -> Point | None:
     return None if breakdowns.are_random else next(untested, None)
 
 
+def _untested_dip(evidence: Evidence, stage: Stage) -> Point | None:
+    """The lowest, until repeats have borne it out, or have shown that such values come at random.
+
+    Where no noise has shown, it is likely a discovery. So one late repeat will do, unless a nudged draw differs.
+    """
+    if evidence.goal.is_front or (dips := Dips(evidence.archive)).are_random:
+        return None
+    for dip in dips.suspects:
+        tries = len(evidence.tries_at(dip))
+        is_doubtful = evidence.is_noisy or any(evidence.repeats.differ(dip, each) for each in evidence.draws_at(dip))
+        is_late = stage.has_converged or dip.number < len(evidence.archive) - DISCOVERY
+        if (is_doubtful and tries < WITNESSES) or (is_late and tries == 1):
+            return dip
+    return None
+
+
 class NoiseTest:
     """It steps in only where the method's own repeats have left something open.
 
@@ -81,6 +102,7 @@ class NoiseTest:
         self._subjects = 0
         self._tries = 0  # at that point
         self._jumps = 0  # points beyond a jump that were tested
+        self._dips = 0  # repeats of lone low values
         self._smooth_at: Point | None = None  # the best point, when there was none beside it
         self._tested_at = -math.inf  # how many evaluations had been asked by then
 
@@ -94,12 +116,16 @@ class NoiseTest:
         is_last_chance = stage.is_closing or stage.has_converged
         if repeats.is_quiet and stage.has_converged and max(self._tries, repeats.degrees) < QUIET_DRAWS:
             return Repeat(best.number, is_nudged=True)
+        is_time = is_last_chance or stage.whole >= test_by
+        is_ending = stage.is_closing or (stage.has_converged and stage.since_proof < WITNESSES * stage.workers)
+        may_seek_dip = (is_ending or (is_time and stage.asked < LATE_TEST)) and self._dips < MOST_DIPS
+        if may_seek_dip and (dip := _untested_dip(evidence, stage)):
+            return Repeat(dip.number, is_at_dip=True)
         if repeats.is_noisy:
             follows_test = stage.has_converged and stage.asked - self._tested_at <= stage.workers
             may_look = (stage.is_closing or stage.has_just_converged or follows_test) and self._jumps < MOST_BREAKDOWNS
             if may_look and (suspect := _untested_breakdown(evidence, stage.lead)):
                 return Repeat(suspect.number, is_at_jump=True)
-            is_time = is_last_chance or stage.whole >= test_by
             has_tries = self._subject != best.number or self._tries < MOST_DEGREES
             is_due = is_time and has_tries and repeats.degrees < wanted_degrees(stage.asked)
             return Repeat(best.number, is_nudged=True) if is_due and self._subjects < 2 * MOST_DEGREES else None
@@ -126,9 +152,9 @@ class NoiseTest:
         best = evidence.archive.own_best
         if best is self._smooth_at:
             return []
-        near = [point for point in evidence.archive.nearest(best.x, NEIGHBOURS) if point.is_measured]
+        near = [point for point in evidence.archive.nearest(best.x, COUNTED) if point.is_measured]
         usual = evidence.repeats.usual_change(best)[0]
-        raised = beyond_jump(near) + spikes(near, usual) + evidence.breakdowns(best).alike
+        raised = beyond_jump(near[:NEIGHBOURS]) + spikes(near, usual) + evidence.breakdowns(best).alike
         numbers = [each.number for each in raised if not (each.is_known or twin_of(each, evidence.tries_at(each)))]
         self._smooth_at = None if numbers else best
         return numbers
@@ -141,4 +167,5 @@ class NoiseTest:
             self._tries = 0
         self._tries += 1
         self._jumps += repeat.is_at_jump
+        self._dips += repeat.is_at_dip
         self._tested_at = stage.asked

@@ -70,13 +70,7 @@ class Breakdowns:
         near, far = np.array_split(excesses, 2)
         if bdtrc(np.count_nonzero(far) - 1, np.count_nonzero(excesses), 0.5) < ELSEWHERE:
             excesses = near
-        deviation = float(excesses.std())
-        return replace(
-            estimate,
-            means=estimate.means + excesses.mean(),
-            errors=np.hypot(estimate.errors, deviation / math.sqrt(excesses.size)),
-            noises=np.maximum(estimate.noises, deviation),
-        )
+        return with_excesses(estimate, excesses)
 
     @cached_property
     def _excesses(self) -> dict[int, float]:
@@ -86,6 +80,17 @@ class Breakdowns:
         excesses = np.where(is_broken, self._values - self._usual, 0.0)
         is_level = (self._jumps > 0) | (self._ceilings - self._usual[0] < LEVEL * size)
         return {self._draws[row].number: excesses[row] for row in np.flatnonzero(is_level)}
+
+
+def with_excesses(estimate: Estimate, excesses: Array) -> Estimate:
+    """Given what a breakdown has added to each of some draws, which is 0 for most."""
+    deviation = float(excesses.std())
+    return replace(
+        estimate,
+        means=estimate.means + excesses.mean(),
+        errors=np.hypot(estimate.errors, deviation / math.sqrt(excesses.size)),
+        noises=np.maximum(estimate.noises, deviation),
+    )
 
 
 def _surroundings(xs: Array, values: Array) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ from dfo_core.evaluations.archive import RECENT, Archive, Point
 from dfo_core.evaluations.goal import Goal
 from dfo_core.evidence.answer import Estimate, Judge
 from dfo_core.evidence.breakdowns import Breakdowns
+from dfo_core.evidence.dips import Dips
 from dfo_core.evidence.failures import Failures
 from dfo_core.evidence.noise import Noise
 from dfo_core.evidence.places import Place, Places, measured
@@ -167,11 +168,24 @@ class Evidence:
 
     def answer(self, lead: Point | None = None, *, trusts_known: bool = True) -> list[Estimate]:
         """Under noise, the likely best point or the likely front; none if no point meets the exact constraints."""
-        if self.goal.is_front or not (breakdowns := self.breakdowns(lead)).are_random:
+        if self.goal.is_front:
             return self._judged(lead, trusts_known)
-        usual = self._of(map(breakdowns.taken_out, self.archive.points), self._region)
-        usual.repeats.is_drifting = self.repeats.is_drifting
+        if not (dips := Dips(self.archive)).are_random:
+            return self._beside_breakdowns(lead, trusts_known)
+        usual = self._as_usual(each for each in self.archive.points if each.number not in dips.drops)
+        lead = None if lead and lead.number in dips.drops else lead
+        return [dips.put_back(each) for each in usual._beside_breakdowns(lead, trusts_known)]
+
+    def _beside_breakdowns(self, lead: Point | None, trusts_known: bool) -> list[Estimate]:
+        if not (breakdowns := self.breakdowns(lead)).are_random:
+            return self._judged(lead, trusts_known)
+        usual = self._as_usual(map(breakdowns.taken_out, self.archive.points))
         return [breakdowns.put_back(each) for each in usual._judged(lead, trusts_known)]
+
+    def _as_usual(self, points: Iterable[Point]) -> Evidence:
+        usual = self._of(points, self._region)
+        usual.repeats.is_drifting = self.repeats.is_drifting
+        return usual
 
     def _judged(self, lead: Point | None, trusts_known: bool) -> list[Estimate]:
         counted = ([draw for draw in place if trusts_known or not draw.is_known] for place in self._places.all)

@@ -27,6 +27,7 @@ FEWEST_IN_BAND = 3  # points on either side of a jump
 FARTHER = 5  # points next beyond a spike, whose median is what the objective gives there, even if two are spikes too
 SPIKE = 100.0  # times the slope to those: the wall of a narrow valley is seldom so much steeper than its floor
 NEAR = 0.1  # in first steps: further from the best point, such a wall may be as high as any spike
+SHEER = 1e5  # times the rise of the next points, where that is less than a first step makes: few walls are so high
 CLOSE = 1e-3  # in first steps: nearer to it, a cusp may be as steep
 
 
@@ -130,8 +131,10 @@ def spikes(points: list[Point], usual_change: float) -> list[Point]:
     if len(points) <= FARTHER:
         return []
     distances = row_lengths(np.array([point.x for point in points]) - points[0].x)
-    slopes = (_values(points) - points[0].value) / np.maximum(distances, CLOSE)
-    is_spike = (distances < NEAR) & (slopes > SPIKE * np.maximum(of_farther(slopes), usual_change))
+    rises = _values(points) - points[0].value
+    slopes = rises / np.maximum(distances, CLOSE)
+    is_sheer = (rises > SHEER * of_farther(rises)) & (of_farther(rises) < usual_change)
+    is_spike = ((distances < NEAR) | is_sheer) & (slopes > SPIKE * np.maximum(of_farther(slopes), usual_change))
     return list(compress(points, is_spike))
 
 
