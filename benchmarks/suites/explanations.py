@@ -18,7 +18,7 @@ from scipy.stats import qmc
 from benchmarks import tables
 from benchmarks.problems.sensitivity import CHOOSE, REPORT
 from dfo_plugins import explain, minimize, screen
-from dfo_plugins.optuna import DFOSampler
+from dfo_plugins.optuna import DFOPruner, DFOSampler
 
 PARTS = {"report": REPORT, "choose": CHOOSE}
 
@@ -33,9 +33,30 @@ def study_of(sampler, fun, bounds, seed, trials=None):
     return study
 
 
+def pruned_study(fun, bounds, seed):
+    """Each value is the end of a curve of ten steps, whose start the last variable raises, as a warm-up would."""
+    low, high = np.transpose(bounds)
+    spread = fun(np.random.default_rng(seed).uniform(low, high, (100, len(low))).T).std()
+
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x[{i}]", *each) for i, each in enumerate(bounds)])
+        lag = spread * (1 + 2 * ((x - low) / (high - low))[-1])
+        for step, left in enumerate(np.linspace(1, 0, 10)):
+            trial.report(fun(x) + lag * left**2, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return fun(x)
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=DFOSampler(seed=seed), pruner=DFOPruner())
+    study.optimize(objective, 10 * len(bounds))
+    return study
+
+
 SOURCES = {
     "minimize": lambda fun, bounds, seed: minimize(fun, bounds=bounds, seed=seed),
     "DFOSampler": partial(study_of, DFOSampler),
+    "DFOPruner": pruned_study,
     "TPESampler": partial(study_of, optuna.samplers.TPESampler),
     "screen": lambda fun, bounds, seed: screen(fun, bounds=bounds, max_evals=10 * len(bounds), seed=seed),
 }

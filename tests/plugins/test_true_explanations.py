@@ -208,3 +208,37 @@ def test_a_bound_beside_a_limit_has_its_true_price_or_none(kind, digits):
     bound, limit = explain(minimize(beside_a_limit, args=(digits,), seed=0, **call)).limits
     assert limit.price == pytest.approx(1, abs=3 * limit.price_error)
     assert np.isnan(bound.price) if kind is Integer else bound.price == pytest.approx(0.05, abs=3 * bound.price_error)
+
+
+def misses(e, truth):
+    intervals = e.importance_intervals
+    return sum(not intervals[name][0] - 0.01 < share < intervals[name][1] + 0.01 for name, share in truth.items())
+
+
+def two_of_four(trial):
+    a, b, *_ = (trial.suggest_float(name, 0, 1) for name in "abcd")
+    return 4 * (a - 0.6) ** 2 + (b - 0.3) ** 2
+
+
+SHARES = {"a": 0.883, "b": 0.117, "c": 0.0, "d": 0.0}  # of `two_of_four`
+
+
+def test_the_intervals_of_a_pruned_study_hold_the_truth_beside_a_warm_up():
+    def objective(trial):
+        loss = two_of_four(trial)
+        for step in range(15):
+            trial.report(loss + (1 - step / 14) ** 2 * (0.5 + trial.params["c"]), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    studies = [optuna.create_study(sampler=DFOSampler(seed=seed), pruner=DFOPruner()) for seed in range(3)]
+    for study in studies:
+        study.optimize(objective, 60)
+    assert sum(misses(explain(study), SHARES) for study in studies) <= 1
+
+
+def test_a_search_that_saw_little_of_two_ranges_does_not_call_their_effects_equal():
+    study = optuna.create_study(sampler=DFOSampler(seed=0))
+    study.optimize(two_of_four, 80)
+    assert not explain(study).importances["a"] < 0.7

@@ -85,8 +85,7 @@ def advice_on(surrogate: Surrogate, importances: Importances, limits: list[Limit
             f"The run cannot tell how much {listed(unknown + untried)} matter{'s' * (len(unknown + untried) == 1)} "
             "over the whole space. dfo_plugins.screen evaluates points that are spread over all of it."
         )
-    spans = np.ptp(surrogate.box.shares(trials.xs), axis=0)
-    partly = [name for name, i in trials.columns.items() if surrogate.is_tried[i] and spans[i] < WHOLE_RANGE]
+    partly = [name for name, i in trials.columns.items() if surrogate.is_tried[i] and surrogate.spans[i] < WHOLE_RANGE]
     if partly and not (unknown or untried or is_design):
         yield (
             f"The run has seen only part of the range of {listed(partly)}. The importances assume that there is no "

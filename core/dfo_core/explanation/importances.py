@@ -19,6 +19,7 @@ RANGE = 3.5  # in deviations: of some dozens of values. A function that varies m
 TELLS = 0.5  # the width of an interval from which its middle says too little to be shown
 SLIGHT = 0.15  # the high end of the interval of a variable that matters little, whatever the others do
 WRONG_MODEL = 0.1  # of the way to 0 and to 1: how far an interval widens where the models predict nothing
+EXTRAPOLATED = 2.0  # the deviation of an effect's logarithm there, if next to none of its range was seen
 ANY_SIGNAL = 0.2  # of the variance: a model that predicts less in cross-validation may have found its pattern in noise
 CLEAR = 2.0  # times the noise: values that spread more show that a lone order or subset matters
 CAN_MOVE = 0.05  # of the points: if a variable moves at fewer, the constraints tie it to others
@@ -67,11 +68,13 @@ def importances_of(surrogate: Surrogate) -> Importances:
         return unknown._replace(fit=0.0)
     count = min(MOST_BASE_POINTS, 2 ** max(int(np.log2(MOST_PREDICTED / (tried.size + 1))), 5))
     xs = _pairs(surrogate, BLOCKS * count)
-    values, surprised = _values_at(surrogate, xs)
+    values, surprised, errors = _values_at(surrogate, xs)
     estimates, lows, highs = np.zeros((3, is_free.size))
-    estimates[tried] = np.median(_shares(values), axis=0)
+    estimates[tried] = np.median(_shares(_effects(values)), axis=0)
     estimates /= max(estimates.sum(), SMALLEST)
-    lows[tried], highs[tried] = _shortest_intervals(_shares(surprised))
+    fit = min(overview.validated, _agreement((surprised + errors)[:, 0]))
+    doubts = EXTRAPOLATED * (1 - fit) ** 2 * (1 - surrogate.spans[tried])
+    lows[tried], highs[tried] = _shortest_intervals(_shares(_possible_effects(surprised, errors, doubts)))
     error = ESTIMATOR * np.sqrt(estimates * (1 - estimates) / count)
     lows = np.maximum(np.minimum(lows, estimates - error), 0)
     highs = np.minimum(np.maximum(highs, estimates + error), 1)
@@ -80,28 +83,44 @@ def importances_of(surrogate: Surrogate) -> Importances:
     is_unknown = is_free & (~surrogate.is_known | is_stuck & ~trials.record.settings.space.system.in_equalities)
     if is_unknown.any():  # It may matter far more than all the others.
         return Importances(estimates, 0 * lows, np.maximum(highs, is_unknown), 0.0)
-    fit = min(overview.validated, _agreement(surprised[:, 0]))
     widening = WRONG_MODEL * (1 - fit) * is_free
     return Importances(estimates, lows * (1 - widening), highs + (1 - highs) * widening, fit)
 
 
-def _values_at(surrogate: Surrogate, xs: Array) -> tuple[Array, Array]:
-    """Of each function on its block of the pairs, without and with its surprise: (functions, 1 + variables, points)."""
+def _values_at(surrogate: Surrogate, xs: Array) -> tuple[Array, Array, Array]:
+    """Of each function on its block of the pairs, without and with its surprise, and the errors of forecasts.
+
+    Each has the shape (functions, 1 + variables, points).
+    """
     overview = surrogate.overview
     blocks = [surrogate.features(each.reshape(-1, xs.shape[2])) for each in np.split(xs, BLOCKS, axis=1)]
-    values, surprises = (
+    values, surprises, errors = (
         np.array([each(blocks[k % BLOCKS]).reshape(len(xs), -1) for k, each in enumerate(functions)])
-        for functions in (overview.functions, overview.surprises)
+        for functions in (overview.functions, overview.surprises, overview.forecast_errors)
     )
     values += surrogate.scatter(values.shape)
     unit = np.abs(values - values.mean()).max() or 1.0
     spreads = values[:, :1].std(axis=2, keepdims=True)
-    return values / unit, (values + surprises * np.maximum(RANGE * spreads / overview.height, 1)) / unit
+    return values / unit, (values + surprises * np.maximum(RANGE * spreads / overview.height, 1)) / unit, errors / unit
 
 
-def _shares(values: Array) -> Array:
+def _effects(values: Array) -> Array:
     """From (functions, 1 + variables, points) to (functions, variables)."""
-    effects = np.mean((values[:, 1:] - values[:, :1]) ** 2, axis=2)
+    return np.asarray(np.mean((values[:, 1:] - values[:, :1]) ** 2, axis=2))
+
+
+def _possible_effects(values: Array, errors: Array, doubts: Array) -> Array:
+    """Each variable's, with a random factor whose logarithm has that doubt.
+
+    What forecasts show of a variable may itself be their error, as when it only slows the start of a training. So
+    that error lies along the effect, and lowers it as often as it raises it. An independent one could only add.
+    """
+    effects = _effects(values)
+    along, logs = np.random.default_rng(0).normal(size=(2, *effects.shape))
+    return np.asarray(np.maximum(np.sqrt(effects) + along * np.sqrt(_effects(errors)), 0) ** 2 * np.exp(doubts * logs))
+
+
+def _shares(effects: Array) -> Array:
     return effects / np.maximum(effects.sum(axis=1, keepdims=True), SMALLEST)
 
 

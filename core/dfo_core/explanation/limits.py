@@ -76,7 +76,8 @@ def _slope_draws(surrogate: Surrogate, steps: Array) -> Array:
 
     def values(xs: Array) -> Array:
         features = surrogate.features(xs)
-        return np.transpose([function(features) for function in surrogate.overview.functions])
+        pairs = zip(surrogate.overview.functions, surrogate.overview.forecast_errors, strict=True)
+        return np.transpose([function(features) + error(features) for function, error in pairs])
 
     return _slopes(values, trials.xs[trials.best], np.maximum(ROUGH_DIFFERENCE * steps, trials.domain.step), trials)
 

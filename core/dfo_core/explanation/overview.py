@@ -88,12 +88,17 @@ class Overview:
     def functions(self) -> list[Function]:
         """Of features: a whole function from each model."""
         rng = np.random.default_rng(0)
-        draws = (self._unfinished.added_to(member.draw(rng), rng) for member in self._members)
-        return [self._of_features(each, self._lowest) for each in draws]
+        return [self._of_features(member.draw(rng), self._lowest) for member in self._members]
+
+    @cached_property
+    def forecast_errors(self) -> list[Function]:
+        """Of features: by how much each of those may be off, as it follows the forecasts of pruned trials."""
+        rng = np.random.default_rng(2)
+        return [self._of_features(self._unfinished.draw(rng), 0.0) for _ in self._members]
 
     @cached_property
     def surprises(self) -> list[Function]:
-        """Of features: what may have to be added to each of those."""
+        """Of features: what may have to be added to each, where the run has not looked."""
         rng = np.random.default_rng(1)
         return [self._of_features(each.draw(rng), 0.0) for each in self._surprises]
 

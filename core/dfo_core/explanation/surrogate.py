@@ -69,6 +69,11 @@ class Surrogate:
         return cls(trials, np.where(trials.is_measured, trials.values, trials.forecasts), trials.answer.noise > 0)
 
     @cached_property
+    def spans(self) -> Array:
+        """For each variable, the share of its range between the least and the most that the run has tried."""
+        return np.asarray(np.minimum(np.ptp(self.box.shares(self.trials.xs), axis=0), 1.0))
+
+    @cached_property
     def overview(self) -> Overview:
         trials = self.trials
         rows = self._has_value

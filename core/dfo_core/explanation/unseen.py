@@ -59,12 +59,12 @@ class Unfinished:
         weights = (cdist(points, self._points, "sqeuclidean") + TINY**0.25) ** -2
         return weights @ self._errors / weights.sum(axis=1)
 
-    def added_to(self, function: Function, rng: np.random.Generator) -> Function:
+    def draw(self, rng: np.random.Generator) -> Function:
         if not self._errors.any():
-            return function
+            return self.deviations
         kernel = Matern52(np.arange(self._points.shape[1]))
         shape = kernel.at(kernel.logs + np.append(rng.normal(0, UNEVEN, self._points.shape[1]), 0)).draw(rng)
-        return lambda points: function(points) + self.deviations(points) * shape(points)
+        return lambda points: self.deviations(points) * shape(points)
 
 
 def surprises(points: Array, groups: Indices, count: int, rng: np.random.Generator) -> list[Surprise]:
