@@ -19,7 +19,8 @@ RANGE = 3.5  # in deviations: of some dozens of values. A function that varies m
 TELLS = 0.5  # the width of an interval from which its middle says too little to be shown
 SLIGHT = 0.15  # the high end of the interval of a variable that matters little, whatever the others do
 WRONG_MODEL = 0.1  # of the way to 0 and to 1: how far an interval widens where the models predict nothing
-EXTRAPOLATED = 2.0  # the deviation of an effect's logarithm there, if next to none of its range was seen
+POOR_FIT = 0.15  # below, the models level off beyond what was seen, which makes unequal effects look alike
+EXTRAPOLATED = 2.0  # the deviation of an effect's logarithm at a fit of 0, if next to none of its range was seen
 ANY_SIGNAL = 0.2  # of the variance: a model that predicts less in cross-validation may have found its pattern in noise
 CLEAR = 2.0  # times the noise: values that spread more show that a lone order or subset matters
 CAN_MOVE = 0.05  # of the points: if a variable moves at fewer, the constraints tie it to others
@@ -73,7 +74,7 @@ def importances_of(surrogate: Surrogate) -> Importances:
     estimates[tried] = np.median(_shares(_effects(values)), axis=0)
     estimates /= max(estimates.sum(), SMALLEST)
     fit = min(overview.validated, _agreement((surprised + errors)[:, 0]))
-    doubts = EXTRAPOLATED * (1 - fit) ** 2 * (1 - surrogate.spans[tried])
+    doubts = EXTRAPOLATED * max(1 - fit / POOR_FIT, 0) * (1 - surrogate.spans[tried])
     lows[tried], highs[tried] = _shortest_intervals(_shares(_possible_effects(surprised, errors, doubts)))
     error = ESTIMATOR * np.sqrt(estimates * (1 - estimates) / count)
     lows = np.maximum(np.minimum(lows, estimates - error), 0)
