@@ -141,13 +141,13 @@ def test_a_checkpoint_resumes_as_an_unbroken_run(name, tmp_path):
 
 @pytest.mark.slow
 def test_most_parts_of_a_disconnected_front_are_found():
-    """ZDT3, whose front has five parts. Local steps alone stay on the first one or two."""
+    """ZDT3, whose front has five parts. Local steps alone stay on one or two, and a run finds from one to five."""
 
     def zdt3(x):
         g = 1 + 4.5 * (x[1] + x[2])
         return x[0], g - np.sqrt(x[0] * g) - x[0] * np.sin(10 * np.pi * x[0])
 
-    fronts = [pareto_front(zdt3, bounds=[(0, 1)] * 3, max_evals=200, seed=seed).x for seed in range(4)]
+    fronts = [pareto_front(zdt3, bounds=[(0, 1)] * 3, max_evals=200, seed=seed).x for seed in range(40)]
     parts = [set(np.digitize(xs[xs[:, 1:].sum(axis=1) < 0.01, 0], [0.1, 0.3, 0.5, 0.7])) for xs in fronts]
     assert np.mean([*map(len, parts)]) >= 3
 
